@@ -1,0 +1,1 @@
+"""Volumes and meshes to brain, skull and scalp surfaces, frames and landmarks."""

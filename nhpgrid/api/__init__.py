@@ -1,0 +1,1 @@
+"""The public functions, a module a command. Import them from `nhpgrid` itself."""

@@ -1,0 +1,57 @@
+"""The `nhpgrid` program. Commands import their work late, so that `--help` stays quick."""
+
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from nhpgrid.cli.output import say, tell
+from nhpgrid.errors import NhpgridError
+from nhpgrid.version import __version__
+
+BAD_INPUT = 2
+
+COMMANDS = (
+    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "register",
+    "average", "match", "compare",
+)  # fmt: skip
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in COMMANDS:
+    if find_spec(f"nhpgrid.cli.{_name}"):
+        app.command(_name)(import_module(f"nhpgrid.cli.{_name}").command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        say(f"nhpgrid {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and stop.")
+    ] = False,
+) -> None:
+    """Plan EEG electrode grids on the macaque skull.
+
+    Start with `nhpgrid init demo --example macaque`, then `nhpgrid plan demo/spec.yaml`.
+    Coordinates are millimetres: x to the right, y to the nose, z up.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="nhpgrid")
+    except NhpgridError as error:
+        tell(f"Error: {error}")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""Which cortex belongs to which electrode."""

@@ -1,0 +1,1 @@
+"""Surfaces, plane sections, arcs, closest points and transforms."""

@@ -1,0 +1,55 @@
+"""Array types and small vector functions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+RIGHT = np.array([1.0, 0.0, 0.0])
+NOSE = np.array([0.0, 1.0, 0.0])
+UP = np.array([0.0, 0.0, 1.0])
+
+TINY = 1e-12
+
+
+def lengths(vectors: Floats) -> Floats:
+    """(..., 3) to (...)."""
+    return np.sqrt(dots(vectors, vectors))
+
+
+def dots(first: Floats, second: Floats) -> Floats:
+    """(..., 3) and (..., 3) to (...)."""
+    return np.einsum("...i,...i->...", first, second)
+
+
+def unit(vectors: Floats) -> Floats:
+    """(..., 3) scaled to length one; a zero vector stays zero."""
+    return vectors / np.maximum(lengths(vectors), TINY)[..., None]
+
+
+def degrees_between(first: Floats, second: Floats) -> Floats:
+    """(..., 3) and (..., 3) to (...); exact for small angles too."""
+    return np.degrees(np.arctan2(lengths(np.cross(first, second)), dots(first, second)))
+
+
+def tangents(normals: Floats) -> tuple[Floats, Floats]:
+    """Two unit vectors across each unit normal (..., 3).
+
+    The first has no x, so patterns drawn with them mirror when the head does.
+    """
+    across = np.cross(RIGHT, normals)
+    across = unit(np.where(lengths(across)[..., None] < 1e-9, UP, across))
+    return across, np.cross(normals, across)
+
+
+def sphere_directions(count: int) -> Floats:
+    """(count, 3) unit vectors spread evenly, on a Fibonacci spiral."""
+    steps = np.arange(count) + 0.5
+    height = 1 - 2 * steps / count
+    turn = np.pi * (1 + 5**0.5) * steps
+    radius = np.sqrt(1 - height**2)
+    return np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])

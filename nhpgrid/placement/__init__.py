@@ -1,0 +1,1 @@
+"""Layouts to positions on a surface, and the checks of each hole."""

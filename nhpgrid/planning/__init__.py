@@ -1,0 +1,1 @@
+"""A spec to a plan; the cache; the result folder."""

@@ -1,0 +1,1 @@
+"""Measured electrodes onto templates, averages and plans."""

@@ -1,0 +1,1 @@
+"""The few value types that every layer shares."""
