@@ -59,3 +59,12 @@ def fit_rigid(source: Floats, target: Floats) -> Floats:
 def turn_degrees(matrix: Floats) -> float:
     """How far a rigid transform turns."""
     return float(np.degrees(np.arccos(np.clip((np.trace(matrix[:3, :3]) - 1) / 2, -1, 1))))
+
+
+def fiducial_frame(nasion: Floats, left: Floats, right: Floats) -> Floats:
+    """The rigid 4 x 4 to x from the left ear to the right, and y from that line to the nasion."""
+    across = unit(right - left)
+    origin = left + (nasion - left) @ across * across
+    if not np.linalg.norm(nasion - origin) > 0.05 * np.linalg.norm(right - left) > 0:
+        raise NhpgridError("The nasion and the two ears lie on one line.", "Check all three.")
+    return frame_from_axes(origin, across, nasion - origin)
