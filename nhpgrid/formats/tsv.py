@@ -37,4 +37,4 @@ def tsv_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _cell(text: str) -> str:
     text = guard_cell(re.sub(r"[\t\r\n]", " ", text))
-    return '"' + text.replace('"', '""') + '"' if text.startswith('"') else text
+    return '"' + text.replace('"', '""') + '"' if text.startswith(('"', "#", "%", "//")) else text

@@ -14,6 +14,7 @@ KeyPath = tuple[str | int, ...]
 
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _MERGE_KEY = "<<"
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ def read_yaml(path: Path) -> YamlDocument:
     text = read_text(path, MAX_YAML_BYTES)
     try:
         _check_depth(text, path)
-        root = yaml.compose(text, yaml.BaseLoader)
+        root = yaml.compose(text, _LOADER)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
@@ -62,7 +63,7 @@ def _too_complex(path: Path, line: int) -> NhpgridError:
 def _check_depth(text: str, path: Path) -> None:
     """From the event stream, as composing recurses."""
     depth = 0
-    for event in yaml.parse(text, yaml.BaseLoader):
+    for event in yaml.parse(text, _LOADER):
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_YAML_DEPTH:
