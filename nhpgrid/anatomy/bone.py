@@ -1,0 +1,118 @@
+"""The bone in a CT."""
+
+import numpy as np
+from scipy import ndimage
+
+from nhpgrid.anatomy.voxels import depth, isosurface, large_parts, smoothed
+from nhpgrid.errors import NhpgridError
+from nhpgrid.geometry.surface import Surface
+from nhpgrid.geometry.vectors import Bools, Floats
+from nhpgrid.values.head import Brain, Skull
+from nhpgrid.values.volume import Volume, bounding_box
+
+REACH = 0.6
+"""How far from the brain, in units of Brain.size, bone is kept: brow ridges, arches, posts."""
+
+_SPECK = 0.0005
+_METAL_OVER_BONE = 1.6
+
+
+def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
+    require_bone(ct, threshold)
+    near = ct.around(brain.surface.vertices, REACH * brain.size)
+    if not (near.values > threshold).any():
+        raise NhpgridError(
+            "The CT does not surround the brain: it has no bone anywhere near the mask.",
+            "Check that both scans are of this animal and in one space, or set `align: true` "
+            "under `skull`.",
+        )
+    core = brain.centre + 0.5 * (brain.surface.vertices[::20] - brain.centre)
+    if np.mean(near.nearest_values(core, -np.inf) > threshold) > 0.7:
+        raise NhpgridError(
+            f"At the threshold {threshold:g} the brain itself counts as bone.",
+            "Raise `threshold`, or use `threshold: auto`.",
+        )
+    bone = large_parts(near.values > threshold, _SPECK)
+    first, last = bounding_box(bone)
+    background = min(float(near.values.min()), threshold - 1)
+    field = np.where(bone | (near.values <= threshold), near.values, np.float32(background))
+    box = Volume(field.astype(np.float32, copy=False), near.affine).cropped(first - 2, last + 2)
+    surface = _bone_surface(box.padded(2, background), threshold)
+    return Skull(surface, _not_bone(surface, near, threshold, brain))
+
+
+def require_bone(ct: Volume, threshold: float) -> None:
+    low, high = float(ct.values.min()), float(ct.values.max())
+    if not low <= threshold < high:
+        raise NhpgridError(
+            f"The threshold {threshold:g} finds {'no' if threshold >= high else 'nothing but'} "
+            f"bone: the CT's values run from {low:g} to {high:g}.",
+            "Set `threshold` between soft tissue and bone, or use `threshold: auto`.",
+        )
+
+
+def _bone_surface(box: Volume, threshold: float) -> Surface:
+    low, high = box.values.min(), box.values.max()
+    bone = box.values > threshold
+    if (box.values[bone] == high).all() and np.ptp(box.values[~bone]) <= max(
+        1, 1e-3 * (high - low)
+    ):
+        # A segmentation: round off its stairs, but never through a plate one voxel thick.
+        soft = smoothed(bone.astype(np.float32), np.full(3, 0.9))
+        field = np.where(bone, np.maximum(soft, 0.51), np.minimum(soft, 0.49))
+        return isosurface(Volume(field, box.affine), 0.5)
+    # Off any whole number, so that no voxel lies on the surface itself.
+    return isosurface(box, threshold + 1e-5 * float(high - low))
+
+
+def _not_bone(surface: Surface, ct: Volume, threshold: float, brain: Brain) -> Bools:
+    index = ct.indices_of(surface.vertices)
+    beyond_scan = ((index < -1e-3) | (index > np.array(ct.values.shape) - 1 + 1e-3)).any(axis=1)
+    return np.asarray(
+        (beyond_scan | _near_metal(index, ct, threshold, brain))[surface.faces].any(1)
+    )
+
+
+def _near_metal(index: Floats, ct: Volume, threshold: float, brain: Brain) -> Bools:
+    """Metal is far denser than the densest bone of the vault."""
+    rim = brain.surface.vertices[::10] - brain.centre
+    shell = brain.centre + np.linspace(1, 1.12, 7)[:, None, None] * rim
+    peaks = ct.nearest_values(shell, -np.inf).max(axis=0)
+    peaks = peaks[peaks > threshold]
+    soft = float(np.median(ct.nearest_values(brain.centre + 0.5 * rim, threshold)))
+    dense = np.percentile(peaks, 85) if len(peaks) else np.inf
+    metal = ct.values > soft + _METAL_OVER_BONE * (dense - soft)
+    if not metal.any():
+        return np.zeros(len(index), bool)
+    voxels = np.rint(index).astype(int).clip(0, np.array(metal.shape) - 1)
+    return np.asarray(ndimage.maximum_filter(metal, 5)[tuple(voxels.T)])
+
+
+def auto_threshold(ct: Volume) -> float:
+    """Split the values in two, again and again, until what is above is a shell and not a solid."""
+    from skimage.filters import threshold_otsu
+
+    strides = np.maximum(np.array(ct.values.shape) // 100, 1)
+    sample = ct.values[:: strides[0], :: strides[1], :: strides[2]].astype(np.float32)
+    values = sample.ravel()
+    for _ in range(4):
+        if np.ptp(values) == 0:
+            break
+        # Clipped, so that metal does not count as the upper class.
+        upper = values[values > values.mean()]
+        clipped = np.minimum(values, np.percentile(upper, 90))
+        split = threshold_otsu(clipped)
+        level = float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
+        if _is_shell(sample > level):
+            return float(f"{level:.4g}")
+        values = values[values > level]
+    raise NhpgridError(
+        "No threshold sets a skull apart in this image.",
+        "Check that it is a CT, or give `threshold` as a number between soft tissue and bone.",
+    )
+
+
+def _is_shell(mask: Bools) -> bool:
+    inside = np.pad(mask, 1)
+    as_a_ball = (3 * mask.sum() / (4 * np.pi)) ** (1 / 3)
+    return bool(np.percentile(depth(inside)[inside], 90) < 0.25 * as_a_ball)

@@ -1,0 +1,69 @@
+"""Operations on voxel grids that brains, skulls and scalps share."""
+
+import numpy as np
+from scipy import ndimage
+from skimage.measure import marching_cubes
+
+from nhpgrid.geometry.surface import Surface, wound_outwards
+from nhpgrid.geometry.transforms import affine_from
+from nhpgrid.geometry.vectors import Bools, Floats
+from nhpgrid.values.volume import Volume
+
+
+def resampled(volume: Volume, step: float, margin: float) -> Volume:
+    """Averaged onto cubes of side `step`, with zeros round it.
+
+    The new grid is centred on the old one, so a mirrored image gives the mirrored result.
+    """
+    weights, starts, scales = [], [], step / volume.voxel_size
+    for count, scale in zip(volume.values.shape, scales, strict=True):
+        new_count = int(np.ceil(count / scale + 2 * margin / step))
+        centres = (np.arange(new_count) - (new_count - 1) / 2) * scale + (count - 1) / 2
+        apart = np.abs(centres[:, None] - np.arange(count))
+        width = max(scale, 1.0)
+        weights.append(np.clip((width + 1) / 2 - apart, 0, 1) / width)
+        starts.append(centres[0])
+    grid = affine_from(np.diag(scales), np.array(starts))
+    return Volume(_along_axes(volume.values, weights), volume.affine @ grid)
+
+
+def smoothed(values: Floats, sigmas: Floats) -> Floats:
+    """A Gaussian (in voxels) with its own loss added back, so curved surfaces do not shrink."""
+    weights = []
+    for count, sigma in zip(values.shape, sigmas, strict=True):
+        blur = ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0)
+        weights.append(2 * blur - blur @ blur)
+    return _along_axes(values, weights)
+
+
+def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
+    values = np.asarray(values, np.float32)
+    for matrix in weights:
+        values = np.tensordot(values, matrix.astype(np.float32), axes=(0, 1))
+    return values
+
+
+def large_parts(mask: Bools, share: float) -> Bools:
+    """The connected parts that have at least `share` of the largest one's voxels."""
+    labels, count = ndimage.label(mask)
+    if count <= 1:
+        return mask
+    sizes = np.bincount(labels[mask])
+    return np.asarray((sizes >= max(share * sizes.max(), 1))[labels])
+
+
+def filled(mask: Bools) -> Bools:
+    """With inner holes closed. The mask must leave the grid's first corner free."""
+    labels, _ = ndimage.label(~mask)
+    return np.asarray(labels != labels[0, 0, 0])
+
+
+def depth(mask: Bools) -> Floats:
+    """How many voxels each voxel of a mask is from the outside."""
+    return np.asarray(ndimage.distance_transform_edt(mask))
+
+
+def isosurface(volume: Volume, level: float) -> Surface:
+    values = np.ascontiguousarray(volume.values, np.float32)
+    vertices, faces, _, _ = marching_cubes(values, level)
+    return wound_outwards(Surface(vertices.astype(float), faces).transformed(volume.affine))
