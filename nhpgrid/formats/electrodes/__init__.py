@@ -1,0 +1,1 @@
+"""Electrode files: a module a format, and what turns their contents into RAS millimetres."""
