@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.geometry.surface import vertex_areas
+from nhpgrid.geometry.transforms import transform_directions, transform_points
 from nhpgrid.geometry.vectors import Floats, dots, tangents, unit
 from nhpgrid.values.head import Brain
 
@@ -17,6 +18,10 @@ class MirrorPlane:
     normal: Floats
     asymmetry: float
     """Mean distance, mm, of the mirrored surface from the real one."""
+
+    def transformed(self, matrix: Floats) -> "MirrorPlane":
+        normal = transform_directions(matrix, self.normal)
+        return MirrorPlane(transform_points(matrix, self.point), normal, self.asymmetry)
 
 
 def surface_samples(brain: Brain, count: int = _SAMPLES) -> Floats:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import marching_cubes
 
+from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface, wound_outwards
 from nhpgrid.geometry.transforms import affine_from
 from nhpgrid.geometry.vectors import Bools, Floats
-from nhpgrid.values.volume import Volume
+from nhpgrid.values.volume import Volume, bounding_box
 
 
 def resampled(volume: Volume, step: float, margin: float) -> Volume:
@@ -67,3 +68,19 @@ def isosurface(volume: Volume, level: float) -> Surface:
     values = np.ascontiguousarray(volume.values, np.float32)
     vertices, faces, _, _ = marching_cubes(values, level)
     return wound_outwards(Surface(vertices.astype(float), faces).transformed(volume.affine))
+
+
+def mask_surface(mask: Volume) -> Surface:
+    """The boundary of the voxels above zero, folds and all."""
+    inside = Volume(mask.values > 0, mask.affine)
+    if not inside.values.any():
+        raise NhpgridError("The mask is empty.", "Give one that is above zero in the cortex.")
+    inside = inside.cropped(*bounding_box(inside.values))
+    step = max(
+        float((inside.voxel_size * inside.values.shape).max()) / 130, inside.voxel_size.min()
+    )
+    grid = resampled(inside, step, margin=3 * step)
+    field = smoothed(grid.values, np.ones(3))
+    if field.max() <= 0.5:
+        raise NhpgridError("The mask holds no solid shape.", "Give the cortex as a mesh.")
+    return isosurface(Volume(field, grid.affine), 0.5)

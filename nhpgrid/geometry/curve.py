@@ -77,5 +77,14 @@ class Arc:
     def part(self, first: float, last: float) -> "Arc":
         return Arc(self.curve, self.start + first * self.span, (last - first) * self.span)
 
+    def polyline(self) -> Floats:
+        """Its ends, and every corner of the curve between them."""
+        stations = self.curve.stations
+        if self.curve.closed:
+            stations = np.concatenate([stations + lap * self.curve.length for lap in (-1, 0, 1)])
+        fractions = (stations - self.start) / (self.span or 1)
+        inner = np.sort(fractions[(fractions > 0) & (fractions < 1)]) if self.span else []
+        return self.at([0, *inner, 1])
+
     def outline(self, count: int = 200) -> Floats:
         return self.at(np.linspace(0, 1, count))

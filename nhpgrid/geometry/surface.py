@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from nhpgrid.geometry.open3d_loader import load_open3d
 from nhpgrid.geometry.rays import Scene
 from nhpgrid.geometry.transforms import transform_points
 from nhpgrid.geometry.vectors import Bools, Floats, Ints, dots, lengths, unit
@@ -112,3 +113,13 @@ def is_closed(surface: Surface) -> bool:
     start, end = surface.corners, np.roll(surface.corners, 1, axis=0)
     edges = np.minimum(start, end) * len(surface.vertices) + np.maximum(start, end)
     return bool(np.unique(edges, return_counts=True)[1].min() > 1)
+
+
+def coarsened(surface: Surface, cell: float) -> Surface:
+    """For pictures: the vertices in each cube of side `cell` become one."""
+    open3d = load_open3d()
+    mesh = open3d.geometry.TriangleMesh(
+        open3d.utility.Vector3dVector(np.array(surface.vertices, float, order="C")),
+        open3d.utility.Vector3iVector(np.array(surface.faces, np.int32, order="C")),
+    ).simplify_vertex_clustering(cell)
+    return welded(Surface(np.array(mesh.vertices), np.array(mesh.triangles)))

@@ -68,3 +68,10 @@ def fiducial_frame(nasion: Floats, left: Floats, right: Floats) -> Floats:
     if not np.linalg.norm(nasion - origin) > 0.05 * np.linalg.norm(right - left) > 0:
         raise NhpgridError("The nasion and the two ears lie on one line.", "Check all three.")
     return frame_from_axes(origin, across, nasion - origin)
+
+
+def rotation(vector: Floats) -> Floats:
+    """The 3 x 3 turn about a vector, by its length in radians."""
+    angle = float(np.linalg.norm(vector))
+    cross = np.cross(np.eye(3), unit(vector))
+    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from nhpgrid.geometry.surface import Surface, volume_and_centre
 from nhpgrid.geometry.vectors import Bools, Floats
 
@@ -38,6 +40,10 @@ class Skull:
     """All the bone: both tables where the source has them."""
     not_bone: Bools
     """For each face, whether it is metal or only the place where the scan ends."""
+
+    @classmethod
+    def all_bone(cls, surface: Surface) -> "Skull":
+        return cls(surface, np.zeros(len(surface.faces), bool))
 
     def transformed(self, matrix: Floats) -> "Skull":
         return Skull(self.surface.transformed(matrix), self.not_bone)

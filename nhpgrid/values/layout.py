@@ -18,6 +18,7 @@ class Electrode:
     ap: float | None = None
     ml: float | None = None
     point: tuple[float, float, float] | None = None
+    renamed_from: str | None = None
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,12 @@ class Layout:
     def coordinates(self) -> Floats:
         """(n, 2) of ap and ml; NaN for electrodes that are fixed in mm."""
         return np.array([(each.ap, each.ml) for each in self.electrodes], float).reshape(-1, 2)
+
+
+def first_repeat(names: Sequence[str]) -> int | None:
+    """Where a name first comes a second time."""
+    first: dict[str, int] = {}
+    return next((i for i, name in enumerate(names) if first.setdefault(name, i) != i), None)
 
 
 def shorthand_layout(rows: Sequence[tuple[int, int]]) -> Layout:

@@ -35,6 +35,13 @@ class Volume:
         values[inside] = self.values[tuple(index[inside].T)]
         return values
 
+    def interpolated(self, points: Floats, outside: float) -> Floats:
+        """(..., 3) to (...), linearly."""
+        from scipy.ndimage import map_coordinates
+
+        index = np.moveaxis(self.indices_of(points), -1, 0)
+        return np.asarray(map_coordinates(self.values, index, np.float32, order=1, cval=outside))
+
     def corners(self) -> Floats:
         ends = [(0.0, count - 1.0) for count in self.values.shape]
         return transform_points(self.affine, np.array(list(product(*ends))))
