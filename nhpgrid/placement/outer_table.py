@@ -11,7 +11,7 @@ from nhpgrid.geometry.rays import STEP_OFF
 from nhpgrid.geometry.vectors import Floats, dots, tangents, unit
 from nhpgrid.values.head import Brain, Skull
 
-REACH = 0.5
+REACH = 0.6
 """The farthest that a site may be from the brain, in units of Brain.size."""
 
 _MOST_CROSSINGS = 8

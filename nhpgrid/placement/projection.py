@@ -75,10 +75,5 @@ def project_fixed(skull: Skull, brain: Brain, points: Floats) -> tuple[Floats, F
     return sites[rows, best], directions[rows, best]
 
 
-def sideways_shift(brain: Brain, points: Floats, sites: Floats) -> Floats:
-    """How far the brain under each site is from the point that it was meant for."""
-    return lengths(brain.surface.scene.closest(sites)[0] - points)
-
-
 def _along(origins: Floats, directions: Floats, distance: Floats) -> Floats:
     return origins + np.where(np.isfinite(distance), distance, np.nan)[..., None] * directions
