@@ -1,0 +1,76 @@
+"""Lead fields by the symmetric boundary-element method, through OpenMEEG."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from nhpgrid.errors import NhpgridError
+from nhpgrid.geometry.surface import Surface
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.progress import Progress, no_progress
+
+_SOURCES_AT_ONCE = 300
+
+
+def load_openmeeg() -> Any:
+    try:
+        import openmeeg
+    except ImportError:
+        raise NhpgridError(
+            "Sensitivity needs OpenMEEG, which is not installed.",
+            "Run `pip install openmeeg` where nhpgrid is installed (it is the extra "
+            "`sensitivity`), or give a `lead_field` made elsewhere.",
+        ) from None
+    openmeeg.set_log_level("error")
+    return openmeeg
+
+
+def lead_field(
+    layers: Sequence[Surface],
+    conductivities: Sequence[float],
+    electrodes: Floats,
+    sources: Floats,
+    progress: Progress = no_progress,
+) -> Floats:
+    """(electrodes, sources, 3) in volts for each ampere-metre along x, y and z.
+
+    Layers run from the inside out, in mm; the electrodes are taken onto the outermost.
+    """
+    om = load_openmeeg()
+    geometry = _nested_geometry(om, layers, conductivities)
+    progress("Assembling the head model", 0.0)
+    head = om.HeadMat(geometry)
+    progress("Solving the head model", 0.35)
+    head.invert()
+    sensors = om.Sensors(om.Matrix(np.asfortranarray(electrodes / 1000)), geometry)
+    # Electrodes first, so that only a few sources need be in memory at a time.
+    product = om.Head2EEGMat(geometry, sensors) * head
+    transfer = np.array(product.array())
+    parts = []
+    for start in range(0, len(sources), _SOURCES_AT_ONCE):
+        progress("Computing the lead field", 0.5 + 0.5 * start / len(sources))
+        points = sources[start : start + _SOURCES_AT_ONCE] / 1000
+        dipoles = np.hstack([np.repeat(points, 3, axis=0), np.tile(np.eye(3), (len(points), 1))])
+        terms = om.DipSourceMat(geometry, om.Matrix(np.asfortranarray(dipoles)), "inside0")
+        parts.append(transfer @ terms.array())
+    return np.hstack(parts).reshape(len(electrodes), len(sources), 3)
+
+
+def _nested_geometry(om: Any, layers: Sequence[Surface], conductivities: Sequence[float]) -> Any:
+    """OpenMEEG's own helper takes one layer or three, but not two."""
+    names = [f"layer{index}" for index in range(len(layers))]
+    meshes = {
+        name: (layer.vertices / 1000, np.ascontiguousarray(layer.faces, np.int64))
+        for name, layer in zip(names, layers, strict=True)
+    }
+    interfaces = {name: [(name, om.OrientedMesh.Normal)] for name in names}
+    domains = {
+        f"inside{index}": (
+            [(name, om.SimpleDomain.Inside) for name in names[index : index + 1]]
+            + [(name, om.SimpleDomain.Outside) for name in names[:index][-1:]],
+            conductivity,
+        )
+        for index, conductivity in enumerate([*conductivities, 0.0])
+    }
+    return om.make_geometry(meshes, interfaces, domains)
