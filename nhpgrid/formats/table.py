@@ -10,6 +10,7 @@ from nhpgrid.errors import NhpgridError
 from nhpgrid.formats.rows import Row, is_missing, is_number, read_rows
 from nhpgrid.formats.tsv import unguard_cell
 from nhpgrid.geometry.vectors import Floats
+from nhpgrid.values.layout import first_repeat
 
 XYZ = ("x", "y", "z")
 NORMALS = ("normalx", "normaly", "normalz")
@@ -28,6 +29,10 @@ class Table:
     rows: list[Row]
     units: str | None
     """Of lengths, if the header says."""
+
+    @property
+    def labelled(self) -> bool:
+        return _name_column(self.columns) is not None
 
     def has(self, *columns: str) -> bool:
         return all(column in self.columns for column in columns)
@@ -51,6 +56,12 @@ class Table:
         column = _name_column(self.columns)
         labels = self.texts(column) if column else [""] * len(self.rows)
         return [unguard_cell(label) or str(n) for n, label in enumerate(labels, 1)]
+
+    def distinct_names(self) -> list[str]:
+        names = self.names()
+        if (index := first_repeat(names)) is not None:
+            raise self.rows[index].error(f"The name '{names[index]}' is repeated.", "Rename one.")
+        return names
 
 
 def read_table(path: Path, needs: list[tuple[str, ...]], described: str) -> Table:

@@ -1,4 +1,4 @@
-"""The tab-separated tables that nhpgrid writes."""
+"""The tables that nhpgrid writes."""
 
 import math
 import re
@@ -32,9 +32,17 @@ def unguard_cell(text: str) -> str:
 
 def tsv_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """One header line and the rows. Cells are text: format numbers with `fixed`."""
-    return "".join("\t".join(map(_cell, row)) + "\n" for row in [header, *rows])
+    return _table(header, rows, "\t")
 
 
-def _cell(text: str) -> str:
-    text = guard_cell(re.sub(r"[\t\r\n]", " ", text))
-    return '"' + text.replace('"', '""') + '"' if text.startswith(('"', "#", "%", "//")) else text
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return _table(header, rows, ",")
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], delimiter: str) -> str:
+    def cell(text: str) -> str:
+        text = guard_cell(re.sub(r"[\t\r\n]", " ", text))
+        unclear = delimiter in text or re.search(r'^"|(^| )(#|%|//)|^sep=', text)
+        return '"' + text.replace('"', '""') + '"' if unclear else text
+
+    return "".join(delimiter.join(map(cell, row)) + "\n" for row in [header, *rows])

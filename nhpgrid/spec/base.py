@@ -2,11 +2,12 @@
 
 import re
 from pathlib import PureWindowsPath
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     GetJsonSchemaHandler,
@@ -75,6 +76,22 @@ def _without_machine_folders(path: str) -> str:
     return parsed.name if parsed.anchor else path
 
 
+def _folder_name(name: str) -> str:
+    reserved = re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|cohort\..*", name)
+    if reserved or len(name.encode()) > 120 or not re.fullmatch(r"\w([\w .+-]*[\w+-])?", name):
+        raise ValueError(
+            f"{name!r:.60} is not safe as the name of a file or folder. Use letters, digits, "
+            "spaces and . _ + -, starting with a letter or digit."
+        )
+    return name
+
+
+class _OneWillDo:
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        schema = handler(core)
+        return {"anyOf": [schema, schema["items"]]}
+
+
 def _axis_code(code: str) -> str:
     try:
         axes_to_ras(code)
@@ -85,6 +102,11 @@ def _axis_code(code: str) -> str:
 
 # An editor reads `007` as a number; we do not.
 Label = Annotated[str, AfterValidator(_one_line), WithJsonSchema({"type": ["string", "number"]})]
+FolderName = Annotated[Label, AfterValidator(_folder_name)]
+Item = TypeVar("Item")
+OneOrMany = Annotated[
+    list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), _OneWillDo()
+]
 FileName = Annotated[str, AfterValidator(_one_line), PlainSerializer(_without_machine_folders)]
 AxisCode = Annotated[str, AfterValidator(_axis_code)]
 Millimetres = Annotated[float, Field(ge=-MAX_COORDINATE_MM, le=MAX_COORDINATE_MM)]

@@ -20,6 +20,7 @@ from nhpgrid.geometry.transforms import MM_PER_UNIT, axes_to_ras
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.notes import listing, warn
+from nhpgrid.values.layout import first_repeat
 from nhpgrid.values.montage import Montage
 
 _LARGEST_HEAD_MM = 1000.0
@@ -50,7 +51,12 @@ def interpret(
         turn = turn * MM_PER_UNIT[units or _settle_units(stored, everything, path, infer)]
     fiducials = {key: turn @ point for key, point in stored.fiducials.items()}
     return Montage(
-        tuple(stored.names), stored.points @ turn.T, not sizeless, fiducials, stored.layout
+        tuple(stored.names),
+        stored.points @ turn.T,
+        not sizeless,
+        fiducials,
+        stored.layout,
+        stored.labelled,
     )
 
 
@@ -77,13 +83,9 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
     if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
         warn(f"{path.name}: no position for {listing(left_out)}; left out.")
     kept = np.flatnonzero(keep)
-    seen: set[str] = set()
-    for index in kept:
-        if names[index] in seen:
-            raise _at(
-                stored, index, path, f"The label '{names[index]}' is repeated.", "Rename one."
-            )
-        seen.add(names[index])
+    if (repeat := first_repeat([names[i] for i in kept])) is not None:
+        index = kept[repeat]
+        raise _at(stored, index, path, f"The label '{names[index]}' is repeated.", "Rename one.")
     fiducials = stored.fiducials | {key: stored.points[index] for key, index in marked.items()}
     fiducials = {key: point for key, point in fiducials.items() if np.isfinite(point).all()}
     if not (len(kept) or fiducials):

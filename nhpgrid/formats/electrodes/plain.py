@@ -1,7 +1,5 @@
 """Plain CSV, TSV and text tables, among them positions.txt and the toolbox's lists."""
 
-import csv
-import io
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +11,7 @@ from nhpgrid.formats.electrodes.stored import Stored
 from nhpgrid.formats.electrodes.xyz import numbers_then_labels
 from nhpgrid.formats.rows import Row, is_number, read_rows
 from nhpgrid.formats.table import XYZ, Table, find_table
-from nhpgrid.formats.tsv import fixed, guard_cell, tsv_text
+from nhpgrid.formats.tsv import csv_text, fixed, tsv_text
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.notes import warn
 from nhpgrid.values.layout import Electrode, Layout, metric_fault, to_directions
@@ -38,7 +36,7 @@ def _without_header(path: Path, rows: list[Row]) -> Stored:
         records = numbers_then_labels(path, rows)
     else:
         records = read_records(path, rows, "x y z", "first")
-    return Stored(records.names, records.numbers[:, -3:], records.lines)
+    return Stored(records.names, records.numbers[:, -3:], records.lines, labelled=records.labelled)
 
 
 def _from_columns(table: Table) -> Stored:
@@ -50,12 +48,12 @@ def _from_columns(table: Table) -> Stored:
         # One of ours: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")
         units = "mm" if planned else table.units
-        layout = _layout(table, points)
+        layout = None if np.isnan(table.numbers("ap")).all() else _layout(table, points)
         return Stored(
             names, points, lines, "RAS", units=units, units_certain=planned, layout=layout
         )
     if table.has(*XYZ):
-        return Stored(names, table.numbers(*XYZ), lines, units=table.units)
+        return Stored(names, table.numbers(*XYZ), lines, units=table.units, labelled=table.labelled)
     if table.has("swivel", "tilt"):
         raise table.header.error(
             "It holds manipulator readings, not positions.", "Use the plan's positions.txt."
@@ -95,10 +93,4 @@ def tsv_table(montage: Montage) -> str:
 
 
 def csv_table(montage: Montage) -> str:
-    text = io.StringIO()
-    text.write("name,x,y,z\n")
-    for name, *numbers in _cells(montage):
-        quoting = csv.QUOTE_ALL if name.startswith(("#", "%", "//")) else csv.QUOTE_MINIMAL
-        writer = csv.writer(text, lineterminator="\n", quoting=quoting)
-        writer.writerow([guard_cell(name), *numbers])
-    return text.getvalue()
+    return csv_text(["name", *XYZ], _cells(montage))

@@ -22,6 +22,7 @@ class Records:
     names: list[str]
     numbers: Floats
     lines: list[int]
+    labelled: bool
 
 
 def read_records(
@@ -43,7 +44,8 @@ def read_records(
                 f"It is unclear whether the label is '{name}' or '{name} {row.filled[1]}'.",
                 "Add the missing number, or put the label in quotes.",
             )
-    return Records(names, np.array([values for _, values in parsed]), [row.line for row in rows])
+    numbers = np.array([values for _, values in parsed])
+    return Records(names, numbers, [row.line for row in rows], any(name for name, _ in parsed))
 
 
 def without_preamble(rows: list[Row], numbers: int) -> list[Row]:

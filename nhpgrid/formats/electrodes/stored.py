@@ -23,3 +23,4 @@ class Stored:
     fiducials: dict[str, Floats] = field(default_factory=dict)
     """Those that the format itself marks; others are found by their labels."""
     layout: Layout | None = None
+    labelled: bool = True

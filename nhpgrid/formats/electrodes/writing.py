@@ -4,8 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from nhpgrid.errors import NhpgridError, did_you_mean
 from nhpgrid.formats.electrodes import bids, eeglab, elc, plain, sfp, slicer, xyz
 from nhpgrid.formats.electrodes.layout_yaml import layout_yaml_text
@@ -38,6 +36,8 @@ _IN_ANY_UNIT: dict[str, Writer] = {
 _FORMATS = [*_OF_ANGLES, *_IN_MM, *_IN_ANY_UNIT, "shorthand", "yaml", "txt", "svg", "png"]
 
 DEFAULT_RADIUS_MM = 85.0
+UNIT_SPHERE = 0.0
+"""As a radius: write directions of length 1, whatever the format's unit."""
 
 
 def write_montage(
@@ -75,21 +75,22 @@ def _write_points(
     units = units or ("mm" if name in _IN_MM else "m")
     if units not in ("mm", "cm", "m"):
         raise NhpgridError(f"'{units}' is not a unit to write.", "Use mm, cm or m.", path)
-    sphere = 1.0 if montage.to_scale else radius or DEFAULT_RADIUS_MM
-    scale = sphere / MM_PER_UNIT[units]
+    radius = DEFAULT_RADIUS_MM if radius is None else radius
+    scale = (
+        1.0 if radius == UNIT_SPHERE else (1 if montage.to_scale else radius) / MM_PER_UNIT[units]
+    )
     fiducials = {key: scale * point for key, point in montage.fiducials.items()}
     scaled = replace(montage, points=scale * montage.points, fiducials=fiducials)
     write_file(path, (_IN_MM | _IN_ANY_UNIT)[name](scaled))
     if name == "bids":
         write_file(bids.sidecar_of(path), bids.sidecar_text(scaled, units))
-    return f"in {units}" + ("" if montage.to_scale else f", on a sphere of radius {sphere:g} mm")
+    return f"in {units}" + ("" if montage.to_scale else f", on a sphere of radius {radius:g} mm")
 
 
 def _placed(montage: Montage, path: Path) -> Montage:
-    placed = np.isfinite(montage.points).all(axis=1)
-    if not placed.any():
+    placed = montage.placed()
+    if not placed.names:
         raise NhpgridError("No electrode has a position of this kind.", "Write it as .yaml.", path)
-    if lacking := [montage.names[i] for i in np.flatnonzero(~placed)]:
+    if lacking := sorted(set(montage.names) - set(placed.names)):
         warn(f"{path.name} leaves out {listing(lacking)}: no position that this format can hold.")
-    names = tuple(montage.names[i] for i in np.flatnonzero(placed))
-    return replace(montage, names=names, points=montage.points[placed], layout=None)
+    return placed

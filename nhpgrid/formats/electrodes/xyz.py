@@ -19,7 +19,7 @@ from nhpgrid.values.montage import Montage
 
 def read_xyz(path: Path) -> Stored:
     records = numbers_then_labels(path, read_rows(path))
-    return Stored(records.names, records.numbers[:, -3:], records.lines)
+    return Stored(records.names, records.numbers[:, -3:], records.lines, labelled=records.labelled)
 
 
 def read_sxyz(path: Path) -> Stored:
