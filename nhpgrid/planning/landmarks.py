@@ -1,0 +1,98 @@
+"""The spec's landmarks: given, read from a file, or suggested."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.anatomy.frame_checks import check_poles
+from nhpgrid.anatomy.poles import suggest_poles
+from nhpgrid.errors import NhpgridError
+from nhpgrid.formats.electrodes.reading import read_montage
+from nhpgrid.formats.nifti import is_volume, read_header
+from nhpgrid.geometry.transforms import transform_points
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.notes import warn
+from nhpgrid.placement.brain_metric import midline_curve
+from nhpgrid.planning.frames import PlanFrame
+from nhpgrid.planning.source import SpecSource
+from nhpgrid.values.head import Brain
+
+POLES = ("tf", "fp")
+
+_NAMES = ("tf", "fp", "nz", "iz", "lpa", "rpa")
+_SYNONYMS = {"inion": "iz", "frontalpole": "fp", "transversefissure": "tf"}
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """TF and FP in the frame."""
+
+    points: dict[str, Floats]
+    suggested: tuple[str, ...]
+
+
+def given_landmarks(source: SpecSource) -> dict[str, Floats]:
+    """In the scan's coordinates; those in the spec itself overrule a file's."""
+    entry, points = source.spec.landmarks, {}
+    if entry.path:
+        montage = read_montage(
+            source.file(entry.path), axes=entry.axes, units=entry.units, infer_axes=False
+        )
+        for label, point in zip(montage.names, montage.points, strict=True):
+            plain = re.sub(r"[\s_-]", "", label.lower())
+            points[_SYNONYMS.get(plain, plain)] = point
+        points = points | montage.fiducials if montage.to_scale else {}
+    return points | {n: np.array(p, float) for n in _NAMES if (p := getattr(entry, n))}
+
+
+def require_landmarks(source: SpecSource, given: dict[str, Floats], names: tuple[str, ...]) -> None:
+    if missing := [name for name in names if name not in given]:
+        path = source.spec.landmarks.path
+        other = "`nhpgrid landmarks` lets you pick them" + (
+            ", and `landmarks: auto` suggests them" if names == POLES else ""
+        )
+        with source.blame("landmarks"):
+            raise NhpgridError(
+                f"The landmarks lack {' and '.join(missing)}.",
+                f"Give each as [x, y, z] in mm; {other}.",
+                source.locate(path) if path else None,
+            )
+
+
+def resolve_poles(source: SpecSource, brain: Brain, frame: PlanFrame) -> Poles:
+    """The brain is in the frame."""
+    given = given_landmarks(source)
+    suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.auto)
+    with source.blame("landmarks"):
+        if suggested:
+            given |= suggested_poles(brain, frame, suggested)
+            warn(
+                f"{' and '.join(suggested).upper()}: suggested from the brain's shape, not yet "
+                "checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
+            )
+        require_landmarks(source, given, POLES)
+        points = np.array([given[name] for name in POLES])
+        check_poles(
+            brain, midline_curve(brain.surface), points, frame.from_scan, lambda: _voxels(source)
+        )
+    return Poles({n: transform_points(frame.from_scan, given[n]) for n in POLES}, suggested)
+
+
+def suggested_poles(brain: Brain, frame: PlanFrame, names: tuple[str, ...]) -> dict[str, Floats]:
+    """In the scan's coordinates, with a warning for each that the rule is unsure of."""
+    suggestion = suggest_poles(brain)
+    for name in names:
+        if doubt := suggestion.doubts.get(name):
+            warn(f"The suggested {name.upper()} is unsure: {doubt}.")
+    return {name: frame.to_scan(suggestion.points[name]) for name in names}
+
+
+def _voxels(source: SpecSource) -> list[Floats]:
+    """The affine of each image that a landmark's voxel indices may have been read from."""
+    anatomy = source.spec.anatomy
+    return [
+        read_header(source.locate(entry.path), entry.axes, entry.units).affine
+        for entry in (anatomy.brain, anatomy.skull, anatomy.t1)
+        if entry and entry.path and is_volume(source.locate(entry.path))
+    ]
