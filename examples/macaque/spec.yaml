@@ -1,0 +1,31 @@
+# yaml-language-server: $schema=../../schemas/spec.schema.json
+# A synthetic macaque head, made by nhpgrid for trying it out. Never drill by it.
+version: 1
+subject:
+  id: synthetic-macaque
+  name: Synthetic macaque
+
+anatomy:
+  brain: brain_mask.nii.gz
+  skull: {path: ct.nii.gz, threshold: 720}
+
+frame: stereotaxic        # the origin is ear-bar zero
+landmarks:                # [right, nose, up] in mm
+  tf: [0, -20.5, 7.5]
+  fp: [0, 48.5, 23]
+
+# A built-in name (default, midline, 10-20, 10-10, 10-5, even-16, -32, -64, -128), a file,
+# {shorthand: ["0,0", "2,2", "0,0"]}, {electrodes: {A: [0.5, -1]}} or {channels: 64}.
+layout: default
+
+projection: closest       # or normal: along the brain's normal
+electrode:
+  diameter: 3             # mm
+  hole_depth: 1
+  margin: 0.5             # bone that must stay beneath the hole
+
+# keep_out:               # head posts and chambers
+#   - name: head post
+#     cylinder: {start: [0, 24, 40], end: [0, 24, 70], radius: 4}
+#     clearance: 1
+# stereotax: rig.yaml     # a Kopf 1460 if left out

@@ -1,0 +1,1 @@
+"""Synthetic heads to try the program on, and the text of new specs."""

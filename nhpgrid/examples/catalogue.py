@@ -1,0 +1,15 @@
+"""The examples by name."""
+
+from nhpgrid.errors import NhpgridError, did_you_mean
+from nhpgrid.examples import specs
+from nhpgrid.examples.human import human_files
+from nhpgrid.examples.macaque import macaque_files
+
+EXAMPLES = {"macaque": (specs.MACAQUE, macaque_files), "human": (specs.HUMAN, human_files)}
+
+
+def example_files(name: str, schema: str) -> dict[str, str | bytes]:
+    if name not in EXAMPLES:
+        raise NhpgridError(f"There is no example '{name}'.", did_you_mean(name, EXAMPLES))
+    spec, make_files = EXAMPLES[name]
+    return {"spec.yaml": specs.with_schema(spec, schema), **make_files()}

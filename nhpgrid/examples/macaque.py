@@ -1,0 +1,88 @@
+"""A synthetic macaque head in the stereotaxic frame. It is no animal's anatomy.
+
+Its left parietal lobe bulges, its left bone is thicker, and it has a thin patch on the right.
+"""
+
+import numpy as np
+
+from nhpgrid.examples.solids import blend, bump, ellipsoid, inside_share
+from nhpgrid.formats.nifti import nifti_bytes
+from nhpgrid.geometry.transforms import affine_from, transform_points
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.values.volume import Volume
+
+_VOXEL = 0.75
+_CORNER = np.array([-48.0, -42.0, -24.0])
+_SHAPE = (129, 168, 104)
+_AIR, _SOFT_TISSUE, _BONE = -1000, 40, 1400
+
+
+def macaque_volumes() -> tuple[Volume, Volume]:
+    """The brain mask (0 to 100) and the CT (Hounsfield units)."""
+    affine = affine_from(_VOXEL * np.eye(3), _CORNER)
+    points = transform_points(affine, np.moveaxis(np.indices(_SHAPE, float), 0, -1))
+    brain = _brain(points)
+    outside, bone = _skull(points, brain)
+    ct = (
+        _AIR
+        + (_SOFT_TISSUE - _AIR) * inside_share(outside - 4, _VOXEL)
+        + (_BONE - _SOFT_TISSUE) * inside_share(bone, _VOXEL)
+    )
+    mask = (100 * inside_share(brain, _VOXEL)).round().astype(np.uint8)
+    return Volume(mask, affine), Volume((20 * (ct / 20).round()).astype(np.int16), affine)
+
+
+def macaque_files() -> dict[str, str | bytes]:
+    mask, ct = macaque_volumes()
+    about = "synthetic head made by nhpgrid"
+    return {"brain_mask.nii.gz": nifti_bytes(mask, about), "ct.nii.gz": nifti_bytes(ct, about)}
+
+
+def _both_sides(points: Floats) -> Floats:
+    return np.concatenate([np.abs(points[..., :1]), points[..., 1:]], axis=-1)
+
+
+def _brain(points: Floats) -> Floats:
+    cerebrum = blend(
+        1.5,
+        ellipsoid(points, (0, 6, 21), (27.5, 31, 18.5)),
+        ellipsoid(points, (0, -10, 16.5), (20, 15.5, 11)),
+        ellipsoid(points, (0, 29, 23.5), (17, 19.5, 11)),
+        ellipsoid(_both_sides(points), (18, 11, 9), (9, 15, 10)),
+    )
+    hindbrain = blend(
+        1.5,
+        ellipsoid(points, (0, -10, 2), (17, 10.5, 8)),
+        ellipsoid(points, (0, -1, -1), (6.5, 8, 11)),
+    )
+    return blend(0.6, cerebrum, hindbrain) - 1.6 * bump(points, (-20, -7, 29), (12, 12, 12))
+
+
+def _skull(points: Floats, brain: Floats) -> tuple[Floats, Floats]:
+    """The skull's outside, and its bone."""
+    sides = _both_sides(points)
+    thickness = (
+        3.1
+        - 0.012 * points[..., 0]
+        + 0.4 * np.sin(points[..., 1] / 9) * np.cos(points[..., 0] / 11)
+        + 1.8 * bump(points, (0, -6, 40), (4.5, 26, 25))  # sagittal crest
+        + 3.5 * bump(points, (0, -28, 13), (20, 9, 3))  # nuchal crest
+        - 1.7 * bump(points, (25, 2, 28), (4, 3.5, 4))
+    )
+    arch = ellipsoid(sides, (25, 21, 1), (15, 23, 40))
+    outside = blend(
+        0.8,
+        brain - thickness,
+        ellipsoid(sides, (15, 48, 12), (16, 13, 15)),  # round the eye
+        ellipsoid(sides, (13, 53, 25), (15, 6, 3.5)),  # brow
+        ellipsoid(points, (0, 58, -4), (15, 20, 12)),  # muzzle
+        np.maximum(np.hypot(arch, (points[..., 2] - 1) / 1.5) - 1.8, 27 - sides[..., 0]),
+    )
+    hollows = blend(
+        0.3,
+        np.maximum(ellipsoid(sides, (15, 53, 11.5), (11.5, 17, 11.5)), 1.5 - brain),  # orbits
+        ellipsoid(points, (0, -4, -15), (5, 5.5, 8)),  # foramen magnum
+        ellipsoid(points, (0, 73, 0), (4, 12, 5)),  # nose
+        ellipsoid(sides, (29, 0, 0), (7, 1.8, 1.8)),  # ear canals
+    )
+    return outside, np.maximum(outside, -np.minimum(brain, hollows))

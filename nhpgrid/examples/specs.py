@@ -1,0 +1,133 @@
+"""The text of the specs that `init` writes."""
+
+import json
+import os
+import re
+from pathlib import Path
+
+from nhpgrid.formats.toolbox_folder import ToolboxFolder
+
+_OPTIONS = """\
+
+# A built-in name (default, midline, 10-20, 10-10, 10-5, even-16, -32, -64, -128), a file,
+# {shorthand: ["0,0", "2,2", "0,0"]}, {electrodes: {A: [0.5, -1]}} or {channels: 64}.
+layout: default
+
+projection: closest       # or normal: along the brain's normal
+electrode:
+  diameter: 3             # mm
+  hole_depth: 1
+  margin: 0.5             # bone that must stay beneath the hole
+
+# keep_out:               # head posts and chambers
+#   - name: head post
+#     cylinder: {start: [0, 24, 40], end: [0, 24, 70], radius: 4}
+#     clearance: 1
+# stereotax: rig.yaml     # a Kopf 1460 if left out
+"""
+
+BLANK = (
+    """\
+# Paths start from this file's folder. Points are [right, nose, up] in mm.
+# Check it with `nhpgrid check spec.yaml`, then run `nhpgrid plan spec.yaml`.
+version: 1
+subject:
+  id: my-animal           # names the result folder
+
+anatomy:
+  brain: brain_mask.nii.gz    # a mask or a mesh; or `endocast`, to take it from the CT
+  skull:                      # with no CT: {offset: 3.5}
+    path: ct.nii.gz
+    threshold: auto           # or the value above which a voxel is bone
+  # t1: t1.nii.gz             # shown by `nhpgrid landmarks`
+
+# stereotaxic: the scans are aligned to the ear bars already. If they are not, use `auto`, or
+# {left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]} from `nhpgrid landmarks`.
+frame: stereotaxic
+
+# Run `nhpgrid landmarks spec.yaml`, check the two points, and paste them here.
+landmarks: auto
+"""
+    + _OPTIONS
+)
+
+MACAQUE = (
+    """\
+# A synthetic macaque head, made by nhpgrid for trying it out. Never drill by it.
+version: 1
+subject:
+  id: synthetic-macaque
+  name: Synthetic macaque
+
+anatomy:
+  brain: brain_mask.nii.gz
+  skull: {path: ct.nii.gz, threshold: 720}
+
+frame: stereotaxic        # the origin is ear-bar zero
+landmarks:                # [right, nose, up] in mm
+  tf: [0, -20.5, 7.5]
+  fp: [0, 48.5, 23]
+"""
+    + _OPTIONS
+)
+
+HUMAN = """\
+# A synthetic human head, made by nhpgrid for trying it out.
+version: 1
+subject:
+  id: synthetic-human
+  name: Synthetic human
+
+anatomy:
+  scalp: scalp.ply
+
+metric: {kind: scalp}
+landmarks:                # [right, nose, up] in mm
+  nz: [0, 93, 2]
+  iz: [0, -93, 0]
+  lpa: [-74, 0, 0]
+  rpa: [74, 0, 0]
+
+layout: 10-10             # or 10-20, 10-5
+electrode: {diameter: 8}
+
+coverage:
+  cortex: cortex.ply
+  atlases:
+    lobes: {path: lobes.txt, names: lobe_names.txt}
+  targets: {regions: [occipital], share: 0.8}
+  # sensitivity: true     # needs OpenMEEG and a few minutes
+"""
+
+
+def with_schema(spec: str, schema: str) -> str:
+    """With the line that lets an editor complete and check it."""
+    return f"# yaml-language-server: $schema={schema}\n{spec}"
+
+
+def toolbox_spec(found: ToolboxFolder, subject: str, spec_folder: Path) -> str:
+    def path(file: Path) -> str:
+        try:
+            relative = Path(
+                os.path.relpath(file.absolute().parent.resolve() / file.name, spec_folder.resolve())
+            )
+        except ValueError:  # another drive
+            relative = file.resolve()
+        return json.dumps(relative.as_posix(), ensure_ascii=False)
+
+    safe_id = re.sub(r"[^\w.+-]+", "-", subject).strip(".+-")[:60] or "animal"
+    lines = [
+        "# From a data folder of the NHP1020 toolbox. Points are [right, nose, up] in mm.",
+        "version: 1",
+        f'subject:\n  id: "{safe_id}"',
+        f"anatomy:\n  brain: {path(found.brain) if found.brain else 'endocast'}",
+    ]
+    if found.skull:
+        threshold = "auto" if found.threshold is None else f"{found.threshold:g}"
+        setting = "axes: ARS" if found.skull.suffix.lower() == ".stl" else f"threshold: {threshold}"
+        lines += [f"  skull:\n    path: {path(found.skull)}\n    {setting}"]
+    lines += ["frame: stereotaxic", "landmarks:" if found.landmarks else "landmarks: auto"]
+    lines += [f"  {name}: {point}" for name, point in found.landmarks.items()]
+    if found.shares:
+        lines += ["metric:", *(f"  {name}: {share:g}" for name, share in found.shares.items())]
+    return "\n".join(lines) + "\n" + _OPTIONS

@@ -1,0 +1,89 @@
+"""Write the files that are generated from the code: python scripts/regenerate.py [PART...]
+
+The part `template` needs NHPGRID_TEST_DATA, for the MNI scalp.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.examples.catalogue import EXAMPLES, example_files
+from nhpgrid.formats.electrodes.layout_yaml import layout_yaml_text
+from nhpgrid.formats.files import write_file
+from nhpgrid.formats.mesh import read_mesh
+from nhpgrid.formats.tsv import fixed, tsv_text
+from nhpgrid.geometry.shapes import sphere
+from nhpgrid.geometry.surface import Surface
+from nhpgrid.placement.brain_metric import build_metric
+from nhpgrid.placement.cap import layout_of
+from nhpgrid.placement.even_grid import design_even_grid
+from nhpgrid.placement.scalp_metric import build_scalp_metric, snap_fiducials
+from nhpgrid.placement.ten_five import on_sphere, system_labels
+from nhpgrid.registration.sloreta import MNI_LANDMARKS
+from nhpgrid.spec.schemas import schema_texts
+from nhpgrid.values.layout import shorthand_layout
+from nhpgrid.values.montage import Montage
+
+ROOT = Path(__file__).parents[1]
+Files = dict[str, str | bytes]
+
+
+def schemas() -> Files:
+    return {f"schemas/{name}": text for name, text in schema_texts().items()}
+
+
+def examples() -> Files:
+    return {
+        f"examples/{example}/{name}": content
+        for example in EXAMPLES
+        for name, content in example_files(example, "../../schemas/spec.schema.json").items()
+    }
+
+
+def layouts() -> Files:
+    rows = [(0, 0), (0, 1), (2, 2), (2, 2), (4, 3), (2, 2), (2, 2), (0, 1), (0, 0)]
+    made = {
+        "default": (shorthand_layout(rows), "The 31 electrodes of Li and Teichert (2020)."),
+        "midline": (shorthand_layout([(0, 0), *[(0, 1)] * 7, (0, 0)]), "Seven on the midline."),
+    }
+    for system in ("10-20", "10-10", "10-5"):
+        names = system_labels(system)
+        cap = Montage(names, np.array([on_sphere()[name] for name in names]), to_scale=False)
+        made[system] = (layout_of(cap), f"The {system} system, computed on the sphere.")
+    # An ellipsoid with the proportions of a macaque's skull above its circumference.
+    ball = sphere(20_000)
+    vault = Surface(ball.vertices * [31, 41, 24], ball.faces)
+    metric = build_metric(vault, np.array([0, -41.0, 0]), np.array([0, 41.0, 0]), 0, 1)
+    for count in (16, 32, 64, 128):
+        about = f"{count} electrodes, even on a vault of a macaque's proportions."
+        made[f"even-{count}"] = (design_even_grid(metric.place, count), about)
+    return {f"layouts/{name}.yaml": layout_yaml_text(*parts) for name, parts in made.items()}
+
+
+def template() -> Files:
+    scalp = read_mesh(Path(os.environ["NHPGRID_TEST_DATA"]) / "human/mni/scalp_2562.surf.gii")
+    given = dict(zip(("nz", "iz", "rpa", "lpa"), MNI_LANDMARKS, strict=False))
+    points = build_scalp_metric(scalp, snap_fiducials(scalp, given)).positions
+    rows = [[name, *(fixed(v, 2) for v in points[name])] for name in system_labels("10-5")]
+    about = "# The 10-5 system as nhpgrid places it on SPM's MNI scalp (scalp_2562), in RAS mm.\n"
+    return {"layouts/mni-template.tsv": about + tsv_text(("name", "x", "y", "z"), rows)}
+
+
+def drawings() -> Files:
+    from nhpgrid.report.arm_drawings import readings_figure, signs_figure
+    from nhpgrid.report.style import svg_file
+
+    return {
+        "docs/images/signs.svg": svg_file(signs_figure()),
+        "docs/images/relative.svg": svg_file(readings_figure(absolute=False)),
+        "docs/images/absolute.svg": svg_file(readings_figure(absolute=True)),
+    }
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (schemas, examples, layouts, template, drawings)}
+    for part in sys.argv[1:] or parts:
+        for name, content in parts[part]().items():
+            write_file(ROOT / name, content)
