@@ -1,0 +1,113 @@
+"""A plan's report.html, and its figures for papers."""
+
+from collections import defaultdict
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import yaml
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from nhpgrid.geometry.vectors import Floats, unit
+from nhpgrid.placement.scalp_metric import ScalpMetric, scalp_labels
+from nhpgrid.placement.spacing import nearest_neighbours, spacing_of
+from nhpgrid.placement.ten_five import on_sphere
+from nhpgrid.planning import surgery
+from nhpgrid.planning.coverage import Coverage
+from nhpgrid.planning.planner import Plan
+from nhpgrid.planning.result_files import resolved_spec
+from nhpgrid.planning.result_folder import Files
+from nhpgrid.report.coverage_figures import cortex_figure, region_bars
+from nhpgrid.report.cuts import electrode_cuts
+from nhpgrid.report.flat_map import map_figure
+from nhpgrid.report.head_figure import head_figure
+from nhpgrid.report.pages import render
+from nhpgrid.report.sagittal import metric_lines, sagittal_figure
+from nhpgrid.report.scene import scene_data
+from nhpgrid.report.style import inline, png_file, svg_file
+from nhpgrid.values.layout import to_directions
+
+
+def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> Files:
+    figures = {
+        "map": _map(plan),
+        "sagittal": sagittal_figure(plan.stage),
+        "head": head_figure(plan),
+    }
+    if coverage:
+        figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
+        if coverage.sensitivity:
+            figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
+    svgs = {name: svg_file(figure) for name, figure in figures.items()}
+    written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
+    written |= {f"figures/{name}.png": png_file(figure) for name, figure in figures.items()}
+    sites, settings = plan.sites, plan.surgery.rows if plan.surgery else []
+    page = render(
+        "plan",
+        plan=plan,
+        spec=plan.spec,
+        stage=plan.stage,
+        sites=sites,
+        flagged=_by_flag(plan),
+        flags=plan.flags,
+        warnings=warnings,
+        figures={name: inline(svg, name) for name, svg in svgs.items()},
+        scene=scene_data(plan),
+        cuts=electrode_cuts(plan),
+        settings={row[0]: dict(zip(surgery.COLUMNS, row, strict=True)) for row in settings},
+        spacing=spacing_of(sites.points),
+        neighbours=nearest_neighbours(sites.points)[0],
+        bone=_range(sites.thickness),
+        on_brain=not isinstance(plan.stage.metric, ScalpMetric),
+        coverage=coverage,
+        bars={name: region_bars(plan, o) for name, o in coverage.overlaps.items()}
+        if coverage
+        else {},
+        spec_text=yaml.safe_dump(
+            resolved_spec(plan), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        hashes=plan.source.hashes(),
+        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
+    )
+    return written | {"report.html": page}
+
+
+def _range(values: Floats) -> tuple[float, float] | None:
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if len(known) else None
+
+
+def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    rows, grouped = {name: i for i, name in enumerate(plan.sites.names)}, defaultdict(list)
+    for name, flags in plan.flags.items():
+        for word, why in flags.items():
+            grouped[word].append({"index": rows[name], "name": name, "why": why})
+    return grouped
+
+
+def _map(plan: Plan) -> Figure:
+    sites, stage, flags = plan.sites, plan.stage, plan.flags
+    directions = to_directions(*sites.coordinates.T)
+    if isinstance(stage.metric, ScalpMetric):
+        labels = scalp_labels(plan.layout)
+        directions = np.array([on_sphere()[label] if label else [np.nan] * 3 for label in labels])
+        quarter = 0.4 * stage.arc_lengths["lpa_rpa"]
+    else:
+        row = stage.metric.row(0.5)
+        quarter = (row[0].length + row[1].length) / 2 if row else 0
+    fixed = np.isnan(directions[:, 0])
+    directions[fixed] = _rough_directions(plan, sites.points[fixed])
+    return map_figure(sites.names, directions, [name in flags for name in sites.names], quarter)
+
+
+def _rough_directions(plan: Plan, points: Floats) -> Floats:
+    """Where points with no (ap, ml) would be if the head were the map's sphere."""
+    midline, ring = metric_lines(plan.stage)
+    upright = plan.stage.upright
+    back, front = ring[ring[:, 1].argmin()], ring[ring[:, 1].argmax()]
+    forward = unit((front - back) * [0, 1, 1])
+    axes = np.array([[1, 0, 0], forward, np.cross([1, 0, 0], forward)])
+    middle = (back + front) / 2 * [0, 1, 1]
+    radii = np.abs((np.vstack([midline, ring]) - middle) @ axes.T).max(axis=0)
+    return unit((points @ upright[:3, :3].T + upright[:3, 3] - middle) @ axes.T / radii)

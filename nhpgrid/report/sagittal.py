@@ -1,0 +1,118 @@
+"""The metric in the mid-sagittal plane."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nhpgrid.geometry.section import section_segments
+from nhpgrid.geometry.transforms import transform_points
+from nhpgrid.geometry.vectors import RIGHT, Floats, unit
+from nhpgrid.placement.brain_metric import BrainMetric
+from nhpgrid.planning.stage import Stage
+from nhpgrid.report.style import (
+    BLUE,
+    BRAIN,
+    GREEN,
+    INK,
+    MUTED,
+    ORANGE,
+    mark_sides,
+    picture,
+    scale_bar,
+    styled,
+)
+
+LANDMARK_NAMES = {
+    "tf": "TF", "fp": "FP", "oz": "Oz", "fpz": "Fpz", "nz": "Nz", "iz": "Iz", "lpa": "LPA",
+    "rpa": "RPA", "cz": "Cz", "left_ear": "left ear", "right_ear": "right ear", "orbit": "orbit",
+}  # fmt: skip
+
+
+def metric_lines(stage: Stage) -> tuple[Floats, Floats]:
+    """The midline and the circumference, with the head upright."""
+    metric = stage.metric
+    if isinstance(metric, BrainMetric):
+        midline, halves = metric.midline, (metric.left, metric.right)
+    else:
+        midline, halves = (
+            metric.arcs["nz_iz"],
+            (metric.arcs["front_ring"], metric.arcs["back_ring"]),
+        )
+    ring = np.vstack([halves[0].outline(), halves[1].outline()[::-1]])
+    return transform_points(stage.upright, midline.outline()), transform_points(stage.upright, ring)
+
+
+@styled()
+def sagittal_figure(stage: Stage) -> Figure:
+    figure = Figure((7, 5.2))
+    axes = picture(figure)
+    draw_sagittal(axes, stage)
+    axes.legend(loc="lower right", fontsize=9)
+    return figure
+
+
+def draw_sagittal(axes: Axes, stage: Stage) -> None:
+    head, upright = stage.head, stage.upright
+    midline, ring = metric_lines(stage)
+    seen = [midline, ring]
+    if isinstance(stage.metric, BrainMetric):
+        seen.append(stage.metric.midline.curve.points)
+        axes.fill(*seen[-1][:, 1:].T, color=BRAIN, alpha=0.55, lw=0)
+    inverse = np.linalg.inv(upright)
+    for surface in (head.skull and head.skull.surface, head.scalp):
+        if surface:
+            cut = section_segments(surface, inverse[:3, 3], inverse[:3, :3] @ RIGHT)[0]
+            lines = transform_points(upright, cut)[..., 1:]
+            axes.plot(
+                *np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2).T,
+                color=MUTED,
+                lw=0.8,
+            )
+    arcs = stage.arc_lengths
+    length = arcs.get("midline") or arcs["nz_iz"]
+    axes.plot(*midline[:, 1:].T, color=BLUE, lw=2.2, label=f"midline, {length:.1f} mm")
+    around = f"circumference, {arcs['circumference']:.1f} mm"
+    axes.plot(
+        *ring[: len(ring) // 2 if "midline" in arcs else None, 1:].T,
+        color=GREEN,
+        lw=1.6,
+        ls="--",
+        label=around,
+    )
+    middle = ring.mean(axis=0)
+    for key in ("tf", "fp", "oz", "fpz", "nz", "iz", "cz"):
+        if key in stage.landmarks:
+            point = transform_points(upright, stage.landmarks[key])
+            given = key not in ("oz", "fpz", "cz")
+            axes.plot(
+                *point[1:], "s" if given else "o", color=ORANGE if given else GREEN, mec=INK, ms=7
+            )
+            inward = -18 * unit(point - middle)[1:] + {
+                "fp": (0, -7),
+                "fpz": (-4, 2),
+                "oz": (0, 9),
+            }.get(key, 0)
+            label = LANDMARK_NAMES[key] + ("?" if key in stage.suggested else "")
+            axes.annotate(
+                label,
+                point[1:],
+                inward,
+                textcoords="offset points",
+                ha="center",
+                va="center",
+                weight="bold",
+            )
+    points = np.vstack(seen)[:, 1:]
+    low, high, room = points.min(axis=0), points.max(axis=0), 0.19 * np.ptp(points[:, 0])
+    axes.set(xlim=(low[0] - room, high[0] + room), ylim=(low[1] - room, high[1] + room))
+    mark_sides(axes, "Back", "Nose")
+    axes.text(
+        0.5,
+        0.98,
+        "seen from the right",
+        transform=axes.transAxes,
+        ha="center",
+        va="top",
+        color=MUTED,
+    )
+    scale_bar(axes)

@@ -1,0 +1,36 @@
+// One chosen electrode, marked wherever the page shows it.
+function chooseElectrode(index) {
+  for (const part of document.querySelectorAll("[data-electrode]")) {
+    part.classList.toggle("selected", Number(part.dataset.electrode) === index);
+  }
+  describeElectrode(index);
+  document.dispatchEvent(new CustomEvent("electrode-chosen", { detail: index }));
+}
+
+function describeElectrode(index) {
+  const row = document.querySelector(`tr[data-electrode="${index}"]`);
+  const titles = [...document.querySelectorAll("#positions thead th")].map((cell) => cell.textContent);
+  const value = Object.fromEntries(titles.map((title, column) => [title, row.cells[column].textContent]));
+  const line = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
+  const words = document.createElement("div");
+  words.append(line("h3", value.Name), line("p", `x ${value.x}, y ${value.y}, z ${value.z}`));
+  if (value.Bone) words.append(line("p", `Bone ${value.Bone} mm, least ${value.Least}`));
+  if (value.Arm) {
+    words.append(
+      line("p", `${value.Arm} arm, ${value.Index}, swivel ${value["Swivel°"]}°, tilt ${value["Tilt°"]}°`),
+      line("p", `ML ${value.ML}, AP ${value.AP}, DV ${value.DV}`));
+  }
+  if (row.title) words.append(Object.assign(line("p", value.Flags), { className: "bad" }));
+  const panel = document.createElement("div");
+  const cut = document.querySelector(`.cut[data-electrode="${index}"] svg`);
+  panel.classList.toggle("flagged", Boolean(row.title));
+  panel.append(...(cut ? [cut.cloneNode(true)] : []), words);
+  document.getElementById("chosen").replaceChildren(panel);
+}
+
+for (const kind of ["click", "keydown"]) {
+  document.addEventListener(kind, (event) => {
+    const part = event.target.closest("[data-electrode]");
+    if (part && (kind === "click" || event.key === "Enter")) chooseElectrode(Number(part.dataset.electrode));
+  });
+}
