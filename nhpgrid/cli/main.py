@@ -2,16 +2,13 @@
 
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
-from nhpgrid.cli.output import say, tell
+from nhpgrid.cli.output import BAD_INPUT, say, tell
 from nhpgrid.errors import NhpgridError
 from nhpgrid.version import __version__
-
-BAD_INPUT = 2
 
 COMMANDS = (
     "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "register",
@@ -26,8 +23,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    if find_spec(f"nhpgrid.cli.{_name}"):
-        app.command(_name)(import_module(f"nhpgrid.cli.{_name}").command)
+    app.command(_name)(import_module(f"nhpgrid.cli.{_name}").command)
 
 
 def _show_version(asked: bool) -> None:

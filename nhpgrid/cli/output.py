@@ -8,10 +8,13 @@ from contextlib import contextmanager
 from nhpgrid.formats.tsv import MISSING, tsv_text
 from nhpgrid.progress import Progress, no_progress
 
+FLAGGED = 1
+BAD_INPUT = 2
+
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+def print_table(header: Sequence[str], *rows: Sequence[str]) -> None:
     """A Rich table on a terminal, tab-separated text in a pipe."""
     if not sys.stdout.isatty():
         sys.stdout.write(tsv_text(header, rows))
@@ -21,13 +24,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
-    listed = list(rows)
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, title in enumerate(header):
-        numeric = index > 0 and all(_is_number(row[index]) for row in listed)
+        numeric = index > 0 and all(_is_number(row[index]) for row in rows)
         # Folding, as a number cut short would be a wrong number.
         table.add_column(Text(title), justify="right" if numeric else "left", overflow="fold")
-    for row in listed:
+    for row in rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))
     Console().print(table)
 
@@ -43,9 +45,9 @@ def tell(text: str) -> None:
     print(_printable(text), file=sys.stderr)
 
 
-def warn(warnings: Iterable[str]) -> None:
+def warn(warnings: Iterable[str], about: str = "") -> None:
     for warning in warnings:
-        tell(f"Warning: {warning}")
+        tell(f"Warning{f' ({about})' if about else ''}: {warning}")
 
 
 @contextmanager

@@ -1,0 +1,54 @@
+"""`average`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.api.convert import write_electrodes
+from nhpgrid.errors import File, NhpgridError, blame
+from nhpgrid.formats.electrodes.writing import UNIT_SPHERE
+from nhpgrid.geometry.vectors import Floats, Ints
+from nhpgrid.planning.layouts import load_named
+from nhpgrid.registration.averaging import average_heads, on_fiducial_sphere, with_fiducials
+
+
+@dataclass(frozen=True, eq=False)
+class AverageResult:
+    names: tuple[str, ...]
+    points: Floats
+    """(n, 3) on the unit sphere, in the fiducial frame."""
+    heads: Ints
+    """How many heads had each electrode."""
+    spread: Floats
+    """The rms angle, in degrees, of the heads from their mean; NaN with one head."""
+    warnings: tuple[str, ...]
+
+
+def average(
+    files: Sequence[File],
+    out: File | None = None,
+    *,
+    axes: str | None = None,
+    units: str | None = None,
+) -> AverageResult:
+    """The average, symmetric montage of several heads; `out` may be of any format of `convert`."""
+    if not files:
+        raise NhpgridError("There is nothing to average.", "Name the electrode files.")
+    with job(files[0]) as warnings:
+        heads = []
+        for file in files:
+            with blame(file):
+                if (head := with_fiducials(load_named(file, None, axes, units).placed())) is None:
+                    raise NhpgridError(
+                        "It lacks electrodes or its three fiducials, so it has no fiducial frame.",
+                        "Add rows for Nz, LPA and RPA, or keep its coordsystem.json beside it.",
+                    )
+                heads.append(on_fiducial_sphere(head))
+        mean = average_heads(heads)
+        if out is not None:
+            refuse_to_overwrite(Path(out), *files)
+            write_electrodes(mean.montage, Path(out), None, None, UNIT_SPHERE)
+    return AverageResult(
+        mean.montage.names, mean.montage.points, mean.heads, mean.spread, tuple(warnings)
+    )

@@ -1,0 +1,107 @@
+"""`calibrate`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import yaml
+
+from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.errors import File, NhpgridError
+from nhpgrid.formats.files import write_file
+from nhpgrid.formats.touches import Readings, read_readings
+from nhpgrid.geometry.vectors import UP, Floats
+from nhpgrid.limits import MAX_COORDINATE_MM
+from nhpgrid.notes import warn
+from nhpgrid.planning.rigs import build_arm, read_rig
+from nhpgrid.spec.rig import RigFile
+from nhpgrid.stereotax.calibration import Calibration, Touches, fit_arm
+from nhpgrid.stereotax.rig import INDEXES, Arm
+
+
+@dataclass(frozen=True)
+class CalibrateResult:
+    residuals: dict[int, float]
+    """mm, by the line of each touch in its file."""
+    summary: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def calibrate(
+    touches: File,
+    out: File,
+    *,
+    rig: File | None = None,
+    arm: str | None = None,
+    point: tuple[float, float, float] = (0, 0, 0),
+) -> CalibrateResult:
+    """Fit each touched arm's geometry, and write a rig for absolute readings to `out`.
+
+    `rig` gives the scales' directions and zeros, and all else that the new rig keeps; left out,
+    it is `out` if that exists. `arm` and `point` serve where the table has no such columns.
+    """
+    out = Path(out)
+    with job(touches) as warnings:
+        refuse_to_overwrite(out, touches)
+        if arm not in (None, "left", "right") or not np.abs(point).max() <= MAX_COORDINATE_MM:
+            raise NhpgridError("--arm or --point is not usable.", "Give left or right, and mm.")
+        base = read_rig(out if rig is None and out.is_file() else rig)
+        readings = read_readings(Path(touches), arm, np.array(point, float))
+        content = base.model_dump(mode="json", exclude_unset=True)
+        arms, residuals, summary = content.setdefault("arms", {}), {}, []
+        for side in sorted(set(readings.arms)):
+            rows = [row for row, name in enumerate(readings.arms) if name == side]
+            fit = fit_arm(_touches(readings, rows, build_arm(base, side)))
+            arms[side] = (arms.get(side) or {}) | {"calibration": _section(fit, base)}
+            residuals |= {
+                readings.lines[r]: float(miss) for r, miss in zip(rows, fit.residuals, strict=True)
+            }
+            summary.append(_describe(side, fit))
+            for index in set(INDEXES) - set(fit.tilt_errors):
+                warn(f"The {side} arm was not touched with index {index}, so it will not use it.")
+        lengths = {"holder_length": base.holder_length, "tool_length": base.tool_length}
+        content = (
+            {"version": 1, "preset": base.preset} | lengths | content | {"readings": "absolute"}
+        )
+        text = yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
+        write_file(out, "".join(f"# {line}\n" for line in summary) + text)
+    return CalibrateResult(dict(sorted(residuals.items())), tuple(summary), tuple(warnings))
+
+
+def _touches(readings: Readings, rows: list[int], arm: Arm) -> Touches:
+    indexes = [readings.indexes[row] for row in rows]
+    pairs = zip(indexes, readings.angles[rows], strict=True)
+    swivel, tilt = np.array(
+        [(arm.swivel[i].value(s), arm.tilt[i].value(t)) for i, (s, t) in pairs]
+    ).T
+    drives = [
+        scale.value(read) for scale, read in zip(arm.drives, readings.drives[rows].T, strict=True)
+    ]
+    return Touches(
+        indexes,
+        swivel,
+        tilt,
+        np.column_stack(drives),
+        readings.points[rows],
+        [readings.lines[r] for r in rows],
+    )
+
+
+def _section(fit: Calibration, base: RigFile) -> dict[str, object]:
+    def listed(point: Floats) -> object:
+        return (point.round(3) + 0.0).tolist()
+
+    return {
+        "pivot": listed(fit.geometry.pivot),
+        "holder": listed(fit.geometry.tip + (base.holder_length + base.tool_length) * UP),
+        "swivel_error": round(fit.swivel_error, 4),
+        "tilt_error": {index: round(error, 4) for index, error in fit.tilt_errors.items()},
+    }
+
+
+def _describe(side: str, fit: Calibration) -> str:
+    return (
+        f"The {side} arm, from {len(fit.residuals)} touches: residuals {np.sqrt(np.mean(fit.residuals**2)):.2f} "
+        f"mm rms and {fit.residuals.max():.2f} mm at worst; swivel error {fit.swivel_error:+.2f} "
+        f"degrees; expect the tip within about {2 * fit.uncertainty:.2f} mm."
+    )

@@ -1,0 +1,126 @@
+"""`plan`, for any number of subjects."""
+
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+from dataclasses import dataclass
+from multiprocessing import get_context
+from pathlib import Path
+
+from nhpgrid.api.common import job, results_folder
+from nhpgrid.api.plan import PlanResult, plan_subject
+from nhpgrid.errors import File, NhpgridError
+from nhpgrid.planning.cohort import Member, cohort_tables, pool
+from nhpgrid.planning.result_folder import Files, replace_files
+from nhpgrid.planning.source import SpecSource
+from nhpgrid.progress import Progress, no_progress
+
+Outcome = tuple[PlanResult, Member | None] | NhpgridError
+
+
+@dataclass(frozen=True, eq=False)
+class CohortResult:
+    plans: tuple[PlanResult, ...]
+    failures: dict[Path, NhpgridError]
+    table: Path | None
+    """cohort.tsv, if there were several specs and any was planned."""
+    warnings: tuple[str, ...]
+
+
+def plan_cohort(
+    specs: Sequence[File],
+    out: File | None = None,
+    *,
+    report: bool = True,
+    cache: bool = True,
+    jobs: int = 1,
+    progress: Progress = no_progress,
+) -> CohortResult:
+    """Plan each spec, `jobs` at a time. One that fails does not stop the rest.
+
+    With several, cohort.tsv and cohort.html go into `out`, or the first spec's `results`.
+    """
+    paths = list(dict.fromkeys(map(Path, specs)))
+    several = len(paths) > 1
+    outcomes: dict[Path, Outcome] = dict(_clashes(paths)) if several else {}
+    todo = [path for path in paths if path not in outcomes]
+    if jobs > 1 and len(todo) > 1:
+        outcomes.update(_in_parallel(todo, (out, report, cache, several), jobs, progress))
+    else:
+        for done, path in enumerate(todo):
+
+            def own(step: str, share: float, done: int = done, name: str = path.name) -> None:
+                progress(f"{name}: {step}" if several else step, (done + share) / len(todo))
+
+            outcomes[path] = _attempt(path, out, report, cache, several, own)
+    failures = {p: each for p in paths if isinstance(each := outcomes[p], NhpgridError)}
+    planned = [each for p in paths if isinstance(each := outcomes[p], tuple)]
+    members = [member for _, member in planned if member]
+    table, warnings = None, []
+    if members:
+        folder = results_folder(paths[0], out)
+        with job(folder) as warnings:
+            _write_cohort(folder, members, [path.name for path in failures], report, warnings)
+        table = folder / "cohort.tsv"
+    return CohortResult(tuple(result for result, _ in planned), failures, table, tuple(warnings))
+
+
+def _attempt(
+    path: Path,
+    out: File | None,
+    report: bool,
+    cache: bool,
+    several: bool,
+    progress: Progress = no_progress,
+) -> Outcome:
+    try:
+        return plan_subject(path, out, report, cache, several, progress)
+    except NhpgridError as error:
+        return error
+
+
+def _clashes(paths: list[Path]) -> Iterator[tuple[Path, NhpgridError]]:
+    """Specs that cannot be read, or whose subject an earlier spec has."""
+    owners: dict[str, Path] = {}
+    for path in paths:
+        try:
+            with job(path):
+                subject = SpecSource(path).spec.subject.id
+                if (owner := owners.setdefault(subject.casefold(), path)) != path:
+                    raise NhpgridError(
+                        f"{owner} has the subject id '{subject}' too.", "Give each its own."
+                    )
+        except NhpgridError as error:
+            yield path, error
+
+
+def _in_parallel(
+    paths: list[Path], settings: tuple[File | None, bool, bool, bool], jobs: int, progress: Progress
+) -> Iterator[tuple[Path, Outcome]]:
+    progress(f"Planning {len(paths)} subjects", 0)
+    # Spawned, as Open3D's threads do not survive a fork.
+    workers = ProcessPoolExecutor(min(jobs, len(paths)), get_context("spawn"))
+    try:
+        futures = {workers.submit(_attempt, path, *settings): path for path in paths}
+        for done, future in enumerate(as_completed(futures), 1):
+            progress(f"Planned {done} of {len(paths)}", done / len(paths))
+            try:
+                yield futures[future], future.result()
+            except BrokenExecutor:
+                cause = "A planning process was stopped, perhaps for want of memory."
+                yield futures[future], NhpgridError(cause, "Use fewer --jobs.", futures[future])
+    finally:
+        workers.shutdown(cancel_futures=True)
+
+
+def _write_cohort(
+    folder: Path, members: list[Member], failed: list[str], report: bool, warnings: list[str]
+) -> None:
+    cohort = pool(members)
+    files = Files(cohort_tables(cohort))
+    if report:
+        from nhpgrid.report.table_pages import cohort_page
+
+        files["cohort.html"] = cohort_page(cohort, failed, warnings)
+    replace_files(
+        folder, files, ["cohort.html", *(p.name for p in folder.glob("cohort.coverage.*.tsv"))]
+    )

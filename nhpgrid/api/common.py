@@ -1,0 +1,40 @@
+"""What the public functions share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from nhpgrid.errors import File, NhpgridError
+from nhpgrid.notes import gather_warnings
+
+
+@contextmanager
+def job(subject: File) -> Iterator[list[str]]:
+    """Gathers the warnings, and names `subject` in errors that name no file."""
+    with gather_warnings() as warnings:
+        try:
+            yield warnings
+        except NhpgridError as error:
+            error.file = error.file or subject
+            raise
+        except MemoryError:
+            mend = "Crop or resample the scans, or plan fewer at once."
+            raise NhpgridError("There is not enough memory for it.", mend, subject) from None
+        except OSError as error:
+            cause = f"It cannot be used ({error.strerror or error})."
+            raise NhpgridError(
+                cause, "Check its name and permissions.", error.filename or subject
+            ) from None
+
+
+def refuse_to_overwrite(output: Path, *inputs: File | None) -> None:
+    if output.exists() and any(
+        each and Path(each).exists() and output.samefile(each) for each in inputs
+    ):
+        raise NhpgridError(
+            "It is an input, and would be overwritten.", "Write to another place.", output
+        )
+
+
+def results_folder(spec: Path, out: File | None) -> Path:
+    return spec.parent / "results" if out is None else Path(out)

@@ -1,0 +1,110 @@
+"""`compare`."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.errors import File, NhpgridError
+from nhpgrid.formats.electrodes.reading import format_of, read_montage
+from nhpgrid.formats.files import write_file
+from nhpgrid.formats.plan_record import positions_file
+from nhpgrid.formats.positions import has_normals, read_positions
+from nhpgrid.formats.tsv import fixed, tsv_text
+from nhpgrid.geometry.transforms import transform_points
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.notes import gather_warnings, warn
+from nhpgrid.registration.comparison import compare_points
+from nhpgrid.report.table_pages import comparison_page
+from nhpgrid.values.montage import Montage
+
+_COLUMNS = ["name", "measured", "error", "along_normal", "across_normal", "dx", "dy", "dz"]
+
+
+@dataclass(frozen=True, eq=False)
+class CompareResult:
+    """One row a pair, in mm."""
+
+    names: tuple[str, ...]
+    measured_names: tuple[str, ...]
+    errors: Floats
+    along_normal: Floats
+    """Positive outwards; NaN if the plan has no normals."""
+    across_normal: Floats
+    table: list[list[str]]
+    summary: tuple[str, ...]
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]
+
+
+def compare(
+    planned: File,
+    measured: File,
+    *,
+    out: File | None = None,
+    fit: bool = False,
+    by_position: bool = False,
+    in_scan: bool = False,
+    axes: str | None = None,
+    units: str | None = None,
+) -> CompareResult:
+    """How far measured electrodes are from a plan. Files go into `out`, or beside `measured`.
+
+    `fit` first moves them rigidly onto it; `by_position` ignores names; `in_scan` says that they
+    are in the coordinates of the plan's scan, not of its frame.
+    """
+    path, plan_path = Path(measured), positions_file(Path(planned))
+    with job(path) as warnings:
+        plan, normals, scan_to_frame = _read_plan(plan_path)
+        points = _to_scale(
+            read_montage(path, axes=axes, units=units, infer_axes=False), path
+        ).placed()
+        if in_scan:
+            if scan_to_frame is None:
+                raise NhpgridError(
+                    "--in-scan needs the plan's plan.json.", "Name its folder.", plan_path
+                )
+            points = replace(points, points=transform_points(scan_to_frame, points.points))
+        elif scan_to_frame is not None and not fit and not np.allclose(scan_to_frame, np.eye(4)):
+            warn(
+                "The plan's frame is not its scan's. If these points are the scan's, give --in-scan."
+            )
+        result = compare_points(plan, normals, points, fit, by_position)
+        numbers = np.column_stack(
+            [result.errors, result.along, result.across, result.measured - result.planned]
+        )
+        rows = [
+            [a, b, *map(fixed, row)]
+            for a, b, row in zip(result.names, result.measured_names, numbers, strict=True)
+        ]
+        folder = path.parent if out is None else Path(out)
+        table, page = (folder / f"{path.stem}-comparison{suffix}" for suffix in (".tsv", ".html"))
+        refuse_to_overwrite(table, plan_path)
+        write_file(page, comparison_page(path.stem, result, (_COLUMNS, rows), warnings))
+        write_file(table, tsv_text(_COLUMNS, rows))
+    return CompareResult(
+        result.names, result.measured_names, result.errors, result.along, result.across,
+        [_COLUMNS, *rows], tuple(result.summary()), (table, page), tuple(warnings),
+    )  # fmt: skip
+
+
+def _read_plan(path: Path) -> tuple[Montage, Floats, Floats | None]:
+    if format_of(path, None) in ("txt", "tsv", "csv") and has_normals(path):
+        with gather_warnings():  # they are about surgery, which is past
+            sites = read_positions(path)
+        placed = np.isfinite(sites.points[:, 0])
+        return (
+            Montage(sites.names, sites.points).placed(),
+            sites.normals[placed],
+            sites.scan_to_frame,
+        )
+    plan = _to_scale(read_montage(path, infer_axes=False), path).placed()
+    warn(f"{path.name} has no normals, so errors are not split along and across them.")
+    return plan, np.full_like(plan.points, np.nan), None
+
+
+def _to_scale(montage: Montage, path: Path) -> Montage:
+    if not montage.to_scale or not montage.placed().names:
+        raise NhpgridError("It has no positions in mm.", "Give measured or planned points.", path)
+    return montage

@@ -1,0 +1,87 @@
+"""`match`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.errors import File, NhpgridError, blame
+from nhpgrid.formats.files import write_file
+from nhpgrid.formats.tsv import MISSING, csv_text, fixed, tsv_text
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.placement.cap import layout_of, montage_of
+from nhpgrid.planning.layouts import load_named
+from nhpgrid.registration.averaging import on_fiducial_sphere, with_fiducials
+from nhpgrid.registration.matching import Equivalent, match_directions
+from nhpgrid.values.montage import Montage
+
+_COLUMNS = "position sensor distance nearest_1 distance_1 nearest_2 distance_2 nearest_3 distance_3"
+
+
+@dataclass(frozen=True)
+class MatchResult:
+    equivalents: tuple[Equivalent, ...]
+    share_within_1_cm: float
+    table: list[list[str]]
+    summary: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def match(
+    net: File,
+    to: File = "10-10",
+    *,
+    out: File | None = None,
+    circumference: float = 58.0,
+    axes: str | None = None,
+    units: str | None = None,
+) -> MatchResult:
+    """For each position of the layout `to`, the equivalent sensor of `net`.
+
+    Distances are arcs in cm on a head of that circumference. `axes` and `units` describe `net`.
+    """
+    with job(net) as warnings:
+        if not 1 <= circumference <= 100:
+            raise NhpgridError(f"The circumference is {circumference:g}.", "Give it in cm.")
+        montages = [load_named(net, None, axes, units), load_named(to)]
+        marked = [each for montage in montages if (each := with_fiducials(montage.placed()))]
+        by_fiducials = len(marked) == 2 and any(montage.to_scale for montage in montages)
+        directions = []
+        for index, name in enumerate((net, to)):
+            with blame(name):
+                on_sphere = (
+                    on_fiducial_sphere(marked[index])
+                    if by_fiducials
+                    else montage_of(layout_of(montages[index]))
+                )
+                directions.append(_by_name(on_sphere))
+        found = match_directions(directions[1], directions[0], circumference)
+        table = [_COLUMNS.split(), *map(_row, found)]
+        if out is not None:
+            refuse_to_overwrite(Path(out), net, to)
+            write_file(
+                Path(out),
+                (csv_text if Path(out).suffix.lower() == ".csv" else tsv_text)(table[0], table[1:]),
+            )
+    distances = [each.distance for each in found if each.distance is not None]
+    close = sum(distance <= 1 for distance in distances)
+    summary = (
+        f"{len(distances)} of {len(found)} positions have an equivalent; {close} "
+        f"({close / len(found):.0%}) are within 1 cm, on a head of {circumference:g} cm.",
+        f"They were compared {'in their fiducial frames' if by_fiducials else 'by their (ap, ml)'}.",
+    )
+    return MatchResult(found, close / len(found), table, summary, tuple(warnings))
+
+
+def _by_name(montage: Montage) -> dict[str, Floats]:
+    placed = montage.placed()
+    if not placed.names:
+        raise NhpgridError("None of its electrodes has a direction.", "Give (ap, ml) or a cap.")
+    return dict(zip(placed.names, placed.points, strict=True))
+
+
+def _row(found: Equivalent) -> list[str]:
+    pairs = [(found.sensor, found.distance), *found.nearest, (None, None), (None, None)][:4]
+    return [
+        found.position,
+        *(cell for name, cm in pairs for cell in (name or MISSING, fixed(cm, 2))),
+    ]

@@ -1,0 +1,97 @@
+"""`register`."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.errors import File, NhpgridError
+from nhpgrid.formats.electrodes.reading import read_montage
+from nhpgrid.formats.electrodes.xyz import sxyz_text
+from nhpgrid.formats.files import write_file
+from nhpgrid.formats.tsv import fixed, tsv_text
+from nhpgrid.geometry.vectors import Floats
+from nhpgrid.planning.templates import load_template, measured_landmarks
+from nhpgrid.registration.sloreta import Registered, register_points
+from nhpgrid.report.table_pages import registration_page
+from nhpgrid.values.montage import Montage
+
+
+@dataclass(frozen=True, eq=False)
+class RegisterResult:
+    names: tuple[str, ...]
+    partial: Floats
+    """(n, 3) after the affine."""
+    final: Floats
+    """(n, 3) on the template's scalp."""
+    residuals: dict[str, float]
+    table: list[list[str]]
+    summary: tuple[str, ...]
+    files: tuple[Path, ...]
+    warnings: tuple[str, ...]
+
+
+def register(
+    electrodes: File,
+    *,
+    landmarks: File | None = None,
+    template: File | None = None,
+    out: File | None = None,
+    axes: str | None = None,
+    units: str | None = None,
+) -> RegisterResult:
+    """Put measured electrodes onto a template scalp: MNI, or a table or a scalp plan.
+
+    Files go into `out`, or beside the electrodes. `axes` and `units` describe both input files.
+    """
+    path = Path(electrodes)
+    with job(path) as warnings:
+        montage = read_montage(path, axes=axes, units=units, infer_axes=False).placed()
+        if not montage.names:
+            raise NhpgridError("It holds no electrodes.", "Give landmarks with --landmarks.")
+        marks = measured_landmarks(
+            montage, path, None if landmarks is None else Path(landmarks), axes, units
+        )
+        target = load_template(template)
+        result = register_points(montage.names, montage.points, marks, target)
+        worst = int(result.errors.argmax())
+        summary = [
+            f"Template: {target.name}",
+            f"Mean error: {result.errors.mean():.3f} mm",
+            f"Worst electrode: {result.names[worst]}",
+            f"Worst electrode's error: {result.errors[worst]:.3f} mm",
+        ]
+        header = ["name", "x", "y", "z", "error"]
+        rows = [
+            [n, *map(fixed, p), fixed(e)]
+            for n, p, e in zip(result.names, result.final, result.errors, strict=True)
+        ]
+        files = {
+            "MNI-PartialResult.sxyz": sxyz_text(Montage(result.names, result.partial)),
+            "MNI-FinalRegistered.sxyz": sxyz_text(Montage(result.names, result.final)),
+            "GoodnessOfRegistrationInfo.txt": _goodness_text(result, summary, warnings),
+            "Registration.html": registration_page(
+                path.stem, result, target, summary, (header, rows), warnings
+            ),
+        }
+        folder = path.parent if out is None else Path(out)
+        paths = tuple(folder / f"{path.stem}-{name}" for name in files)
+        for file in paths:
+            refuse_to_overwrite(file, landmarks, template)
+        for file, content in zip(paths, files.values(), strict=True):
+            write_file(file, content)
+    return RegisterResult(
+        result.names, result.partial, result.final, result.residuals, [header, *rows],
+        tuple(summary), paths, tuple(warnings),
+    )  # fmt: skip
+
+
+def _goodness_text(result: Registered, summary: list[str], warnings: list[str]) -> str:
+    errors = [[name, fixed(error)] for name, error in zip(result.names, result.errors, strict=True)]
+    residuals = [[name, fixed(residual)] for name, residual in result.residuals.items()]
+    parts = [
+        "".join(f"{line}\n" for line in [*summary, *(f"Warning: {w}" for w in warnings)]),
+        "An error is how far, in mm, the projection onto the scalp moved an electrode.\n",
+        tsv_text(("electrode", "error"), errors),
+        tsv_text(("landmark", "residual"), residuals) if residuals else "No landmarks were used.\n",
+    ]
+    return "\n".join(parts)

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import nhpgrid
+from nhpgrid.cli import options
+from nhpgrid.cli.options import argument, output
+from nhpgrid.cli.output import print_table, tell, warn
+from nhpgrid.formats.tsv import fixed
+
+
+def command(
+    files: Annotated[
+        list[Path], argument("FILE...", "One electrode file a head, each with its fiducials.")
+    ],
+    out: Annotated[Path, output("OUT", "The file to write, in any format of `convert`.")],
+    axes: options.Axes = None,
+    units: options.Units = None,
+) -> None:
+    """Average several heads into one symmetric montage."""
+    result = nhpgrid.average(files, out, axes=axes, units=units)
+    warn(result.warnings)
+    rows = (
+        [name, *(fixed(value, 6) for value in point), str(heads), fixed(spread, 2)]
+        for name, point, heads, spread in zip(
+            result.names, result.points, result.heads, result.spread, strict=True
+        )
+    )
+    print_table(("name", "x", "y", "z", "heads", "spread"), *rows)
+    tell(
+        f"Wrote {out}, on the unit sphere. Spread is the heads' rms angle from their mean, in degrees."
+    )

@@ -1,0 +1,66 @@
+from pathlib import Path
+from typing import Annotated
+
+import nhpgrid
+from nhpgrid.cli import options
+from nhpgrid.cli.options import argument, option
+from nhpgrid.cli.output import print_table, say, warn
+from nhpgrid.formats.tsv import fixed
+
+
+def command(
+    source: Annotated[
+        str,
+        argument(
+            "IN",
+            "An electrode file, or a built-in layout: default, midline, 10-20, 10-10, 10-5, even-16, even-32, even-64, even-128.",
+        ),
+    ],
+    target: Annotated[
+        Path | None, argument("[OUT]", "The file to write; its ending sets the format.")
+    ] = None,
+    axes: options.Axes = None,
+    units: options.Units = None,
+    from_format: Annotated[
+        str | None,
+        option(
+            "--from",
+            shown_as="F",
+            help="IN's format: loc, sph, xyz, sxyz, ced, sfp, elc, elp, bvef, csd, bids, fcsv, markups, csv, tsv, txt, shorthand or yaml.",
+        ),
+    ] = None,
+    to_format: Annotated[
+        str | None,
+        option(
+            "--to",
+            shown_as="F",
+            help="OUT's format: the same less elp, bvef and csd; or svg or png for a map.",
+        ),
+    ] = None,
+    out_units: Annotated[
+        str | None,
+        option(
+            shown_as="U",
+            help="For xyz, sfp, bids, csv and tsv: m (the default, as MNE expects), cm or mm.",
+        ),
+    ] = None,
+    radius: Annotated[
+        float | None,
+        option(shown_as="MM", help="The sphere for a layout that has no size. Default: 85."),
+    ] = None,
+) -> None:
+    """Convert an electrode file, print it, or draw its map."""
+    result = nhpgrid.convert(
+        source, target, axes=axes, units=units, from_format=from_format, to_format=to_format,
+        out_units=out_units, radius=radius,
+    )  # fmt: skip
+    warn(result.warnings)
+    if result.written:
+        say(f"Wrote {len(result.names)} electrodes to {target}, {result.written}.")
+        return
+    decimals = 4 if result.to_scale else 6
+    rows = (
+        [name, *(fixed(value, 5) for value in place), *(fixed(value, decimals) for value in point)]
+        for name, place, point in zip(result.names, result.coordinates, result.points, strict=True)
+    )
+    print_table(("name", "ap", "ml", "x", "y", "z"), *rows)

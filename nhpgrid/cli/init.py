@@ -1,0 +1,32 @@
+from pathlib import Path
+from typing import Annotated
+
+import nhpgrid
+from nhpgrid.cli.options import argument, option
+from nhpgrid.cli.output import say, tell, warn
+
+
+def command(
+    folder: Annotated[Path, argument("[DIR]", "Where to write; this folder if left out.")] = Path(),
+    example: Annotated[
+        str | None,
+        option(
+            shown_as="NAME", help="Write a synthetic head that plans as it is: macaque or human."
+        ),
+    ] = None,
+    from_nhp1020: Annotated[
+        Path | None,
+        option(shown_as="FOLDER", help="Write a spec for a data folder of the NHP1020 toolbox."),
+    ] = None,
+) -> None:
+    """Write a new spec, or a runnable example."""
+    result = nhpgrid.init(folder, example=example, from_nhp1020=from_nhp1020)
+    warn(result.warnings)
+    say(f"Wrote {result.spec}")
+    spec = f'"{result.spec}"' if " " in str(result.spec) else result.spec
+    ready = example or from_nhp1020
+    tell(
+        f"Next: nhpgrid plan {spec}"
+        if ready
+        else f"Name your scans in it, then: nhpgrid check {spec}"
+    )

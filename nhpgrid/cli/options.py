@@ -1,0 +1,36 @@
+"""Options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+def option(*names: str, shown_as: str | None = None, help: str) -> Any:
+    return typer.Option(*names, metavar=shown_as, help=help, show_default=False)
+
+
+def argument(shown_as: str, help: str) -> Any:
+    return typer.Argument(metavar=shown_as, help=help, show_default=False)
+
+
+def output(shown_as: str, help: str) -> Any:
+    return option("--out", "-o", "--output", shown_as=shown_as, help=help)
+
+
+Axes = Annotated[
+    str | None,
+    option(
+        shown_as="CODE",
+        help="Where the input's +x, +y and +z point: RAS (right, nose, up), ALS, LPS...",
+    ),
+]
+Units = Annotated[str | None, option(shown_as="U", help="The input's unit: mm, cm, m or um.")]
+Strict = Annotated[bool, option("--strict", help="Exit with status 1 if anything is flagged.")]
+ResultsFolder = Annotated[
+    Path | None, output("DIR", "Write into DIR/<subject id>/. Default: results, beside the spec.")
+]
+Rig = Annotated[
+    str | None,
+    option(shown_as="RIG", help="A rig file, or kopf-1460 (the default), kopf-1760 or kopf-960."),
+]

@@ -1,0 +1,36 @@
+from pathlib import Path
+from typing import Annotated
+
+import nhpgrid
+from nhpgrid.cli import options
+from nhpgrid.cli.options import argument, option, output
+from nhpgrid.cli.output import say, warn
+
+
+def command(
+    electrodes: Annotated[Path, argument("ELECTRODES", "A file of measured electrodes.")],
+    landmarks: Annotated[
+        Path | None,
+        option(
+            shown_as="FILE",
+            help="Nz, Iz, RPA, LPA and Cz in the same coordinates. Default: those in the file or its sidecar.",
+        ),
+    ] = None,
+    template: Annotated[
+        str | None,
+        option(
+            shown_as="T", help="mni (the default), a table of positions, or a scalp plan's folder."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, output("DIR", "Where to write. Default: beside ELECTRODES.")
+    ] = None,
+    axes: options.Axes = None,
+    units: options.Units = None,
+) -> None:
+    """Put measured electrodes onto a template scalp."""
+    result = nhpgrid.register(
+        electrodes, landmarks=landmarks, template=template, out=out, axes=axes, units=units
+    )
+    warn(result.warnings)
+    say("\n".join([*result.summary, *(f"Wrote {file}" for file in result.files)]))
