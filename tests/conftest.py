@@ -3,7 +3,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
+from heads import Planned, example_spec, planned
 
+import nhpgrid
 from nhpgrid.cli.main import main
 
 
@@ -46,3 +48,35 @@ def cli(capsys):
         return Run(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def refused(cli):
+    """Runs a command that must stop with one message holding all these words."""
+
+    def run(arguments, *words):
+        result = cli(*arguments)
+        assert result.status == 2, result.out + result.err
+        assert result.err.count("Error:") == 1
+        for word in words:
+            assert str(word) in result.err
+        return result
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def jesse(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("jesse")
+    return Planned(nhpgrid.plan(data / "jesse.yaml", out, report=False).folder)
+
+
+@pytest.fixture(scope="session")
+def macaque(tmp_path_factory):
+    return planned(tmp_path_factory.mktemp("macaque"), example_spec())
+
+
+@pytest.fixture(scope="session")
+def fsaverage(data, tmp_path_factory):
+    out = tmp_path_factory.mktemp("fsaverage")
+    return Planned(nhpgrid.plan(data / "fsaverage.yaml", out, report=False).folder)

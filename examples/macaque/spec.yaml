@@ -11,8 +11,8 @@ anatomy:
 
 frame: stereotaxic        # the origin is ear-bar zero
 landmarks:                # [right, nose, up] in mm
-  tf: [0, -20.5, 7.5]
-  fp: [0, 48.5, 23]
+  tf: [0, -22.5, 5.5]
+  fp: [0, 49, 23]
 
 # A built-in name (default, midline, 10-20, 10-10, 10-5, even-16, -32, -64, -128), a file,
 # {shorthand: ["0,0", "2,2", "0,0"]}, {electrodes: {A: [0.5, -1]}} or {channels: 64}.

@@ -58,7 +58,7 @@ def _bone_surface(box: Volume, threshold: float) -> Surface:
         1, 1e-3 * (high - low)
     ):
         # A segmentation: round off its stairs, but never through a plate one voxel thick.
-        soft = smoothed(bone.astype(np.float32), np.full(3, 0.9))
+        soft = smoothed(bone.astype(np.float32), 0.9)
         field = np.where(bone, np.maximum(soft, 0.51), np.minimum(soft, 0.49))
         return isosurface(Volume(field, box.affine), 0.5)
     # Off any whole number, so that no voxel lies on the surface itself.

@@ -5,7 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from nhpgrid.anatomy.voxels import depth, filled, isosurface, large_parts, resampled, smoothed
+from nhpgrid.anatomy.voxels import (
+    depth,
+    filled,
+    isosurface,
+    large_parts,
+    occupancy,
+    resampled,
+    smoothed,
+)
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface, is_closed
 from nhpgrid.geometry.transforms import affine_from, transform_points
@@ -38,14 +46,8 @@ def brain_from_mask(mask: Volume, threshold: float | None) -> Brain:
         )
     first, last = bounding_box(mask.values > level)
     near = mask.cropped(first - 6, last + 6)
-    above = near.values > level
-    kept = large_parts(above, 0.2)
-    if level == low or np.count_nonzero((near.values > low) & (near.values < high)) == 0:
-        soft = kept.astype(np.float32)
-    else:
-        ramp = 2 * min(level - low, high - level)
-        soft = np.clip(0.5 + (near.values.astype(np.float32) - level) / ramp, 0, 1)
-        soft[above & ~kept] = 0
+    kept = large_parts(near.values > level, 0.2)
+    soft = occupancy(near.values, level, kept)
     first, last = bounding_box(kept)
     for side in _cut_sides(kept):
         warn(
@@ -97,21 +99,21 @@ def brain_from_mesh(mesh: Surface) -> Brain:
             walls += (points - origins) @ direction > mesh.scene.cast(origins, direction).distance
     inside = walls >= (6 if is_closed(mesh) else 5)
     rim = ndimage.maximum_filter(inside, 3) & ~ndimage.minimum_filter(inside, 3)
-    occupancy = inside.astype(np.float32)
+    share = inside.astype(np.float32)
     near = np.minimum(mesh.scene.distance(points[rim]) / (2 * step), 0.5)
-    occupancy[rim] = 0.5 + np.where(inside[rim], near, -near)
-    return brain_from_occupancy(Volume(occupancy, affine))
+    share[rim] = 0.5 + np.where(inside[rim], near, -near)
+    return brain_from_occupancy(Volume(share, affine))
 
 
-def brain_from_occupancy(occupancy: Volume) -> Brain:
+def brain_from_occupancy(share: Volume) -> Brain:
     """From the share, 0 to 1, of each voxel that is brain."""
-    voxel = occupancy.voxel_size
-    size = _checked_size(float(np.count_nonzero(occupancy.values > 0.5) * voxel.prod()))
-    extent = float((voxel * occupancy.values.shape).max())
+    voxel = share.voxel_size
+    size = _checked_size(float(np.count_nonzero(share.values > 0.5) * voxel.prod()))
+    extent = float((voxel * share.values.shape).max())
     step = max(STEP * size, extent / 300)
-    grid = resampled(occupancy, step, margin=BRIDGING_RADIUS * size + 2 * step)
+    grid = resampled(share, step, margin=BRIDGING_RADIUS * size + 2 * step)
     field = _bridged(grid.values, BRIDGING_RADIUS * size / step)
-    field = smoothed(field, np.maximum(SMOOTHING * size, 1.3 * voxel) / step)
+    field = smoothed(field, max(SMOOTHING * size, 1.1 * voxel.max()) / step)
     if not (field > 0.5).any():
         raise NhpgridError("It holds no solid shape.", "Give a filled mask of the whole brain.")
     solid = filled(large_parts(field > 0.5, 1.0))

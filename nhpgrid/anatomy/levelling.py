@@ -14,6 +14,10 @@ HEMISPHERE_OFFSET = 0.15
 """Cuts this far to the side (in Brain.size) pass through the frontal and occipital poles, and
 miss the olfactory bulbs and the spinal cord."""
 
+_NOSE_UP = np.radians(10)
+"""In a stereotaxic frame the long axis rises by about this much: 11 degrees in the toolbox's
+animal, and 9 in both the NMT macaque template and the RIKEN marmoset's."""
+
 _TRUSTED_DEGREES = 75
 _CLEAR_SHAPE = 0.03
 
@@ -37,8 +41,17 @@ def long_axis(brain: Brain, point: Floats, right: Floats) -> Floats:
     return np.asarray(np.array([np.cos(turn), np.sin(turn)]) @ plane)
 
 
+def stereotaxic_nose(forward: Floats) -> Floats:
+    """Where a stereotaxic frame's y would point, from the long axis of a brain with x across it."""
+    return np.asarray(np.cos(_NOSE_UP) * forward - np.sin(_NOSE_UP) * np.cross(RIGHT, forward))
+
+
 def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
-    """The rigid 4 x 4 to x across the mirror plane and y along the long axis, from the centre."""
+    """The rigid 4 x 4 that holds the brain as a stereotaxic frame would, about its own centre."""
+    return frame_from_axes(np.zeros(3), RIGHT, stereotaxic_nose(NOSE)) @ _along_axis(brain, plane)
+
+
+def _along_axis(brain: Brain, plane: MirrorPlane) -> Floats:
     origin = brain.centre - (brain.centre - plane.point) @ plane.normal * plane.normal
     axis = long_axis(brain, origin, plane.normal)
     frames = [

@@ -4,18 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.anatomy.levelling import HEMISPHERE_OFFSET, forward_axis
+from nhpgrid.anatomy.levelling import HEMISPHERE_OFFSET, forward_axis, stereotaxic_nose
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.section import section_segments
 from nhpgrid.geometry.vectors import RIGHT, Floats, lengths, unit
 from nhpgrid.values.head import Brain
 
-_CAP = 0.1
-"""A pole is the middle of the last tenth of Brain.size of an outline."""
+_CAP = 0.01
+"""A pole is the middle of this much of the end of an outline, in units of Brain.size."""
 
 _ANGLES = np.arange(-20.0, 50.0, 0.25)
 """Degrees below the rear end of the long axis, seen from the centre."""
 _SEARCHED = (_ANGLES >= 4) & (_ANGLES <= 26)
+_USUAL_DEGREES = 14.0
+"""Where the groove lies in most macaques that show one."""
 _SMOOTHING_DEGREES = 4.0
 _FLAT = 0.5
 """Curvature, with 1 for a circle round the centre, under which the outline counts as a groove."""
@@ -30,11 +32,11 @@ class Suggestion:
 def suggest_poles(brain: Brain) -> Suggestion:
     centre, forward = brain.centre * [0, 1, 1], forward_axis(brain)
     up = np.cross(RIGHT, forward)
-    doubts = {}
+    nose, doubts = stereotaxic_nose(forward), {}
 
-    tip = _front_cap(brain, forward, [0.0])
-    beside = _front_cap(brain, forward, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
-    if abs((tip - beside) @ up) > 0.1 * brain.size:
+    tip = _front_cap(brain, nose, [0.0])
+    beside = _front_cap(brain, nose, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
+    if abs((tip - beside) @ up) > 0.12 * brain.size:
         doubts["fp"] = (
             "the tip of the midline is not level with the hemispheres' tips, as when a mask "
             "includes the olfactory bulbs"
@@ -43,12 +45,16 @@ def suggest_poles(brain: Brain) -> Suggestion:
 
     turns = np.radians(_ANGLES)[:, None]
     rays = -np.cos(turns) * forward - np.sin(turns) * up
-    middle, near, lateral = (_curvature(brain, centre, rays, x) for x in (0.0, 0.1, 0.2))
-    groove, flatness = _first_dip((2 * middle + near) / 3)
-    if flatness > _FLAT:
-        doubts["tf"] = "the outline has no groove between the occipital lobes and the cerebellum"
-    elif abs(_ANGLES[groove] - _ANGLES[_first_dip(lateral)[0]]) > 12:
-        doubts["tf"] = "the groove on the midline does not go on beneath the occipital lobes"
+    curvatures = [_curvature(brain, centre, rays, x) for x in (0.0, 0.1, 0.2)]
+    groove, on_midline = _first_groove(np.mean(curvatures, axis=0)), _first_groove(curvatures[0])
+    if groove is None:
+        doubts["tf"] = (
+            "the outline has no groove between the occipital lobes and the cerebellum, so it was "
+            "put where most macaques have one"
+        )
+        groove = int(np.abs(_ANGLES - _USUAL_DEGREES).argmin())
+    elif on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > 8:
+        doubts["tf"] = "the groove beneath the occipital lobes does not reach the midline"
 
     aims = np.array([rays[groove], unit(tip - centre)])
     points = centre + brain.surface.scene.cast(centre, aims).distance[:, None] * aims
@@ -78,11 +84,8 @@ def _curvature(brain: Brain, centre: Floats, rays: Floats, offset: float) -> Flo
     return np.asarray(1 + bend / np.maximum(smooth, 1e-9))
 
 
-def _first_dip(curvature: Floats) -> tuple[int, float]:
-    """The highest groove; failing one, the flattest place."""
+def _first_groove(curvature: Floats) -> int | None:
+    """The highest of the dips that are flat or hollow."""
     lowest = (curvature <= np.roll(curvature, 1)) & (curvature <= np.roll(curvature, -1))
     grooves = np.flatnonzero(lowest & _SEARCHED & (curvature < _FLAT))
-    if len(grooves):
-        return int(grooves[0]), float(curvature[grooves[0]])
-    index = int(np.where(_SEARCHED, curvature, np.inf).argmin())
-    return index, np.inf
+    return int(grooves[0]) if len(grooves) else None

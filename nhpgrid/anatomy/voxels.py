@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import ndtri
 from skimage.measure import marching_cubes
 
 from nhpgrid.errors import NhpgridError
@@ -28,13 +29,19 @@ def resampled(volume: Volume, step: float, margin: float) -> Volume:
     return Volume(_along_axes(volume.values, weights), volume.affine @ grid)
 
 
-def smoothed(values: Floats, sigmas: Floats) -> Floats:
-    """A Gaussian (in voxels) with its own loss added back, so curved surfaces do not shrink."""
-    weights = []
-    for count, sigma in zip(values.shape, sigmas, strict=True):
-        blur = ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0)
-        weights.append(2 * blur - blur @ blur)
-    return _along_axes(values, weights)
+def smoothed(share: Floats, sigma: float) -> Floats:
+    """A smooth field that is 0.5 on the boundary of a mask, which blurring alone would shrink.
+
+    A blurred edge gives the distance to itself. Blurring twice moves a curved edge twice as far,
+    so the two together tell where it was. `sigma` is in voxels.
+    """
+    blurs = [
+        ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0, truncate=5)
+        for count in share.shape
+    ]
+    once = _along_axes(share, blurs)
+    first, second = (ndtri(x.clip(1e-3, 1 - 1e-3)) for x in (once, _along_axes(once, blurs)))
+    return np.asarray(0.5 + 0.4 * (2 * first - 2**0.5 * second))
 
 
 def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
@@ -42,6 +49,17 @@ def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
     for matrix in weights:
         values = np.tensordot(values, matrix.astype(np.float32), axes=(0, 1))
     return values
+
+
+def occupancy(values: Floats, level: float, kept: Bools) -> Floats:
+    """The share of each voxel that is inside, 0.5 at `level`; parts above it but not `kept` go."""
+    low, high = float(values.min()), float(values.max())
+    if level <= low or not ((values > low) & (values < high)).any():
+        return kept.astype(np.float32)
+    ramp = 2 * min(level - low, high - level)
+    share = np.clip(0.5 + (values.astype(np.float32) - level) / ramp, 0, 1)
+    share[(values > level) & ~kept] = 0
+    return share
 
 
 def large_parts(mask: Bools, share: float) -> Bools:
@@ -80,7 +98,7 @@ def mask_surface(mask: Volume) -> Surface:
         float((inside.voxel_size * inside.values.shape).max()) / 130, inside.voxel_size.min()
     )
     grid = resampled(inside, step, margin=3 * step)
-    field = smoothed(grid.values, np.ones(3))
+    field = smoothed(grid.values, 1.0)
     if field.max() <= 0.5:
         raise NhpgridError("The mask holds no solid shape.", "Give the cortex as a mesh.")
     return isosurface(Volume(field, grid.affine), 0.5)

@@ -40,13 +40,12 @@ def lead_field(
     om = load_openmeeg()
     geometry = _nested_geometry(om, layers, conductivities)
     progress("Assembling the head model", 0.0)
-    head = om.HeadMat(geometry)
+    head = om.Matrix(om.HeadMat(geometry))
     progress("Solving the head model", 0.35)
-    head.invert()
-    sensors = om.Sensors(om.Matrix(np.asfortranarray(electrodes / 1000)), geometry)
+    sensors = om.Sensors(om.Matrix(np.asfortranarray(electrodes / 1000)))
+    pick = om.Matrix(om.Head2EEGMat(geometry, sensors))
     # Electrodes first, so that only a few sources need be in memory at a time.
-    product = om.Head2EEGMat(geometry, sensors) * head
-    transfer = np.array(product.array())
+    transfer = np.linalg.solve(head.array(), pick.array().T).T
     parts = []
     for start in range(0, len(sources), _SOURCES_AT_ONCE):
         progress("Computing the lead field", 0.5 + 0.5 * start / len(sources))
@@ -59,16 +58,19 @@ def lead_field(
 
 def _nested_geometry(om: Any, layers: Sequence[Surface], conductivities: Sequence[float]) -> Any:
     """OpenMEEG's own helper takes one layer or three, but not two."""
+    from openmeeg._openmeeg_wrapper import OrientedMesh, SimpleDomain
+
     names = [f"layer{index}" for index in range(len(layers))]
+    # OpenMEEG winds its faces the other way; ours would flip the sign of every potential.
     meshes = {
-        name: (layer.vertices / 1000, np.ascontiguousarray(layer.faces, np.int64))
+        name: (layer.vertices / 1000, np.ascontiguousarray(layer.faces[:, ::-1], np.int64))
         for name, layer in zip(names, layers, strict=True)
     }
-    interfaces = {name: [(name, om.OrientedMesh.Normal)] for name in names}
+    interfaces = {name: [(name, OrientedMesh.Normal)] for name in names}
     domains = {
         f"inside{index}": (
-            [(name, om.SimpleDomain.Inside) for name in names[index : index + 1]]
-            + [(name, om.SimpleDomain.Outside) for name in names[:index][-1:]],
+            [(name, SimpleDomain.Inside) for name in names[index : index + 1]]
+            + [(name, SimpleDomain.Outside) for name in names[:index][-1:]],
             conductivity,
         )
         for index, conductivity in enumerate([*conductivities, 0.0])

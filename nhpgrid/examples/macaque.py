@@ -43,12 +43,16 @@ def _both_sides(points: Floats) -> Floats:
 
 
 def _brain(points: Floats) -> Floats:
+    dome = -blend(
+        2.5,
+        -ellipsoid(points, (0, 7, 8), (30, 35.5, 32)),
+        points[..., 2] - 6 - 0.45 * np.maximum(points[..., 1] - 14, 0),
+    )
     cerebrum = blend(
         1.5,
-        ellipsoid(points, (0, 6, 21), (27.5, 31, 18.5)),
-        ellipsoid(points, (0, -10, 16.5), (20, 15.5, 11)),
-        ellipsoid(points, (0, 29, 23.5), (17, 19.5, 11)),
-        ellipsoid(_both_sides(points), (18, 11, 9), (9, 15, 10)),
+        dome,
+        ellipsoid(points, (0, 29, 23), (15, 20, 10.5)),
+        ellipsoid(_both_sides(points), (19, 10, 6), (9.5, 16, 9)),
     )
     hindbrain = blend(
         1.5,
@@ -66,23 +70,23 @@ def _skull(points: Floats, brain: Floats) -> tuple[Floats, Floats]:
         - 0.012 * points[..., 0]
         + 0.4 * np.sin(points[..., 1] / 9) * np.cos(points[..., 0] / 11)
         + 1.8 * bump(points, (0, -6, 40), (4.5, 26, 25))  # sagittal crest
-        + 3.5 * bump(points, (0, -28, 13), (20, 9, 3))  # nuchal crest
-        - 1.7 * bump(points, (25, 2, 28), (4, 3.5, 4))
+        + 3.5 * bump(points, (0, -28, 13), (16, 8, 3))  # nuchal crest
+        - 1.7 * bump(points, (25, 1, 26), (4, 3.5, 4))
     )
     arch = ellipsoid(sides, (25, 21, 1), (15, 23, 40))
     outside = blend(
-        0.8,
+        1.3,
         brain - thickness,
-        ellipsoid(sides, (15, 48, 12), (16, 13, 15)),  # round the eye
-        ellipsoid(sides, (13, 53, 25), (15, 6, 3.5)),  # brow
-        ellipsoid(points, (0, 58, -4), (15, 20, 12)),  # muzzle
+        ellipsoid(sides, (14.5, 47, 12), (14.5, 12, 14)),  # round the eye
+        ellipsoid(sides, (12, 52, 24), (15, 5.5, 3)),  # brow
+        ellipsoid(points, (0, 55, -3), (15, 18, 12)),  # muzzle
         np.maximum(np.hypot(arch, (points[..., 2] - 1) / 1.5) - 1.8, 27 - sides[..., 0]),
     )
     hollows = blend(
         0.3,
         np.maximum(ellipsoid(sides, (15, 53, 11.5), (11.5, 17, 11.5)), 1.5 - brain),  # orbits
         ellipsoid(points, (0, -4, -15), (5, 5.5, 8)),  # foramen magnum
-        ellipsoid(points, (0, 73, 0), (4, 12, 5)),  # nose
+        ellipsoid(points, (0, 69, 2), (4, 12, 5)),  # nose
         ellipsoid(sides, (29, 0, 0), (7, 1.8, 1.8)),  # ear canals
     )
     return outside, np.maximum(outside, -np.minimum(brain, hollows))

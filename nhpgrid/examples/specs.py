@@ -65,8 +65,8 @@ anatomy:
 
 frame: stereotaxic        # the origin is ear-bar zero
 landmarks:                # [right, nose, up] in mm
-  tf: [0, -20.5, 7.5]
-  fp: [0, 48.5, 23]
+  tf: [0, -22.5, 5.5]
+  fp: [0, 49, 23]
 """
     + _OPTIONS
 )

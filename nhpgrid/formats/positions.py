@@ -21,6 +21,7 @@ COLUMNS = (
     "name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "ap", "ml", "brain_x", "brain_y",
     "brain_z", "thickness", "flags",
 )  # fmt: skip
+_MM_DECIMALS, _UNIT_DECIMALS = 4, 5
 _HEADERS: list[tuple[str, ...]] = [
     (*XYZ, *NORMALS),
     (*toolbox.BRAIN, *toolbox.SKULL),
@@ -54,12 +55,17 @@ def positions_text(sites: Sites) -> str:
     numbers = np.column_stack(
         [sites.points, sites.normals, sites.coordinates, sites.brain_points, sites.thickness]
     )
-    decimals = [4] * 3 + [5] * 5 + [4] * 3 + [2]
+    decimals = [_MM_DECIMALS] * 3 + [_UNIT_DECIMALS] * 5 + [_MM_DECIMALS] * 3 + [2]
     rows = [
         [name, *map(fixed, row, decimals), flag_words(flags)]
         for name, row, flags in zip(sites.names, numbers.tolist(), sites.flags, strict=True)
     ]
     return tsv_text(COLUMNS, rows)
+
+
+def as_written(sites: Sites) -> tuple[Floats, Floats]:
+    """Points and normals as positions.txt gives them back, so that both give the same settings."""
+    return sites.points.round(_MM_DECIMALS), unit(sites.normals.round(_UNIT_DECIMALS))
 
 
 def has_normals(path: Path) -> bool:

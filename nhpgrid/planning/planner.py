@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nhpgrid.formats.positions import Positions
+from nhpgrid.formats.positions import Positions, as_written
 from nhpgrid.geometry.transforms import transform_points
 from nhpgrid.notes import warn
 from nhpgrid.placement.brain_metric import BrainMetric
@@ -105,7 +105,7 @@ def load_rig(source: SpecSource) -> tuple[Rig, Path | None]:
 
 
 def _layout(source: SpecSource, design: Callable[[int], Layout]) -> Layout:
-    default = "10-20" if source.spec.metric.kind == "scalp" else "default"
+    default = source.spec.default_layout
     with source.blame("layout"):
         return resolve_layout(source.spec.layout, default, source.locate, source.file, design)
 
@@ -144,7 +144,7 @@ def _in_frame(layout: Layout, stage: Stage) -> Layout:
 def _positions(plan: Plan) -> Positions:
     sites, frame, subject = plan.sites, plan.stage.frame, plan.spec.subject
     return Positions(
-        sites.names, sites.points, sites.normals, sites.thickness, sites.flags,
+        sites.names, *as_written(sites), sites.thickness, sites.flags,
         subject.name or subject.id, frame.kind, frame.from_scan, plan.stage.landmarks,
         plan.spec.electrode.hole_depth,
     )  # fmt: skip

@@ -88,8 +88,17 @@ def _checks_text(sites: Sites) -> str:
 def resolved_spec(plan: Plan) -> dict[str, Any]:
     spec = plan.spec.model_dump(mode="json", exclude_none=True)
     if not {"base", "channels", "shorthand", "electrodes"} & set(spec["layout"]):
-        spec["layout"]["base"] = "10-20" if plan.spec.metric.kind == "scalp" else "default"
-    return spec
+        spec["layout"]["base"] = plan.spec.default_layout
+    return _without_unused(spec)
+
+
+def _without_unused(section: dict[str, Any]) -> dict[str, Any]:
+    """Less the switches that are off and the layout's changes that are empty."""
+    return {
+        key: _without_unused(value) if isinstance(value, dict) else value
+        for key, value in section.items()
+        if value is not False and (value or key not in ("drop", "rename", "add"))
+    }
 
 
 def record_text(plan: Plan, warnings: list[str], files: list[str], more: dict[str, Any]) -> str:

@@ -52,6 +52,7 @@ def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> 
         flagged=_by_flag(plan),
         flags=plan.flags,
         warnings=warnings,
+        first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan),
         cuts=electrode_cuts(plan),
@@ -71,6 +72,13 @@ def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> 
         plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
     return written | {"report.html": page}
+
+
+def _most_worth_a_look(plan: Plan) -> int:
+    """The first flagged electrode, or else the one on the thinnest bone."""
+    if flags := plan.flags:
+        return plan.sites.names.index(next(iter(flags)))
+    return int(np.nan_to_num(plan.sites.thickness, nan=np.inf).argmin())
 
 
 def _range(values: Floats) -> tuple[float, float] | None:

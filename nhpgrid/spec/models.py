@@ -94,6 +94,10 @@ class Spec(Section):
     coverage: CoverageSpec | None = None
 
     @property
+    def default_layout(self) -> str:
+        return "10-20" if self.metric.kind == "scalp" else "default"
+
+    @property
     def wanted_coverage(self) -> CoverageSpec | None:
         """`coverage: {}` asks for nothing."""
         return self.coverage if self.coverage and self.coverage.model_fields_set else None

@@ -1,6 +1,7 @@
 """From what a file stores to electrodes in RAS millimetres, saying what had to be inferred."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
@@ -83,6 +84,7 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
     if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
         warn(f"{path.name}: no position for {listing(left_out)}; left out.")
     kept = np.flatnonzero(keep)
+    _number_twins(names, stored.points, path)
     if (repeat := first_repeat([names[i] for i in kept])) is not None:
         index = kept[repeat]
         raise _at(stored, index, path, f"The label '{names[index]}' is repeated.", "Rename one.")
@@ -93,6 +95,19 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
     return replace(
         stored, names=[names[i] for i in kept], points=stored.points[kept], fiducials=fiducials
     )
+
+
+def _number_twins(names: list[str], points: Floats, path: Path) -> None:
+    """Two channels may share a label and its position; the second is kept, as `label-2`."""
+    seen: Counter[tuple[str, bytes]] = Counter()
+    twins = []
+    for index, key in enumerate(zip(names.copy(), (p.tobytes() for p in points), strict=True)):
+        seen[key] += 1
+        if seen[key] > 1 and np.isfinite(points[index]).all():
+            names[index] += f"-{seen[key]}"
+            twins.append(names[index])
+    if twins:
+        warn(f"{path.name}: some rows are repeated, and were named {listing(twins)}.")
 
 
 def _at(stored: Stored, index: int, path: Path, cause: str, mend: str) -> NhpgridError:

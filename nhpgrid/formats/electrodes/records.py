@@ -74,7 +74,8 @@ def _record(row: Row, columns: list[str], label: str) -> tuple[str, list[float]]
         return cells[-1], [math.nan] * count  # a label beside empty cells: no position
     split = len(cells) - count if label == "first" else count
     words, values = (cells[:split], cells[split:])[:: 1 if label == "first" else -1]
-    if len(cells) < count or (len(words) > 1 and not (row.spaced and can_be_one_label(words))):
+    short = len(cells) < count + (label == "first" and not is_number(cells[0]))
+    if short or (len(words) > 1 and not (row.spaced and can_be_one_label(words))):
         raise row.error(
             f"The row has {len(cells)} values.",
             f"It should read: {_shape(' '.join(columns), label)}. With commas between values, "

@@ -28,8 +28,8 @@
 
   const meshes = data.meshes.map((mesh) => ({
     type: "mesh3d", meta: mesh.layer, hoverinfo: "skip", color: mesh.colour, ...unpackMesh(mesh),
-    lighting: { ambient: 0.62, diffuse: 0.5, specular: 0.04, roughness: 0.8, fresnel: 0 },
-    lightposition: { x: -400, y: 800, z: 2000 }, showscale: false,
+    lighting: { ambient: 0.6, diffuse: 0.45, specular: 0.03, roughness: 0.8, fresnel: 0, vertexnormalsepsilon: 0, facenormalsepsilon: 0 },
+    lightposition: { x: 0, y: 0, z: -1e5 }, showscale: false,
   }));
   const body = meshes.filter((mesh) => mesh.meta !== "zones");
   const ends = (pick) => ["x", "y", "z"].map((a) => pick(...body.map((m) => m[a].reduce((p, q) => pick(p, q)))));
@@ -100,7 +100,7 @@
 
   function look(name) {
     const [x, y, z] = EYES[name];
-    const zoom = (name === "top" ? 2.95 : 3.3) * Math.min(1, view.clientWidth / view.clientHeight / 1.25);
+    const zoom = (name === "top" ? 3.1 : 3.7) * Math.min(1, view.clientWidth / view.clientHeight / 1.25);
     layout.uirevision += 1;
     layout.scene.aspectratio = { x: zoom, y: zoom, z: zoom };
     layout.scene.camera = {

@@ -17,7 +17,8 @@ function describeElectrode(index) {
   if (value.Bone) words.append(line("p", `Bone ${value.Bone} mm, least ${value.Least}`));
   if (value.Arm) {
     words.append(
-      line("p", `${value.Arm} arm, ${value.Index}, swivel ${value["Swivel°"]}°, tilt ${value["Tilt°"]}°`),
+      line("p", `${value.Arm} arm, index ${value.Index}`),
+      line("p", `Swivel ${value["Swivel°"]}°, tilt ${value["Tilt°"]}°`),
       line("p", `ML ${value.ML}, AP ${value.AP}, DV ${value.DV}`));
   }
   if (row.title) words.append(Object.assign(line("p", value.Flags), { className: "bad" }));
@@ -25,7 +26,7 @@ function describeElectrode(index) {
   const cut = document.querySelector(`.cut[data-electrode="${index}"] svg`);
   panel.classList.toggle("flagged", Boolean(row.title));
   panel.append(...(cut ? [cut.cloneNode(true)] : []), words);
-  document.getElementById("chosen").replaceChildren(panel);
+  document.getElementById("chosen").replaceChildren(panel, Object.assign(line("p", "Choose another on the head, the map or the table."), { className: "muted" }));
 }
 
 for (const kind of ["click", "keydown"]) {

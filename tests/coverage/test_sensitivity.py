@@ -1,0 +1,119 @@
+"""The forward model."""
+
+import sys
+
+import nibabel
+import numpy as np
+import pytest
+import scipy.io
+from heads import HUMAN, apart, columns, example_spec, planned, read_tsv, write_spec
+from scipy.special import legendre_p_all
+
+import nhpgrid
+from nhpgrid.coverage.forward import lead_field
+from nhpgrid.coverage.sources import sensitivity_parcels, thinned
+from nhpgrid.geometry.shapes import sphere
+from nhpgrid.geometry.surface import Surface
+
+
+def series(radii, conductivities, directions, source, moment, terms=120):
+    """The potential on the outermost of concentric spheres, as a Legendre series."""
+    n = np.arange(1.0, terms + 1)
+    # (potential, radial current times radius) from the insulated outside inwards.
+    potential, current = np.ones(terms), np.zeros(terms)
+    for outer, inner, sigma in zip(radii[:0:-1], radii[-2::-1], conductivities[:0:-1], strict=True):
+        rising = ((n + 1) * potential + current / sigma) / (2 * n + 1) * (inner / outer) ** n
+        falling = (n * potential - current / sigma) / (2 * n + 1) * (outer / inner) ** (n + 1)
+        potential, current = rising + falling, sigma * (n * rising - (n + 1) * falling)
+    falling = (n * potential - current / conductivities[0]) / (2 * n + 1)
+    depth = np.linalg.norm(source)
+    axis = source / depth
+    cosines = directions @ axis
+    values, slopes = legendre_p_all(terms, cosines, diff_n=1)[:, 1:]
+    weights = (
+        (depth / radii[0]) ** (n - 1)
+        / falling
+        / (4 * np.pi * conductivities[0] * (radii[0] / 1000) ** 2)
+    )
+    return (weights * n) @ values * (moment @ axis) + weights @ slopes * (
+        directions @ moment - cosines * (moment @ axis)
+    )
+
+
+@pytest.mark.parametrize(
+    ("radii", "conductivities"),
+    [((80, 85, 92), (0.33, 0.0042, 0.33)), ((28, 31.5), (0.33, 0.0042))],
+)
+def test_concentric_spheres(radii, conductivities):
+    pytest.importorskip("openmeeg", reason="needs the extra `sensitivity`")
+    ball, random = sphere(500), np.random.default_rng(0)
+    directions = nhpgrid.convert("10-10").points
+    sources = random.normal(size=(8, 3)) + [0, 0, 1]
+    sources *= (radii[0] * np.linspace(0.2, 0.85, 8) / apart(sources, 0))[:, None]
+    layers = [Surface(radius * ball.vertices, ball.faces) for radius in radii]
+    field = lead_field(layers, conductivities, radii[-1] * directions, sources)
+    for index, source in enumerate(sources):
+        for axis, moment in enumerate(np.eye(3)):
+            ours, exact = (
+                v - v.mean()
+                for v in (
+                    field[:, index, axis],
+                    series(radii, conductivities, directions, source, moment),
+                )
+            )
+            assert (
+                np.linalg.norm(ours / np.linalg.norm(ours) - exact / np.linalg.norm(exact)) < 0.05
+            )
+            assert np.linalg.norm(ours) / np.linalg.norm(exact) == pytest.approx(1, abs=0.06)
+
+
+def free_space(electrodes, sources):
+    offsets = electrodes[:, None] - sources
+    return offsets / apart(offsets, 0)[..., None] ** 3
+
+
+def test_fewer_sources_give_nearly_the_same_parcels():
+    electrodes, cortex = 90 * nhpgrid.convert("10-10").points, 75 * sphere(30_000).vertices
+    sources = thinned(cortex)
+    exact = free_space(electrodes, cortex)
+    expected = apart(exact - exact.mean(axis=0), 0).argmax(axis=0)
+    assert len(sources) <= 5000
+    assert (
+        np.mean(
+            sensitivity_parcels(free_space(electrodes, sources), sources, cortex, None) == expected
+        )
+        > 0.98
+    )
+
+
+@pytest.mark.parametrize("head", ["scalp", "bone"])
+def test_a_plan_with_sensitivity(tmp_path, monkeypatch, head):
+    pytest.importorskip("openmeeg", reason="needs the extra `sensitivity`")
+    spec = example_spec(HUMAN) | {"layout": "10-20"} if head == "scalp" else example_spec()
+    spec["coverage"] = spec.get("coverage", {}) | {"sensitivity": {"vertices": 200}}
+    plan = planned(tmp_path, spec)
+    said = plan.record["coverage"]["sensitivity"]
+    assert ("scalp" in said["model"]) == (head == "scalp")
+    assert "average" in said["reference"] and "free" in said["dipole_orientation"]
+    shared = columns(read_tsv(plan.folder / "coverage/agreement.tsv"), "percent_agreement")
+    assert shared.mean() == pytest.approx(said["agreement_mean"], abs=0.01)
+    assert shared.mean() > 70, "free dipoles are mostly seen best by their nearest electrode"
+    monkeypatch.setattr("nhpgrid.planning.head_model.lead_field", None)
+    assert planned(tmp_path, spec).record == plan.record
+
+
+@pytest.mark.parametrize("file", ["gain.npy", "gain.mat"])
+def test_a_lead_field_from_elsewhere(tmp_path, refused, monkeypatch, file):
+    monkeypatch.setitem(sys.modules, "openmeeg", None)
+    gain = np.random.default_rng(0).normal(size=(19, 3000, 3))
+    np.save(tmp_path / "gain.npy", gain)
+    scipy.io.savemat(tmp_path / "gain.mat", {"Gain": gain.reshape(19, -1), "other": [1, 2]})
+    spec = example_spec(HUMAN)
+    spec["coverage"]["sensitivity"] = {"lead_field": file}
+    labels = nibabel.load(
+        planned(tmp_path, spec, layout="10-20").folder / "coverage/sensitivity.label.gii"
+    ).agg_data()
+    assert np.array_equal(labels - 1, apart(gain - gain.mean(axis=0), 0).argmax(axis=0))
+    refused(["plan", write_spec(tmp_path, spec)], file, "81 electrodes")
+    spec["coverage"]["sensitivity"] = True
+    refused(["plan", write_spec(tmp_path, spec)], "pip install openmeeg")

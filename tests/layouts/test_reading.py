@@ -1,0 +1,183 @@
+"""The faults that other tools' users have reported, and files as people save them."""
+
+import json
+
+import numpy as np
+import pytest
+from heads import moved, pose
+
+import nhpgrid
+
+ELC = "NumberPositions= 3\nUnitPosition mm\nPositions\n-61 0 59\n0 61 59\n61 0 59\nLabels\n"
+POLHEMUS = (
+    "3\t2\n//Probe\n%N\tName\n0\t3\n%F\t0.1\t0\t0\n%F\t0\t0.07\t0\n%F\t0\t-0.07\t0\n"
+    "%S\t400\n%N\tC3\n0\t.061\t.059\n%S\t400\n%N\tFz\n.061\t0\t.059\n%S\t400\n%N\tC4\n0\t-.061\t.059\n"
+)
+FCSV = "# Markups fiducial file version = 4.11\n# CoordinateSystem = LPS\n" + "".join(
+    f"1,{point},0,0,0,1,1,1,0,{label},,\n"
+    for label, point in (("C3", "61,0,59"), ("Fz", "0,-61,59"), ("C4", "-61,0,59"))
+)
+BVEF = (
+    "<?xml version='1.0' encoding='UTF-8'?>\n<Electrodes>\n"
+    + "".join(
+        f"<Electrode><Name>{n}</Name><Theta>{t}</Theta><Phi>{p}</Phi><Radius>1</Radius></Electrode>\n"
+        for n, t, p in (("C3", -46, 0), ("Fz", 46, 90), ("C4", 46, 0))
+    )
+    + "</Electrodes>\n"
+)
+SAMPLES = {
+    "als.xyz": "1 0 .719 .695 C3\n2 .719 0 .695 Fz\n3 0 -.719 .695 C4\n",
+    "ras.XYZ": "1\t-.719\t0\t.695\tC3\n2\t0\t.719\t.695\tFz\n3\t.719\t0\t.695\tC4\n",
+    "cartool.xyz": "3 85\n-61 0 59 C3\n0 61 59 Fz\n61 0 59 C4\n\nMade in 2011, by 2 of us\n",
+    "a.sxyz": "3\n-61 0 59 C3\n0 61 59 Fz\n61 0 59 C4\n",
+    "a.loc": "1 -90 .256 C3..\n2 0 .256 Fz\n3 90 .256 C4\n",
+    "a.sph": "1 90 44 C3\n2 0 44 Fz\n3 -90 44 C4\n",
+    "a.sfp": "C3 -0.719 0 0.695\nFz 0 0.719 0.695\nC4 0.719 0 0.695\nEOG n/a n/a n/a\n",
+    "besa.elp": "FID Nz 114 90 85\nEEG C3 -46 0 85\nEEG Fz 46 90 85\nEEG C4 46 0 85\n",
+    "polhemus.elp": POLHEMUS,
+    "lines.elc": ELC + "C3\nFz\nC4\n",
+    "line.elc": ELC + "C3 Fz C4\n",
+    "lps.fcsv": FCSV,
+    "a.bvef": BVEF,
+    "a.csd": "// x\nC3 180 44 1 -.719 0 .695 0\nFz 90 44 1 0 .719 .695 0\nC4 0 44 1 .719 0 .695 0\n",
+    "count.ced": "3\n"
+    + "".join(
+        f"1\t{n}\t{t}\t.256\t{p}\t.695\t{-t}\t44\t1\n"
+        for n, t, p in (("C3", -90, "0\t.719"), ("Fz", 0, ".719\t0"), ("C4", 90, "0\t-.719"))
+    )
+    + "4\tEOG\t\t\t\t\t\t\t\t\n",
+    "a.csv": "Cap 3, saved 2024\n\nLABEL;X (cm);Y (cm);Z (cm)\nC3;-6,1;0;5,9\n;;;\nFz;0;6,1;5,9\nC4;6,1;0;5,9\n",
+    "quoted.csv": 'z,name,x,y\n"59,0",C3,\u221261,0\n59,"Fz",0,61\n59,C4,61,0\n',
+    "a.txt": "# a comment\nSite Theta Phi\nC3 -46 0\nFz 46 90  # front\nC4 46 0\n",
+    "metric.tsv": "name\tap\tml\nC3\t0.5\t-0.511\nFz\t0.7556\t0\nC4\t0.5\t0.511\n",
+}
+EXPECTED = [[0.5, -0.511], [0.7556, 0], [0.5, 0.511]]
+
+
+def convert(folder, name, text, **settings):
+    (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
+    return nhpgrid.convert(folder / name, **settings)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize(
+    ("encoding", "line_end"),
+    [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r"), ("utf-16-le", "\r\n\r\n")],
+)
+def test_c3_is_left_and_fz_in_front(tmp_path, name, encoding, line_end):
+    result = convert(tmp_path, name, SAMPLES[name].replace("\n", line_end).encode(encoding))
+    assert result.names == ("C3", "Fz", "C4")
+    assert np.allclose(result.coordinates, EXPECTED, atol=0.002)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.sfp", "EEG 001 -6 0 6\nEEG 002 6 0 6\n"),
+        ("b.sfp", "My cap\nEEG 001,-6,0,6\nEEG 002,6,0,6\n"),
+        ("c.sfp", "EEG 001 -6,0 0,0 6,0\nEEG 002 6,0 0,0 6,0\n"),
+        ("a.xyz", "1 -6 0 6 EEG 001\n2 6 0 6 EEG 002\n"),
+        ("a.txt", "name x y z\nEEG 001 -6 0 6\nEEG 002 6 0 6\n"),
+        ("a.elp", "EEG EEG 001 -45 0\nEEG EEG 002 45 0\n"),
+    ],
+)
+def test_labels_with_spaces(tmp_path, name, text):
+    result = convert(tmp_path, name, text)
+    assert result.names == ("EEG 001", "EEG 002")
+    assert np.allclose(result.coordinates, [[0.5, -0.5], [0.5, 0.5]])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("a.sfp", "C3 -0.7 0 0.7\nC4 0.7 0\n", ["line 2", "3 values"]),
+        ("a.sfp", "C3 -0.7 O 0.7\nC4 0.7 0 0.7\n", ["line 1", "'O'"]),
+        ("a.sfp", "C3 -0.7 0 0.7 1.0\nC4 0.7 0 0.7 1.0\n", ["line 1", "5 values"]),
+        ("a.sfp", "EEG 1 -6 0 6\nEEG 2 6 0\n", ["line 2", "unclear"]),
+        ("a.sfp", "C3 -6 0 6\nC3 6 0 6\n", ["line 2", "repeated"]),
+        ("a.sfp", "C3 -6 0 6\nC4 1e999 0 6\n", ["line 2", "usable number"]),
+        ("a.csv", "name,x,y,z\nC3,-6,1,0,5,9\n", ["line 2", "decimals with a point"]),
+        ("a.csv", "name,x,y,z\nC3,-61,,59\n", ["line 2", "lacks a coordinate"]),
+        ("a.loc", "1 -90 44 C3\n", ["line 1", "radius"]),
+        ("a.sxyz", "3\n-61 0 59 C3\n", ["line 1", "announces 3"]),
+        ("a.elc", ELC + "C3\nFz\n", ["3 positions but 2 labels"]),
+        ("a.txt", "0,1\n2,2\n2,x\n0,1\n", ["line 3", "not a shorthand row"]),
+        ("a.docx", "x", ["not an electrode format", "--from"]),
+        ("a.sfp", "", ["no electrodes"]),
+    ],
+)
+def test_faults_are_named_by_line(tmp_path, refused, name, text, words):
+    (tmp_path / name).write_text(text)
+    refused(["convert", tmp_path / name], name, *words)
+
+
+def test_labels_that_contradict_the_stated_axes(tmp_path):
+    result = convert(tmp_path, "a.xyz", SAMPLES["als.xyz"], axes="RAS")
+    assert "contradict its axes, RAS, and suggest ALS" in result.warnings[0]
+    assert result.coordinates[0, 0] > 0.7
+
+
+def cap_text(points, names):
+    return "".join(
+        f"{name}\t{x}\t{y}\t{z}\n" for name, (x, y, z) in zip(names, points, strict=True)
+    )
+
+
+@pytest.fixture(scope="module")
+def standard():
+    return nhpgrid.convert("10-20")
+
+
+@pytest.mark.parametrize("radius", [14, 33, 90])
+@pytest.mark.parametrize("mm_per_unit", [1, 10, 1000])
+def test_units_of_marmosets_macaques_and_people(tmp_path, standard, radius, mm_per_unit):
+    result = convert(
+        tmp_path, "a.sfp", cap_text(standard.points * radius / mm_per_unit, standard.names)
+    )
+    assert np.allclose(result.points, standard.points * radius)
+
+
+@pytest.mark.parametrize("mm_per_unit", [10, 1000])
+def test_a_sidecar_that_is_wrong_about_its_units(tmp_path, standard, mm_per_unit):
+    sidecar = {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "mm"}
+    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(sidecar))
+    points = standard.points * 95 + [0, 0, 40]
+    result = convert(
+        tmp_path,
+        "sub-1_electrodes.tsv",
+        "name\tx\ty\tz\n" + cap_text(points / mm_per_unit, standard.names),
+    )
+    assert np.allclose(result.points, points)
+    assert "it says mm" in result.warnings[0]
+
+
+@pytest.mark.parametrize("named", [True, False])
+def test_a_measured_cap_is_centred(tmp_path, standard, named):
+    names = standard.names if named else [f"E{n}" for n in range(19)]
+    centred, shifted = (
+        convert(
+            tmp_path, "a.sfp", cap_text(standard.points * [80, 97, 90] + shift, names)
+        ).coordinates
+        for shift in ([0, 0, 0], [4, -15, 45])
+    )
+    assert np.allclose(centred, shifted, atol=1e-6)
+    assert np.abs(shifted[9] - [0.5, 0]).max() < 0.001
+    assert np.abs(shifted - standard.coordinates).max() < 0.06
+
+
+def test_a_cap_in_a_digitisers_pose_is_stood_up_by_its_fiducials(tmp_path, standard):
+    names = [*(f"E{n}" for n in range(19)), "NAS", "LPA", "RPA"]
+    points = 90 * np.vstack(
+        [standard.points, [[0, 0.92, -0.38], [-0.92, 0, -0.38], [0.92, 0, -0.38]]]
+    )
+    result = convert(
+        tmp_path, "a.sfp", cap_text(moved(pose([50, -130, 20], [200, 30, -90]), points), names)
+    )
+    assert np.allclose(result.coordinates, standard.coordinates, atol=1e-4)
+
+
+def test_the_toolboxs_lists(tmp_path):
+    new = "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ\n1 C3 7 17 35 7 20 38\n"
+    old = "Number Name ml1 ap1 dv1 ml2 ap2 dv2 use electrodeNr\n1 C3 -2 .7 3.8 -2.06 .7 3.88 1 1\n"
+    for text in (new, old):
+        assert np.allclose(convert(tmp_path, "list.txt", text).points, [[-20, 7, 38]])

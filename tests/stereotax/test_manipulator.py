@@ -1,0 +1,342 @@
+"""Printed settings, against a chain of 4 x 4 joints that shares no code with the solver."""
+
+import numpy as np
+import pytest
+import yaml
+from heads import angles, apart, columns, example_spec, moved, planned, pose, read_tsv
+
+
+def turn(axis, degrees):
+    return pose(np.eye(3)["xyz".index(axis)] * degrees, [0, 0, 0])
+
+
+def slide(x=0, y=0, z=0):
+    return pose([0, 0, 0], [x, y, z])
+
+
+def chain(row, drives=None, swivel_error=0.0, tool=20.0):
+    """The tool's tip and axis: rail, AP slide, swivel, tilt, index, DV, ML, holder."""
+    swivel, tilt, ml, ap, dv = (float(row[key]) for key in ("swivel", "tilt", "ml", "ap", "dv"))
+    ml, ap, dv = (ml, ap, dv) if drives is None else drives
+    side, quarter = (-1 if row["arm"] == "left" else 1), (90 if row["index"] == "FB" else 0)
+    joints = [
+        slide(88.9 * side, ap, 15.6),
+        turn("z", quarter - swivel - swivel_error),
+        slide(z=38.3),
+        turn("y", tilt),
+        turn("z", -quarter),
+        slide(z=210 + dv),
+        slide(ml - 50 * side, 14.5, 0),
+        slide(0, 15.4, -189.5 - tool),
+    ]
+    end = np.linalg.multi_dot(joints)
+    return end[:3, 3], end[:3, 2]
+
+
+def relative_tips(rows, **arm):
+    ends = np.array([chain(row, **arm) for row in rows])
+    return ends[:, 0] - [chain(row, (0, 0, 0), **arm)[0] for row in rows], ends[:, 1]
+
+
+def sites_file(folder, points, normals):
+    lines = [
+        ",".join([str(n), *map(str, row)]) for n, row in enumerate(np.hstack([points, normals]))
+    ]
+    (folder / "sites.csv").write_text("\n".join(["name,x,y,z,nx,ny,nz", *lines]))
+    return folder / "sites.csv"
+
+
+def rig_file(folder, **settings):
+    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
+    return folder / "rig.yaml"
+
+
+def random_sites(count, seed=0, lowest=0.0):
+    random = np.random.default_rng(seed)
+    normals = random.normal(size=(20 * count, 3))
+    normals /= apart(normals, 0)[:, None]
+    normals = normals[normals[:, 2] > lowest][:count]
+    return normals * [30, 38, 26] + [0, 9, 18] + random.normal(0, 2, (count, 3)), normals
+
+
+def assert_lands(rows, points, normals, tips=relative_tips):
+    order = [int(row["name"]) for row in rows]
+    assert sorted(order) == list(range(len(points)))
+    ends, axes = tips(rows)
+    assert apart(ends, points[order]).max() < 0.1
+    assert (angles(axes, normals[order]) <= columns(rows, "angle_error")[:, 0] + 1e-3).all()
+
+
+@pytest.mark.parametrize(
+    ("target", "index", "lean", "heading", "expected"),
+    [
+        ([0.25, 0.7, -6.6], "LR", 20, 90, [2.49, 0.70, -6.12]),
+        ([-2, -2, -3.1], "FB", 30, -20, [-2.78, 0.63, -3.58]),
+        ([1.2, -1.3, -4.4], "FB", 25, 150, [2.57, -4.36, -4.85]),
+    ],
+)
+def test_target3ds_check_values(tmp_path, cli, target, index, lean, heading, expected):
+    lean, heading = np.radians([lean, heading])
+    normal = [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
+    rig = rig_file(tmp_path, preset="kopf-1760", steps={"tilt": 1, "drives": 0.001})
+    (row,) = cli("stereotax", sites_file(tmp_path, [target], [normal]), "--rig", rig).rows
+    assert " ".join(row) == "name arm index swivel tilt ml ap dv angle_error flags"
+    assert row["index"] == index
+    assert columns([row], "ml", "ap", "dv")[0] == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("arm", ["left", "right"])
+def test_jesses_sites(jesse, tmp_path, cli, arm):
+    rows = cli("stereotax", sites_file(tmp_path, jesse.points, jesse.normals), "--arm", arm).rows
+    assert_lands(rows, jesse.points, jesse.normals)
+    assert {(row["arm"], row["flags"]) for row in rows} == {(arm, "ok")}
+
+
+@pytest.mark.parametrize("arm", ["left", "right"])
+def test_a_thousand_random_sites(tmp_path, cli, arm):
+    points, normals = random_sites(1000, lowest=-0.2)
+    rows = cli("stereotax", sites_file(tmp_path, points, normals), "--arm", arm).rows
+    assert_lands(rows, points, normals)
+    assert (columns(rows, "swivel", "tilt") % 2 == 0).all()
+    assert np.allclose(columns(rows, "ml", "ap", "dv"), columns(rows, "ml", "ap", "dv").round(1))
+    assert (np.abs(columns(rows, "tilt", "ml", "ap", "dv")) <= [90, 80, 100, 80]).all()
+    for row in rows:
+        _, forward, up = normals[int(row["name"])]
+        assert (row["flags"] == "unreachable") == (float(row["angle_error"]) > 1.43)
+        assert row["flags"] == "ok" or up < 0 or abs(forward) > 0.85
+
+
+def test_travel_decides_the_approach(tmp_path, cli):
+    points, normals = np.array([[0.0, 0, 40], [0, 0, 300]]), np.array([[0.0, 0, 1]] * 2)
+    result = cli(
+        "stereotax",
+        sites_file(tmp_path, points, normals),
+        "--rig",
+        rig_file(tmp_path, travel={"dv": [-10, 38]}),
+        "--strict",
+    )
+    near, far = result.rows
+    assert_lands([near], points[:1], normals[:1])
+    assert float(near["angle_error"]) == pytest.approx(np.degrees(np.arccos(38 / 40)), abs=2.5)
+    assert (near["flags"], far["flags"], far["dv"], result.status) == (
+        "unreachable",
+        "unreachable",
+        "n/a",
+        1,
+    )
+
+
+def test_shared_settings_and_their_order(tmp_path, macaque, cli):
+    sites, counts = sites_file(tmp_path, macaque.points, macaque.normals), []
+    for tolerance in (2, 10, 20):
+        rows = cli("stereotax", sites, "--max-angle-error", tolerance).rows
+        assert_lands(rows, macaque.points, macaque.normals)
+        assert columns(rows, "angle_error").max() <= tolerance
+        poses = [tuple(row[key] for key in ("arm", "index", "swivel", "tilt")) for row in rows]
+        for depth in (1, 2, 4):
+            changes = sum(a[:depth] != b[:depth] for a, b in zip(poses, poses[1:], strict=False))
+            assert changes == len({each[:depth] for each in poses}) - 1
+        assert all(
+            row["arm"] == "left" for row in rows if macaque.normals[int(row["name"]), 0] < -0.1
+        )
+        counts.append(len(set(poses)))
+    assert counts[0] > counts[1] > counts[2]
+
+
+def test_directions_zeros_and_a_reference_point(tmp_path, cli):
+    points, normals = random_sites(60, lowest=0.3)
+    arm = {
+        "directions": {"ml": -1, "tilt": -1, "tilt_fb": 1},
+        "zero": {"dv": 40, "swivel": 90, "swivel_fb": 180},
+    }
+    rig = rig_file(tmp_path, arms={"right": arm}, reference=[1, 20, 44])
+
+    def tips(rows):
+        ours = [
+            row
+            | {
+                "ml": -float(row["ml"]),
+                "dv": float(row["dv"]) - 40,
+                "tilt": float(row["tilt"]) * (1 if row["index"] == "FB" else -1),
+                "swivel": float(row["swivel"]) - (180 if row["index"] == "FB" else 90),
+            }
+            for row in rows
+        ]
+        ends, axes = relative_tips(ours)
+        return ends + np.array([1, 20, 44]), axes
+
+    assert_lands(
+        cli("stereotax", sites_file(tmp_path, points, normals), "--rig", rig).rows,
+        points,
+        normals,
+        tips,
+    )
+
+
+def test_plan_writes_the_same_settings_and_flags_travel_with_them(tmp_path, cli):
+    plan = planned(tmp_path, example_spec(), electrode={"hole_depth": 2.2})
+    rows = cli("stereotax", plan.folder / "positions.txt").rows
+    assert rows == read_tsv(plan.folder / "stereotax.tsv")
+    assert (
+        {row["name"] for row in rows if row["flags"] == "thin"}
+        == {n for n, f in plan.flags.items() if f}
+        != set()
+    )
+
+
+def test_the_toolboxs_lists(tmp_path, cli):
+    new = (
+        "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ\n1 0 7 17 34 7 20 38\n"
+    )
+    old = "Number Name ml1 ap1 dv1 ml2 ap2 dv2 use electrodeNr\n1 0 -2 .7 3.8 -2.06 .7 3.88 1 1\n"
+    for text in (old, new):
+        (tmp_path / "list.txt").write_text(text)
+        result = cli("stereotax", tmp_path / "list.txt")
+        assert_lands(result.rows, np.array([[-20, 7, 38]]), np.array([[-0.6, 0, 0.8]]))
+    assert "brain to skull" in result.err
+
+
+@pytest.mark.parametrize(
+    ("scale", "flip", "words"), [(0.001, 1, "metres"), (1, -1, "into the head"), (1, 0, "line 2")]
+)
+def test_implausible_tables(tmp_path, refused, scale, flip, words):
+    points, normals = random_sites(10)
+    refused(["stereotax", sites_file(tmp_path, scale * points, flip * normals)], "sites.csv", words)
+
+
+GOOD_POSES = [
+    (i, s, t) for i in ("LR", "FB") for s, t in ((0, 0), (-40, -40), (40, -30), (-30, 40), (40, 40))
+]
+
+
+def touches_file(folder, poses, arm="left", point=(0, 0, 0), typo=0.0):
+    lines = ["arm\tindex\tswivel\ttilt\tml\tap\tdv"]
+    for index, swivel, tilt in poses:
+        row = {
+            "arm": arm,
+            "index": index,
+            "swivel": swivel,
+            "tilt": tilt,
+            "ml": 0,
+            "ap": 0,
+            "dv": 0,
+        }
+        zero, *ends = (chain(row, drives, 1.6)[0] for drives in np.vstack([np.zeros(3), np.eye(3)]))
+        drives = np.linalg.solve((np.array(ends) - zero).T, point - zero).round(1) + typo * (
+            len(lines) == 3
+        )
+        lines.append("\t".join(map(str, [arm, index, swivel, tilt, *drives])))
+    (folder / "touches.tsv").write_text("\n".join(lines))
+    return folder / "touches.tsv"
+
+
+def test_calibration_predicts_unseen_poses(tmp_path, cli):
+    rig = rig_file(
+        tmp_path, tool_length=20, travel={key: [-250, 250] for key in ("ml", "ap", "dv")}
+    )
+    for arm, point in (("left", (0, 0, 0)), ("right", (3, 20, 40))):
+        result = cli(
+            "calibrate",
+            touches_file(tmp_path, GOOD_POSES, arm, point),
+            "-o",
+            rig,
+            "--point",
+            *point,
+        )
+        assert len(result.rows) == 10 and columns(result.rows, "residual").max() < 0.12
+    fitted = yaml.safe_load(rig.read_text())
+    assert fitted["arms"]["left"]["calibration"]["swivel_error"] == pytest.approx(1.6, abs=0.1)
+    points, normals = random_sites(200, 1, lowest=0.3)
+    for tool in (20, 35):
+        rig_file(tmp_path, **fitted | {"tool_length": tool})
+        rows = cli("stereotax", sites_file(tmp_path, points, normals), "--rig", rig).rows
+        ends = np.array([chain(row, None, 1.6, tool) for row in rows])
+        order = [int(row["name"]) for row in rows]
+        assert apart(ends[:, 0], points[order]).max() < 0.3
+        assert (
+            angles(ends[:, 1], normals[order]) < columns(rows, "angle_error")[:, 0] + 0.15
+        ).all()
+        assert {row["arm"] for row in rows} == {"left", "right"}
+
+
+@pytest.mark.parametrize(
+    ("poses", "typo", "words"),
+    [
+        (GOOD_POSES[:3], 0, ["3 touches"]),
+        ([("LR", 0, tilt) for tilt in range(-40, 50, 10)], 0, ["too alike"]),
+        ([("LR", swivel, 0) for swivel in range(-40, 50, 10)], 0, ["too alike"]),
+        ([(i, s / 20, t / 20) for i, s, t in GOOD_POSES], 0, ["too alike"]),
+        (GOOD_POSES, 3, ["line 4", "mistyped"]),
+    ],
+)
+def test_touches_that_cannot_determine_the_arm(tmp_path, refused, poses, typo, words):
+    refused(
+        ["calibrate", touches_file(tmp_path, poses, typo=typo), "-o", tmp_path / "rig.yaml"],
+        "touches.tsv",
+        *words,
+    )
+    assert not (tmp_path / "rig.yaml").exists()
+
+
+def touched_file(folder, header, names, numbers):
+    lines = [" ".join([name, *map(str, row)]) for name, row in zip(names, numbers, strict=True)]
+    (folder / "touched.txt").write_text("\n".join([header, *lines]))
+    return folder / "touched.txt"
+
+
+HEAD_POSE = pose([1.7, -1.7, 1.7], [1.2, -1.1, 1.15])
+
+
+def assert_corrected(result, plan, points, normals):
+    rows = [row | {"name": plan.names.index(row["name"])} for row in result.rows]
+    assert_lands(rows, moved(HEAD_POSE, points), normals @ HEAD_POSE[:3, :3].T)
+
+
+@pytest.mark.parametrize("names", [("17", "18", "31"), ("17", "18", "31", "1", "12")])
+def test_a_turned_head_is_corrected(tmp_path, macaque, cli, refused, names):
+    found = moved(HEAD_POSE, macaque.points[[macaque.names.index(name) for name in names]])
+    command = ["stereotax", macaque.folder / "positions.txt", "--touched"]
+    result = cli(*command, touched_file(tmp_path, "name ml ap dv", names, found))
+    assert_corrected(result, macaque, macaque.points, macaque.normals)
+    assert "a turn of 3.0 degrees" in result.err and "worst 0.00 mm" in result.err
+    swapped = touched_file(tmp_path, "name x y z", names, found[[1, 0, *range(2, len(names))]])
+    refused([*command, swapped], "touched.txt", "Left and right are probably swapped")
+
+
+def test_touches_that_cannot_correct(tmp_path, macaque, refused):
+    command = ["stereotax", macaque.folder / "positions.txt", "--touched"]
+    line = np.outer([0, 10, 30], [0, 1, 0.1])
+    refused(
+        [*command, touched_file(tmp_path, "name x y z ml ap dv", "abc", np.hstack([line, line]))],
+        "one line",
+    )
+    refused(
+        [*command, touched_file(tmp_path, "name ml ap dv", "123", macaque.points[:3] * 1.6)],
+        "Touch the points again",
+    )
+    refused(
+        [*command, touched_file(tmp_path, "name ml ap dv", "12", macaque.points[:2])],
+        "three or more",
+    )
+    refused(
+        [*command, touched_file(tmp_path, "name ml ap dv", "12x", macaque.points[:3])],
+        "line 4",
+        "'x'",
+    )
+
+
+def test_an_auto_frame_works_with_touches_of_points_in_the_scan(tmp_path, cli):
+    plan = planned(tmp_path, example_spec(), frame="auto")
+    known = np.array([[-25, 0, 0], [25, 0, 0], [0, 52, 27], [0, -30, 15.0]])
+    touched = touched_file(
+        tmp_path,
+        "name scan_x scan_y scan_z ml ap dv",
+        "abcd",
+        np.hstack([known, moved(HEAD_POSE, known)]),
+    )
+    result = cli("stereotax", plan.folder / "positions.txt", "--touched", touched)
+    assert_corrected(
+        result, plan, plan.in_scan, plan.normals @ np.array(plan.record["scan_to_frame"])[:3, :3]
+    )
+    within = planned(tmp_path, example_spec(), frame="auto", stereotax={"touched": touched})
+    assert read_tsv(within.folder / "stereotax.tsv") == result.rows
