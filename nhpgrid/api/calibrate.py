@@ -48,7 +48,8 @@ def calibrate(
         base = read_rig(out if rig is None and out.is_file() else rig)
         readings = read_readings(Path(touches), arm, np.array(point, float))
         content = base.model_dump(mode="json", exclude_unset=True)
-        arms, residuals, summary = content.setdefault("arms", {}), {}, []
+        arms, summary = content.setdefault("arms", {}), []
+        residuals: dict[int, float] = {}
         for side in sorted(set(readings.arms)):
             rows = [row for row, name in enumerate(readings.arms) if name == side]
             fit = fit_arm(_touches(readings, rows, build_arm(base, side)))
@@ -101,7 +102,8 @@ def _section(fit: Calibration, base: RigFile) -> dict[str, object]:
 
 def _describe(side: str, fit: Calibration) -> str:
     return (
-        f"The {side} arm, from {len(fit.residuals)} touches: residuals {np.sqrt(np.mean(fit.residuals**2)):.2f} "
+        f"The {side} arm, from {len(fit.residuals)} touches: residuals "
+        f"{np.sqrt(np.mean(fit.residuals**2)):.2f} "
         f"mm rms and {fit.residuals.max():.2f} mm at worst; swivel error {fit.swivel_error:+.2f} "
         f"degrees; expect the tip within about {2 * fit.uncertainty:.2f} mm."
     )

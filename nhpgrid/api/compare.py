@@ -68,7 +68,8 @@ def compare(
             points = replace(points, points=transform_points(scan_to_frame, points.points))
         elif scan_to_frame is not None and not fit and not np.allclose(scan_to_frame, np.eye(4)):
             warn(
-                "The plan's frame is not its scan's. If these points are the scan's, give --in-scan."
+                "The plan's frame is not its scan's. If these points are the scan's, give "
+                "--in-scan."
             )
         result = compare_points(plan, normals, points, fit, by_position)
         numbers = np.column_stack(

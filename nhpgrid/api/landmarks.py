@@ -31,7 +31,7 @@ class LandmarksResult:
 def suggest_landmarks(
     spec: File, out: File | None = None, *, progress: Progress = no_progress
 ) -> LandmarksResult:
-    """Suggest TF and FP, and write `out/<subject id>/landmarks.html`, or `out` if it ends in .html."""
+    """Suggest TF and FP, and write `out/<subject id>/landmarks.html`, or `out` if .html."""
     with job(spec) as warnings:
         source = SpecSource(Path(spec))
         picking = prepare_picking(source, progress)

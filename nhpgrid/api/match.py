@@ -11,7 +11,7 @@ from nhpgrid.geometry.vectors import Floats
 from nhpgrid.placement.cap import layout_of, montage_of
 from nhpgrid.planning.layouts import load_named
 from nhpgrid.registration.averaging import on_fiducial_sphere, with_fiducials
-from nhpgrid.registration.matching import Equivalent, match_directions
+from nhpgrid.registration.matching import Equivalent, match_directions, pitched_to_vertex
 from nhpgrid.values.montage import Montage
 
 _COLUMNS = "position sensor distance nearest_1 distance_1 nearest_2 distance_2 nearest_3 distance_3"
@@ -44,7 +44,7 @@ def match(
             raise NhpgridError(f"The circumference is {circumference:g}.", "Give it in cm.")
         montages = [load_named(net, None, axes, units), load_named(to)]
         marked = [each for montage in montages if (each := with_fiducials(montage.placed()))]
-        by_fiducials = len(marked) == 2 and any(montage.to_scale for montage in montages)
+        by_fiducials = len(marked) == 2 and all(montage.to_scale for montage in montages)
         directions = []
         for index, name in enumerate((net, to)):
             with blame(name):
@@ -54,7 +54,8 @@ def match(
                     else montage_of(layout_of(montages[index]))
                 )
                 directions.append(_by_name(on_sphere))
-        found = match_directions(directions[1], directions[0], circumference)
+        sensors, positions = directions
+        found = match_directions(positions, pitched_to_vertex(sensors, positions), circumference)
         table = [_COLUMNS.split(), *map(_row, found)]
         if out is not None:
             refuse_to_overwrite(Path(out), net, to)
@@ -67,7 +68,8 @@ def match(
     summary = (
         f"{len(distances)} of {len(found)} positions have an equivalent; {close} "
         f"({close / len(found):.0%}) are within 1 cm, on a head of {circumference:g} cm.",
-        f"They were compared {'in their fiducial frames' if by_fiducials else 'by their (ap, ml)'}.",
+        "They were compared "
+        f"{'in their fiducial frames' if by_fiducials else 'by their (ap, ml)'}.",
     )
     return MatchResult(found, close / len(found), table, summary, tuple(warnings))
 

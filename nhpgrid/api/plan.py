@@ -40,7 +40,7 @@ def plan(
     cache: bool = True,
     progress: Progress = no_progress,
 ) -> PlanResult:
-    """Plan one subject, and write `out/<subject id>/`; `out` is `results` beside the spec if None."""
+    """Plan one subject, and write `out/<subject id>/`; by default, `results` by the spec."""
     return plan_subject(Path(spec), out, report, cache, False, progress)[0]
 
 

@@ -27,5 +27,6 @@ def command(
     )
     print_table(("name", "x", "y", "z", "heads", "spread"), *rows)
     tell(
-        f"Wrote {out}, on the unit sphere. Spread is the heads' rms angle from their mean, in degrees."
+        f"Wrote {out}, on the unit sphere. Spread is the heads' rms angle from their mean, in "
+        "degrees."
     )

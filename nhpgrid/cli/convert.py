@@ -13,7 +13,8 @@ def command(
         str,
         argument(
             "IN",
-            "An electrode file, or a built-in layout: default, midline, 10-20, 10-10, 10-5, even-16, even-32, even-64, even-128.",
+            "An electrode file, or a built-in layout: default, midline, 10-20, 10-10, 10-5, "
+            "even-16, even-32, even-64, even-128.",
         ),
     ],
     target: Annotated[
@@ -26,7 +27,9 @@ def command(
         option(
             "--from",
             shown_as="F",
-            help="IN's format: loc, sph, xyz, sxyz, ced, sfp, elc, elp, bvef, csd, bids, fcsv, markups, csv, tsv, txt, shorthand or yaml.",
+            help="IN's format: loc, sph, xyz, sxyz, ced, sfp, elc, elp, bvef, csd, bids, "
+            "fcsv, markups, csv, tsv, txt, "
+            "shorthand or yaml.",
         ),
     ] = None,
     to_format: Annotated[

@@ -41,7 +41,8 @@ def command(
     warn(cohort.warnings)
     if cohort.table:
         say(
-            f"Planned {len(cohort.plans)} of {len(cohort.plans) + len(cohort.failures)}. Means and spreads are in {cohort.table}"
+            f"Planned {len(cohort.plans)} of {len(cohort.plans) + len(cohort.failures)}. Means "
+            f"and spreads are in {cohort.table}"
         )
     for error in cohort.failures.values():
         tell(f"Error: {error}")

@@ -13,7 +13,8 @@ def command(
         Path | None,
         option(
             shown_as="FILE",
-            help="Nz, Iz, RPA, LPA and Cz in the same coordinates. Default: those in the file or its sidecar.",
+            help="Nz, Iz, RPA, LPA and Cz in the same coordinates. "
+            "Default: those in the file or its sidecar.",
         ),
     ] = None,
     template: Annotated[

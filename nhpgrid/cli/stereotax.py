@@ -21,7 +21,8 @@ def command(
         Path | None,
         option(
             shown_as="FILE",
-            help="Three or more known points as found on the animal (columns name, ml, ap, dv), to correct every site by.",
+            help="Three or more known points as found on the animal "
+            "(columns name, ml, ap, dv), to correct every site by.",
         ),
     ] = None,
     out: Annotated[

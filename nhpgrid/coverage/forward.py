@@ -42,7 +42,8 @@ def lead_field(
     progress("Assembling the head model", 0.0)
     head = om.Matrix(om.HeadMat(geometry))
     progress("Solving the head model", 0.35)
-    sensors = om.Sensors(om.Matrix(np.asfortranarray(electrodes / 1000)))
+    # With orientations, which go unused, as the other way to make sensors prints to stdout.
+    sensors = om.make_sensors(electrodes / 1000, np.ones_like(electrodes))
     pick = om.Matrix(om.Head2EEGMat(geometry, sensors))
     # Electrodes first, so that only a few sources need be in memory at a time.
     transfer = np.linalg.solve(head.array(), pick.array().T).T

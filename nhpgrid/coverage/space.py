@@ -12,7 +12,7 @@ _MEND = "Register it to the subject's own scans, and check its `axes` and `units
 def check_inside(
     points: Floats, wall: Surface, part: str, up: Floats, what: str, most: float
 ) -> None:
-    """`wall` is the brain or the scalp, which may be open below; `most` is the share let outside."""
+    """`wall` is the brain or the scalp, perhaps open below; `most` is the share let outside."""
     sample = points[:: max(len(points) // 3000, 1)]
     length = float(np.ptp(wall.vertices, axis=0).max())
     outwards = unit(sample - sample.mean(axis=0))

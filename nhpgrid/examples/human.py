@@ -5,7 +5,7 @@ import numpy as np
 from nhpgrid.examples.solids import bump
 from nhpgrid.formats.mesh import ply_bytes
 from nhpgrid.geometry.shapes import sphere
-from nhpgrid.geometry.surface import Surface, with_faces
+from nhpgrid.geometry.surface import Surface, with_vertices
 from nhpgrid.geometry.vectors import lengths
 
 _LOBES = ("frontal", "parietal", "temporal", "occipital")
@@ -39,7 +39,7 @@ def _scalp() -> Surface:
         + 4 * bump(way, (-0.6, -0.6, 0.5), (0.5, 0.5, 0.5))  # a fuller left side
     )
     head = Surface(way * radius[:, None] + [0, 0, 30], ball.faces)
-    return with_faces(head, (lengths(way - [0, -0.25, -0.97]) > 0.55)[ball.faces].all(axis=1))
+    return with_vertices(head, lengths(way - [0, -0.25, -0.97]) > 0.55)
 
 
 def _cortex() -> Surface:

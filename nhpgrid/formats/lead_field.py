@@ -26,7 +26,8 @@ def read_lead_field(path: Path, electrodes: int, vertices: int) -> Floats:
             raise NhpgridError(
                 f"It holds {', '.join(' x '.join(map(str, s)) for s in found.values())}, not one "
                 f"lead field for {electrodes} electrodes and {vertices:,} vertices.",
-                "Give a row an electrode, in the layout's order, and one or three columns a vertex.",
+                "Give a row an electrode, in the layout's order, and one or three columns a "
+                "vertex.",
                 path,
             )
         values = np.array(field, float).reshape(electrodes, vertices, -1)

@@ -74,8 +74,8 @@ def _check_counts(path: Path, vertices: int, faces: int, least_bytes: int, size:
 def _freesurfer(path: Path, start: bytes, size: int, scanner: bool) -> tuple[Any, Any]:
     from nibabel.freesurfer import read_geometry
 
-    counts = struct.unpack(">ii", start.split(b"\n", 2)[2][:8])
-    _check_counts(path, *counts, 12 * sum(counts), size)
+    points, triangles = struct.unpack(">ii", start.split(b"\n", 2)[2][:8])
+    _check_counts(path, points, triangles, 12 * (points + triangles), size)
     vertices, faces, volume = read_geometry(path, read_metadata=True)
     shift = np.asarray(volume.get("cras", np.zeros(3)))
     if not scanner and np.abs(shift).max() > 0.01:

@@ -45,7 +45,8 @@ def read_touched(path: Path, positions: Positions) -> tuple[list[str], Floats, F
         if point is None or np.isnan(point).any():
             raise table.rows[index].error(
                 f"'{names[index]}' is no site or landmark of the plan.",
-                f"Give its planned x, y and z beside ml, ap and dv. {did_you_mean(names[index], named)}",
+                "Give its planned x, y and z beside ml, ap and dv. "
+                f"{did_you_mean(names[index], named)}",
             )
         known[index] = point
     return names, known, scale * table.complete_numbers(*measured)

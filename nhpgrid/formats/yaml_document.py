@@ -67,7 +67,7 @@ def _check_depth(text: str, path: Path) -> None:
         depth += isinstance(event, yaml.CollectionStartEvent)
         depth -= isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_YAML_DEPTH:
-            raise _too_complex(path, event.start_mark.line + 1)
+            raise _too_complex(path, event.start_mark.line + 1 if event.start_mark else 1)
 
 
 class _Builder:

@@ -83,7 +83,7 @@ class Arc:
         if self.curve.closed:
             stations = np.concatenate([stations + lap * self.curve.length for lap in (-1, 0, 1)])
         fractions = (stations - self.start) / (self.span or 1)
-        inner = np.sort(fractions[(fractions > 0) & (fractions < 1)]) if self.span else []
+        inner = np.sort(fractions[(fractions > 0) & (fractions < 1) & (self.span != 0)])
         return self.at([0, *inner, 1])
 
     def outline(self, count: int = 200) -> Floats:

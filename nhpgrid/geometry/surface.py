@@ -93,6 +93,11 @@ def _sorted_rows(rows: Floats | Ints) -> tuple[Ints, Bools]:
     return order, first
 
 
+def with_vertices(surface: Surface, keep: Bools) -> Surface:
+    """The faces whose corners are all kept."""
+    return with_faces(surface, np.asarray(keep[surface.faces].all(axis=1)))
+
+
 def with_faces(surface: Surface, keep: Bools) -> Surface:
     faces = surface.faces[keep]
     used = np.zeros(len(surface.vertices), bool)

@@ -16,6 +16,10 @@ UP = np.array([0.0, 0.0, 1.0])
 TINY = 1e-12
 
 
+def where_true(mask: Bools) -> list[int]:
+    return list(np.flatnonzero(mask).tolist())
+
+
 def lengths(vectors: Floats) -> Floats:
     """(..., 3) to (...)."""
     return np.sqrt(dots(vectors, vectors))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.geometry.vectors import Bools, Floats
+from nhpgrid.geometry.vectors import Bools, Floats, where_true
 from nhpgrid.notes import warn
 from nhpgrid.placement.footprint import Footprints, bone_depth
 from nhpgrid.placement.keep_out import Zone, approach_gaps
@@ -30,14 +30,14 @@ class Hole:
 
 
 def flag(flags: Sequence[Flags], word: str, failing: Bools, why: Callable[[int], str]) -> None:
-    for index in np.flatnonzero(failing):
-        flags[index].setdefault(word, why(int(index)))
+    for index in where_true(failing):
+        flags[index].setdefault(word, why(index))
 
 
 def check_seat(flags: Sequence[Flags], skull: Skull, prints: Footprints, hole: Hole) -> None:
     seen = np.isfinite(prints.heights)
     placed = np.isfinite(prints.normals).all(axis=1)
-    foreign = (skull.not_bone[prints.faces] & seen).any(axis=1)
+    foreign = np.asarray((skull.not_bone[prints.faces] & seen).any(axis=1))
     flag(flags, "edge", foreign, lambda _: "Its footprint touches metal or the edge of the scan.")
     relief = np.ptp(np.nan_to_num(prints.heights), axis=1)
     broken = placed & (~seen.all(axis=1) | (relief > hole.radius))
@@ -81,7 +81,7 @@ def check_thickness(
             f"{hole.depth:g} mm and {hole.margin:g} mm to spare."
         ),
     )
-    unknown = (np.isnan(bone) & np.isfinite(prints.heights)).any(axis=1)
+    unknown = np.asarray((np.isnan(bone) & np.isfinite(prints.heights)).any(axis=1))
     if tables > 1:
         flag(flags, "no_thickness", unknown, lambda _: "No inner table was found beneath it.")
     return bone[:, 0], np.where(unknown | np.isinf(least), np.nan, least)
@@ -108,7 +108,7 @@ def check_zones(
     for zone in zones:
         at_site, on_approach = approach_gaps(zone, sites, normals, hole.radius)
         clearance = np.fmin(clearance, on_approach)
-        for index in np.flatnonzero(on_approach < zone.clearance):
+        for index in where_true(on_approach < zone.clearance):
             seated = at_site[index] < zone.clearance
             gap = at_site[index] if seated else on_approach[index]
             where = f"is {gap:.1f} mm from" if gap >= 0 else "runs into"

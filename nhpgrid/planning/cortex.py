@@ -101,7 +101,7 @@ def load_atlas(
         with blame(path := source.file(name)):
             _check_side(source, name, side if not is_volume(path) and len(entry.path) > 1 else None)
             if is_volume(path):
-                values, own = _from_volume(source, name, surface, stage), {}
+                values, own = _from_volume(source, name, surface, stage), dict[int, str]()
             else:
                 values, own = read_vertex_labels(path)
                 if len(entry.path) == 1 and {len(p.vertices) for p in cortex.parts} == {

@@ -31,7 +31,8 @@ class TargetCover:
 
     def describe(self) -> str:
         return (
-            f"The fewest electrodes that cover {self.share:.0%} of {' and of '.join(self.regions)}: "
+            f"The fewest electrodes that cover {self.share:.0%} of "
+            f"{' and of '.join(self.regions)}: "
             f"{', '.join(self.electrodes)}."
         )
 

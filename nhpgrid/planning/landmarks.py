@@ -68,7 +68,8 @@ def resolve_poles(source: SpecSource, brain: Brain, frame: PlanFrame) -> Poles:
         if suggested:
             given |= suggested_poles(brain, frame, suggested)
             warn(
-                f"{' and '.join(suggested).upper()}: suggested from the brain's shape, not yet "
+                f"{' and '.join(map(str.upper, suggested))}: suggested from the brain's shape, "
+                "not yet "
                 "checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
             )
         require_landmarks(source, given, POLES)

@@ -31,7 +31,7 @@ _OURS = re.compile(
 
 
 def write_plan(folder: Path, files: Files, inputs: list[Path]) -> None:
-    """Replace the folder's plan. What only the earlier plan had goes, lest it pass for this one's."""
+    """Replace the folder's plan. What only the earlier one had goes, lest it pass for new."""
     try:
         earlier = read_plan_record(folder / "plan.json").files
     except NhpgridError:

@@ -85,7 +85,9 @@ def _brain_stage(source: SpecSource, in_scan: Head) -> Stage:
         check_ear_bar_zero(head.brain)
     shares = source.spec.metric
     with source.blame("landmarks"):
-        metric = build_metric(head.brain.surface, *poles.points.values(), shares.oz, shares.fpz)
+        metric = build_metric(
+            head.brain.surface, poles.points["tf"], poles.points["fp"], shares.oz, shares.fpz
+        )
     return Stage(
         head, frame, metric, metric.landmarks | _frame_points(source, frame), poles.suggested
     )

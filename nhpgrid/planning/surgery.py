@@ -50,7 +50,13 @@ class Surgery:
         ]
 
     def summary(self) -> list[str]:
-        return [self.how_to_read(), *([self.correction.describe()] if self.correction else [])]
+        lines = [self.how_to_read(), *([self.correction.describe()] if self.correction else [])]
+        if self.rig.max_angle_error > 2:
+            lines.append(
+                f"Sites share angles up to {self.rig.max_angle_error:g} degrees off their normals; "
+                "bone and clearance were checked along the normals."
+            )
+        return lines
 
     def how_to_read(self) -> str:
         if self.rig.absolute:

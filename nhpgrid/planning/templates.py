@@ -60,7 +60,8 @@ def measured_landmarks(
     elif not montage.fiducials:
         if path.suffix.lower() != ".xyz":
             warn(
-                f"{path.name} has no landmarks, so it is taken to be in the template's space and only projected."
+                f"{path.name} has no landmarks, so it is taken to be in the template's space and "
+                "only projected."
             )
         return None
     if missing := _missing(found):

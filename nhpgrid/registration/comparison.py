@@ -47,7 +47,8 @@ class Deviations:
         ]
         if np.isfinite(self.along).all():
             lines.append(
-                f"Along the normal {np.abs(self.along).mean():.2f} mm on average (signed, outwards: "
+                f"Along the normal {np.abs(self.along).mean():.2f} mm on average (signed, "
+                "outwards: "
                 f"{self.along.mean():+.2f}); across it {self.across.mean():.2f} mm."
             )
         if self.fit is not None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.geometry.vectors import Bools, Floats, degrees_between
+from nhpgrid.geometry.transforms import rotation
+from nhpgrid.geometry.vectors import RIGHT, Bools, Floats, degrees_between
 
 FARTHEST = 0.20
 """Radii: beyond this a position has no equivalent."""
@@ -24,6 +25,19 @@ class Equivalent:
     """The three nearest sensors, whatever the rules say."""
 
 
+def pitched_to_vertex(
+    sensors: dict[str, Floats], positions: dict[str, Floats]
+) -> dict[str, Floats]:
+    """A net is put on by its Cz, so where both have one, turn about the ears until they meet."""
+    ours, theirs = (
+        {n.lower(): p for n, p in each.items()}.get("cz") for each in (sensors, positions)
+    )
+    if ours is None or theirs is None:
+        return sensors
+    turn = rotation(RIGHT * (np.arctan2(ours[1], ours[2]) - np.arctan2(theirs[1], theirs[2])))
+    return {name: turn @ point for name, point in sensors.items()}
+
+
 def match_directions(
     positions: dict[str, Floats], sensors: dict[str, Floats], circumference: float
 ) -> tuple[Equivalent, ...]:
@@ -36,8 +50,10 @@ def match_directions(
         order = np.argsort(arcs.round(9), kind="stable")
         nearest = tuple((names[i], float(arcs[i] * cm)) for i in order[:3])
         allowed = [i for i in order[arcs[order] <= FARTHEST] if midline[i] or not central]
-        best = (names[allowed[0]], float(arcs[allowed[0]] * cm)) if allowed else (None, None)
-        found.append(Equivalent(position, *best, nearest))
+        sensor, cm_away = (
+            (names[allowed[0]], float(arcs[allowed[0]] * cm)) if allowed else (None, None)
+        )
+        found.append(Equivalent(position, sensor, cm_away, nearest))
     return tuple(found)
 
 

@@ -15,6 +15,8 @@ from nhpgrid.report.style import (
     RULE,
     VERMILLION,
     mark_sides,
+    note,
+    panel,
     picture,
     styled,
 )
@@ -25,13 +27,12 @@ Point = tuple[float, float] | Floats
 @styled()
 def signs_figure() -> Figure:
     figure = Figure((10, 3.1))
-    draw_signs(figure, (0, 0, 1, 1))
+    draw_signs(figure, (0, 0.01, 1, 0.98))
     return figure
 
 
 def draw_signs(figure: Figure, box: tuple[float, float, float, float]) -> None:
-    left, bottom, width, height = box
-    panels = [picture(figure, (left + n * width / 3, bottom, width / 3, height)) for n in range(3)]
+    panels = [panel(figure, place, box) for place in range(3)]
     titles = ("Swivel, from above", "Index LR, from behind", "Index FB, from the right")
     for axes, title, sides in zip(
         panels, titles, ("Left Right", "Left Right", "Back Nose"), strict=True
@@ -78,16 +79,14 @@ def readings_figure(absolute: bool) -> Figure:
     dv, ml, site = np.array([0.5, 0.866]), np.array([0.866, -0.5]), np.array([0.62, 1.14])
     top = site + 1.7 * dv
     axes.plot(*np.array([site, top]).T, color=INK, lw=3)
-    axes.annotate("site", site, (-26, -12), textcoords="offset points")
+    note(axes, "site", site, (-26, -12))
     axes.plot(*site, "o", color=BLUE, ms=8)
     if absolute:
         post = top + 1.5 * ml
         pivot = post - 2.1 * dv
         axes.plot(*np.array([top, post, pivot]).T, color=MUTED, lw=3)
         axes.plot(*pivot, "o", color=ORANGE, mec=INK, ms=10)
-        axes.annotate(
-            "pivot: swivel and tilt,\non the AP slide", pivot, (8, -26), textcoords="offset points"
-        )
+        note(axes, "pivot: swivel and tilt,\non the AP slide", pivot, (8, -26))
         _arrow(axes, top + 0.3 * ml + 0.2 * dv, post + 0.2 * dv, "ML scale", post + (-0.1, 0.7))
         _arrow(
             axes,
@@ -96,18 +95,21 @@ def readings_figure(absolute: bool) -> Figure:
             "DV scale",
             pivot + (1.3, 0.8),
         )
-        axes.annotate("holder\nand tool", site + 1.2 * dv, (-52, 0), textcoords="offset points")
-        note = "Absolute: calibrate once, then set each\nscale to the number printed."
+        note(axes, "holder\nand tool", site + 1.2 * dv, (-52, 0))
+        steps = "Absolute: calibrate once, then set each\nscale to the number printed."
     else:
         mark = np.array([-0.5, 1.2])
         corner = mark + (site - mark) @ dv * dv
         axes.plot(*np.array([mark, mark + 1.7 * dv]).T, color=RULE, lw=3)
         axes.plot(*mark, "s", color=ORANGE, mec=INK, ms=8)
-        axes.annotate("reference point", mark, (-88, 2), textcoords="offset points")
+        note(axes, "reference point", mark, (-88, 2))
         _arrow(axes, mark, corner, "DV", mark + (-0.1, 0.35))
         _arrow(axes, corner, site, "ML", corner + (0.55, -0.05))
-        note = "Relative:\n1. Set index, swivel and tilt.\n2. Touch the reference; zero.\n3. Lift clear; drive to the\n    printed ML, AP and DV."
-    axes.text(-2.3 if absolute else 1.6, 3.0 if absolute else 1.7, note, va="top", size=9.5)
+        steps = (
+            "Relative:\n1. Set index, swivel and tilt.\n2. Touch the reference; zero.\n3. Lift "
+            "clear; drive to the\n    printed ML, AP and DV."
+        )
+    axes.text(-2.3 if absolute else 1.6, 3.0 if absolute else 1.7, steps, va="top", size=9.5)
     axes.text(0, -0.66, "seen from behind; not to scale", ha="center", color=MUTED, size=8)
     return figure
 
@@ -117,8 +119,9 @@ def _arrow(
 ) -> None:
     axes.add_artist(
         FancyArrowPatch(
-            tuple(start), tuple(end), arrowstyle="-|>", mutation_scale=12, color=colour, lw=1.6,
-            shrinkA=0, shrinkB=0, connectionstyle=f"arc3,rad={bend}", zorder=5,
+            (start[0], start[1]), (end[0], end[1]), arrowstyle="-|>", mutation_scale=12,
+            color=colour, lw=1.6, shrinkA=0, shrinkB=0,
+            connectionstyle=f"arc3,rad={bend}", zorder=5,
         )
     )  # fmt: skip
     axes.text(at[0], at[1], label, color=colour, ha="center", va="center", weight="bold", size=9)

@@ -1,13 +1,14 @@
 """The flat map: seen from above, nose up, left on the left."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Ellipse, Polygon
 
-from nhpgrid.geometry.vectors import Floats
+from nhpgrid.geometry.vectors import Floats, where_true
 from nhpgrid.placement.spacing import nearest_neighbours
 from nhpgrid.report.style import (
     BLUE,
@@ -46,8 +47,8 @@ def draw_map(
 ) -> None:
     """`quarter_mm` is the arc from Cz to the circumference at the ear, if there is a head."""
     flat = to_flat(directions)
-    shown = np.flatnonzero(np.isfinite(flat[:, 0]))
-    reach = max(np.abs(flat[shown]).max(initial=0), 1.1) + 0.17
+    shown = where_true(np.isfinite(flat[:, 0]))
+    reach = max(np.abs(flat[shown]).max(initial=0), 1.1) + 0.24
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     _draw_head(axes)
     mark_sides(axes, "Left", "Right")
@@ -65,11 +66,12 @@ def draw_map(
         marker.set_gid(f"electrode-{index}")
         axes.add_artist(marker)
         name = names[index] if len(names[index]) <= 16 else names[index][:15] + "…"
-        fits = len(name) <= 5
+        fits = len(name) <= 6
         axes.text(
-            *(flat[index] - (0, 0 if fits else 1.5 * radius)),
+            flat[index, 0],
+            flat[index, 1] - (0 if fits else 1.5 * radius),
             name,
-            size=min(0.52 * points_across, 1.4 * points_across / min(len(name), 5), 11),
+            size=min(0.52 * points_across, 1.4 * points_across / min(len(name), 6), 11),
             color="white" if fits else INK,
             ha="center",
             va="center_baseline",
@@ -79,7 +81,7 @@ def draw_map(
 
 
 def _draw_head(axes: Axes) -> None:
-    outline = {"facecolor": PAPER, "edgecolor": MUTED, "lw": 1.0}
+    outline: dict[str, Any] = {"facecolor": PAPER, "edgecolor": MUTED, "lw": 1.0}
     axes.add_artist(Polygon([(-0.13, 0.97), (0, 1.14), (0.13, 0.97)], **outline))
     for side in (-1, 1):
         axes.add_artist(Ellipse((1.02 * side, 0), 0.14, 0.36, **outline))

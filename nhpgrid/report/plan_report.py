@@ -27,6 +27,7 @@ from nhpgrid.report.sagittal import metric_lines, sagittal_figure
 from nhpgrid.report.scene import scene_data
 from nhpgrid.report.style import inline, png_file, svg_file
 from nhpgrid.values.layout import to_directions
+from nhpgrid.values.sites import FLAGS
 
 
 def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> Files:
@@ -75,9 +76,11 @@ def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> 
 
 
 def _most_worth_a_look(plan: Plan) -> int:
-    """The first flagged electrode, or else the one on the thinnest bone."""
-    if flags := plan.flags:
-        return plan.sites.names.index(next(iter(flags)))
+    """The electrode with the gravest flag; else that on the thinnest bone; else the topmost."""
+    for entries in _by_flag(plan).values():
+        return int(entries[0]["index"])
+    if np.isnan(plan.sites.thickness).all():
+        return int(np.nan_to_num(plan.sites.normals @ plan.stage.upright[2, :3]).argmax())
     return int(np.nan_to_num(plan.sites.thickness, nan=np.inf).argmin())
 
 
@@ -91,7 +94,7 @@ def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
     for name, flags in plan.flags.items():
         for word, why in flags.items():
             grouped[word].append({"index": rows[name], "name": name, "why": why})
-    return grouped
+    return {word: grouped[word] for word in FLAGS if word in grouped}
 
 
 def _map(plan: Plan) -> Figure:

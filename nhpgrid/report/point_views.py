@@ -7,9 +7,18 @@ from matplotlib.figure import Figure
 
 from nhpgrid.geometry.section import section
 from nhpgrid.geometry.surface import Surface
-from nhpgrid.geometry.vectors import Floats
+from nhpgrid.geometry.vectors import Floats, where_true
 from nhpgrid.report.shading import BEHIND, RIGHT_SIDE, TOP, label_points
-from nhpgrid.report.style import BLUE, MUTED, ORANGE, PAPER, mark_sides, picture, scale_bar, styled
+from nhpgrid.report.style import (
+    BLUE,
+    MUTED,
+    ORANGE,
+    PAPER,
+    mark_sides,
+    panel,
+    scale_bar,
+    styled,
+)
 
 
 @styled()
@@ -30,7 +39,7 @@ def points_figure(
     middle, half = (low + high) / 2, 0.58 * (high - low).max() + 1
     size = float(np.clip(40 / np.sqrt(len(names)), 2.5, 7))
     for place, view in enumerate((TOP, BEHIND, RIGHT_SIDE)):
-        axes, basis = picture(figure, (place / 3 + 0.005, 0.1, 0.323, 0.89)), view.axes
+        axes, basis = panel(figure, place, (0, 0.1, 1, 0.89)), view.axes
         x, y = basis[:2] @ middle
         axes.set(xlim=(x - half, x + half), ylim=(y - half, y + half))
         for curve in section(head[0], head[1], basis[2]) if head else []:
@@ -52,10 +61,10 @@ def points_figure(
                 alpha=alpha,
             )
             dots = axes.plot(*flat[chosen].T, "o", color=BLUE, ms=0.8 * size, mew=0, alpha=alpha)
-        named = np.flatnonzero(near & (len(names) <= 140))
+        named = where_true(near & (len(names) <= 140))
         label_points(axes, flat[named], [names[i] for i in named], size + 1, size / 2)
         mark_sides(axes, *view.sides)
-        axes.text(0.99, 0.02, view.title, transform=axes.transAxes, ha="right", color=MUTED)
+        axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color=MUTED)
         scale_bar(axes)
     figure.legend(dots + rings, legend, loc="lower center", ncols=2, markerscale=8 / size)
     return figure

@@ -17,6 +17,7 @@ from nhpgrid.report.style import (
     MUTED,
     ORANGE,
     mark_sides,
+    note,
     picture,
     scale_bar,
     styled,
@@ -45,9 +46,9 @@ def metric_lines(stage: Stage) -> tuple[Floats, Floats]:
 @styled()
 def sagittal_figure(stage: Stage) -> Figure:
     figure = Figure((7, 5.2))
-    axes = picture(figure)
+    axes = picture(figure, (0, 0.09, 1, 0.91))
     draw_sagittal(axes, stage)
-    axes.legend(loc="lower right", fontsize=9)
+    figure.legend(loc="center", bbox_to_anchor=(0.5, 0.045), ncols=2, fontsize=9.5)
     return figure
 
 
@@ -89,15 +90,15 @@ def draw_sagittal(axes: Axes, stage: Stage) -> None:
             )
             inward = -18 * unit(point - middle)[1:] + {
                 "fp": (0, -7),
-                "fpz": (-4, 2),
+                "fpz": (-6, 7),
                 "oz": (0, 9),
             }.get(key, 0)
             label = LANDMARK_NAMES[key] + ("?" if key in stage.suggested else "")
-            axes.annotate(
+            note(
+                axes,
                 label,
                 point[1:],
                 inward,
-                textcoords="offset points",
                 ha="center",
                 va="center",
                 weight="bold",

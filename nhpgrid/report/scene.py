@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from nhpgrid.geometry.surface import Surface, area_vectors, coarsened, vertex_normals, with_faces
+from nhpgrid.geometry.surface import Surface, area_vectors, coarsened, vertex_normals, with_vertices
 from nhpgrid.geometry.transforms import transform_directions, transform_points
 from nhpgrid.geometry.vectors import Floats, lengths, unit
 from nhpgrid.placement.outer_table import cone
@@ -112,7 +112,7 @@ def _outside(coarse: Surface, fine: Surface) -> Surface:
     faces = np.where((front >= back)[:, None], coarse.faces, coarse.faces[:, ::-1])
     seen = np.zeros(len(coarse.vertices), bool)
     seen[faces[np.maximum(front, back) > 1]] = True
-    return with_faces(Surface(coarse.vertices, faces), seen[faces].all(axis=1) | (not seen.any()))
+    return with_vertices(Surface(coarse.vertices, faces), seen | (not seen.any()))
 
 
 def _listed(points: Floats) -> Any:

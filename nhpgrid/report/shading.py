@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.geometry.surface import Surface, vertex_normals
 from nhpgrid.geometry.vectors import NOSE, RIGHT, UP, Bools, Floats, Ints, dots, unit
-from nhpgrid.report.style import INK, MUTED, mark_sides, picture, scale_bar
+from nhpgrid.report.style import INK, MUTED, mark_sides, note, panel, scale_bar
 
 Painter = Callable[[Floats, Floats, Ints], Floats]
 """The RGB of points, from them, their normals and their faces."""
@@ -40,14 +40,15 @@ def three_views(
     surface: Surface, upright: Floats, paint: Painter, frame: Floats
 ) -> tuple[Figure, list[tuple[Axes, Floats]]]:
     """Left, top and right at one scale, round the points `frame`; with each view's 3 x 3 axes."""
-    figure, panels = Figure((12, 4.6)), []
+    figure = Figure((12, 4.6))
+    panels: list[tuple[Axes, Floats]] = []
     turned = frame @ upright[:3, :3].T
     middle = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ upright[:3, :3]
     half = 0.58 * float(np.ptp(turned, axis=0).max())
     normals = vertex_normals(surface)
     for place, view in enumerate((LEFT_SIDE, TOP, RIGHT_SIDE)):
         axes, basis = (
-            picture(figure, (place / 3 + 0.005, 0.12, 0.323, 0.87)),
+            panel(figure, place, (0, 0.12, 1, 0.87)),
             view.axes @ upright[:3, :3],
         )
         x, y = basis[:2] @ middle
@@ -60,7 +61,7 @@ def three_views(
         )
         axes.set_autoscale_on(False)
         mark_sides(axes, *view.sides)
-        axes.text(0.99, 0.02, view.title, transform=axes.transAxes, ha="right", color=MUTED)
+        axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color=MUTED)
         scale_bar(axes)
         panels.append((axes, basis))
     return figure, panels
@@ -92,11 +93,11 @@ def facing_viewer(normals: Floats, basis: Floats) -> Bools:
 
 def label_points(axes: Axes, flat: Floats, names: Sequence[str], size: float, lift: float) -> None:
     for point, name in zip(flat, names, strict=True):
-        axes.annotate(
+        note(
+            axes,
             name[:16],
             point,
             (0, lift),
-            textcoords="offset points",
             ha="center",
             va="center_baseline" if lift == 0 else "bottom",
             size=size,

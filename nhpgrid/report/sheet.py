@@ -56,7 +56,8 @@ def compose_sheet(surgery: Surgery, subject: str, warnings: list[str]) -> Sheet:
     if positions.hole_depth is not None:
         facts.append(f"DV is the surface. The hole goes {positions.hole_depth:g} mm further.")
     facts.append(
-        "ML, AP, DV and bone are mm. Off is the tool's angle to the normal. A rule in the table marks each change of angles."
+        "ML, AP, DV and bone are mm. Off is the tool's angle to the normal. A rule in the table "
+        "marks each change of angles."
     )
     for arm in rig.arms:
         scales = dict(zip(("ML", "AP", "DV"), arm.drives, strict=True))
@@ -67,7 +68,8 @@ def compose_sheet(surgery: Surgery, subject: str, warnings: list[str]) -> Sheet:
         }
         if against := [name for name, scale in scales.items() if scale.direction < 0]:
             facts.append(
-                f"On the {arm.side} arm, {', '.join(against)} count against the drawing; the numbers allow for it."
+                f"On the {arm.side} arm, {', '.join(against)} count against the drawing; the "
+                "numbers allow for it."
             )
     reasons = [
         f"{each.name}: {' '.join(each.flags.values())}" for each in surgery.settings if each.flags

@@ -70,20 +70,26 @@ def sheet_pdf(surgery: Surgery, sheet: Sheet) -> bytes:
     pages.top += 0.8
     for fact in sheet.facts:
         pages.paragraph(fact)
-    for warning in [*sheet.warnings, *sheet.reasons]:
+    for warning in sheet.warnings:
         pages.paragraph(f"! {warning}", VERMILLION)
-    if not pages.fits(7.2):
+    if not pages.fits(6.7):
         pages.turn()
     draw_signs(pages.figures[-1], pages.box(_MARGIN, _WIDTH - 2 * _MARGIN, 2.3))
-    pages.top += 2.5
-    draw_sites(picture(pages.figures[-1], pages.box(1.8, 4.6, 4.6)), surgery)
+    pages.top += 2.4
+    draw_sites(picture(pages.figures[-1], pages.box(2, 4.2, 4.2)), surgery)
+    pages.top += 4.3
+    for reason in sheet.reasons:
+        pages.paragraph(f"! {reason}", VERMILLION)
     pages.top = _HEIGHT
     for row in sheet.rows:
         _table_row(pages, row)
     content = io.BytesIO()
     with PdfPages(content, metadata={"CreationDate": None, "Creator": "nhpgrid"}) as pdf:
         for number, figure in enumerate(pages.figures, 1):
-            footer = f"{sheet.subject:.60} · nhpgrid {__version__} · page {number} of {len(pages.figures)}"
+            footer = (
+                f"{sheet.subject:.60} · nhpgrid {__version__} · page {number} of "
+                f"{len(pages.figures)}"
+            )
             figure.text(0.5, 0.4 / _HEIGHT, footer, ha="center", size=8, color=MUTED)
             pdf.savefig(figure)
     return content.getvalue()

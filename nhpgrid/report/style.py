@@ -13,6 +13,9 @@ from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+
+from nhpgrid.geometry.vectors import Floats
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, VERMILLION, GREEN, ORANGE, PURPLE = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#b0558a"
@@ -58,11 +61,27 @@ def picture(figure: Figure, box: tuple[float, float, float, float] = (0, 0, 1, 1
     return axes
 
 
+def panel(figure: Figure, place: int, box: tuple[float, float, float, float]) -> Axes:
+    """One of three pictures in a box, framed so that each one's left and right are its own."""
+    left, bottom, width, height = box
+    axes = picture(figure, (left + width * (place / 3 + 0.006), bottom, width * 0.321, height))
+    frame = Rectangle((0, 0), 1, 1, transform=axes.transAxes, fill=False, edgecolor=RULE, lw=0.8)
+    axes.add_artist(frame).set_clip_on(False)
+    return axes
+
+
 def mark_sides(axes: Axes, left: str, right: str) -> None:
-    for x, word, anchor in ((0.01, left, "left"), (0.99, right, "right")):
+    for x, word, anchor in ((0.025, left, "left"), (0.975, right, "right")):
         axes.text(
             x, 0.98, word, transform=axes.transAxes, ha=anchor, va="top", color=MUTED, weight="bold"
         )
+
+
+def note(
+    axes: Axes, words: str, at: Floats, away: Floats | tuple[float, float], **style: Any
+) -> None:
+    """Words beside a point; `away` is in printer's points."""
+    axes.annotate(words, (at[0], at[1]), (away[0], away[1]), textcoords="offset points", **style)
 
 
 def round_length(about: float) -> float:
@@ -75,7 +94,7 @@ def scale_bar(axes: Axes, length: float | None = None, label: str | None = None)
     """In the lower left corner; call it once the limits are set."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     length = length or round_length((right - left) / 8)
-    x, y = left + 0.02 * (right - left), bottom + 0.02 * (top - bottom)
+    x, y = left + 0.025 * (right - left), bottom + 0.025 * (top - bottom)
     axes.plot(
         [x, x + length], [y, y], color=INK, lw=2, solid_capstyle="butt", scalex=False, scaley=False
     )

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.formats.tsv import fixed
 from nhpgrid.geometry.shapes import sphere
-from nhpgrid.geometry.surface import Surface, with_faces
+from nhpgrid.geometry.surface import Surface, with_vertices
 from nhpgrid.planning import cohort as cohorts
 from nhpgrid.registration.comparison import Deviations
 from nhpgrid.registration.sloreta import Registered, Template
@@ -28,7 +28,7 @@ def registration_page(
 ) -> str:
     ball, scalp = sphere(2000), template.scalp
     head = Surface(scalp.project(scalp.centre + ball.vertices), ball.faces)
-    head = with_faces(head, ~scalp.beyond_knots(head.vertices)[head.faces].any(axis=1))
+    head = with_vertices(head, ~scalp.beyond_knots(head.vertices))
     figure = points_figure(
         result.names,
         result.final,
@@ -36,7 +36,10 @@ def registration_page(
         ("on the scalp", "after the affine"),
         (head, scalp.centre),
     )
-    caption = "Three orthogonal cuts through the template's scalp, with every electrode projected onto each. Those on the far side are faint."
+    caption = (
+        "Three orthogonal cuts through the template's scalp, with every electrode projected onto "
+        "each. Those on the far side are faint."
+    )
     residuals = (("landmark", "residual"), [[n, fixed(r, 2)] for n, r in result.residuals.items()])
     tables = {"Electrodes": table} | ({"Landmarks": residuals} if result.residuals else {})
     return _page("Registration", title, summary, warnings, figure, caption, tables)

@@ -13,7 +13,7 @@ from nhpgrid.values.layout import metric_fault
 
 
 def _shorthand_rows(value: Any) -> Any:
-    """Rows may be `"2,2"`, `[2, 2]`, lines of one text, or run together as YAML reads `[2,2, 4,3]`."""
+    """Rows may be `"2,2"`, `[2, 2]`, or run together as YAML reads `[2,2, 4,3]`."""
     items = value.replace(", ", ",").split() if isinstance(value, str) else value
     if not isinstance(items, list):
         return value

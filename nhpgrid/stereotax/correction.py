@@ -34,7 +34,8 @@ class Correction:
 
     def describe(self) -> str:
         return (
-            f"Corrected by {len(self.errors)} touched points: a turn of {self.turn:.1f} degrees and "
+            f"Corrected by {len(self.errors)} touched points: a turn of {self.turn:.1f} degrees "
+            "and "
             f"a shift of {self.shift:.2f} mm. Mean error {np.mean(list(self.errors.values())):.2f} "
             f"mm; worst {self.errors[self.worst]:.2f} mm, at {self.worst}."
         )

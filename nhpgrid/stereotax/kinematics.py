@@ -11,7 +11,7 @@ from nhpgrid.stereotax.rig import Geometry
 
 
 def arm_axes(index: str, swivel: Floats, tilt: Floats) -> Floats:
-    """(..., 3, 3) from true angles in degrees: rows are the ML drive, the arm's front, the DV drive."""
+    """(..., 3, 3) from true angles in degrees. Rows: the ML drive, the front, the DV drive."""
     turn, lean = np.broadcast_arrays(np.radians(swivel), np.radians(tilt))
     zero = np.zeros_like(turn)
     across = np.stack([np.cos(turn), -np.sin(turn), zero], -1)

@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from nhpgrid.geometry.vectors import Floats, Ints, degrees_between, lengths
+from nhpgrid.geometry.vectors import Floats, Ints, degrees_between, lengths, where_true
 from nhpgrid.stereotax import kinematics
 from nhpgrid.stereotax.poses import Poses, settable_poses
 from nhpgrid.stereotax.rig import INDEXES, Rig
@@ -43,9 +43,9 @@ def solve_settings(
     rig: Rig, names: Sequence[str], sites: Floats, normals: Floats, flags: Sequence[Flags]
 ) -> list[Setting]:
     """In working order: by arm, index, swivel and tilt, so that each changes least often."""
-    usable = np.isfinite(sites + normals).all(axis=1)
+    usable = np.isfinite((sites + normals).sum(axis=1))
     poses = settable_poses(rig, normals[usable])
-    options = {i: _options(rig, poses, sites[i], normals[i]) for i in np.flatnonzero(usable)}
+    options = {i: _options(rig, poses, sites[i], normals[i]) for i in where_true(usable)}
     chosen = _share({i: each for i, each in options.items() if len(each.poses)}, len(poses.arm))
     settings = []
     for i in sorted(chosen, key=lambda i: (poses.order(chosen[i]), sites[i, 1], sites[i, 0])):

@@ -64,7 +64,7 @@ class Volume:
 
 def bounding_box(mask: Bools) -> tuple[Ints, Ints]:
     """The low and high indices for `Volume.cropped` of a mask that is not empty."""
-    plane = mask.any(axis=0)
+    plane = np.asarray(mask.any(axis=0))
     rows = [mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)]
     ends = np.array([np.flatnonzero(row)[[0, -1]] for row in rows])
     return ends[:, 0], ends[:, 1] + 1

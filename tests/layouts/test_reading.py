@@ -39,14 +39,19 @@ SAMPLES = {
     "line.elc": ELC + "C3 Fz C4\n",
     "lps.fcsv": FCSV,
     "a.bvef": BVEF,
-    "a.csd": "// x\nC3 180 44 1 -.719 0 .695 0\nFz 90 44 1 0 .719 .695 0\nC4 0 44 1 .719 0 .695 0\n",
+    "a.csd": (
+        "// x\nC3 180 44 1 -.719 0 .695 0\nFz 90 44 1 0 .719 .695 0\nC4 0 44 1 .719 0 .695 0\n"
+    ),
     "count.ced": "3\n"
     + "".join(
         f"1\t{n}\t{t}\t.256\t{p}\t.695\t{-t}\t44\t1\n"
         for n, t, p in (("C3", -90, "0\t.719"), ("Fz", 0, ".719\t0"), ("C4", 90, "0\t-.719"))
     )
     + "4\tEOG\t\t\t\t\t\t\t\t\n",
-    "a.csv": "Cap 3, saved 2024\n\nLABEL;X (cm);Y (cm);Z (cm)\nC3;-6,1;0;5,9\n;;;\nFz;0;6,1;5,9\nC4;6,1;0;5,9\n",
+    "a.csv": (
+        "Cap 3, saved 2024\n\nLABEL;X (cm);Y (cm);Z (cm)\nC3;-6,1;0;5,9\n;;;\nFz;0;6,1;5,9\n"
+        "C4;6,1;0;5,9\n"
+    ),
     "quoted.csv": 'z,name,x,y\n"59,0",C3,\u221261,0\n59,"Fz",0,61\n59,C4,61,0\n',
     "a.txt": "# a comment\nSite Theta Phi\nC3 -46 0\nFz 46 90  # front\nC4 46 0\n",
     "metric.tsv": "name\tap\tml\nC3\t0.5\t-0.511\nFz\t0.7556\t0\nC4\t0.5\t0.511\n",
@@ -177,7 +182,10 @@ def test_a_cap_in_a_digitisers_pose_is_stood_up_by_its_fiducials(tmp_path, stand
 
 
 def test_the_toolboxs_lists(tmp_path):
-    new = "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ\n1 C3 7 17 35 7 20 38\n"
+    new = (
+        "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ\n1 C3 7 17 35 7 20 "
+        "38\n"
+    )
     old = "Number Name ml1 ap1 dv1 ml2 ap2 dv2 use electrodeNr\n1 C3 -2 .7 3.8 -2.06 .7 3.88 1 1\n"
     for text in (new, old):
         assert np.allclose(convert(tmp_path, "list.txt", text).points, [[-20, 7, 38]])

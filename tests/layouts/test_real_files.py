@@ -20,12 +20,12 @@ def read(path, **settings):
     return dict(zip(map(str.lower, result.names), result.coordinates, strict=True)), result
 
 
-@pytest.mark.parametrize("index", range(41))
+@pytest.mark.parametrize("index", range(38))
 def test_count_and_sides(data, index):
     listed = [
         row for row in read_tsv(data / "electrodes/CATALOGUE.tsv") if row["electrodes"].isdigit()
     ]
-    assert len(listed) == 41
+    assert len(listed) == 38
     entry = listed[index]
     places, result = read(data / "electrodes" / entry["file"])
     assert len(result.names) == int(entry["electrodes"]) - NOT_ELECTRODES.get(entry["file"], 0)

@@ -117,7 +117,10 @@ def plan_text(folder, text, encoding="utf-8"):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_scalars_keep_their_meaning(tmp_path, encoding):
-    text = "subject: {id: 007}\nlayout:\n  electrodes: {NO: [5e-1, 1e-3], 1: [.25, 0], é: [0.75, 0], =A1: [0.5, 1]}\n"
+    text = (
+        "subject: {id: 007}\nlayout:\n  electrodes: "
+        "{NO: [5e-1, 1e-3], 1: [.25, 0], é: [0.75, 0], =A1: [0.5, 1]}\n"
+    )
     plan = plan_text(tmp_path, text, encoding)
     assert plan.folder.name == "007"
     assert plan.names == ["NO", "1", "é", "'=A1"]

@@ -201,7 +201,7 @@ def egi_table(data, channels):
     return table
 
 
-@pytest.mark.parametrize(("net", "first", "three"), [(129, 42, 68), (257, 0, 0)])
+@pytest.mark.parametrize(("net", "first", "three"), [(129, 42, 68), (257, 25, 52)])
 def test_hydrocel_equivalents(data, fsaverage, cli, net, first, three):
     table = egi_table(data, net - 1)
     rows = cli(

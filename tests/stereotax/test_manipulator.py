@@ -1,5 +1,7 @@
 """Printed settings, against a chain of 4 x 4 joints that shares no code with the solver."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import yaml
@@ -134,7 +136,7 @@ def test_shared_settings_and_their_order(tmp_path, macaque, cli):
         assert columns(rows, "angle_error").max() <= tolerance
         poses = [tuple(row[key] for key in ("arm", "index", "swivel", "tilt")) for row in rows]
         for depth in (1, 2, 4):
-            changes = sum(a[:depth] != b[:depth] for a, b in zip(poses, poses[1:], strict=False))
+            changes = sum(a[:depth] != b[:depth] for a, b in pairwise(poses))
             assert changes == len({each[:depth] for each in poses}) - 1
         assert all(
             row["arm"] == "left" for row in rows if macaque.normals[int(row["name"]), 0] < -0.1

@@ -29,7 +29,8 @@ def read_bvef(path: Path) -> Stored:
         raise NhpgridError(
             f"It is not valid XML ({error}).", "Export it again.", path, error.position[0]
         ) from None
-    names, numbers = [], []
+    names: list[str] = []
+    numbers = []
     for element in root.iter():
         if _tag(element.tag) == "electrode":
             fields = {_tag(child.tag): (child.text or "").strip() for child in element}

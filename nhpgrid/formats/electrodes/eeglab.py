@@ -66,7 +66,8 @@ def read_ced(path: Path) -> Stored:
     apart = degrees_between(angles, points @ axes_to_ras("ALS").T) > 3
     if differing := [name for name, differs in zip(names, apart, strict=True) if differs]:
         warn(
-            f"{path.name}: X, Y, Z and the angles differ for {listing(differing)}; X, Y, Z are used."
+            f"{path.name}: X, Y, Z and the angles differ for {listing(differing)}; X, Y, Z are "
+            "used."
         )
     return Stored(names, points, lines, axes="ALS")
 

@@ -52,11 +52,11 @@ def axes_evidence(
 
 def _from_fiducials(points: Floats, fiducials: dict[str, Floats]) -> AxesEvidence:
     middle = (fiducials["lpa"] + fiducials["rpa"]) / 2
-    seen = [fiducials["rpa"] - middle, fiducials["nz"] - middle]
-    up = unit(np.cross(*seen))
+    right, nose = fiducials["rpa"] - middle, fiducials["nz"] - middle
+    up = unit(np.cross(right, nose))
     height = (points.mean(axis=0) - middle) @ up if len(points) else 0.0
     # Electrodes well under the fiducials' plane mean that the file is mirrored.
-    seen.append(-up if height < -0.2 * lengths(seen[0]) else up)
+    seen = [right, nose, -up if height < -0.2 * lengths(right) else up]
     return _scored("the fiducials", np.array(seen), np.eye(3))
 
 

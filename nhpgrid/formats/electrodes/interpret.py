@@ -50,7 +50,7 @@ def interpret(
     )
     if not sizeless and len(everything):
         turn = turn * MM_PER_UNIT[units or _settle_units(stored, everything, path, infer)]
-    fiducials = {key: turn @ point for key, point in stored.fiducials.items()}
+    fiducials: dict[str, Floats] = {key: turn @ point for key, point in stored.fiducials.items()}
     return Montage(
         tuple(stored.names),
         stored.points @ turn.T,
@@ -70,7 +70,7 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
             raise _at(
                 stored, index, path, f"'{names[index]}' lacks a coordinate.", "Give all three."
             )
-    unplaced = missing.any(axis=1)
+    unplaced = np.asarray(missing.any(axis=1))
     if stored.layout is not None:
         keep = np.isin(names, stored.layout.names)
         marked = {}
@@ -123,7 +123,8 @@ def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
     if stated:
         if evidence and stated not in fitting:
             warn(
-                f"{path.name}: {evidence.source} contradict its axes, {stated}, and suggest {best}. "
+                f"{path.name}: {evidence.source} contradict its axes, {stated}, and suggest "
+                f"{best}. "
                 "It was read as stated; check left and right on a map."
             )
         return stated

@@ -1,14 +1,20 @@
 // One chosen electrode, marked wherever the page shows it.
 function chooseElectrode(index) {
-  for (const part of document.querySelectorAll("[data-electrode]")) {
-    part.classList.toggle("selected", Number(part.dataset.electrode) === index);
-  }
-  describeElectrode(index);
+  markElectrode(index);
   document.dispatchEvent(new CustomEvent("electrode-chosen", { detail: index }));
 }
 
-function describeElectrode(index) {
-  const row = document.querySelector(`tr[data-electrode="${index}"]`);
+function markElectrode(index) {
+  for (const part of document.querySelectorAll("[data-electrode]")) {
+    part.classList.toggle("selected", Number(part.dataset.electrode) === index);
+  }
+  const row = document.querySelector(`tr[data-electrode="${index}"]`), table = row.closest(".scroll");
+  const below = row.offsetTop - table.scrollTop;
+  if (below < 30 || below > table.clientHeight - 30) table.scrollTop = row.offsetTop - table.clientHeight / 2;
+  describeElectrode(index, row);
+}
+
+function describeElectrode(index, row) {
   const titles = [...document.querySelectorAll("#positions thead th")].map((cell) => cell.textContent);
   const value = Object.fromEntries(titles.map((title, column) => [title, row.cells[column].textContent]));
   const line = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
@@ -21,12 +27,12 @@ function describeElectrode(index) {
       line("p", `Swivel ${value["Swivel°"]}°, tilt ${value["Tilt°"]}°`),
       line("p", `ML ${value.ML}, AP ${value.AP}, DV ${value.DV}`));
   }
-  if (row.title) words.append(Object.assign(line("p", value.Flags), { className: "bad" }));
   const panel = document.createElement("div");
   const cut = document.querySelector(`.cut[data-electrode="${index}"] svg`);
   panel.classList.toggle("flagged", Boolean(row.title));
   panel.append(...(cut ? [cut.cloneNode(true)] : []), words);
-  document.getElementById("chosen").replaceChildren(panel, Object.assign(line("p", "Choose another on the head, the map or the table."), { className: "muted" }));
+  const remark = line("p", row.title || "Choose another on the head, the map or the table.");
+  document.getElementById("chosen").replaceChildren(panel, Object.assign(remark, { className: row.title ? "bad" : "muted" }));
 }
 
 for (const kind of ["click", "keydown"]) {
@@ -35,3 +41,6 @@ for (const kind of ["click", "keydown"]) {
     if (part && (kind === "click" || event.key === "Enter")) chooseElectrode(Number(part.dataset.electrode));
   });
 }
+
+const firstChosen = Number(document.getElementById("chosen").dataset.first);
+markElectrode(firstChosen);
