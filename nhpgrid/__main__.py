@@ -1,4 +1,4 @@
-from nhpgrid.cli.main import main
+from nhpgrid.cli.main import run
 
 if __name__ == "__main__":
-    main()
+    run()

@@ -9,7 +9,7 @@ from nhpgrid.api.convert import write_electrodes
 from nhpgrid.errors import File, NhpgridError, blame
 from nhpgrid.formats.electrodes.writing import UNIT_SPHERE
 from nhpgrid.geometry.vectors import Floats, Ints
-from nhpgrid.planning.layouts import load_named
+from nhpgrid.planning.electrode_sets import load_named
 from nhpgrid.registration.averaging import average_heads, on_fiducial_sphere, with_fiducials
 
 

@@ -13,7 +13,7 @@ from nhpgrid.formats.files import write_file
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.notes import listing, warn
 from nhpgrid.placement.cap import layout_of, montage_of
-from nhpgrid.planning.layouts import load_named
+from nhpgrid.planning.electrode_sets import load_named
 from nhpgrid.values.montage import Montage
 
 

@@ -9,7 +9,7 @@ from nhpgrid.formats.files import write_file
 from nhpgrid.formats.tsv import MISSING, csv_text, fixed, tsv_text
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.placement.cap import layout_of, montage_of
-from nhpgrid.planning.layouts import load_named
+from nhpgrid.planning.electrode_sets import load_named
 from nhpgrid.registration.averaging import on_fiducial_sphere, with_fiducials
 from nhpgrid.registration.matching import Equivalent, match_directions, pitched_to_vertex
 from nhpgrid.values.montage import Montage

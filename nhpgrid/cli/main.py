@@ -1,5 +1,7 @@
 """The `nhpgrid` program. Commands import their work late, so that `--help` stays quick."""
 
+import gc
+import io
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -51,3 +53,16 @@ def main(arguments: list[str] | None = None) -> None:
     except NhpgridError as error:
         tell(f"Error: {error}")
         sys.exit(BAD_INPUT)
+
+
+def run() -> None:
+    """The program's entry: `main`, in a process of its own."""
+    # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
+    gc.set_threshold(100_000)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may lack a label's letters
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -12,6 +12,8 @@ from nhpgrid.geometry.vectors import Floats
 from nhpgrid.values.sites import Flags
 
 FORMAT_VERSION = 1
+JOURNAL = Path(".nhpgrid-work/journal.json")
+"""In a result folder only while its files are being replaced."""
 PLAN_FILES = ("positions.txt", "positionList_ISI.txt")
 
 
@@ -35,6 +37,12 @@ def positions_file(path: Path) -> Path:
 
 
 def read_plan_record(path: Path) -> PlanRecord:
+    if (path.parent / JOURNAL).exists():
+        raise NhpgridError(
+            "A run was stopped while it replaced these results, so they may be of two plans.",
+            "Run `nhpgrid plan` again.",
+            path.parent,
+        )
     content = read_json(path)
     try:
         if content["format_version"] > FORMAT_VERSION:

@@ -21,7 +21,7 @@ from nhpgrid.placement.scalp_metric import ScalpMetric
 from nhpgrid.placement.spacing import nearest_neighbours, spacing_of
 from nhpgrid.planning import surgery
 from nhpgrid.planning.planner import Plan
-from nhpgrid.planning.result_folder import Files, replace_files
+from nhpgrid.planning.result_folder import Files, recover, replace_files
 from nhpgrid.values.sites import Sites
 from nhpgrid.version import __version__
 
@@ -32,6 +32,7 @@ _OURS = re.compile(
 
 def write_plan(folder: Path, files: Files, inputs: list[Path]) -> None:
     """Replace the folder's plan. What only the earlier one had goes, lest it pass for new."""
+    recover(folder)
     try:
         earlier = read_plan_record(folder / "plan.json").files
     except NhpgridError:

@@ -15,21 +15,21 @@ from pathlib import Path
 
 from nhpgrid.errors import NhpgridError
 from nhpgrid.formats.files import as_bytes, writing
+from nhpgrid.formats.plan_record import JOURNAL
 
 Files = dict[str, str | bytes]
 
-WORK = ".nhpgrid-work"
 _SAFE_NAME = re.compile(r"((coverage|figures)/)?\w[\w .+-]*")
 
 
 def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None:
     """Write `files` and remove `stale` ones, leaving all others alone."""
     outgoing = sorted({name for name in stale if _SAFE_NAME.fullmatch(name)} | set(files))
-    work = folder / WORK
+    work = folder / JOURNAL.parent
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
         with _locked(folder):
-            restore(folder)
+            _restore(folder)
             for name in outgoing:
                 if (folder / name).is_dir() or (
                     "/" in name and (folder / name).parent.is_symlink()
@@ -44,9 +44,9 @@ def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None
                         (work / "new" / name).replace(folder / name)
                     else:
                         (folder / name).unlink(missing_ok=True)
-                (work / "journal.json").unlink()
+                (folder / JOURNAL).unlink()
             finally:
-                restore(folder)
+                _restore(folder)
 
 
 @contextmanager
@@ -66,8 +66,15 @@ def _locked(folder: Path) -> Iterator[None]:
         os.close(handle)
 
 
+def recover(folder: Path) -> None:
+    """Bring back the earlier files of a folder whose last run was killed."""
+    if (folder / JOURNAL).exists():
+        with writing(folder), _locked(folder):
+            _restore(folder)
+
+
 def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
-    work = folder / WORK
+    work = folder / JOURNAL.parent
     for name in outgoing:
         for side in ("new", "old"):
             (work / side / name).parent.mkdir(parents=True, exist_ok=True)
@@ -80,21 +87,21 @@ def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
                 shutil.copy2(folder / name, work / "old" / name)
     existed = {name: (folder / name).is_file() for name in outgoing}
     (work / "journal.part").write_text(json.dumps(existed))
-    (work / "journal.part").replace(work / "journal.json")
+    (work / "journal.part").replace(folder / JOURNAL)
 
 
-def restore(folder: Path) -> None:
+def _restore(folder: Path) -> None:
     """Undo a replacement that did not finish, and clear away its leavings."""
-    work = folder / WORK
-    if (work / "journal.json").is_file():
-        for name, existed in json.loads((work / "journal.json").read_text()).items():
+    work = folder / JOURNAL.parent
+    if (folder / JOURNAL).is_file():
+        for name, existed in json.loads((folder / JOURNAL).read_text()).items():
             if not _SAFE_NAME.fullmatch(name):
                 continue
             if not existed:
                 (folder / name).unlink(missing_ok=True)
             elif (work / "old" / name).exists():
                 (work / "old" / name).replace(folder / name)
-        (work / "journal.json").unlink()
+        (folder / JOURNAL).unlink()
     shutil.rmtree(work, ignore_errors=True)
     for inner in ("coverage", "figures"):
         with suppress(OSError):

@@ -5,11 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from nhpgrid.errors import File, NhpgridError, did_you_mean
-from nhpgrid.formats.yaml_document import read_yaml
 from nhpgrid.geometry.vectors import UP
 from nhpgrid.notes import warn
 from nhpgrid.spec.rig import DRIVE_STEPS, ArmSpec, RigFile, RigSettings, preset_name
-from nhpgrid.spec.validation import validate
 from nhpgrid.stereotax.rig import Arm, Geometry, Rig, Scale
 
 _TRAVEL = {"ml": 80.0, "ap": 100.0, "dv": 80.0, "swivel": 180.0, "tilt": 90.0}
@@ -24,6 +22,10 @@ def read_rig(given: File | None) -> RigFile:
     if not Path(given).suffix and not Path(given).exists():
         mend = did_you_mean(str(given), DRIVE_STEPS)
         raise NhpgridError(f"'{given}' is neither a rig file nor a preset.", mend)
+    # Late, so that a preset need not wait for YAML.
+    from nhpgrid.formats.yaml_document import read_yaml
+    from nhpgrid.spec.validation import validate
+
     return validate(read_yaml(Path(given)), RigFile)
 
 

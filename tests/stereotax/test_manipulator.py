@@ -1,38 +1,12 @@
-"""Printed settings, against a chain of 4 x 4 joints that shares no code with the solver."""
+"""Printed settings, against an independent model of the arm."""
 
 from itertools import pairwise
 
 import numpy as np
 import pytest
 import yaml
+from arms import GOOD_POSES, chain, touches_file
 from heads import angles, apart, columns, example_spec, moved, planned, pose, read_tsv
-
-
-def turn(axis, degrees):
-    return pose(np.eye(3)["xyz".index(axis)] * degrees, [0, 0, 0])
-
-
-def slide(x=0, y=0, z=0):
-    return pose([0, 0, 0], [x, y, z])
-
-
-def chain(row, drives=None, swivel_error=0.0, tool=20.0):
-    """The tool's tip and axis: rail, AP slide, swivel, tilt, index, DV, ML, holder."""
-    swivel, tilt, ml, ap, dv = (float(row[key]) for key in ("swivel", "tilt", "ml", "ap", "dv"))
-    ml, ap, dv = (ml, ap, dv) if drives is None else drives
-    side, quarter = (-1 if row["arm"] == "left" else 1), (90 if row["index"] == "FB" else 0)
-    joints = [
-        slide(88.9 * side, ap, 15.6),
-        turn("z", quarter - swivel - swivel_error),
-        slide(z=38.3),
-        turn("y", tilt),
-        turn("z", -quarter),
-        slide(z=210 + dv),
-        slide(ml - 50 * side, 14.5, 0),
-        slide(0, 15.4, -189.5 - tool),
-    ]
-    end = np.linalg.multi_dot(joints)
-    return end[:3, 3], end[:3, 2]
 
 
 def relative_tips(rows, **arm):
@@ -204,32 +178,6 @@ def test_the_toolboxs_lists(tmp_path, cli):
 def test_implausible_tables(tmp_path, refused, scale, flip, words):
     points, normals = random_sites(10)
     refused(["stereotax", sites_file(tmp_path, scale * points, flip * normals)], "sites.csv", words)
-
-
-GOOD_POSES = [
-    (i, s, t) for i in ("LR", "FB") for s, t in ((0, 0), (-40, -40), (40, -30), (-30, 40), (40, 40))
-]
-
-
-def touches_file(folder, poses, arm="left", point=(0, 0, 0), typo=0.0):
-    lines = ["arm\tindex\tswivel\ttilt\tml\tap\tdv"]
-    for index, swivel, tilt in poses:
-        row = {
-            "arm": arm,
-            "index": index,
-            "swivel": swivel,
-            "tilt": tilt,
-            "ml": 0,
-            "ap": 0,
-            "dv": 0,
-        }
-        zero, *ends = (chain(row, drives, 1.6)[0] for drives in np.vstack([np.zeros(3), np.eye(3)]))
-        drives = np.linalg.solve((np.array(ends) - zero).T, point - zero).round(1) + typo * (
-            len(lines) == 3
-        )
-        lines.append("\t".join(map(str, [arm, index, swivel, tilt, *drives])))
-    (folder / "touches.tsv").write_text("\n".join(lines))
-    return folder / "touches.tsv"
 
 
 def test_calibration_predicts_unseen_poses(tmp_path, cli):

@@ -1,6 +1,6 @@
 // The 3D view. Without WebGL the page keeps its still picture instead.
 (() => {
-  const data = pageData("scene-data"), view = document.getElementById("scene");
+  const data = pageData("scene-data"), view = document.getElementById("head-view");
   if (!document.createElement("canvas").getContext("webgl")) {
     document.querySelector(".viewer").replaceWith(document.getElementById("still"));
     return;
