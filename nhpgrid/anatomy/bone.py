@@ -27,7 +27,9 @@ def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
             "under `skull`.",
         )
     core = brain.centre + 0.5 * (brain.surface.vertices[::20] - brain.centre)
-    if np.mean(near.nearest_values(core, -np.inf) > threshold) > 0.7:
+    within = near.nearest_values(core, float(near.values.min()))
+    # A filled mask of the skull is solid too, but has nothing denser round its middle.
+    if threshold < np.percentile(within, 30) < (threshold + float(near.values.max())) / 2:
         raise NhpgridError(
             f"At the threshold {threshold:g} the brain itself counts as bone.",
             "Raise `threshold`, or use `threshold: auto`.",
@@ -103,9 +105,12 @@ def auto_threshold(ct: Volume) -> float:
         clipped = np.minimum(values, np.percentile(upper, 90))
         split = threshold_otsu(clipped)
         level = float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
-        if _is_shell(sample > level):
+        skin_in_hounsfield_units = sample.min() < -500 and level < 50
+        if _is_shell(sample > level) and not skin_in_hounsfield_units:
             return float(f"{level:.4g}")
         values = values[values > level]
+        if np.ptp(values) == 0 and sample.min() == 0 and np.isin(sample, (0, values[0])).all():
+            return level  # a filled mask
     raise NhpgridError(
         "No threshold sets a skull apart in this image.",
         "Check that it is a CT, or give `threshold` as a number between soft tissue and bone.",

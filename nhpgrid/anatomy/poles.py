@@ -19,7 +19,7 @@ _SEARCHED = (_ANGLES >= 4) & (_ANGLES <= 26)
 _USUAL_DEGREES = 14.0
 """Where the groove lies in most macaques that show one."""
 _SMOOTHING_DEGREES = 4.0
-_FLAT = 0.5
+_FLAT = 0.2
 """Curvature, with 1 for a circle round the centre, under which the outline counts as a groove."""
 
 

@@ -60,8 +60,10 @@ def run() -> None:
     # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
     gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a console may lack a label's letters
-            stream.reconfigure(errors="backslashreplace")
+        if isinstance(stream, io.TextIOWrapper):  # a pipe gets UTF-8; a console what it can show
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
     try:
         main()
     finally:

@@ -14,8 +14,10 @@ _NUMBER = re.compile(
     r"[+\-\u2212\u2013]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][+\-\u2212]?[0-9]+)?"
 )
 _MISSING = {"", "n/a", "na", "nan", "#n/a", "[]", "null", "none"}
-_COMMENT = re.compile(r"\s*(#|%|//)")
+# Not a spreadsheet's #DIV/0! or #N/A, which is a damaged row.
+_COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")
 _END_COMMENT = re.compile(r"[ \t](#|%|//) [^\"\t]*$")
+_OPEN_QUOTE = re.compile(r'(^|[\t,;])"[^"]*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _LONGEST_LINE = 200_000
 
@@ -69,6 +71,10 @@ def split_rows(text: str, path: Path) -> list[Row]:
         if len(line) > _LONGEST_LINE:
             raise NhpgridError("The line is too long.", "Check the file's kind.", path, number)
         if line.strip(' \t,;"') and not _COMMENT.match(line) and not line.startswith("sep="):
+            if line.count('"') % 2 and _OPEN_QUOTE.search(line):
+                raise NhpgridError(
+                    "A quote is not closed.", "Keep each row on one line.", path, number
+                )
             lines[number] = _END_COMMENT.sub("", line)
     delimiter = _delimiter(list(lines.values()))
     return [

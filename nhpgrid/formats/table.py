@@ -77,7 +77,7 @@ def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
     """The table under the first row that names one of the sets of columns."""
     for index, header in enumerate(rows[:_LINES_ABOVE_HEADER]):
         titles = _titles(header)
-        keys = [_key(title) for title in titles]
+        keys = [column_key(title) for title in titles]
         if not any(set(need) <= set(keys) for need in needs):
             continue
         if repeated := [k for need in [*needs, _NAME_COLUMNS] for k in need if keys.count(k) > 1]:
@@ -104,13 +104,13 @@ def _titles(header: Row) -> list[str]:
     return titles
 
 
-def _key(title: str) -> str:
+def column_key(title: str) -> str:
     key = re.sub(r"[\s_.-]", "", _UNIT.sub("", title))
     return _ALIASES.get(key, key)
 
 
 def _length_unit(header: Row, titles: list[str]) -> str | None:
-    found = [_UNIT.search(title) for title in titles if _key(title)[-1:] in XYZ]
+    found = [_UNIT.search(title) for title in titles if column_key(title)[-1:] in XYZ]
     units = {match[1] for match in found if match} & {"um", "mm", "cm", "m"}
     if len(units) > 1:
         raise header.error("Its columns are in different units.", "Use one unit for all.")
@@ -133,7 +133,7 @@ def _aligned(row: Row, columns: dict[str, int], width: int) -> Row:
             cells[at : at + extra + 1] = [" ".join(words)]
     elif extra > 0 and len(row.filled) == width:  # doubled separators
         cells = row.filled
-    short_of_numbers = row.spaced and any(is_number(cell) for cell in cells[2:])
+    short_of_numbers = any(map(is_number, cells[2:])) if row.spaced else len(cells) == 1
     if len(cells) > width or (len(cells) < width and short_of_numbers):
         raise row.error(
             f"The row has {len(cells)} values, but the header names {width} columns.",

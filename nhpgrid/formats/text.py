@@ -21,6 +21,7 @@ _DECLARED = re.compile(rb"""<\?xml[^>]{0,80}encoding=["']([\w-]{1,30})""")
 _LINE_END = re.compile("\r*\n|[\r\x85\u2028\u2029]")
 _WIDE_SPACE = re.compile("[\xa0\u2007\u202f\u3000]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\x0c\x1a]")
+_ESCAPED = re.compile("[\udc80-\udcff]")
 _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
 
 
@@ -61,7 +62,10 @@ def _decode(raw: bytes, path: Path) -> str:
         f"{path.name}, line {line}: it is not UTF-8 and was read as Western European text. "
         "If accents in names look wrong, save it as UTF-8."
     )
-    return raw.decode("cp1252", "replace")
+    escaped = raw.decode("utf-8", "surrogateescape")  # byte by byte, as the rest may be UTF-8
+    return _ESCAPED.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), escaped
+    )
 
 
 def read_json(path: Path) -> Any:

@@ -14,6 +14,7 @@ _DEBIAN_PACKAGES = {
     "libEGL": "libegl1",
     "libX11": "libx11-6",
     "libgomp": "libgomp1",
+    "libidn2": "libidn2-0",
     "libusb": "libusb-1.0-0",
     "libudev": "libudev1",
 }

@@ -25,8 +25,9 @@ _MIRROR = np.array([-1.0, 1.0, 1.0])
 class _HalfHead:
     """A smooth map from the right half of the flat map to the mean of the head's two halves."""
 
-    def __init__(self, locate: Locator, samples: int) -> None:
-        knots = _half_disc(150)
+    def __init__(self, locate: Locator, channels: int) -> None:
+        samples = max(3000, 40 * channels)
+        knots = _half_disc(int(np.clip(3 * channels, 150, 500)))
         ap, ml = from_directions(from_flat(knots)).T
         right, left = np.split(locate(np.tile(ap, 2), np.concatenate([ml, -ml])), 2)
         mean = (right + left * _MIRROR) / 2
@@ -39,7 +40,7 @@ class _HalfHead:
         fit = RBFInterpolator(
             np.vstack([knots[found], knots[found] * [-1, 1]]),
             np.vstack([mean[found], mean[found] * _MIRROR]),
-            smoothing=1e-4,
+            smoothing=1e-5,
         )
         axis = np.linspace(-1.05, 1.05, 43)
         table = fit(np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2))
@@ -62,7 +63,7 @@ def _half_disc(count: int) -> Floats:
 
 
 def design_even_grid(locate: Locator, channels: int) -> Layout:
-    head = _HalfHead(locate, max(3000, 40 * channels))
+    head = _HalfHead(locate, channels)
     pitch = np.sqrt(2 * head.areas.sum() / channels / (np.sqrt(3) / 2))
     line = head.at(np.column_stack([np.zeros(50), np.linspace(-1, 1, 50)]))
     full_row = lengths(np.diff(line, axis=0)).sum() / pitch

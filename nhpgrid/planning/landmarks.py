@@ -2,20 +2,24 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from nhpgrid.anatomy.frame_checks import check_poles
 from nhpgrid.anatomy.poles import suggest_poles
 from nhpgrid.errors import NhpgridError
-from nhpgrid.formats.electrodes.reading import read_montage
+from nhpgrid.formats.electrodes.reading import format_of, read_montage
 from nhpgrid.formats.nifti import is_volume, read_header
+from nhpgrid.formats.yaml_document import read_yaml
 from nhpgrid.geometry.transforms import transform_points
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.notes import warn
 from nhpgrid.placement.brain_metric import midline_curve
 from nhpgrid.planning.frames import PlanFrame
 from nhpgrid.planning.source import SpecSource
+from nhpgrid.spec.anatomy import Landmarks, LandmarksFile
+from nhpgrid.spec.validation import validate
 from nhpgrid.values.head import Brain
 
 POLES = ("tf", "fp")
@@ -34,16 +38,23 @@ class Poles:
 
 def given_landmarks(source: SpecSource) -> dict[str, Floats]:
     """In the scan's coordinates; those in the spec itself overrule a file's."""
-    entry, points = source.spec.landmarks, {}
-    if entry.path:
-        montage = read_montage(
-            source.file(entry.path), axes=entry.axes, units=entry.units, infer_axes=False
-        )
-        for label, point in zip(montage.names, montage.points, strict=True):
-            plain = re.sub(r"[\s_-]", "", label.lower())
-            points[_SYNONYMS.get(plain, plain)] = point
-        points = points | montage.fiducials if montage.to_scale else {}
-    return points | {n: np.array(p, float) for n in _NAMES if (p := getattr(entry, n))}
+    entry = source.spec.landmarks
+    return (_from_file(source.file(entry.path), entry) if entry.path else {}) | _points(entry)
+
+
+def _points(entry: Landmarks) -> dict[str, Floats]:
+    return {name: np.array(point, float) for name in _NAMES if (point := getattr(entry, name))}
+
+
+def _from_file(path: Path, entry: Landmarks) -> dict[str, Floats]:
+    if format_of(path, None) == "yaml":
+        if entry.axes or entry.units:
+            raise NhpgridError("Landmarks in YAML are RAS mm.", "Leave out axes and units.", path)
+        return _points(validate(read_yaml(path), LandmarksFile).landmarks)
+    montage = read_montage(path, axes=entry.axes, units=entry.units, infer_axes=False).placed()
+    labels = (re.sub(r"[\s_-]", "", label.lower()) for label in montage.names)
+    named = {_SYNONYMS.get(n, n): point for n, point in zip(labels, montage.points, strict=True)}
+    return named | montage.fiducials if montage.to_scale else {}
 
 
 def require_landmarks(source: SpecSource, given: dict[str, Floats], names: tuple[str, ...]) -> None:

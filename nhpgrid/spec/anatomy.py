@@ -163,3 +163,9 @@ class Landmarks(Section):
         if (self.axes or self.units) and self.path is None:
             raise ValueError("`axes` and `units` are for a file. Write points as RAS mm.")
         return self
+
+
+class LandmarksFile(Section):
+    """What `nhpgrid landmarks` prints, saved as a file."""
+
+    landmarks: Landmarks

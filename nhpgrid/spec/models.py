@@ -2,7 +2,7 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AliasChoices, Field, model_validator
 
 from nhpgrid.spec.anatomy import Anatomy, Frame, Landmarks, Source
 from nhpgrid.spec.base import FolderName, FormatVersion, Label, Length, Point, Section
@@ -44,7 +44,7 @@ class ElectrodeSpec(Section):
 
 
 class SphereSpec(Section):
-    centre: Point
+    centre: Point = Field(validation_alias=AliasChoices("centre", "center"))
     radius: Length
 
 

@@ -199,3 +199,20 @@ def test_init_replaces_nothing_and_its_blank_spec_works(tmp_path, cli, refused):
         shutil.copy(MACAQUE / name, tmp_path)
     assert "ok (my-animal, 31 electrodes)" in cli("check", tmp_path / "spec.yaml").out
     assert not (tmp_path / "results").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("marks.yaml", "landmarks:\n  tf: [0, -22.5, 5.5]\n  fp: [0, 49, 23]\n"),
+        ("marks.csv", "label,x,y,z\nFP,0,49,23\nTF,0,-22.5,5.5\n"),
+        (
+            "marks.fcsv",
+            "# CoordinateSystem = LPS\n1,0,22.5,5.5,0,0,0,1,1,1,0,TF,,\n"
+            "2,0,-49,23,0,0,0,1,1,1,0,FP,,\n",
+        ),
+    ],
+)
+def test_landmarks_from_a_file(tmp_path, macaque, name, text):
+    (tmp_path / name).write_text(text)
+    assert planned(tmp_path, example_spec(), landmarks=name).rows == macaque.rows

@@ -188,9 +188,7 @@ def test_a_click_on_the_picker_gives_the_right_mm(show, tmp_path, order):
     beads = {"tf": [0, -21, 6], "fp": [0, 48, 24], "left_ear": [-24, 4.5, 0]}
     mask = nibabel.load(MACAQUE / "brain_mask.nii.gz")
     points = moved(mask.affine, np.moveaxis(np.indices(mask.shape), 0, -1))
-    t1 = np.asarray(mask.dataobj) * 0.3 + sum(
-        200 * (apart(points, bead) < 3.2) for bead in beads.values()
-    )
+    t1 = sum(200 * (apart(points, bead) < 3.2) for bead in beads.values())
     image = nibabel.Nifti1Image(t1.astype(np.uint8), mask.affine)
     (image.slicer[::-1] if order == "LAS" else image).to_filename(tmp_path / "t1.nii")
     spec = write_spec(tmp_path, anatomy={"brain": MACAQUE / "brain_mask.nii.gz", "t1": "t1.nii"})
@@ -202,6 +200,7 @@ def test_a_click_on_the_picker_gives_the_right_mm(show, tmp_path, order):
         shades[: len(shades) // 8] = shades[-len(shades) // 8 :] = (
             0  # the side labels and the scale
         )
+        shades[:, :3] = shades[:, -3:] = 0
         rows, cols = np.nonzero(shades > 160)
         own = (cols < shades.shape[1] / 2) == (half == "left")
         page.mouse.click(box["x"] + cols[own].mean() + 0.5, box["y"] + rows[own].mean() + 0.5)

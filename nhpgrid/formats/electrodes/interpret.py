@@ -18,7 +18,7 @@ from nhpgrid.formats.electrodes.fiducials import fiducial_rows
 from nhpgrid.formats.electrodes.stored import Stored
 from nhpgrid.geometry.sphere import radius_about_origin
 from nhpgrid.geometry.transforms import MM_PER_UNIT, axes_to_ras
-from nhpgrid.geometry.vectors import Floats
+from nhpgrid.geometry.vectors import Floats, lengths
 from nhpgrid.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.notes import listing, warn
 from nhpgrid.values.layout import first_repeat
@@ -145,7 +145,9 @@ def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> st
     if stated and stored.units_certain:
         return stated
     radius = head_radius(points)
-    if stated and SMALLEST_HEAD_MM <= radius * MM_PER_UNIT[stated] <= _LARGEST_HEAD_MM:
+    # A small cluster far from the origin is a patch of a head, not a tiny head.
+    reach = max(radius, float(np.median(lengths(points))) / 2)
+    if stated and SMALLEST_HEAD_MM <= reach * MM_PER_UNIT[stated] <= _LARGEST_HEAD_MM:
         return stated
     likely = likely_units(radius)
     if not infer and likely == "cm" and len(points) < 8:

@@ -10,7 +10,7 @@ from nhpgrid.formats.electrodes.records import read_records, without_preamble
 from nhpgrid.formats.electrodes.stored import Stored
 from nhpgrid.formats.electrodes.xyz import numbers_then_labels
 from nhpgrid.formats.rows import Row, is_number, read_rows
-from nhpgrid.formats.table import XYZ, Table, find_table
+from nhpgrid.formats.table import XYZ, Table, column_key, find_table
 from nhpgrid.formats.tsv import csv_text, fixed, tsv_text
 from nhpgrid.geometry.vectors import Floats
 from nhpgrid.notes import warn
@@ -32,6 +32,10 @@ def read_plain(path: Path) -> Stored:
 
 def _without_header(path: Path, rows: list[Row]) -> Stored:
     body = without_preamble(rows, 3)
+    for row in rows[: len(rows) - len(body)]:
+        titles = {column_key(cell.lower()) for cell in row.cells}
+        if len(missing := [axis for axis in XYZ if axis not in titles]) == 1:
+            raise row.error(f"The header lacks the column {missing[0]}.", "Give x, y and z.")
     if body and all(is_number(row.filled[0]) for row in body[:50]):
         records = numbers_then_labels(path, rows)
     else:

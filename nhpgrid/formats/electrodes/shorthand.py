@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nhpgrid.errors import NhpgridError, blame
-from nhpgrid.formats.rows import read_rows
+from nhpgrid.formats.rows import is_number, read_rows
 from nhpgrid.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.values.layout import Layout, Shorthand, shorthand_layout
 
@@ -35,16 +35,20 @@ def layout_from_rows(rows: Sequence[tuple[int, int]]) -> Layout:
 
 def is_shorthand(path: Path) -> bool:
     rows = read_rows(path)
-    return sum(bool(_ROW.fullmatch(" ".join(row.filled))) for row in rows) >= max(len(rows) / 2, 1)
+    pairs = sum(len(row.filled) == 2 and all(map(is_number, row.filled)) for row in rows)
+    return pairs >= max(len(rows) / 2, 1)
 
 
 def read_shorthand(path: Path) -> Layout:
     rows: list[tuple[int, int]] = []
     for row in read_rows(path):
-        text = " ".join(row.filled)
-        if rows or not re.search(r"[A-Za-z]{3}|^[nN]\W+[mM]$", text):  # a title may stand above
+        cells = row.filled
+        # A row lost as a title would move every other row, so a title must be unlike one.
+        is_title = not is_number(cells[0]) and (len(cells) != 2 or not is_number(cells[1]))
+        if rows or not is_title:
+            plain = [f"{row.number(c, 'A value'):g}" if is_number(c) else c for c in cells]
             with blame(path, row.line):
-                rows.append(parse_row(text))
+                rows.append(parse_row(",".join(plain)))
     with blame(path):
         return layout_from_rows(rows)
 

@@ -67,7 +67,8 @@ def read_markups(path: Path) -> Stored:
             point = json_mapping(entry, "A control point", path)
             labels.append(str(point.get("label") or ""))
             descriptions.append(str(point.get("description") or ""))
-            placed = "position" in point and point.get("positionstatus", "defined") == "defined"
+            status = str(point.get("positionstatus", "defined")).strip().lower()
+            placed = "position" in point and status == "defined"
             position = point["position"] if placed else ["nan"] * 3
             points.append(scale * json_point(position, f"The position of '{labels[-1]}'", path))
     names = _names(labels, descriptions)
