@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from nhpgrid.anatomy.voxels import depth, isosurface, large_parts, smoothed
+from nhpgrid.anatomy.voxels import AIR_HU, depth, isosurface, large_parts, smoothed, two_class_level
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface
 from nhpgrid.geometry.vectors import Bools, Floats
@@ -15,6 +15,7 @@ REACH = 0.6
 
 _SPECK = 0.0005
 _METAL_OVER_BONE = 1.6
+_DENSEST_BONE_HU = 2500
 
 
 def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
@@ -83,7 +84,8 @@ def _near_metal(index: Floats, ct: Volume, threshold: float, brain: Brain) -> Bo
     peaks = peaks[peaks > threshold]
     soft = float(np.median(ct.nearest_values(brain.centre + 0.5 * rim, threshold)))
     dense = np.percentile(peaks, 85) if len(peaks) else np.inf
-    metal = ct.values > soft + _METAL_OVER_BONE * (dense - soft)
+    least = _DENSEST_BONE_HU if ct.values.min() < AIR_HU else -np.inf
+    metal = ct.values > max(soft + _METAL_OVER_BONE * (dense - soft), least)
     if not metal.any():
         return np.zeros(len(index), bool)
     voxels = np.rint(index).astype(int).clip(0, np.array(metal.shape) - 1)
@@ -92,20 +94,14 @@ def _near_metal(index: Floats, ct: Volume, threshold: float, brain: Brain) -> Bo
 
 def auto_threshold(ct: Volume) -> float:
     """Split the values in two, again and again, until what is above is a shell and not a solid."""
-    from skimage.filters import threshold_otsu
-
     strides = np.maximum(np.array(ct.values.shape) // 100, 1)
     sample = ct.values[:: strides[0], :: strides[1], :: strides[2]].astype(np.float32)
     values = sample.ravel()
     for _ in range(4):
         if np.ptp(values) == 0:
             break
-        # Clipped, so that metal does not count as the upper class.
-        upper = values[values > values.mean()]
-        clipped = np.minimum(values, np.percentile(upper, 90))
-        split = threshold_otsu(clipped)
-        level = float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
-        skin_in_hounsfield_units = sample.min() < -500 and level < 50
+        level = two_class_level(values, clip_percentile=90)
+        skin_in_hounsfield_units = sample.min() < AIR_HU and level < 50
         if _is_shell(sample > level) and not skin_in_hounsfield_units:
             return float(f"{level:.4g}")
         values = values[values > level]

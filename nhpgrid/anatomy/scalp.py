@@ -2,9 +2,17 @@
 
 import numpy as np
 from scipy import ndimage
-from skimage.filters import threshold_otsu
 
-from nhpgrid.anatomy.voxels import filled, isosurface, large_parts, occupancy, resampled, smoothed
+from nhpgrid.anatomy.voxels import (
+    AIR_HU,
+    filled,
+    isosurface,
+    large_parts,
+    occupancy,
+    resampled,
+    smoothed,
+    two_class_level,
+)
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface
 from nhpgrid.values.volume import Volume, bounding_box
@@ -41,10 +49,8 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Surface:
 
 def _air_level(image: Volume) -> float:
     sample = image.values[::2, ::2, ::2].astype(np.float32).ravel()
-    if sample.min() < -500:  # Hounsfield units
-        return -500.0
+    if sample.min() < AIR_HU:
+        return AIR_HU
     if np.ptp(sample) == 0:
         return float(sample[0])
-    clipped = np.minimum(sample, np.median(sample[sample > sample.mean()]))
-    split = threshold_otsu(clipped)
-    return float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
+    return two_class_level(sample, clip_percentile=50)

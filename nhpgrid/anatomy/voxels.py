@@ -11,6 +11,21 @@ from nhpgrid.geometry.transforms import affine_from
 from nhpgrid.geometry.vectors import Bools, Floats
 from nhpgrid.values.volume import Volume, bounding_box
 
+AIR_HU = -500.0
+"""Half-way from air to skin. An image with values under it is in Hounsfield units."""
+
+
+def two_class_level(values: Floats, clip_percentile: float) -> float:
+    """Half-way between the means of Otsu's two classes.
+
+    The values above the mean are clipped first, so that metal or fat is not the upper class.
+    """
+    from skimage.filters import threshold_otsu
+
+    clipped = np.minimum(values, np.percentile(values[values > values.mean()], clip_percentile))
+    split = threshold_otsu(clipped)
+    return float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
+
 
 def resampled(volume: Volume, step: float, margin: float) -> Volume:
     """Averaged onto cubes of side `step`, with zeros round it.

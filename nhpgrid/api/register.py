@@ -24,7 +24,6 @@ class RegisterResult:
     final: Floats
     """(n, 3) on the template's scalp."""
     residuals: dict[str, float]
-    table: list[list[str]]
     summary: tuple[str, ...]
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
@@ -80,7 +79,7 @@ def register(
         for file, content in zip(paths, files.values(), strict=True):
             write_file(file, content)
     return RegisterResult(
-        result.names, result.partial, result.final, result.residuals, [header, *rows],
+        result.names, result.partial, result.final, result.residuals,
         tuple(summary), paths, tuple(warnings),
     )  # fmt: skip
 

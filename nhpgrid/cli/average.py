@@ -10,7 +10,7 @@ from nhpgrid.formats.tsv import fixed
 
 def command(
     files: Annotated[
-        list[Path], argument("FILE...", "One electrode file a head, each with its fiducials.")
+        list[Path], argument("FILE", "One electrode file a head, each with its fiducials.")
     ],
     out: Annotated[Path, output("OUT", "The file to write, in any format of `convert`.")],
     axes: options.Axes = None,

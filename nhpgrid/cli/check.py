@@ -8,7 +8,7 @@ from nhpgrid.cli.options import argument
 from nhpgrid.cli.output import BAD_INPUT, progress_bar, say, tell, warn
 
 
-def command(specs: Annotated[list[Path], argument("SPEC...", "The YAML specs.")]) -> None:
+def command(specs: Annotated[list[Path], argument("SPEC", "The YAML specs.")]) -> None:
     """Check specs and the files that they name."""
     failed = False
     for spec in specs:

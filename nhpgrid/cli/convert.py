@@ -18,7 +18,7 @@ def command(
         ),
     ],
     target: Annotated[
-        Path | None, argument("[OUT]", "The file to write; its ending sets the format.")
+        Path | None, argument("OUT", "The file to write; its ending sets the format.")
     ] = None,
     axes: options.Axes = None,
     units: options.Units = None,

@@ -7,7 +7,7 @@ from nhpgrid.cli.output import say, tell, warn
 
 
 def command(
-    folder: Annotated[Path, argument("[DIR]", "Where to write; this folder if left out.")] = Path(),
+    folder: Annotated[Path, argument("DIR", "Where to write; this folder if left out.")] = Path(),
     example: Annotated[
         str | None,
         option(

@@ -28,7 +28,9 @@ def print_table(header: Sequence[str], *rows: Sequence[str]) -> None:
     for index, title in enumerate(header):
         numeric = index > 0 and all(_is_number(row[index]) for row in rows)
         # Folding, as a number cut short would be a wrong number.
-        table.add_column(Text(title), justify="right" if numeric else "left", overflow="fold")
+        table.add_column(
+            Text(title.replace("_", " ")), justify="right" if numeric else "left", overflow="fold"
+        )
     for row in rows:
         table.add_row(*(Text(_printable(cell)) for cell in row))
     Console().print(table)

@@ -10,7 +10,7 @@ from nhpgrid.cli.output import BAD_INPUT, FLAGGED, progress_bar, say, tell, warn
 
 
 def command(
-    specs: Annotated[list[Path], argument("SPEC...", "One YAML spec for each subject.")],
+    specs: Annotated[list[Path], argument("SPEC", "One YAML spec for each subject.")],
     out: options.ResultsFolder = None,
     no_report: Annotated[bool, option("--no-report", help="Write no report or figures.")] = False,
     no_cache: Annotated[

@@ -21,11 +21,7 @@ def require_file(path: Path) -> int:
         raise NhpgridError(
             f"It cannot be read ({reason}).", "Check its name and permissions.", path
         ) from None
-    raise NhpgridError(
-        "The file does not exist.",
-        "Check its name and folder; paths in a spec start from the spec's own folder.",
-        path,
-    )
+    raise NhpgridError("The file does not exist.", "Check its name and folder.", path)
 
 
 @contextmanager

@@ -74,7 +74,11 @@ def has_normals(path: Path) -> bool:
 
 def read_positions(path: Path) -> Positions:
     """With what the plan.json beside it says of its frame, if it is part of a result folder."""
-    table = read_table(path, _HEADERS, "name, x, y, z, normal_x, normal_y and normal_z")
+    table = read_table(
+        path,
+        _HEADERS,
+        "name, x, y, z, normal_x, normal_y and normal_z, or use a plan's positions.txt",
+    )
     check_limit(len(table.rows), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
     names = table.distinct_names()
     if table.has(*NORMALS):

@@ -33,7 +33,7 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     if stray := _CONTROL.search(text):
         raise NhpgridError(
             "It is damaged or is not a text file.",
-            "Save it as plain text (from a spreadsheet: as CSV).",
+            "Check that it is the right file, and save it as plain text (a spreadsheet as CSV).",
             path,
             text.count("\n", 0, stray.start()) + 1,
         )

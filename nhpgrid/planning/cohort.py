@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,8 +51,10 @@ def member_of(plan: Plan, overlaps: dict[str, Overlap]) -> Member:
     if stage.frame.stereotaxic and head.brain and head.mirror_plane:
         with gather_warnings():
             own_shape = level_frame(head.brain, head.mirror_plane)
+    flags = plan.flags
+    sites = replace(plan.sites, flags=tuple(flags.get(name, {}) for name in plan.sites.names))
     return Member(
-        plan.spec.subject.id, plan.sites, plan.surface, stage.frame.stereotaxic, own_shape,
+        plan.spec.subject.id, sites, plan.surface, stage.frame.stereotaxic, own_shape,
         stage.arc_lengths, overlaps,
     )  # fmt: skip
 

@@ -24,7 +24,7 @@ def find_layout(name: str, locate: Callable[[str], Path] = Path) -> Path | None:
     if Path(name).suffix or len(Path(name).parts) > 1 or len(name) > 200 or locate(name).exists():
         return None
     raise NhpgridError(
-        f"'{name}' is neither a built-in layout nor a file.", did_you_mean(name, built_in)
+        f"There is no built-in layout or file called '{name}'.", did_you_mean(name, built_in)
     )
 
 

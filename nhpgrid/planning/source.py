@@ -38,6 +38,7 @@ class SpecSource:
             require_file(path)
         except NhpgridError as error:
             error.cause += f" It is named in {self.path}."
+            error.mend += " Paths start from the spec's own folder."
             raise
         self._files[name] = path
         return path

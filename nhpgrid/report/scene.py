@@ -111,7 +111,7 @@ def _outside(coarse: Surface, fine: Surface) -> Surface:
     )
     faces = np.where((front >= back)[:, None], coarse.faces, coarse.faces[:, ::-1])
     seen = np.zeros(len(coarse.vertices), bool)
-    seen[faces[np.maximum(front, back) > 1]] = True
+    seen[faces[np.maximum(front, back) > 0]] = True
     return with_vertices(Surface(coarse.vertices, faces), seen | (not seen.any()))
 
 

@@ -16,7 +16,7 @@ from nhpgrid.formats.electrodes.evidence import (
 )
 from nhpgrid.formats.electrodes.fiducials import fiducial_rows
 from nhpgrid.formats.electrodes.stored import Stored
-from nhpgrid.geometry.sphere import radius_about_origin
+from nhpgrid.geometry.sphere import fit_sphere, radius_about_origin
 from nhpgrid.geometry.transforms import MM_PER_UNIT, axes_to_ras
 from nhpgrid.geometry.vectors import Floats, lengths
 from nhpgrid.limits import MAX_ELECTRODES, check_limit
@@ -150,7 +150,7 @@ def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> st
     if stated and SMALLEST_HEAD_MM <= reach * MM_PER_UNIT[stated] <= _LARGEST_HEAD_MM:
         return stated
     likely = likely_units(radius)
-    if not infer and likely == "cm" and len(points) < 8:
+    if not infer and likely == "cm" and len(points) < 8 and fit_sphere(points) is None:
         return stated or "mm"  # a few points near the origin say nothing of the head's size
     size = f"a head of radius {radius * MM_PER_UNIT[likely]:.0f} mm"
     mend = "If that is wrong, give --units (in a spec: units)."

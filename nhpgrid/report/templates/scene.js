@@ -69,7 +69,7 @@
   };
   let chosenSite;
   const lens = () => currentLens(view, middle, size);
-  const facing = ({ towards }) => sites.filter((site) => dot(site.normal, towards) > 0.03);
+  const facing = ({ towards }) => sites.filter((site) => dot(site.normal, towards) > -0.12);
 
   function drawOverlay() {
     const now = lens(), seen = facing(now), fontSize = Math.max(10, Math.min(14, 120 / crowd));
@@ -131,7 +131,7 @@
     for (const button of document.querySelectorAll("[data-view]")) button.onclick = () => look(button.dataset.view);
     document.addEventListener("electrode-chosen", ({ detail }) => {
       mark(detail);
-      if (chosenSite && !facing(lens()).includes(chosenSite)) look(null, along(chosenSite.normal, [0, -0.001, 1], 0.5).map((v) => 1.5 * v));
+      if (chosenSite && dot(chosenSite.normal, lens().towards) < 0.05) look(null, along(chosenSite.normal, [0, -0.001, 1], 0.5).map((v) => 1.5 * v));
       else draw();
     });
     let pressed, until = 0;
