@@ -62,7 +62,10 @@ def check_seating(brain: Brain, skull: Skull) -> None:
         f"{np.degrees(lengths(motion[:3])):.1f} degrees"
     )
     if np.std(explained) > _MISFIT_LIMIT * brain.size:
-        raise NhpgridError(f"The skull does not surround the brain. {cause}: {misfit}.", _ALIGN)
+        raise NhpgridError(
+            f"The skull does not surround the brain. {cause}: {misfit}.",
+            f"{_ALIGN} For a mesh, check its `axes`.",
+        )
     if np.std(explained) > 0.4 * _MISFIT_LIMIT * brain.size:
         warn(f"{cause}: {misfit}. {_ALIGN}")
     else:

@@ -6,12 +6,16 @@ from scipy import ndimage
 from nhpgrid.anatomy.voxels import AIR_HU, depth, isosurface, large_parts, smoothed, two_class_level
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface
-from nhpgrid.geometry.vectors import Bools, Floats
+from nhpgrid.geometry.vectors import Bools
+from nhpgrid.notes import warn
 from nhpgrid.values.head import Brain, Skull
 from nhpgrid.values.volume import Volume, bounding_box
 
 REACH = 0.6
 """How far from the brain, in units of Brain.size, bone is kept: brow ridges, arches, posts."""
+
+_LOWEST_THRESHOLD = 0.2
+"""Of the way from soft tissue to bone."""
 
 _SPECK = 0.0005
 _METAL_OVER_BONE = 1.6
@@ -27,21 +31,15 @@ def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
             "Check that both scans are of this animal and in one space, or set `align: true` "
             "under `skull`.",
         )
-    core = brain.centre + 0.5 * (brain.surface.vertices[::20] - brain.centre)
-    within = near.nearest_values(core, float(near.values.min()))
-    # A filled mask of the skull is solid too, but has nothing denser round its middle.
-    if threshold < np.percentile(within, 30) < (threshold + float(near.values.max())) / 2:
-        raise NhpgridError(
-            f"At the threshold {threshold:g} the brain itself counts as bone.",
-            "Raise `threshold`, or use `threshold: auto`.",
-        )
+    soft, dense = _tissue_levels(near, threshold, brain)
+    _check_threshold(threshold, soft, dense, float(near.values.max()))
     bone = large_parts(near.values > threshold, _SPECK)
     first, last = bounding_box(bone)
     background = min(float(near.values.min()), threshold - 1)
     field = np.where(bone | (near.values <= threshold), near.values, np.float32(background))
     box = Volume(field.astype(np.float32, copy=False), near.affine).cropped(first - 2, last + 2)
     surface = _bone_surface(box.padded(2, background), threshold)
-    return Skull(surface, _not_bone(surface, near, threshold, brain))
+    return Skull(surface, _not_bone(surface, near, soft + _METAL_OVER_BONE * (dense - soft)))
 
 
 def require_bone(ct: Volume, threshold: float) -> None:
@@ -68,37 +66,48 @@ def _bone_surface(box: Volume, threshold: float) -> Surface:
     return isosurface(box, threshold + 1e-5 * float(high - low))
 
 
-def _not_bone(surface: Surface, ct: Volume, threshold: float, brain: Brain) -> Bools:
-    index = ct.indices_of(surface.vertices)
-    beyond_scan = ((index < -1e-3) | (index > np.array(ct.values.shape) - 1 + 1e-3)).any(axis=1)
-    return np.asarray(
-        (beyond_scan | _near_metal(index, ct, threshold, brain))[surface.faces].any(1)
-    )
-
-
-def _near_metal(index: Floats, ct: Volume, threshold: float, brain: Brain) -> Bools:
-    """Metal is far denser than the densest bone of the vault."""
-    rim = brain.surface.vertices[::10] - brain.centre
+def _tissue_levels(ct: Volume, threshold: float, brain: Brain) -> tuple[float, float]:
+    """The CT's value in the brain, and in the densest bone of the vault."""
+    rim, air = brain.surface.vertices[::10] - brain.centre, float(ct.values.min())
     shell = brain.centre + np.linspace(1, 1.12, 7)[:, None, None] * rim
-    peaks = ct.nearest_values(shell, -np.inf).max(axis=0)
+    peaks = ct.nearest_values(shell, air).max(axis=0)
     peaks = peaks[peaks > threshold]
-    soft = float(np.median(ct.nearest_values(brain.centre + 0.5 * rim, threshold)))
-    dense = np.percentile(peaks, 85) if len(peaks) else np.inf
-    least = _DENSEST_BONE_HU if ct.values.min() < AIR_HU else -np.inf
-    metal = ct.values > max(soft + _METAL_OVER_BONE * (dense - soft), least)
-    if not metal.any():
-        return np.zeros(len(index), bool)
-    voxels = np.rint(index).astype(int).clip(0, np.array(metal.shape) - 1)
-    return np.asarray(ndimage.maximum_filter(metal, 5)[tuple(voxels.T)])
+    soft = float(np.median(ct.nearest_values(brain.centre + 0.5 * rim, air)))
+    return soft, float(np.percentile(peaks, 85) if len(peaks) else ct.values.max())
+
+
+def _check_threshold(threshold: float, soft: float, dense: float, highest: float) -> None:
+    # A filled mask of the skull is solid too, but has nothing denser round its middle.
+    if threshold < soft < (threshold + highest) / 2:
+        raise NhpgridError(
+            f"At the threshold {threshold:g} the brain itself counts as bone.",
+            "Raise `threshold`, or use `threshold: auto`.",
+        )
+    blurred = dense - soft > 1
+    if blurred and soft <= threshold < soft + _LOWEST_THRESHOLD * (dense - soft):
+        warn(
+            f"The threshold {threshold:g} is close to soft tissue ({soft:.0f}), so bone seems "
+            f"thicker than it is. Half-way to bone is about {(soft + dense) / 2:.0f}."
+        )
+
+
+def _not_bone(surface: Surface, ct: Volume, metal_level: float) -> Bools:
+    index, last = ct.indices_of(surface.vertices), np.array(ct.values.shape) - 1
+    foreign = np.asarray(((index < -1e-3) | (index > last + 1e-3)).any(axis=1))
+    metal = ct.values > max(metal_level, _DENSEST_BONE_HU if ct.values.min() < AIR_HU else -np.inf)
+    if metal.any():
+        voxels = np.rint(index).astype(int).clip(0, last)
+        foreign |= ndimage.maximum_filter(metal, 5)[tuple(voxels.T)]
+    return np.asarray(foreign[surface.faces].any(axis=1))
 
 
 def auto_threshold(ct: Volume) -> float:
     """Split the values in two, again and again, until what is above is a shell and not a solid."""
     strides = np.maximum(np.array(ct.values.shape) // 100, 1)
     sample = ct.values[:: strides[0], :: strides[1], :: strides[2]].astype(np.float32)
-    values = sample.ravel()
+    values = sample[sample < (_DENSEST_BONE_HU if sample.min() < AIR_HU else np.inf)]
     for _ in range(4):
-        if np.ptp(values) == 0:
+        if len(values) == 0 or np.ptp(values) == 0:
             break
         level = two_class_level(values, clip_percentile=90)
         skin_in_hounsfield_units = sample.min() < AIR_HU and level < 50

@@ -28,7 +28,10 @@ def brain_from_ct(ct: Volume, threshold: float) -> Brain:
     # Canals and fissures, which no brain fills, are too narrow for this ball.
     ball = 2.5
     cavity = depth(~large_parts(depth(cavity) > ball, 1.0)) <= ball
-    occupancy = np.where(ndimage.binary_dilation(cavity), 1 - grid.values, 0)
+    # In a wall thinner than a voxel, half of what is not bone lies outside.
+    solid_wall = ndimage.maximum_filter(grid.values, 3) > 0.9
+    ours = np.where(cavity | solid_wall, 1.0, 0.5) * ndimage.binary_dilation(cavity)
+    occupancy = ours * (1 - grid.values)
     low, high = bounding_box(cavity)
     return brain_from_occupancy(Volume(occupancy, grid.affine).cropped(low - 2, high + 2))
 

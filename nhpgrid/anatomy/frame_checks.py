@@ -33,7 +33,8 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
         warn(f"{off_centre} Midline electrodes stay on x = 0.")
     angle = float(degrees_between(plane.normal * np.copysign(1, plane.normal[0]), RIGHT))
     if angle > 3:
-        as_stated = asymmetry(brain, surface_samples(brain, 1000), brain.centre, RIGHT)
+        samples = surface_samples(brain, 1000)
+        as_stated = min(asymmetry(brain, samples, at, RIGHT) for at in (brain.centre, np.zeros(3)))
         turned = f"The brain's own midline is turned {angle:.0f} degrees from the plane x = 0."
         if angle > 8 and as_stated > 2.5 * plane.asymmetry + 0.01 * brain.size:
             raise NhpgridError(turned, _MEND)

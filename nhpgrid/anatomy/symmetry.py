@@ -17,7 +17,7 @@ class MirrorPlane:
     point: Floats
     normal: Floats
     asymmetry: float
-    """Mean distance, mm, of the mirrored surface from the real one."""
+    """The median distance, mm, of the mirrored surface from the real one: a lump has no say."""
 
     def transformed(self, matrix: Floats) -> "MirrorPlane":
         normal = transform_directions(matrix, self.normal)
@@ -39,7 +39,7 @@ def principal_axes(brain: Brain) -> Floats:
 
 
 def asymmetry(brain: Brain, samples: Floats, point: Floats, normal: Floats) -> float:
-    return float(brain.surface.scene.distance(_mirrored(samples, point, normal)).mean())
+    return float(np.median(brain.surface.scene.distance(_mirrored(samples, point, normal))))
 
 
 def refine_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:

@@ -24,7 +24,7 @@ class PlanResult:
     folder: Path
     sites: Sites
     settings: tuple[Setting, ...]
-    """Empty if the plan's frame is not stereotaxic."""
+    """Empty if the plan wrote no stereotax.tsv."""
     flags: dict[str, dict[str, str]]
     """For each flagged electrode, its flags' words and reasons."""
     arc_lengths: dict[str, float]

@@ -74,7 +74,7 @@ def make_plan(source: SpecSource, cache: Cache, progress: Progress) -> Plan:
             stage.head.scalp, stage.metric, _in_frame(layout, stage), hole, zones
         )
     plan = Plan(source, stage, layout, surface, zones, sites, None)
-    wanted = spec.stereotax is not None or surface != "scalp"
+    wanted = spec.stereotax is not None or surface == "skull"
     if wanted and (stage.frame.stereotaxic or touched) and sites.placed.any():
         return replace(plan, surgery=plan_surgery(_positions(plan), rig, touched))
     return plan

@@ -259,3 +259,12 @@ def test_the_sform_wins_unless_its_code_is_zero(tmp_path, sform_code, shift):
     plan = planned(tmp_path, ON_EQUATOR, anatomy={"brain": "two.nii"}, landmarks=marks)
     assert plan.points[:, 2].max() == pytest.approx(48 + shift, abs=0.05)
     assert ("qform and sform disagree" in plan.warnings) == (sform_code > 0)
+
+
+def test_a_lump_is_not_taken_for_a_turned_head(tmp_path):
+    def lump(offsets, mask):
+        return np.maximum(mask, soft(apart(offsets, [-20, 3, 12]) - 13))
+
+    plan = planned(tmp_path, ON_EQUATOR, anatomy=round_mask(tmp_path, lump))
+    assert "turned" not in plan.warnings
+    assert plan.points[np.argmax(apart(plan.points, CENTRE)), 0] < 0

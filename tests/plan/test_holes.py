@@ -176,3 +176,9 @@ def test_electrodes_fixed_in_mm(tmp_path, shell):
     assert apart(plan.points[:3], CENTRE + 31 * way).max() < 0.15
     assert np.isnan(plan.ap).all()
     assert (flagged(plan, "displaced"), flagged(plan, "no_site")) == ({"off"}, {"lost"})
+
+
+def test_a_low_threshold_that_would_overstate_the_bone_is_named(tmp_path, shell):
+    anatomy = shell["anatomy"] | {"skull": shell["anatomy"]["skull"] | {"threshold": 100}}
+    assert "seems thicker than it is" in planned(tmp_path, shell, anatomy=anatomy).warnings
+    assert "thicker" not in planned(tmp_path, shell).warnings
