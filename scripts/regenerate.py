@@ -57,6 +57,8 @@ def layouts() -> Files:
     vault = Surface(ball.vertices * [31, 41, 24], ball.faces)
     metric = build_metric(vault, np.array([0, -41.0, 0]), np.array([0, 41.0, 0]), 0, 1)
     for count in (16, 32, 64, 128):
+        if (ROOT / f"layouts/even-{count}.yaml").exists():
+            continue  # labs rely on these positions, so a better optimiser must not move them
         about = f"{count} electrodes, even on a vault of a macaque's proportions."
         made[f"even-{count}"] = (design_even_grid(metric.place, count), about)
     return {f"layouts/{name}.yaml": layout_yaml_text(*parts) for name, parts in made.items()}

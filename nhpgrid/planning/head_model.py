@@ -22,6 +22,8 @@ from nhpgrid.progress import Progress
 from nhpgrid.spec.anatomy import Source
 from nhpgrid.spec.coverage import SensitivitySpec
 
+# Electrodes in bone are much nearer their sources, and two layers leave room for finer ones.
+_LAYER_VERTICES = {"scalp": 900, "skull": 1400}
 _DIPOLES = {"free": "free in orientation (the strongest of all)", "normal": "normal to the cortex"}
 
 
@@ -75,7 +77,7 @@ def head_layers(
     head = plan.stage.head
     if plan.surface == "brain":
         raise NhpgridError("Sensitivity needs a skull or a scalp.", "Add one under `anatomy`.")
-    grid = LayerGrid(cortex.vertices, entry.vertices)
+    grid = LayerGrid(cortex.vertices, entry.vertices or _LAYER_VERTICES[plan.surface])
 
     def radii_of(given: Source) -> Floats:
         return grid.radii_of(load_mesh(plan.source, given).transformed(plan.stage.frame.from_scan))

@@ -52,7 +52,7 @@ class SensitivitySpec(Section):
 
     conductivities: Conductivities = Field(default_factory=Conductivities)
     orientation: Literal["free", "normal"] = Field("free", description="Of the cortex's dipoles.")
-    vertices: int = Field(900, ge=100, le=2500, description="In each layer of the model.")
+    vertices: int | None = Field(None, ge=100, le=2500, description="In each layer of the model.")
     skull_thickness: Length = Field(4, description="Where there is only a scalp and a cortex.")
     inner_skull: Source | None = None
     outer_skull: Source | None = None

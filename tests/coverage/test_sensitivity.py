@@ -46,7 +46,7 @@ def series(radii, conductivities, directions, source, moment, terms=120):
 )
 def test_concentric_spheres(radii, conductivities):
     pytest.importorskip("openmeeg", reason="needs the extra `sensitivity`")
-    ball, random = sphere(500), np.random.default_rng(0)
+    ball, random = sphere(500 if len(radii) == 3 else 900), np.random.default_rng(0)
     directions = nhpgrid.convert("10-10").points
     sources = random.normal(size=(8, 3)) + [0, 0, 1]
     sources *= (radii[0] * np.linspace(0.2, 0.85, 8) / apart(sources, 0))[:, None]

@@ -79,7 +79,7 @@ LAYOUTS = {
     "deep.json": (lambda: "[" * 200_000, "too deep"),
     "long.sfp": (lambda: "a 1 2 3\n" * 3_000_000, "bytes; the limit"),
     "many.sfp": (lambda: "".join(f"e{n} 1 2 3\n" for n in range(10_001)), "electrodes; the limit"),
-    "wide.sfp": (lambda: '"' + " 1," * 60_000, "values"),
+    "wide.sfp": (lambda: " 1," * 60_000, "values"),
     "rows.txt": (lambda: "999999,999999\n", "electrodes; the limit"),
 }
 
