@@ -23,7 +23,7 @@ _DENSEST_BONE_HU = 2500
 
 
 def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
-    require_bone(ct, threshold)
+    """The CT and threshold have passed `require_bone`."""
     near = ct.around(brain.surface.vertices, REACH * brain.size)
     if not (near.values > threshold).any():
         raise NhpgridError(

@@ -20,7 +20,7 @@ def brain_from_ct(ct: Volume, threshold: float) -> Brain:
     """The largest space that bone encloses, shut off at the narrowest part of each opening."""
     bone = Volume(ct.values > threshold, ct.affine)
     bone = bone.cropped(*bounding_box(bone.values))
-    extent = float((bone.voxel_size * bone.values.shape).max())
+    extent = bone.extent
     centre, radius = _largest_enclosed_ball(resampled(bone, extent / 100, margin=0.02 * extent))
     step = radius / 20
     grid = resampled(bone.around(centre[None], 2.9 * radius), step, margin=0.2 * radius)

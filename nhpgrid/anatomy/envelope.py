@@ -8,11 +8,11 @@ from scipy import ndimage
 from nhpgrid.anatomy.voxels import (
     depth,
     filled,
-    isosurface,
     large_parts,
     occupancy,
     resampled,
     smoothed,
+    solid_surface,
 )
 from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.surface import Surface, is_closed
@@ -109,16 +109,13 @@ def brain_from_occupancy(share: Volume) -> Brain:
     """From the share, 0 to 1, of each voxel that is brain."""
     voxel = share.voxel_size
     size = _checked_size(float(np.count_nonzero(share.values > 0.5) * voxel.prod()))
-    extent = float((voxel * share.values.shape).max())
-    step = max(STEP * size, extent / 300)
+    step = max(STEP * size, share.extent / 300)
     grid = resampled(share, step, margin=BRIDGING_RADIUS * size + 2 * step)
     field = _bridged(grid.values, BRIDGING_RADIUS * size / step)
     field = smoothed(field, max(SMOOTHING * size, 1.1 * voxel.max()) / step)
     if not (field > 0.5).any():
         raise NhpgridError("It holds no solid shape.", "Give a filled mask of the whole brain.")
-    solid = filled(large_parts(field > 0.5, 1.0))
-    field = np.where(solid == (field > 0.5), field, solid)
-    return Brain(isosurface(Volume(field, grid.affine), 0.5))
+    return Brain(solid_surface(Volume(field, grid.affine)))
 
 
 def _bridged(field: Floats, radius: float) -> Floats:

@@ -6,11 +6,11 @@ from scipy import ndimage
 from nhpgrid.anatomy.voxels import (
     AIR_HU,
     filled,
-    isosurface,
     large_parts,
     occupancy,
     resampled,
     smoothed,
+    solid_surface,
     two_class_level,
 )
 from nhpgrid.errors import NhpgridError
@@ -33,7 +33,7 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Surface:
     first, last = bounding_box(kept)
     head = Volume(occupancy(image.values, level, kept), image.affine).cropped(first - 2, last + 2)
     voxel = head.voxel_size
-    step = max(float((voxel * head.values.shape).max()) / 150, voxel.min())
+    step = max(head.extent / 150, voxel.min())
     grid = resampled(head, step, margin=6 * step)
     # Slice by slice as well, as the airways and dark bone open to the outside at the neck.
     sealed = ndimage.binary_closing(grid.values > 0.5, iterations=2)
@@ -41,10 +41,9 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Surface:
     flat[1, :, 1] = flat[:, 1, 1] = True
     inside = ndimage.binary_erosion(filled(ndimage.binary_fill_holes(sealed, flat)))
     field = smoothed(np.maximum(grid.values, inside), max(1.5, 1.1 * voxel.max() / step))
-    solid = filled(large_parts(field > 0.5, 1.0))
-    if not solid.any():
+    if not (field > 0.5).any():
         raise NhpgridError("It holds no solid head.", "Lower `threshold`.")
-    return isosurface(Volume(np.where(solid == (field > 0.5), field, solid), grid.affine), 0.5)
+    return solid_surface(Volume(field, grid.affine))
 
 
 def _air_level(image: Volume) -> float:

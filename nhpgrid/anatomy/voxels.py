@@ -103,15 +103,20 @@ def isosurface(volume: Volume, level: float) -> Surface:
     return wound_outwards(Surface(vertices.astype(float), faces).transformed(volume.affine))
 
 
+def solid_surface(field: Volume) -> Surface:
+    """The outside of the largest part above 0.5, with no cavities. There must be such a part."""
+    above = field.values > 0.5
+    solid = filled(large_parts(above, 1.0))
+    return isosurface(Volume(np.where(solid == above, field.values, solid), field.affine), 0.5)
+
+
 def mask_surface(mask: Volume) -> Surface:
     """The boundary of the voxels above zero, folds and all."""
     inside = Volume(mask.values > 0, mask.affine)
     if not inside.values.any():
         raise NhpgridError("The mask is empty.", "Give one that is above zero in the cortex.")
     inside = inside.cropped(*bounding_box(inside.values))
-    step = max(
-        float((inside.voxel_size * inside.values.shape).max()) / 130, inside.voxel_size.min()
-    )
+    step = max(inside.extent / 130, inside.voxel_size.min())
     grid = resampled(inside, step, margin=3 * step)
     field = smoothed(grid.values, 1.0)
     if field.max() <= 0.5:

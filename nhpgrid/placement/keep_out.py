@@ -7,7 +7,7 @@ import numpy as np
 
 from nhpgrid.geometry.shapes import cylinder, sphere
 from nhpgrid.geometry.surface import Surface
-from nhpgrid.geometry.vectors import Floats, lengths, sphere_directions, unit
+from nhpgrid.geometry.vectors import Floats, dots, lengths, sphere_directions, unit
 
 
 class Shape(Protocol):
@@ -80,7 +80,7 @@ def approach_gaps(
     vertices = zone.shape.surface.vertices
     middle = vertices.mean(axis=0)
     reach = float(lengths(vertices - middle).max())
-    level = np.einsum("ni,ni->n", middle - sites, normals)[:, None]
+    level = dots(middle - sites, normals)[:, None]
     heights = np.maximum(level + reach * np.linspace(-1, 1, 201), 0)
     along = zone.shape.distance(sites[:, None] + heights[..., None] * normals[:, None])
     at_site = zone.shape.distance(sites)

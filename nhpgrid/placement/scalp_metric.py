@@ -9,7 +9,7 @@ from nhpgrid.errors import NhpgridError
 from nhpgrid.geometry.curve import Arc
 from nhpgrid.geometry.sphere import fit_sphere
 from nhpgrid.geometry.surface import Surface
-from nhpgrid.geometry.transforms import fiducial_frame
+from nhpgrid.geometry.transforms import fiducial_frame, transform_points
 from nhpgrid.geometry.vectors import Floats, dots, lengths, sphere_directions, unit
 from nhpgrid.notes import warn
 from nhpgrid.placement import holes
@@ -55,7 +55,7 @@ def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats
             warn(f"The landmark {name} is {away:.1f} mm from the scalp; its nearest point is used.")
     nz, iz, lpa, rpa = snapped
     frame = fiducial_frame(nz, lpa, rpa)
-    if not (frame[:3, :3] @ iz + frame[:3, 3])[1] < -0.1 * width:
+    if not transform_points(frame, iz)[1] < -0.1 * width:
         raise NhpgridError("The inion is not behind the ears.", "Check the landmarks' names.")
     centre, up = snapped.mean(axis=0), frame[2, :3]
     if _bumpiness(scalp, centre, up) > 1.5 * _bumpiness(scalp, centre, -up) + 0.02:

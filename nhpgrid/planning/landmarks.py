@@ -71,17 +71,17 @@ def require_landmarks(source: SpecSource, given: dict[str, Floats], names: tuple
             )
 
 
-def resolve_poles(source: SpecSource, brain: Brain, frame: PlanFrame) -> Poles:
-    """The brain is in the frame."""
-    given = given_landmarks(source)
+def resolve_poles(
+    source: SpecSource, given: dict[str, Floats], brain: Brain, frame: PlanFrame
+) -> Poles:
+    """`given` is in the scan's coordinates, and the brain in the frame."""
     suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.auto)
     with source.blame("landmarks"):
         if suggested:
-            given |= suggested_poles(brain, frame, suggested)
+            given = given | suggested_poles(brain, frame, suggested)
             warn(
                 f"{' and '.join(map(str.upper, suggested))}: suggested from the brain's shape, "
-                "not yet "
-                "checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
+                "not yet checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
             )
         require_landmarks(source, given, POLES)
         points = np.array([given[name] for name in POLES])

@@ -51,7 +51,7 @@ def prepare_picking(source: SpecSource, progress: Progress) -> Picking:
     given = {name: point for name, point in given_landmarks(source).items() if name in POLES}
     if len(given) == 2:
         try:
-            resolve_poles(source, head.brain, frame)
+            resolve_poles(source, given, head.brain, frame)
         except NhpgridError as error:
             warn(f"The spec's landmarks are not shown. {error.cause} {error.mend}")
             given = {}

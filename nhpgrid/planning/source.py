@@ -2,11 +2,12 @@
 
 import hashlib
 from contextlib import AbstractContextManager
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from nhpgrid.errors import NhpgridError, blame
 from nhpgrid.formats.files import require_file
 from nhpgrid.formats.yaml_document import read_yaml
+from nhpgrid.spec.base import without_machine_folders
 from nhpgrid.spec.models import Spec
 from nhpgrid.spec.validation import validate
 
@@ -54,8 +55,7 @@ class SpecSource:
         """SHA-256 of each input, by its name in the spec less any absolute folders."""
         listed: dict[str, str] = {}
         for name in self._files:
-            parsed = PureWindowsPath(name)
-            shown = parsed.name if parsed.anchor else name
+            shown = without_machine_folders(name)
             while shown in listed:
                 shown += " (another)"
             listed[shown] = self.hash_of(name)

@@ -17,7 +17,7 @@ from nhpgrid.placement.scalp_metric import (
 )
 from nhpgrid.planning.cache import Cache
 from nhpgrid.planning.frames import PlanFrame, resolve_frame
-from nhpgrid.planning.landmarks import given_landmarks, require_landmarks, resolve_poles
+from nhpgrid.planning.landmarks import POLES, given_landmarks, require_landmarks, resolve_poles
 from nhpgrid.planning.source import SpecSource
 from nhpgrid.planning.surfaces import Head, load_head
 from nhpgrid.progress import Progress
@@ -59,17 +59,17 @@ def set_stage(source: SpecSource, cache: Cache, progress: Progress) -> Stage:
     spec = source.spec
     given = given_landmarks(source)
     if spec.metric.kind == "scalp" or not spec.landmarks.auto:
-        require_landmarks(source, given, FIDUCIALS if spec.metric.kind == "scalp" else ("tf", "fp"))
+        require_landmarks(source, given, FIDUCIALS if spec.metric.kind == "scalp" else POLES)
     head = load_head(source, cache, progress)
     progress("Laying out the metric", 0.5)
     return (
         _scalp_stage(source, head, given)
         if spec.metric.kind == "scalp"
-        else _brain_stage(source, head)
+        else _brain_stage(source, head, given)
     )
 
 
-def _brain_stage(source: SpecSource, in_scan: Head) -> Stage:
+def _brain_stage(source: SpecSource, in_scan: Head, given: dict[str, Floats]) -> Stage:
     frame = resolve_frame(source, in_scan, None)
     head = in_scan.transformed(frame.from_scan)
     assert head.brain and head.mirror_plane
@@ -80,7 +80,7 @@ def _brain_stage(source: SpecSource, in_scan: Head) -> Stage:
         error.cause = f"{error.cause.rstrip('.')} (brain: {source.spec.anatomy.brain.path})."
         with source.blame("frame"):
             raise
-    poles = resolve_poles(source, head.brain, frame)
+    poles = resolve_poles(source, given, head.brain, frame)
     if frame.stereotaxic:
         check_ear_bar_zero(head.brain)
     shares = source.spec.metric

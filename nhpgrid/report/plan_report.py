@@ -9,6 +9,7 @@ import yaml
 from markupsafe import Markup
 from matplotlib.figure import Figure
 
+from nhpgrid.geometry.transforms import transform_points
 from nhpgrid.geometry.vectors import Floats, unit
 from nhpgrid.placement.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.placement.spacing import nearest_neighbours, spacing_of
@@ -121,4 +122,4 @@ def _rough_directions(plan: Plan, points: Floats) -> Floats:
     axes = np.array([[1, 0, 0], forward, np.cross([1, 0, 0], forward)])
     middle = (back + front) / 2 * [0, 1, 1]
     radii = np.abs((np.vstack([midline, ring]) - middle) @ axes.T).max(axis=0)
-    return unit((points @ upright[:3, :3].T + upright[:3, 3] - middle) @ axes.T / radii)
+    return unit((transform_points(upright, points) - middle) @ axes.T / radii)

@@ -22,8 +22,7 @@ _NUMBERS = range(3, 10)
 
 
 class _Pages:
-    def __init__(self, subject: str) -> None:
-        self.subject = subject
+    def __init__(self) -> None:
         self.figures: list[Figure] = []
         self.turn()
 
@@ -59,7 +58,7 @@ class _Pages:
 
 @styled()
 def sheet_pdf(surgery: Surgery, sheet: Sheet) -> bytes:
-    pages = _Pages(sheet.subject)
+    pages = _Pages()
     pages.text(_MARGIN, 0.2, f"Surgery sheet: {sheet.subject:.45}", size=16, weight="bold")
     pages.text(
         _MARGIN,

@@ -70,7 +70,7 @@ def _one_line(text: str) -> str:
     return text.strip()
 
 
-def _without_machine_folders(path: str) -> str:
+def without_machine_folders(path: str) -> str:
     # Results are shared and diffed, so they hold no absolute path.
     parsed = PureWindowsPath(path)
     return parsed.name if parsed.anchor else path
@@ -107,7 +107,7 @@ Item = TypeVar("Item")
 OneOrMany = Annotated[
     list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), _OneWillDo()
 ]
-FileName = Annotated[str, AfterValidator(_one_line), PlainSerializer(_without_machine_folders)]
+FileName = Annotated[str, AfterValidator(_one_line), PlainSerializer(without_machine_folders)]
 AxisCode = Annotated[str, AfterValidator(_axis_code)]
 Millimetres = Annotated[float, Field(ge=-MAX_COORDINATE_MM, le=MAX_COORDINATE_MM)]
 Length = Annotated[float, Field(gt=0, le=1000)]

@@ -21,6 +21,11 @@ class Volume:
     def voxel_size(self) -> Floats:
         return lengths(self.affine[:3, :3].T)
 
+    @property
+    def extent(self) -> float:
+        """The image's longest side, in mm."""
+        return float((self.voxel_size * self.values.shape).max())
+
     def transformed(self, matrix: Floats) -> "Volume":
         return Volume(self.values, matrix @ self.affine)
 

@@ -40,7 +40,7 @@ def interpret(
     stored = _placed_electrodes(stored, path, origin_is_unplaced=infer)
     points = stored.points[np.isfinite(stored.points).all(axis=1)]
     stated_axes = axes.upper() if axes else "RAS" if stored.angular else stored.axes
-    turn = axes_to_ras(stated_axes or stored.default_axes)
+    turn = axes_to_ras(stated_axes or "RAS")
     if infer and stored.layout is None:
         turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
     everything = np.vstack([points, *stored.fiducials.values()])
@@ -118,26 +118,25 @@ def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
     evidence = axes_evidence(stored.names, stored.points, stored.fiducials)
     fitting = evidence.fitting() if evidence else []
     proper = [code for code in fitting if np.linalg.det(axes_to_ras(code)) > 0] or fitting
-    usual = [code for code in (stored.default_axes, "ALS", "LPS") if code in proper]
+    usual = [code for code in ("RAS", "ALS", "LPS") if code in proper]
     best = usual[0] if usual else min(proper, key=evidence.errors.__getitem__) if evidence else None
     if stated:
         if evidence and stated not in fitting:
             warn(
                 f"{path.name}: {evidence.source} contradict its axes, {stated}, and suggest "
-                f"{best}. "
-                "It was read as stated; check left and right on a map."
+                f"{best}. It was read as stated; check left and right on a map."
             )
         return stated
-    if evidence and best and (len(proper) == 1 or stored.default_axes not in proper):
+    if evidence and best and (len(proper) == 1 or "RAS" not in proper):
         mirrored = ", a mirrored frame" if np.linalg.det(axes_to_ras(best)) < 0 else ""
         unsure = "" if len(proper) == 1 else " Others fit too: if it is wrong, give --axes."
         warn(f"{path.name}: axes inferred from {evidence.source}: {best}{mirrored}.{unsure}")
         return best
     warn(
-        f"{path.name}: nothing says which way its axes point, so {stored.default_axes} is assumed "
+        f"{path.name}: nothing says which way its axes point, so RAS is assumed "
         "(x right, y nose, z up). If that is wrong, give --axes (in a spec: axes), such as ALS."
     )
-    return stored.default_axes
+    return "RAS"
 
 
 def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> str:

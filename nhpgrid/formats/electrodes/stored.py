@@ -14,7 +14,6 @@ class Stored:
     lines: list[int] | None = None
     axes: str | None = None
     """What the file or its format says, if it does."""
-    default_axes: str = "RAS"
     units: str | None = None
     units_certain: bool = False
     """Whether the format knows no other unit, so that size is no evidence against it."""
