@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from nhpgrid.errors import File, NhpgridError
+from nhpgrid.formats.plan_record import positions_file
 from nhpgrid.notes import gather_warnings
 
 
@@ -28,9 +29,9 @@ def job(subject: File) -> Iterator[list[str]]:
 
 
 def refuse_to_overwrite(output: Path, *inputs: File | None) -> None:
-    if output.exists() and any(
-        each and Path(each).exists() and output.samefile(each) for each in inputs
-    ):
+    given = [Path(each) for each in inputs if each]
+    read = [*given, *map(positions_file, given)]
+    if output.exists() and any(path.exists() and output.samefile(path) for path in read):
         raise NhpgridError(
             "It is an input, and would be overwritten.", "Write to another place.", output
         )

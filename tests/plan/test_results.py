@@ -77,6 +77,16 @@ def test_an_input_in_the_result_folder_is_not_overwritten(tmp_path, refused):
     refused(["plan", spec, "--no-report"], "layout.yaml", "would overwrite")
 
 
+def test_a_folder_given_as_input_keeps_its_positions(tmp_path, refused):
+    folder = planned(tmp_path, example_spec()).folder
+    table = folder / "positions.txt"
+    before = table.read_bytes()
+    for given in (folder, folder / "plan.json"):
+        refused(["stereotax", given, "-o", table], "is an input")
+        refused(["convert", given, table], "is an input")
+    assert table.read_bytes() == before
+
+
 def test_the_cache_is_used_keyed_and_mended(tmp_path, monkeypatch):
     monkeypatch.setenv("NHPGRID_CACHE", str(tmp_path / "cache"))
     spec = example_spec()
