@@ -253,6 +253,28 @@ def test_compare(macaque, tmp_path, named, fit):
     assert fit or "Mean error 0.03 mm, RMS 0.18 mm; worst 1.00 mm, at 7." in result.summary
 
 
+@pytest.mark.parametrize(
+    ("name", "header", "row"),
+    [
+        ("m.sxyz", "31", "{} {} {}"),
+        ("m.sfp", "", "{} {} {}"),
+        ("m.csv", "r,a,s", "{},{},{}"),
+        ("m.fcsv", "# CoordinateSystem = RAS", "p,{},{},{},0,0,0,1,1,1,0,,,"),
+        ("m.mrk.json", None, None),
+    ],
+)
+def test_compare_does_not_take_row_numbers_for_names(macaque, tmp_path, name, header, row):
+    points = macaque.points[::-1].tolist()
+    if row:
+        text = "\n".join([header, *(row.format(*point) for point in points)])
+    else:
+        markup = {"coordinateSystem": "RAS", "controlPoints": [{"position": p} for p in points]}
+        text = json.dumps({"markups": [markup]})
+    (tmp_path / name).write_text(text)
+    errors = nhpgrid.compare(macaque.folder, tmp_path / name).errors
+    assert len(errors) == 31 and errors.max() < 1e-3
+
+
 def test_compare_names_swapped_sides(macaque, tmp_path):
     file = sxyz(tmp_path / "m.txt", macaque.points * [-1, 1, 1], macaque.names)
     assert "left and right seem to be swapped" in " ".join(

@@ -64,7 +64,8 @@ def _from_columns(table: Table) -> Stored:
         )
     for columns, axes in _NAMED_AXES.items():
         if table.has(*columns):
-            return Stored(names, table.numbers(*columns), lines, axes, units=table.units)
+            points = table.numbers(*columns)
+            return Stored(names, points, lines, axes, units=table.units, labelled=table.labelled)
     if table.has("theta", "phi"):
         return Stored(names, from_besa(*table.numbers("theta", "phi").T), lines, angular=True)
     if table.has("theta", "radius"):

@@ -14,7 +14,7 @@ _FIDUCIALS = {"nz": "FidNz", "lpa": "FidT9", "rpa": "FidT10"}
 def read_sfp(path: Path) -> Stored:
     rows = [row for row in read_rows(path) if row.cells[0].lower() != "headshape"]
     records = read_records(path, rows, "x y z", "first")
-    return Stored(records.names, records.numbers, records.lines)
+    return Stored(records.names, records.numbers, records.lines, labelled=records.labelled)
 
 
 def sfp_text(montage: Montage) -> str:

@@ -44,13 +44,15 @@ def read_fcsv(path: Path) -> Stored:
         labels.append(cells["label"])
         descriptions.append(cells.get("desc", ""))
         points.append([row.number(cells.get(axis, ""), axis) for axis in "xyz"])
+    names, labelled = _names(labels, descriptions)
     return Stored(
-        _names(labels, descriptions),
+        names,
         np.reshape(points, (-1, 3)),
         [row.line for row in rows],
         _system(system[1], path) if system else None,
         units="mm",
         units_certain=True,
+        labelled=labelled,
     )
 
 
@@ -71,8 +73,15 @@ def read_markups(path: Path) -> Stored:
             placed = "position" in point and status == "defined"
             position = point["position"] if placed else ["nan"] * 3
             points.append(scale * json_point(position, f"The position of '{labels[-1]}'", path))
-    names = _names(labels, descriptions)
-    return Stored(names, np.reshape(points, (-1, 3)), axes="RAS", units="mm", units_certain=True)
+    names, labelled = _names(labels, descriptions)
+    return Stored(
+        names,
+        np.reshape(points, (-1, 3)),
+        axes="RAS",
+        units="mm",
+        units_certain=True,
+        labelled=labelled,
+    )
 
 
 def _system(stated: Any, path: Path) -> str:
@@ -88,12 +97,12 @@ def _mm_per_unit(stated: Any, path: Path) -> float:
     return 1.0 if unit == "mm" else 0.001
 
 
-def _names(labels: list[str], descriptions: list[str]) -> list[str]:
-    """Some files number their labels and keep the name in the description."""
+def _names(labels: list[str], descriptions: list[str]) -> tuple[list[str], bool]:
+    """And whether the file gave any. Some number their labels and name the description."""
     numbered = all(label.isdigit() or not label for label in labels)
     described = all(descriptions) and len(set(descriptions)) == len(descriptions)
     names = descriptions if numbered and described else labels
-    return [name or str(number) for number, name in enumerate(names, 1)]
+    return [name or str(number) for number, name in enumerate(names, 1)], any(names)
 
 
 def _labelled_points(montage: Montage) -> list[tuple[str, Floats]]:

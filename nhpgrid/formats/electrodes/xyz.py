@@ -1,6 +1,7 @@
 """The five dialects of .xyz, and sLORETA's .sxyz."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from nhpgrid.formats.electrodes.records import (
@@ -23,8 +24,7 @@ def read_xyz(path: Path) -> Stored:
 
 
 def read_sxyz(path: Path) -> Stored:
-    records = numbers_then_labels(path, read_rows(path))
-    return Stored(records.names, records.numbers[:, -3:], records.lines, axes="RAS", units="mm")
+    return replace(read_xyz(path), axes="RAS", units="mm")
 
 
 def numbers_then_labels(path: Path, rows: list[Row]) -> Records:
