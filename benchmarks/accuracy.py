@@ -18,16 +18,16 @@ from matplotlib.figure import Figure
 from timing import data_folder
 
 import nhpgrid
-from nhpgrid.geometry.transforms import affine_from, rotation, transform_points
-from nhpgrid.geometry.vectors import Floats, degrees_between, lengths
-from nhpgrid.notes import gather_warnings
-from nhpgrid.placement.spacing import spacing_of
-from nhpgrid.planning.cache import Cache
-from nhpgrid.planning.planner import Plan, make_plan
-from nhpgrid.planning.source import SpecSource
-from nhpgrid.progress import no_progress
-from nhpgrid.report.sagittal import draw_sagittal
-from nhpgrid.report.style import picture, styled
+from nhpgrid.core.matrices import affine_from, rotation
+from nhpgrid.core.progress import no_progress
+from nhpgrid.core.vectors import Floats, degrees_between, lengths
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.pages.style import picture, styled
+from nhpgrid.project.planner import Plan, make_plan
+from nhpgrid.project.spec import read_spec
+from nhpgrid.sites.methods.spacing import spacing_of
+from nhpgrid.sites.sagittal import draw_sagittal
+from nhpgrid.subject.cache import Cache
 
 DATA = data_folder()
 JESSE = DATA / "macaque/jesse"
@@ -40,7 +40,7 @@ AUTO: dict[str, Any] = {"frame": "auto", "landmarks": "auto"}
 def planned(**changes: Any) -> Plan:
     spec = {"subject": "s", "anatomy": {"brain": MASK, "skull": CT}, "landmarks": POLES} | changes
     Path("spec.yaml").write_text(json.dumps(spec, default=str))
-    return make_plan(SpecSource(Path("spec.yaml")), Cache(True), no_progress)
+    return make_plan(read_spec(Path("spec.yaml")), Cache(True), no_progress)
 
 
 def table(path: Path) -> dict[str, Floats]:
@@ -69,7 +69,7 @@ def toolbox() -> None:
         show(f"{name}, normals", degrees_between(plan.sites.normals, theirs[:, 8:]))
         print(
             "midline",
-            plan.stage.arc_lengths["midline"],
+            plan.arc_lengths["midline"],
             "bone",
             np.sort(plan.sites.thickness)[[0, -1]],
         )
@@ -84,13 +84,16 @@ def unprepared() -> None:
         {"tf": [0, -21, 6.5], "fp": [0, 46.5, 21]},
     )
     for mask, poles in ((MASK, POLES), nmt):
-        stage = planned(anatomy={"brain": mask}, **AUTO).stage
+        plan = planned(anatomy={"brain": mask}, **AUTO)
         print(
             mask.name,
-            {n: lengths(stage.frame.to_scan(stage.landmarks[n]) - p) for n, p in poles.items()},
+            {
+                n: lengths(plan.subject.frame.to_scan.points(plan.landmarks[n]) - p)
+                for n, p in poles.items()
+            },
         )
     auto = planned(**AUTO)
-    show("auto", lengths(auto.stage.frame.to_scan(auto.sites.points) - given))
+    show("auto", lengths(auto.subject.frame.to_scan.points(auto.sites.points) - given))
     show(
         "endocast",
         lengths(planned(anatomy={"brain": "endocast", "skull": CT}).sites.points - given),
@@ -107,16 +110,16 @@ def primede(sheet: Path | None) -> None:
     figure, midlines, off_plane, unsure = Figure((24.5, 14)), [], [], 0
     for index, mask in enumerate(sorted((DATA / "macaque/primede").glob("*.nii.gz"))):
         with gather_warnings() as warnings:
-            stage = planned(anatomy={"brain": mask}, **AUTO).stage
-        midlines.append(stage.arc_lengths["midline"])
+            plan = planned(anatomy={"brain": mask}, **AUTO)
+        midlines.append(plan.arc_lengths["midline"])
         unsure += (doubted := "unsure" in " ".join(warnings))
         afids = mask.with_name(mask.name.replace(".nii.gz", "_afids.fcsv"))
         if afids.exists():
             off_plane += list(
-                transform_points(stage.frame.from_scan, nhpgrid.convert(afids).points[:2])[:, 0]
+                plan.subject.frame.from_scan.points(nhpgrid.convert(afids).points[:2])[:, 0]
             )
         axes = picture(figure, (index % 7 / 7, 0.8 - index // 7 / 5, 0.138, 0.18))
-        draw_sagittal(axes, stage)
+        draw_sagittal(axes, plan)
         axes.set_title(f"{mask.name[:-7]}: {midlines[-1]:.0f} mm{', unsure' * doubted}")
     print(f"PRIME-DE: midlines {min(midlines):.1f} to {max(midlines):.1f}; unsure in {unsure}")
     show("AC and PC from the plane", np.abs(off_plane))

@@ -16,14 +16,15 @@ from scipy import ndimage
 from timing import NHPGRID, Cost, call, data_folder, medians, process
 
 import nhpgrid
-from nhpgrid.anatomy.envelope import brain_from_mask
-from nhpgrid.coverage.parcels import nearest_electrodes
-from nhpgrid.formats.electrodes.reading import read_montage
-from nhpgrid.formats.nifti import read_volume
-from nhpgrid.geometry import section as sections
-from nhpgrid.geometry.surface import Surface
-from nhpgrid.placement.brain_metric import build_metric
-from nhpgrid.placement.scalp_metric import build_scalp_metric, snap_fiducials
+from nhpgrid.core import section as sections
+from nhpgrid.core.surface import Surface
+from nhpgrid.coverage.methods.parcels import nearest_electrodes
+from nhpgrid.io.electrodes.reading import read_montage
+from nhpgrid.io.nifti import read_volume
+from nhpgrid.sites.methods.brain_metric import build_metric
+from nhpgrid.sites.methods.scalp_metric import build_scalp_metric
+from nhpgrid.subject.methods.envelope import brain_from_mask
+from nhpgrid.subject.methods.fiducials import snap_fiducials
 
 DATA = data_folder()
 MASK = DATA / "macaque/jesse/jessesym_inskull_mask_filt.nii.gz"

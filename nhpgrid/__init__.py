@@ -6,8 +6,8 @@ The names here are the public API; docs/python.md describes them. All else may c
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from nhpgrid.errors import NhpgridError
-from nhpgrid.version import __version__
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.version import __version__
 
 if TYPE_CHECKING:
     from nhpgrid.api.average import average

@@ -9,22 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
+from nhpgrid.core.solids import sphere
+from nhpgrid.core.surface import Surface
 from nhpgrid.examples.catalogue import EXAMPLES, example_files
-from nhpgrid.formats.electrodes.layout_yaml import layout_yaml_text
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.mesh import read_mesh
-from nhpgrid.formats.tsv import fixed, tsv_text
-from nhpgrid.geometry.shapes import sphere
-from nhpgrid.geometry.surface import Surface
-from nhpgrid.placement.brain_metric import build_metric
-from nhpgrid.placement.cap import layout_of
-from nhpgrid.placement.even_grid import design_even_grid
-from nhpgrid.placement.scalp_metric import build_scalp_metric, snap_fiducials
-from nhpgrid.placement.ten_five import on_sphere, system_labels
-from nhpgrid.registration.sloreta import MNI_LANDMARKS
-from nhpgrid.spec.schemas import schema_texts
-from nhpgrid.values.layout import shorthand_layout
-from nhpgrid.values.montage import Montage
+from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
+from nhpgrid.io.files import write_file
+from nhpgrid.io.mesh import read_mesh
+from nhpgrid.io.tsv import fixed, tsv_text
+from nhpgrid.measured.methods.sloreta import MNI_LANDMARKS
+from nhpgrid.montages.cap import layout_of
+from nhpgrid.montages.layout import shorthand_layout
+from nhpgrid.montages.montage import Montage
+from nhpgrid.montages.ten_five import on_sphere, system_labels
+from nhpgrid.project.schemas import schema_texts
+from nhpgrid.sites.methods.brain_metric import build_metric
+from nhpgrid.sites.methods.even_grid import design_even_grid
+from nhpgrid.sites.methods.scalp_metric import build_scalp_metric
+from nhpgrid.subject.methods.fiducials import snap_fiducials
 
 ROOT = Path(__file__).parents[1]
 Files = dict[str, str | bytes]
@@ -74,8 +75,8 @@ def template() -> Files:
 
 
 def drawings() -> Files:
-    from nhpgrid.report.arm_drawings import readings_figure, signs_figure
-    from nhpgrid.report.style import svg_file
+    from nhpgrid.pages.style import svg_file
+    from nhpgrid.surgery.arm_drawings import readings_figure, signs_figure
 
     return {
         "docs/images/signs.svg": svg_file(signs_figure()),

@@ -162,3 +162,20 @@ class Planned:
 
 def planned(folder, base=None, report=False, **changes):
     return Planned(nhpgrid.plan(write_spec(folder, base, **changes), report=report).folder)
+
+
+AUTO = {"frame": "auto", "landmarks": "auto"}
+
+
+EARS = {"left_ear": [-25, 0, 0], "right_ear": [25, 0, 0], "orbit": [14, 52, 0]}
+
+
+def turned(spec, folder, matrix, parts=("brain", "skull")):
+    anatomy = dict(spec["anatomy"])
+    if "brain" in parts:
+        anatomy["brain"] = resaved(anatomy["brain"], folder / "mask.nii", matrix)
+    if "skull" in parts:
+        anatomy["skull"] = anatomy["skull"] | {
+            "path": resaved(anatomy["skull"]["path"], folder / "ct.nii", matrix)
+        }
+    return spec | {"anatomy": anatomy}

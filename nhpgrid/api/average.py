@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job, refuse_to_overwrite
+from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.api.convert import write_electrodes
-from nhpgrid.errors import File, NhpgridError, blame
-from nhpgrid.formats.electrodes.writing import UNIT_SPHERE
-from nhpgrid.geometry.vectors import Floats, Ints
-from nhpgrid.planning.electrode_sets import load_named
-from nhpgrid.registration.averaging import average_heads, on_fiducial_sphere, with_fiducials
+from nhpgrid.core.errors import File, NhpgridError, blame
+from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.io.electrodes.writing import UNIT_SPHERE
+from nhpgrid.measured.methods.averaging import average_heads, on_fiducial_sphere, with_fiducials
+from nhpgrid.sites.electrode_sets import load_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def average(
     """The average, symmetric montage of several heads; `out` may be of any format of `convert`."""
     if not files:
         raise NhpgridError("There is nothing to average.", "Name the electrode files.")
-    with job(files[0]) as warnings:
+    with working_on(files[0]) as warnings:
         heads = []
         for file in files:
             with blame(file):

@@ -6,17 +6,17 @@ from pathlib import Path
 import numpy as np
 import yaml
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.touches import Readings, read_readings
-from nhpgrid.geometry.vectors import UP, Floats
-from nhpgrid.limits import MAX_COORDINATE_MM
-from nhpgrid.notes import warn
-from nhpgrid.planning.rigs import build_arm, read_rig
-from nhpgrid.spec.rig import RigFile
-from nhpgrid.stereotax.calibration import Calibration, Touches, fit_arm
-from nhpgrid.stereotax.rig import INDEXES, Arm
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.limits import MAX_COORDINATE_MM
+from nhpgrid.core.vectors import UP, Floats
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.files import write_file
+from nhpgrid.surgery.methods.calibration import Calibration, Touches, fit_arm
+from nhpgrid.surgery.methods.rig import INDEXES, Arm
+from nhpgrid.surgery.rigs import build_arm, read_rig
+from nhpgrid.surgery.spec import RigFile
+from nhpgrid.surgery.touch_files import Readings, read_readings
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,7 @@ def calibrate(
     it is `out` if that exists. `arm` and `point` serve where the table has no such columns.
     """
     out = Path(out)
-    with job(touches) as warnings:
+    with working_on(touches) as warnings:
         refuse_to_overwrite(out, touches)
         if arm not in (None, "left", "right") or not np.abs(point).max() <= MAX_COORDINATE_MM:
             raise NhpgridError("--arm or --point is not usable.", "Give left or right, and mm.")

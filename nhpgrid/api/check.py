@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job
-from nhpgrid.errors import File
-from nhpgrid.planning.cache import Cache
-from nhpgrid.planning.coverage import check_coverage
-from nhpgrid.planning.planner import check_layout, load_rig
-from nhpgrid.planning.source import SpecSource
-from nhpgrid.planning.stage import set_stage
-from nhpgrid.planning.surfaces import load_volume
-from nhpgrid.planning.zones import resolve_zones
-from nhpgrid.progress import Progress, no_progress
+from nhpgrid.api.common import working_on
+from nhpgrid.core.errors import File
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.coverage.mapping import check_coverage
+from nhpgrid.project.planner import load_rig
+from nhpgrid.project.spec import read_spec
+from nhpgrid.sites.build import check_layout, lay_out_metric
+from nhpgrid.sites.zones import resolve_zones
+from nhpgrid.subject.build import build_subject
+from nhpgrid.subject.cache import Cache
+from nhpgrid.subject.scan_files import load_volume
 
 
 @dataclass(frozen=True)
@@ -24,14 +25,15 @@ class CheckResult:
 
 def check(spec: File, *, progress: Progress = no_progress) -> CheckResult:
     """Validate a spec and every file that it names, without placing electrodes."""
-    with job(spec) as warnings:
-        source = SpecSource(Path(spec))
+    with working_on(spec) as warnings:
+        source = read_spec(Path(spec))
         layout = check_layout(source)
         load_rig(source)
-        stage = set_stage(source, Cache(True), progress)
-        resolve_zones(source, stage.frame.from_scan)
+        subject = build_subject(source, Cache(True), progress)
+        lay_out_metric(source, subject)
+        resolve_zones(source, subject.frame)
         if source.spec.anatomy.t1:
             load_volume(source, source.spec.anatomy.t1)
         if source.spec.wanted_coverage:
-            check_coverage(source, source.spec.wanted_coverage, stage)
+            check_coverage(source, source.spec.wanted_coverage, subject)
     return CheckResult(source.spec.subject.id, len(layout.electrodes), tuple(warnings))

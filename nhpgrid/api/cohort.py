@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
 
-from nhpgrid.api.common import job, results_folder
+from nhpgrid.api.common import results_folder, working_on
 from nhpgrid.api.plan import PlanResult, plan_subject
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.planning.cohort import Member, cohort_tables, pool
-from nhpgrid.planning.result_folder import Files, replace_files
-from nhpgrid.planning.source import SpecSource
-from nhpgrid.progress import Progress, no_progress
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.io.files import Files
+from nhpgrid.project.cohort import Member, cohort_tables, pool
+from nhpgrid.project.result_folder import replace_files
+from nhpgrid.project.spec import read_spec
 
 Outcome = tuple[PlanResult, Member | None] | NhpgridError
 
@@ -58,7 +59,7 @@ def plan_cohort(
     table, warnings = None, []
     if members:
         folder = results_folder(paths[0], out)
-        with job(folder) as warnings:
+        with working_on(folder) as warnings:
             _write_cohort(folder, members, [path.name for path in failures], report, warnings)
         table = folder / "cohort.tsv"
     return CohortResult(tuple(result for result, _ in planned), failures, table, tuple(warnings))
@@ -83,8 +84,8 @@ def _clashes(paths: list[Path]) -> Iterator[tuple[Path, NhpgridError]]:
     owners: dict[str, Path] = {}
     for path in paths:
         try:
-            with job(path):
-                subject = SpecSource(path).spec.subject.id
+            with working_on(path):
+                subject = read_spec(path).spec.subject.id
                 if (owner := owners.setdefault(subject.casefold(), path)) != path:
                     raise NhpgridError(
                         f"{owner} has the subject id '{subject}' too.", "Give each its own."
@@ -118,7 +119,7 @@ def _write_cohort(
     cohort = pool(members)
     files = Files(cohort_tables(cohort))
     if report:
-        from nhpgrid.report.table_pages import cohort_page
+        from nhpgrid.project.cohort_page import cohort_page
 
         files["cohort.html"] = cohort_page(cohort, failed, warnings)
     replace_files(

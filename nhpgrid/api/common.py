@@ -4,27 +4,27 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.formats.plan_record import positions_file
-from nhpgrid.notes import gather_warnings
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.io.files import positions_file
 
 
 @contextmanager
-def job(subject: File) -> Iterator[list[str]]:
-    """Gathers the warnings, and names `subject` in errors that name no file."""
+def working_on(file: File) -> Iterator[list[str]]:
+    """Gathers the warnings, and names `file` in errors that name no file."""
     with gather_warnings() as warnings:
         try:
             yield warnings
         except NhpgridError as error:
-            error.file = error.file or subject
+            error.file = error.file or file
             raise
         except MemoryError:
             mend = "Crop or resample the scans, or plan fewer at once."
-            raise NhpgridError("There is not enough memory for it.", mend, subject) from None
+            raise NhpgridError("There is not enough memory for it.", mend, file) from None
         except OSError as error:
             cause = f"It cannot be used ({error.strerror or error})."
             raise NhpgridError(
-                cause, "Check its name and permissions.", error.filename or subject
+                cause, "Check its name and permissions.", error.filename or file
             ) from None
 
 

@@ -5,19 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.formats.electrodes.reading import format_of, read_montage
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.plan_record import positions_file
-from nhpgrid.formats.positions import has_normals, read_positions
-from nhpgrid.formats.tsv import fixed, tsv_text
-from nhpgrid.geometry.transforms import transform_points
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.notes import gather_warnings, warn
-from nhpgrid.registration.comparison import compare_points
-from nhpgrid.report.table_pages import comparison_page
-from nhpgrid.values.montage import Montage
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.transform import Transform
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.io.electrodes.reading import format_of, read_montage
+from nhpgrid.io.files import positions_file, write_file
+from nhpgrid.io.tsv import fixed, tsv_text
+from nhpgrid.measured.methods.comparison import compare_points
+from nhpgrid.measured.pages import comparison_page
+from nhpgrid.montages.montage import Montage
+from nhpgrid.project.stored_plan import read_positions
+from nhpgrid.sites.position_files import has_normals
 
 _COLUMNS = ["name", "measured", "error", "along_normal", "across_normal", "dx", "dy", "dz"]
 
@@ -55,7 +55,7 @@ def compare(
     are in the coordinates of the plan's scan, not of its frame.
     """
     path, plan_path = Path(measured), positions_file(Path(planned))
-    with job(path) as warnings:
+    with working_on(path) as warnings:
         plan, normals, scan_to_frame = _read_plan(plan_path)
         points = _to_scale(
             read_montage(path, axes=axes, units=units, infer_axes=False), path
@@ -65,8 +65,12 @@ def compare(
                 raise NhpgridError(
                     "--in-scan needs the plan's plan.json.", "Name its folder.", plan_path
                 )
-            points = replace(points, points=transform_points(scan_to_frame, points.points))
-        elif scan_to_frame is not None and not fit and not np.allclose(scan_to_frame, np.eye(4)):
+            points = replace(points, points=scan_to_frame.points(points.points))
+        elif (
+            scan_to_frame is not None
+            and not fit
+            and not np.allclose(scan_to_frame.matrix, np.eye(4))
+        ):
             warn(
                 "The plan's frame is not its scan's. If these points are the scan's, give "
                 "--in-scan."
@@ -90,7 +94,7 @@ def compare(
     )  # fmt: skip
 
 
-def _read_plan(path: Path) -> tuple[Montage, Floats, Floats | None]:
+def _read_plan(path: Path) -> tuple[Montage, Floats, Transform | None]:
     if format_of(path, None) in ("txt", "tsv", "csv") and has_normals(path):
         with gather_warnings():  # they are about surgery, which is past
             sites = read_positions(path)

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError, blame
-from nhpgrid.formats.electrodes.reading import format_of
-from nhpgrid.formats.electrodes.writing import write_montage
-from nhpgrid.formats.files import write_file
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.notes import listing, warn
-from nhpgrid.placement.cap import layout_of, montage_of
-from nhpgrid.planning.electrode_sets import load_named
-from nhpgrid.values.montage import Montage
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError, blame
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.io.electrodes.reading import format_of
+from nhpgrid.io.electrodes.writing import write_montage
+from nhpgrid.io.files import write_file
+from nhpgrid.montages.cap import layout_of, montage_of
+from nhpgrid.montages.montage import Montage
+from nhpgrid.sites.electrode_sets import load_named
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ def convert(
 
     `axes` and `units` describe the source. `radius` (mm) sizes a layout that has no size.
     """
-    with job(source) as warnings:
+    with working_on(source) as warnings:
         montage = load_named(source, from_format, axes, units)
         if radius is not None and (montage.to_scale or not 0 < radius <= 1000):
             raise NhpgridError(
@@ -77,8 +77,8 @@ def write_electrodes(
     if name not in ("svg", "png"):
         with blame(path):
             return write_montage(montage, path, name, units, radius)
-    from nhpgrid.report.flat_map import map_figure
-    from nhpgrid.report.style import png_file, svg_file
+    from nhpgrid.pages.style import png_file, svg_file
+    from nhpgrid.sites.flat_map import map_figure
 
     directions = montage_of(layout_of(montage)).points
     if undrawn := [montage.names[i] for i in np.flatnonzero(np.isnan(directions[:, 0]))]:

@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job
-from nhpgrid.errors import File, NhpgridError
+from nhpgrid.api.common import working_on
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.resources import data_folder
 from nhpgrid.examples import specs
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.toolbox_folder import read_toolbox_folder
-from nhpgrid.resources import data_folder
+from nhpgrid.io.files import write_file
+from nhpgrid.io.toolbox_folder import read_toolbox_folder
 
 _SCHEMA = "spec.schema.json"
 
@@ -27,7 +27,7 @@ def init(
     No file of the user's is replaced.
     """
     folder = Path(folder)
-    with job(folder) as warnings:
+    with working_on(folder) as warnings:
         if example and from_nhp1020:
             raise NhpgridError(
                 "An example and a toolbox folder were both asked for.", "Choose one."

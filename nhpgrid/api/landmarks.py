@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job, refuse_to_overwrite, results_folder
-from nhpgrid.errors import File
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.tsv import fixed
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.planning.picking import prepare_picking
-from nhpgrid.planning.source import SpecSource
-from nhpgrid.progress import Progress, no_progress
-from nhpgrid.report.picker import picker_page
+from nhpgrid.api.common import refuse_to_overwrite, results_folder, working_on
+from nhpgrid.core.errors import File
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.core.vectors import Floats
+from nhpgrid.io.files import write_file
+from nhpgrid.io.tsv import fixed
+from nhpgrid.project.spec import read_spec
+from nhpgrid.subject.picker import picker_page
+from nhpgrid.subject.picking import prepare_picking
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +32,8 @@ def suggest_landmarks(
     spec: File, out: File | None = None, *, progress: Progress = no_progress
 ) -> LandmarksResult:
     """Suggest TF and FP, and write `out/<subject id>/landmarks.html`, or `out` if .html."""
-    with job(spec) as warnings:
-        source = SpecSource(Path(spec))
+    with working_on(spec) as warnings:
+        source = read_spec(Path(spec))
         picking = prepare_picking(source, progress)
         page = results_folder(source.path, out)
         if page.suffix.lower() != ".html":

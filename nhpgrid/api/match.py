@@ -3,16 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError, blame
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.tsv import MISSING, csv_text, fixed, tsv_text
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.placement.cap import layout_of, montage_of
-from nhpgrid.planning.electrode_sets import load_named
-from nhpgrid.registration.averaging import on_fiducial_sphere, with_fiducials
-from nhpgrid.registration.matching import Equivalent, match_directions, pitched_to_vertex
-from nhpgrid.values.montage import Montage
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError, blame
+from nhpgrid.core.vectors import Floats
+from nhpgrid.io.files import write_file
+from nhpgrid.io.tsv import MISSING, csv_text, fixed, tsv_text
+from nhpgrid.measured.methods.averaging import on_fiducial_sphere, with_fiducials
+from nhpgrid.measured.methods.matching import Equivalent, match_directions, pitched_to_vertex
+from nhpgrid.montages.cap import layout_of, montage_of
+from nhpgrid.montages.montage import Montage
+from nhpgrid.sites.electrode_sets import load_named
 
 _COLUMNS = "position sensor distance nearest_1 distance_1 nearest_2 distance_2 nearest_3 distance_3"
 
@@ -39,7 +39,7 @@ def match(
 
     Distances are arcs in cm on a head of that circumference. `axes` and `units` describe `net`.
     """
-    with job(net) as warnings:
+    with working_on(net) as warnings:
         if not 1 <= circumference <= 100:
             raise NhpgridError(f"The circumference is {circumference:g}.", "Give it in cm.")
         montages = [load_named(net, None, axes, units), load_named(to)]

@@ -3,19 +3,20 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job, results_folder
-from nhpgrid.errors import File
-from nhpgrid.planning.cache import Cache
-from nhpgrid.planning.cohort import Member, member_of
-from nhpgrid.planning.coverage import map_coverage
-from nhpgrid.planning.coverage_files import coverage_files, coverage_record
-from nhpgrid.planning.planner import make_plan
-from nhpgrid.planning.result_files import plan_files, record_text, write_plan
-from nhpgrid.planning.source import SpecSource
-from nhpgrid.planning.summary import summarise
-from nhpgrid.progress import Progress, no_progress
-from nhpgrid.stereotax.solver import Setting
-from nhpgrid.values.sites import Sites
+from nhpgrid.api.common import results_folder, working_on
+from nhpgrid.core.errors import File
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.coverage.mapping import map_coverage
+from nhpgrid.coverage.result_files import coverage_files, coverage_record
+from nhpgrid.project.cohort import Member, member_of
+from nhpgrid.project.planner import make_plan
+from nhpgrid.project.recording import record_of
+from nhpgrid.project.result_files import plan_files, write_plan
+from nhpgrid.project.spec import read_spec
+from nhpgrid.project.summary import summarise
+from nhpgrid.sites.methods.sites import Sites
+from nhpgrid.subject.cache import Cache
+from nhpgrid.surgery.methods.solver import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,26 +53,26 @@ def plan_subject(
     in_cohort: bool,
     progress: Progress = no_progress,
 ) -> tuple[PlanResult, Member | None]:
-    with job(spec) as warnings:
-        source, cache = SpecSource(spec), Cache(use_cache)
+    with working_on(spec) as warnings:
+        source, cache = read_spec(spec), Cache(use_cache)
         made = make_plan(source, cache, progress)
         wanted = source.spec.wanted_coverage
-        coverage = map_coverage(made, wanted, cache, progress) if wanted else None
+        coverage = map_coverage(source, made, wanted, cache, progress) if wanted else None
         files = plan_files(made) | (coverage_files(coverage) if coverage else {})
         if report:
-            from nhpgrid.report.plan_report import report_files
+            from nhpgrid.project.report import report_files
 
             progress("Drawing the report", 0.85)
             files |= report_files(made, coverage, warnings)
-        more = {"coverage": coverage_record(coverage)} if coverage else {}
-        files["plan.json"] = record_text(made, warnings, list(files), more)
+        covered = coverage_record(coverage) if coverage else None
+        files["plan.json"] = record_of(made, warnings, files, covered).text()
         member = member_of(made, coverage.overlaps if coverage else {}) if in_cohort else None
         progress("Writing the results", 0.98)
         folder = results_folder(spec, out) / source.spec.subject.id
         write_plan(folder, files, source.paths())
     settings = made.surgery.settings if made.surgery else ()
     result = PlanResult(
-        source.spec.subject.id, folder, made.sites, settings, made.flags, made.stage.arc_lengths,
+        source.spec.subject.id, folder, made.sites, settings, made.flags, made.arc_lengths,
         tuple(summarise(made, coverage)), tuple(warnings),
     )  # fmt: skip
     return result, member

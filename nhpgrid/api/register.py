@@ -3,17 +3,18 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.formats.electrodes.reading import read_montage
-from nhpgrid.formats.electrodes.xyz import sxyz_text
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.tsv import fixed, tsv_text
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.planning.templates import load_template, measured_landmarks
-from nhpgrid.registration.sloreta import Registered, register_points
-from nhpgrid.report.table_pages import registration_page
-from nhpgrid.values.montage import Montage
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.vectors import Floats
+from nhpgrid.io.electrodes.reading import read_montage
+from nhpgrid.io.electrodes.xyz import sxyz_text
+from nhpgrid.io.files import write_file
+from nhpgrid.io.tsv import fixed, tsv_text
+from nhpgrid.measured.methods.sloreta import Registered, register_points
+from nhpgrid.measured.pages import registration_page
+from nhpgrid.measured.templates import load_template, measured_landmarks
+from nhpgrid.montages.montage import Montage
+from nhpgrid.project.stored_plan import planned_landmarks
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +44,14 @@ def register(
     Files go into `out`, or beside the electrodes. `axes` and `units` describe both input files.
     """
     path = Path(electrodes)
-    with job(path) as warnings:
+    with working_on(path) as warnings:
         montage = read_montage(path, axes=axes, units=units, infer_axes=False).placed()
         if not montage.names:
             raise NhpgridError("It holds no electrodes.", "Give landmarks with --landmarks.")
         marks = measured_landmarks(
             montage, path, None if landmarks is None else Path(landmarks), axes, units
         )
-        target = load_template(template)
+        target = load_template(template, planned_landmarks)
         result = register_points(montage.names, montage.points, marks, target)
         worst = int(result.errors.argmax())
         summary = [

@@ -5,17 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from nhpgrid.api.common import job, refuse_to_overwrite
-from nhpgrid.errors import File, NhpgridError
-from nhpgrid.formats.files import write_file
-from nhpgrid.formats.plan_record import positions_file
-from nhpgrid.formats.positions import read_positions
-from nhpgrid.formats.tsv import csv_text, tsv_text
-from nhpgrid.limits import MAX_COORDINATE_MM
-from nhpgrid.planning.rigs import build_rig, read_rig
-from nhpgrid.planning.surgery import COLUMNS, Surgery, plan_surgery
-from nhpgrid.stereotax.rig import Rig
-from nhpgrid.stereotax.solver import Setting
+from nhpgrid.api.common import refuse_to_overwrite, working_on
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.limits import MAX_COORDINATE_MM
+from nhpgrid.io.files import positions_file, write_file
+from nhpgrid.io.tsv import csv_text, tsv_text
+from nhpgrid.project.stored_plan import read_positions
+from nhpgrid.surgery.methods.rig import Rig
+from nhpgrid.surgery.methods.solver import Setting
+from nhpgrid.surgery.rigs import build_rig, read_rig
+from nhpgrid.surgery.settings import COLUMNS, Surgery, plan_surgery
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ def stereotax_settings(
     `rig` is a rig file or a preset's name; the last three arguments overrule it. `out` is a
     table (.tsv, .txt, .csv) or a surgery sheet (.pdf, .html).
     """
-    with job(positions) as warnings:
+    with working_on(positions) as warnings:
         arms = _overruled(build_rig(read_rig(rig)), arm, reference, max_angle_error)
         sites = read_positions(positions_file(Path(positions)))
         surgery = plan_surgery(sites, arms, None if touched is None else Path(touched))
@@ -85,8 +84,8 @@ def _content(path: Path, surgery: Surgery, subject: str, warnings: list[str]) ->
         raise NhpgridError(
             f"nhpgrid writes no {suffix} here.", "Use .tsv, .csv, .pdf or .html.", path
         )
-    from nhpgrid.report.sheet import compose_sheet, sheet_page
-    from nhpgrid.report.sheet_pdf import sheet_pdf
+    from nhpgrid.surgery.sheet import compose_sheet, sheet_page
+    from nhpgrid.surgery.sheet_pdf import sheet_pdf
 
     return (sheet_pdf if suffix == ".pdf" else sheet_page)(
         surgery, compose_sheet(surgery, subject, warnings)

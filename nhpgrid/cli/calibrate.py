@@ -5,7 +5,7 @@ import nhpgrid
 from nhpgrid.cli import options
 from nhpgrid.cli.options import argument, option, output
 from nhpgrid.cli.output import print_table, tell, warn
-from nhpgrid.formats.tsv import fixed
+from nhpgrid.io.tsv import fixed
 
 
 def command(

@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from nhpgrid.cli.output import BAD_INPUT, say, tell
-from nhpgrid.errors import NhpgridError
-from nhpgrid.version import __version__
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.version import __version__
 
 COMMANDS = (
     "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "register",

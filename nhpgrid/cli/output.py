@@ -5,8 +5,8 @@ import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from nhpgrid.formats.tsv import MISSING, tsv_text
-from nhpgrid.progress import Progress, no_progress
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.io.tsv import MISSING, tsv_text
 
 FLAGGED = 1
 BAD_INPUT = 2

@@ -1,6 +1,6 @@
 """The examples by name."""
 
-from nhpgrid.errors import NhpgridError, did_you_mean
+from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.examples import specs
 from nhpgrid.examples.human import human_files
 from nhpgrid.examples.macaque import macaque_files

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from nhpgrid.core.solids import sphere
+from nhpgrid.core.surface import Surface, with_vertices
+from nhpgrid.core.vectors import lengths
 from nhpgrid.examples.solids import bump
-from nhpgrid.formats.mesh import ply_bytes
-from nhpgrid.geometry.shapes import sphere
-from nhpgrid.geometry.surface import Surface, with_vertices
-from nhpgrid.geometry.vectors import lengths
+from nhpgrid.io.mesh import ply_bytes
 
 _LOBES = ("frontal", "parietal", "temporal", "occipital")
 

@@ -5,11 +5,11 @@ Its left parietal lobe bulges, its left bone is thicker, and it has a thin patch
 
 import numpy as np
 
+from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.volume import Volume
 from nhpgrid.examples.solids import blend, bump, ellipsoid, inside_share
-from nhpgrid.formats.nifti import nifti_bytes
-from nhpgrid.geometry.transforms import affine_from, transform_points
-from nhpgrid.geometry.vectors import Floats
-from nhpgrid.values.volume import Volume
+from nhpgrid.io.nifti import nifti_bytes
 
 _VOXEL = 0.75
 _CORNER = np.array([-48.0, -42.0, -24.0])

@@ -4,7 +4,7 @@ from functools import reduce
 
 import numpy as np
 
-from nhpgrid.geometry.vectors import Floats, lengths
+from nhpgrid.core.vectors import Floats, lengths
 
 Triple = tuple[float, float, float]
 

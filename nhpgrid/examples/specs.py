@@ -5,7 +5,7 @@ import os
 import re
 from pathlib import Path
 
-from nhpgrid.formats.toolbox_folder import ToolboxFolder
+from nhpgrid.io.toolbox_folder import ToolboxFolder
 
 _OPTIONS = """\
 

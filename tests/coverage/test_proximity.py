@@ -9,8 +9,8 @@ import trimesh
 from heads import HUMAN, apart, columns, example_spec, planned, pose, read_tsv, resaved, write_spec
 
 import nhpgrid
-from nhpgrid.coverage.overlap import fewest_electrodes
-from nhpgrid.coverage.parcels import agreement, nearest_electrodes
+from nhpgrid.coverage.methods.overlap import fewest_electrodes
+from nhpgrid.coverage.methods.parcels import agreement, nearest_electrodes
 
 
 def table(plan, atlas):

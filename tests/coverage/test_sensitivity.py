@@ -10,10 +10,10 @@ from heads import HUMAN, apart, columns, example_spec, planned, read_tsv, write_
 from scipy.special import legendre_p_all
 
 import nhpgrid
-from nhpgrid.coverage.forward import lead_field
-from nhpgrid.coverage.sources import sensitivity_parcels, thinned
-from nhpgrid.geometry.shapes import sphere
-from nhpgrid.geometry.surface import Surface
+from nhpgrid.core.solids import sphere
+from nhpgrid.core.surface import Surface
+from nhpgrid.coverage.methods.forward import lead_field
+from nhpgrid.coverage.methods.sources import sensitivity_parcels, thinned
 
 
 def series(radii, conductivities, directions, source, moment, terms=120):
@@ -98,7 +98,7 @@ def test_a_plan_with_sensitivity(tmp_path, monkeypatch, head):
     shared = columns(read_tsv(plan.folder / "coverage/agreement.tsv"), "percent_agreement")
     assert shared.mean() == pytest.approx(said["agreement_mean"], abs=0.01)
     assert shared.mean() > 70, "free dipoles are mostly seen best by their nearest electrode"
-    monkeypatch.setattr("nhpgrid.planning.head_model.lead_field", None)
+    monkeypatch.setattr("nhpgrid.coverage.head_model.lead_field", None)
     assert planned(tmp_path, spec).record == plan.record
 
 

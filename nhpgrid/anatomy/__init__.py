@@ -1,1 +1,0 @@
-"""Volumes and meshes to brain, skull and scalp surfaces, frames and landmarks."""

@@ -1,0 +1,1 @@
+"""Errors, warnings and limits; volumes, surfaces and transforms; sections, arcs and rays."""

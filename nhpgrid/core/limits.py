@@ -1,0 +1,20 @@
+"""Sizes beyond which input is refused before it is loaded; docs/limits.md lists them."""
+
+from nhpgrid.core.errors import File, NhpgridError
+
+MAX_VOXELS = 1_100_000_000
+MAX_FACES = 20_000_000
+MAX_MESH_BYTES = 2_000_000_000
+MAX_ELECTRODES = 10_000
+MAX_EVEN_GRID = 512
+MAX_TEXT_BYTES = 20_000_000
+MAX_ROWS = 100_000
+MAX_YAML_BYTES = 1_000_000
+MAX_YAML_DEPTH = 30
+MAX_YAML_VALUES = 100_000
+MAX_COORDINATE_MM = 100_000.0
+
+
+def check_limit(count: int, limit: int, what: str, file: File | None, mend: str) -> None:
+    if count > limit:
+        raise NhpgridError(f"It has {count:,} {what}; the limit is {limit:,}.", mend, file)

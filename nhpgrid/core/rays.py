@@ -1,0 +1,79 @@
+"""Rays and closest points against a mesh."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nhpgrid.core.open3d_loader import load_open3d
+from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
+
+STEP_OFF = 0.005
+"""mm: how far from a surface a ray must start so as not to hit it again."""
+
+# A ray along a mesh edge can slip between two faces, and symmetric meshes invite such rays.
+_NUDGE = np.array([3.1e-5, 1.7e-5, 2.3e-5])
+
+
+class Hits(NamedTuple):
+    distance: Floats
+    """Infinite where the ray hits nothing."""
+    normal: Floats
+    """Of the face that was hit, as it is wound."""
+    face: Ints
+
+
+class Scene:
+    """Origins and unit directions are (..., 3) and broadcast against each other."""
+
+    def __init__(self, vertices: Floats, faces: Ints) -> None:
+        open3d = load_open3d()
+        self._tensor = open3d.core.Tensor.from_numpy
+        # Open3D works in float32, which is finest near the origin.
+        self._middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        self._scene = open3d.t.geometry.RaycastingScene()
+        self._scene.add_triangles(
+            self._points(vertices), self._tensor(np.ascontiguousarray(faces, np.uint32))
+        )
+
+    def cast(self, origins: Floats, directions: Floats) -> Hits:
+        """The first hit of each ray; a ray with a NaN in it hits nothing."""
+        rays, usable = self._rays(origins, directions)
+        hits = Hits(
+            np.full(usable.shape, np.inf), np.zeros((*usable.shape, 3)), np.zeros(usable.shape, int)
+        )
+        if usable.any():
+            found = self._scene.cast_rays(self._tensor(rays[usable]))
+            distance = found["t_hit"].numpy()
+            hits.distance[usable] = distance
+            hits.normal[usable] = found["primitive_normals"].numpy()
+            hits.face[usable] = np.where(np.isinf(distance), 0, found["primitive_ids"].numpy())
+        return hits
+
+    def blocked(self, origins: Floats, directions: Floats) -> Bools:
+        rays, usable = self._rays(origins, directions)
+        blocked = np.zeros(usable.shape, bool)
+        if usable.any():
+            blocked[usable] = self._scene.test_occlusions(self._tensor(rays[usable])).numpy()
+        return blocked
+
+    def closest(self, points: Floats) -> tuple[Floats, Floats]:
+        """The closest points of the mesh, and the normals of their faces as wound."""
+        usable = np.isfinite(points).all(axis=-1)
+        closest, normals = np.full(points.shape, np.nan), np.full(points.shape, np.nan)
+        if usable.any():
+            found = self._scene.compute_closest_points(self._points(points[usable]))
+            closest[usable] = found["points"].numpy() + self._middle
+            normals[usable] = found["primitive_normals"].numpy()
+        return closest, normals
+
+    def distance(self, points: Floats) -> Floats:
+        return lengths(self.closest(points)[0] - points)
+
+    def _points(self, points: Floats) -> Any:
+        return self._tensor(np.ascontiguousarray(points - self._middle, np.float32))
+
+    def _rays(self, origins: Floats, directions: Floats) -> tuple[Floats, Bools]:
+        shape = np.broadcast_shapes(origins.shape, directions.shape)[:-1]
+        rays = np.empty((*shape, 6), np.float32)
+        rays[..., :3], rays[..., 3:] = origins - self._middle + _NUDGE, directions
+        return rays, np.isfinite(origins.sum(axis=-1) + directions.sum(axis=-1))

@@ -1,0 +1,130 @@
+"""Triangle meshes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.open3d_loader import load_open3d
+from nhpgrid.core.rays import Scene
+from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, unit
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    vertices: Floats
+    """(n, 3)"""
+    faces: Ints
+    """(m, 3)"""
+
+    @cached_property
+    def scene(self) -> Scene:
+        """For rays and closest points; built on first use."""
+        return Scene(self.vertices, self.faces)
+
+    @cached_property
+    def corners(self) -> Ints:
+        """(3, m): the faces by column, which is quicker to look up."""
+        return np.ascontiguousarray(self.faces.T, dtype=np.intp)
+
+    def transformed(self, matrix: Floats) -> "Surface":
+        mirrors = np.linalg.det(matrix[:3, :3]) < 0
+        faces = self.faces[:, ::-1] if mirrors else self.faces
+        return Surface(transform_points(matrix, self.vertices), faces)
+
+
+def area_vectors(surface: Surface) -> Floats:
+    """(m, 3): each face's normal, as long as its area."""
+    a, b, c = surface.vertices[surface.corners]
+    return np.cross(b - a, c - a) / 2
+
+
+def vertex_normals(surface: Surface) -> Floats:
+    return unit(np.column_stack([_onto_vertices(surface, x) for x in area_vectors(surface).T]))
+
+
+def vertex_areas(surface: Surface) -> Floats:
+    return _onto_vertices(surface, lengths(area_vectors(surface)) / 3)
+
+
+def _onto_vertices(surface: Surface, per_face: Floats) -> Floats:
+    sums = np.bincount(surface.faces.ravel(), np.repeat(per_face, 3), len(surface.vertices))
+    return np.asarray(sums, float)
+
+
+def volume_and_centre(surface: Surface) -> tuple[float, Floats]:
+    """Of the solid inside; the volume is negative if the faces are wound inwards."""
+    middle = surface.vertices.mean(axis=0)
+    a, b, c = (surface.vertices - middle)[surface.corners]
+    volumes = dots(a, np.cross(b, c)) / 6
+    total = float(volumes.sum())
+    return total, middle + (volumes @ (a + b + c) / (4 * total) if total else 0)
+
+
+def wound_outwards(surface: Surface) -> Surface:
+    if volume_and_centre(surface)[0] >= 0:
+        return surface
+    return Surface(surface.vertices, surface.faces[:, ::-1])
+
+
+def offset(surface: Surface, distance: float) -> Surface:
+    """A smooth surface moved along its normals."""
+    return Surface(surface.vertices + distance * vertex_normals(surface), surface.faces)
+
+
+def welded(surface: Surface) -> Surface:
+    """With equal vertices made one, and unused vertices, collapsed and repeated faces gone."""
+    order, first = _sorted_rows(surface.vertices)
+    index = np.empty(len(order), np.intp)
+    index[order] = np.cumsum(first) - 1
+    merged = Surface(surface.vertices[order[first]], index[surface.faces])
+    ascending = np.sort(merged.faces, axis=1)
+    order, first = _sorted_rows(ascending)
+    keep = np.zeros(len(order), bool)
+    keep[order[first]] = True
+    return with_faces(merged, keep & (np.diff(ascending, axis=1) > 0).all(axis=1))
+
+
+def _sorted_rows(rows: Floats | Ints) -> tuple[Ints, Bools]:
+    order = np.lexsort(rows.T)
+    first = np.ones(len(rows), bool)
+    first[1:] = (rows[order[1:]] != rows[order[:-1]]).any(axis=1)
+    return order, first
+
+
+def with_vertices(surface: Surface, keep: Bools) -> Surface:
+    """The faces whose corners are all kept."""
+    return with_faces(surface, np.asarray(keep[surface.faces].all(axis=1)))
+
+
+def with_faces(surface: Surface, keep: Bools) -> Surface:
+    faces = surface.faces[keep]
+    used = np.zeros(len(surface.vertices), bool)
+    used[faces] = True
+    return Surface(surface.vertices[used], (np.cumsum(used) - 1)[faces])
+
+
+def joined(surfaces: list[Surface]) -> Surface:
+    starts = np.cumsum([0] + [len(surface.vertices) for surface in surfaces])
+    return Surface(
+        np.vstack([surface.vertices for surface in surfaces]),
+        np.vstack([s.faces + start for s, start in zip(surfaces, starts, strict=False)]),
+    )
+
+
+def is_closed(surface: Surface) -> bool:
+    """Whether no edge belongs to one face alone."""
+    start, end = surface.corners, np.roll(surface.corners, 1, axis=0)
+    edges = np.minimum(start, end) * len(surface.vertices) + np.maximum(start, end)
+    return bool(np.unique(edges, return_counts=True)[1].min() > 1)
+
+
+def coarsened(surface: Surface, cell: float) -> Surface:
+    """For pictures: the vertices in each cube of side `cell` become one."""
+    open3d = load_open3d()
+    mesh = open3d.geometry.TriangleMesh(
+        open3d.utility.Vector3dVector(np.array(surface.vertices, float, order="C")),
+        open3d.utility.Vector3iVector(np.array(surface.faces, np.int32, order="C")),
+    ).simplify_vertex_clustering(cell)
+    return welded(Surface(np.array(mesh.vertices), np.array(mesh.triangles)))

@@ -1,0 +1,75 @@
+"""A 3D image."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    values: NDArray[Any]
+    affine: Floats
+    """Voxel indices to RAS mm."""
+
+    @property
+    def voxel_size(self) -> Floats:
+        return lengths(self.affine[:3, :3].T)
+
+    @property
+    def extent(self) -> float:
+        """The image's longest side, in mm."""
+        return float((self.voxel_size * self.values.shape).max())
+
+    def transformed(self, matrix: Floats) -> "Volume":
+        return Volume(self.values, matrix @ self.affine)
+
+    def indices_of(self, points: Floats) -> Floats:
+        return transform_points(np.linalg.inv(self.affine), points)
+
+    def nearest_values(self, points: Floats, outside: float) -> Floats:
+        """(..., 3) to (...)."""
+        index = np.rint(self.indices_of(points)).astype(np.intp)
+        inside = ((index >= 0) & (index < self.values.shape)).all(axis=-1)
+        values = np.full(inside.shape, outside, float)
+        values[inside] = self.values[tuple(index[inside].T)]
+        return values
+
+    def interpolated(self, points: Floats, outside: float) -> Floats:
+        """(..., 3) to (...), linearly."""
+        from scipy.ndimage import map_coordinates
+
+        index = np.moveaxis(self.indices_of(points), -1, 0)
+        return np.asarray(map_coordinates(self.values, index, np.float32, order=1, cval=outside))
+
+    def corners(self) -> Floats:
+        ends = [(0.0, count - 1.0) for count in self.values.shape]
+        return transform_points(self.affine, np.array(list(product(*ends))))
+
+    def cropped(self, low: Ints, high: Ints) -> "Volume":
+        """Voxels from `low` up to but not `high`, as far as the image goes."""
+        low, high = np.clip(low, 0, self.values.shape), np.clip(high, 0, self.values.shape)
+        box = tuple(slice(a, b) for a, b in zip(low, high, strict=True))
+        return Volume(self.values[box], self.affine @ affine_from(np.eye(3), low.astype(float)))
+
+    def around(self, points: Floats, margin: float) -> "Volume":
+        index, room = self.indices_of(points), margin / self.voxel_size
+        low, high = np.floor(index.min(axis=0) - room), np.ceil(index.max(axis=0) + room) + 1
+        return self.cropped(low.astype(int), high.astype(int))
+
+    def padded(self, width: int, value: float) -> "Volume":
+        values = np.pad(self.values, width, constant_values=value)
+        return Volume(values, self.affine @ affine_from(np.eye(3), -width))
+
+
+def bounding_box(mask: Bools) -> tuple[Ints, Ints]:
+    """The low and high indices for `Volume.cropped` of a mask that is not empty."""
+    plane = np.asarray(mask.any(axis=0))
+    rows = [mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)]
+    ends = np.array([np.flatnonzero(row)[[0, -1]] for row in rows])
+    return ends[:, 0], ends[:, 1] + 1

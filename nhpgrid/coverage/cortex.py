@@ -1,0 +1,143 @@
+"""The spec's cortex and atlases, in the plan's frame."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, blame
+from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.surface import Surface, joined
+from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.coverage.label_files import read_label_names, read_vertex_labels
+from nhpgrid.coverage.methods import atlas as atlases
+from nhpgrid.coverage.methods.space import check_cortex, check_inside
+from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
+from nhpgrid.io.nifti import is_volume, read_volume
+from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.subject.methods.subject import Subject
+from nhpgrid.subject.scan_files import load_mesh, load_volume
+from nhpgrid.subject.spec import Source, SubjectSpec
+
+_SIDE_IN_NAME = re.compile(r"(?i)(?:^|[-_.])(?:(lh?|left)|(rh?|right))(?=[-_.])")
+
+
+@dataclass(frozen=True, eq=False)
+class Cortex:
+    parts: list[Surface]
+    """One for each file, with its vertices in the file's order."""
+    sides: list[str | None]
+    """`left` or `right` for a part that is one hemisphere."""
+    vertex_sides: atlases.Names
+
+    @cached_property
+    def whole(self) -> Surface:
+        return joined(self.parts)
+
+    def by_part(self, values: Ints) -> list[Ints]:
+        return np.split(values, np.cumsum([len(part.vertices) for part in self.parts])[:-1])
+
+
+def load_cortex(source: SpecFile[SubjectSpec], entry: CoverageSpec, subject: Subject) -> Cortex:
+    parts = [
+        _load_part(source, each).transformed(subject.anatomy.from_brain_scan.matrix)
+        for each in entry.cortex
+    ]
+    for each, part in zip(entry.cortex, parts, strict=True):
+        with blame(source.file(each.path)):
+            check_cortex(part, *_wall(subject))
+    if not parts:
+        if subject.anatomy.brain is None:
+            raise NhpgridError("`coverage` needs `cortex`.", "Name its mesh or meshes.")
+        warn("Coverage is of the brain's outer surface alone, as the spec names no `cortex`.")
+        parts = [subject.anatomy.brain.surface]
+    right = [transform_points(subject.upright.matrix, part.vertices)[:, 0] > 0 for part in parts]
+    sides = ["right" if r.mean() > 0.8 else "left" if r.mean() < 0.2 else None for r in right]
+    for each, side in zip(entry.cortex, sides, strict=False):
+        _check_side(source, each.path, side)
+    named = [
+        np.where(r if s is None else np.full(len(r), s == "right"), "right", "left")
+        for r, s in zip(right, sides, strict=True)
+    ]
+    return Cortex(parts, sides, np.concatenate(named))
+
+
+def _load_part(source: SpecFile[SubjectSpec], entry: Source) -> Surface:
+    if not is_volume(path := source.file(entry.path)):
+        return load_mesh(source, entry)
+    from nhpgrid.subject.methods.voxels import mask_surface
+
+    with blame(path):
+        return mask_surface(load_volume(source, entry))
+
+
+def _wall(subject: Subject) -> tuple[Surface, str, Floats]:
+    anatomy, up = subject.anatomy, subject.upright.matrix[2, :3]
+    if anatomy.brain:
+        return anatomy.brain.surface, "brain", up
+    assert anatomy.scalp
+    return anatomy.scalp, "scalp", up
+
+
+def _check_side(source: SpecFile[SubjectSpec], name: str, side: str | None) -> None:
+    path = source.locate(name)
+    if (
+        side
+        and (named := _SIDE_IN_NAME.search(path.name))
+        and side != ("left" if named[1] else "right")
+    ):
+        raise NhpgridError(
+            f"By its name it is for the other hemisphere, but it falls on the {side} one.",
+            "List the atlas's files in the order of the cortex's, and check the cortex's `axes`.",
+            path,
+        )
+
+
+def load_atlas(
+    source: SpecFile[SubjectSpec], entry: AtlasSpec, cortex: Cortex, subject: Subject, pooled: bool
+) -> atlases.Atlas:
+    table = read_label_names(source.file(entry.names)) if entry.names else {}
+    pieces = []
+    for name, surface, side in _pairing(entry, cortex):
+        with blame(path := source.file(name)):
+            _check_side(source, name, side if not is_volume(path) and len(entry.path) > 1 else None)
+            if is_volume(path):
+                values, own = _from_volume(source, name, surface, subject), dict[int, str]()
+            else:
+                values, own = read_vertex_labels(path)
+                if len(entry.path) == 1 and {len(p.vertices) for p in cortex.parts} == {
+                    len(values)
+                }:
+                    values = np.tile(values, len(cortex.parts))  # one file for both hemispheres
+                atlases.check_vertex_labels(values, surface)
+        names = own | table
+        if names and (
+            bare := [str(v) for v in np.unique(values).tolist() if v > 0 and v not in names]
+        ):
+            warn(f"{path.name}: the labels {listing(bare)} have no name, and keep their numbers.")
+        pieces.append(atlases.named_labels(values, names))
+    with blame(source.file(entry.path[0])):
+        return atlases.atlas_from(np.concatenate(pieces), None if pooled else cortex.vertex_sides)
+
+
+def _pairing(entry: AtlasSpec, cortex: Cortex) -> list[tuple[str, Surface, str | None]]:
+    if len(entry.path) == 1:
+        return [(entry.path[0], cortex.whole, None)]
+    if len(entry.path) != len(cortex.parts):
+        raise NhpgridError(
+            f"An atlas has {len(entry.path)} files, but the cortex has {len(cortex.parts)}.",
+            "Give one for each, or one for all; a table of names goes under `names`.",
+        )
+    return list(zip(entry.path, cortex.parts, cortex.sides, strict=True))
+
+
+def _from_volume(
+    source: SpecFile[SubjectSpec], name: str, surface: Surface, subject: Subject
+) -> Ints:
+    volume = read_volume(source.file(name)).transformed(subject.anatomy.from_brain_scan.matrix)
+    labelled = 2.0 * np.argwhere(volume.values[::2, ::2, ::2] > 0)
+    if len(labelled):
+        check_inside(transform_points(volume.affine, labelled), *_wall(subject), "The atlas", 0.04)
+    return atlases.sample_labels(volume, surface)

@@ -1,0 +1,87 @@
+"""Atlas labels, one a vertex, and tables of their names."""
+
+import struct
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_TEXT_BYTES, check_limit
+from nhpgrid.core.vectors import Ints
+from nhpgrid.io.files import require_file
+from nhpgrid.io.gifti import load_gifti
+from nhpgrid.io.libraries import read_by_library
+from nhpgrid.io.rows import is_number, read_rows
+from nhpgrid.io.text import read_text
+
+_MOST_REGIONS = 100_000
+
+
+def read_vertex_labels(path: Path) -> tuple[Ints, dict[int, str]]:
+    """The labels, and the names that the file itself gives them."""
+    suffix = path.suffix.lower()
+    if suffix not in (".annot", ".gii"):
+        return _from_text(path), {}
+    with read_by_library(path, "a file of labels"):
+        values, names = _from_annot(path) if suffix == ".annot" else _from_gifti(path)
+        if values.ndim != 1 or not np.array_equal(values, values.astype(np.int32)):
+            raise ValueError("its values are not one whole number a vertex")
+    return values.astype(int), names
+
+
+def _from_annot(path: Path) -> tuple[Ints, dict[int, str]]:
+    from nibabel.freesurfer import read_annot
+
+    check_limit(require_file(path), 5 * MAX_TEXT_BYTES, "bytes", path, "Check that it is an atlas.")
+    content = path.read_bytes()
+    (count,) = struct.unpack_from(">i", content)
+    # The colour table's counts say how much the library will allocate.
+    _, version, entries, name_length = struct.unpack_from(">4i", content, 4 + 8 * max(count, 0))
+    if count < 0 or max(version, entries) > _MOST_REGIONS or (version < 0 and name_length > 10_000):
+        raise ValueError("its counts are impossible")
+    values, _, names = read_annot(path)
+    return values, {i: bytes(name).decode("utf-8", "replace") for i, name in enumerate(names)}
+
+
+def _from_gifti(path: Path) -> tuple[Ints, dict[int, str]]:
+    image = load_gifti(path)
+    names = {int(e.key): str(e.label) for e in image.labeltable.labels if getattr(e, "label", "")}
+    return np.squeeze(image.darrays[0].data), names
+
+
+def _from_text(path: Path) -> Ints:
+    values: list[int] = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        cell = line.strip(' \t,;"')
+        if not cell or cell.startswith(("#", "%", "//")) or (not values and cell[0].isalpha()):
+            continue
+        try:
+            value = float(cell.removesuffix(",0"))
+        except ValueError:
+            value = np.nan
+        if not (value.is_integer() and abs(value) < 2**31):
+            raise NhpgridError(
+                f"'{cell:.40}' is not a label.", "Give one whole number a line.", path, number
+            )
+        values.append(int(value))
+    return np.array(values, int)
+
+
+def read_label_names(path: Path) -> dict[int, str]:
+    """Rows of a number and a name, in either order; later columns and a header are ignored."""
+    names: dict[int, str] = {}
+    for row in read_rows(path):
+        cells = row.filled
+        if len(cells) > 1 and not is_number(cells[0]) and is_number(cells[1]):
+            cells = [cells[1], cells[0]]
+        if len(cells) < 2 or not is_number(cells[0]):
+            if names:
+                raise row.error("The row has no number and name.", "Write them as: 246 V1.")
+            continue
+        words = cells[1:] if row.spaced else cells[1:2]
+        while len(words) > 3 and all(map(is_number, words[-3:])):  # FreeSurfer's colours
+            words = words[: -4 if len(words) > 4 and is_number(words[-4]) else -3]
+        names[int(row.number(cells[0], "The label"))] = " ".join(words)
+    if not names:
+        raise NhpgridError("It names no labels.", "Give rows of a number and a name.", path)
+    return names

@@ -1,0 +1,1 @@
+"""Atlases, parcels and forward models. No files, no printing."""

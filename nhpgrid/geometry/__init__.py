@@ -1,1 +1,0 @@
-"""Surfaces, plane sections, arcs, closest points and transforms."""

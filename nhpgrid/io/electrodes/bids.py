@@ -1,0 +1,83 @@
+"""BIDS electrodes.tsv with its coordsystem.json."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes.fiducials import fiducial_key
+from nhpgrid.io.electrodes.json_values import json_mapping, json_point
+from nhpgrid.io.electrodes.plain import read_plain
+from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.text import read_json
+from nhpgrid.montages.montage import Montage
+
+_ALS = re.compile(r"eeglab|ctf|4dbti|kityokogawa")
+_RAS = re.compile(r"captrak|neuromag|elekta|chieti|acpc|scanras|mni|fsaverage|talairach|icbm|ixi")
+_OUR_DESCRIPTION = "RAS: x to the right, y to the nose, z up."
+
+
+def sidecar_of(path: Path) -> Path:
+    stem = re.sub(r"(?i)electrodes$", "", path.stem)
+    return path.with_name(f"{stem}{'_' if stem == path.stem else ''}coordsystem.json")
+
+
+def read_bids(path: Path) -> Stored:
+    stored, wanted = read_plain(path), sidecar_of(path)
+    sidecar = next(
+        (p for p in path.parent.iterdir() if p.name.lower() == wanted.name.lower()), None
+    )
+    if sidecar is None:
+        warn(f"{path.name}: its sidecar {wanted.name} is missing, so its axes and units are open.")
+        return stored
+    fields = json_mapping(read_json(sidecar), "The file", sidecar)
+    prefix = "ieeg" if "ieegcoordinatesystem" in fields else "eeg"
+    axes, units = _axes(fields, prefix), _units(fields, prefix)
+    marks = json_mapping(fields.get("anatomicallandmarkcoordinates", {}), "The landmarks", sidecar)
+    own_system = fields.get("anatomicallandmarkcoordinatesystem")
+    own_axes, own_units = _axes(fields, "anatomicallandmark"), _units(fields, "anatomicallandmark")
+    if marks and own_system not in (None, fields.get(f"{prefix}coordinatesystem")):
+        warn(f"{sidecar.name}: its landmarks are in another system than the electrodes; not used.")
+        marks = {}
+    scale = MM_PER_UNIT[own_units] / MM_PER_UNIT[units] if own_units and units else 1.0
+    turn = axes_to_ras(axes).T @ axes_to_ras(own_axes) if axes and own_axes else axes_to_ras("RAS")
+    fiducials = {
+        key: scale * turn @ json_point(point, f"The landmark {label}", sidecar)
+        for label, point in marks.items()
+        if (key := fiducial_key(label))
+    }
+    return replace(stored, axes=axes, units=units, fiducials=fiducials)
+
+
+def _axes(fields: dict[str, Any], prefix: str) -> str | None:
+    system = str(fields.get(f"{prefix}coordinatesystem", "")).lower()
+    if _ALS.match(system):
+        return "ALS"
+    described = str(fields.get(f"{prefix}coordinatesystemdescription", ""))
+    return "RAS" if _RAS.match(system) or described.startswith(_OUR_DESCRIPTION) else None
+
+
+def _units(fields: dict[str, Any], prefix: str) -> str | None:
+    units = str(fields.get(f"{prefix}coordinateunits", "")).lower()
+    return units if units in MM_PER_UNIT else None
+
+
+def sidecar_text(montage: Montage, units: str) -> str:
+    def system(prefix: str) -> dict[str, Any]:
+        return {
+            f"{prefix}CoordinateSystem": "Other",
+            f"{prefix}CoordinateUnits": units,
+            f"{prefix}CoordinateSystemDescription": _OUR_DESCRIPTION,
+        }
+
+    fields = system("EEG")
+    if montage.fiducials:
+        fields |= system("AnatomicalLandmark")
+        fields["AnatomicalLandmarkCoordinates"] = {
+            "NAS" if key == "nz" else key.upper(): (point.round(8) + 0.0).tolist()
+            for key, point in montage.fiducials.items()
+        }
+    return json.dumps(fields, indent=2) + "\n"

@@ -1,0 +1,82 @@
+"""What a file's labels, fiducials and size say about its axes and units."""
+
+import re
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+
+from nhpgrid.core.matrices import axes_to_ras
+from nhpgrid.core.sphere import fit_sphere, radius_about_origin
+from nhpgrid.core.vectors import RIGHT, UP, Floats, degrees_between, lengths, unit
+from nhpgrid.montages.ten_five import standard_directions
+
+_CODES = ["".join(c) for pairs in permutations(("RL", "AP", "SI")) for c in product(*pairs)]
+_AGREES_DEGREES = 28
+_CLEARLY_BETTER_DEGREES = 10
+
+SMALLEST_HEAD_MM = 11.0
+"""A marmoset's head has a radius of 13 mm or more; a person's, in cm, is under 11."""
+
+
+@dataclass(frozen=True)
+class AxesEvidence:
+    source: str
+    errors: dict[str, float]
+    """For each axis code, how many degrees the points are then from where they belong."""
+
+    def fitting(self) -> list[str]:
+        """The codes that do about as well as the best."""
+        least = min(self.errors.values())
+        return [c for c, error in self.errors.items() if error < least + _CLEARLY_BETTER_DEGREES]
+
+
+def axes_evidence(
+    names: list[str], points: Floats, fiducials: dict[str, Floats]
+) -> AxesEvidence | None:
+    if len(fiducials) == 3:
+        return _from_fiducials(points, fiducials)
+    cap = fit_sphere(points) if radius_about_origin(points) is None else None
+    directions = unit(points - (cap.centre if cap else 0))
+    known, expected = standard_directions(names)
+    if len(known):
+        evidence = _scored("the 10-5 labels", directions[known], expected)
+        return evidence if min(evidence.errors.values()) < _AGREES_DEGREES else None
+    sides = [re.fullmatch(r"\d+([LR])[A-Z]?", name) for name in names]  # ANT's equidistant caps
+    signs = np.array([0 if side is None else "L R".index(side[1]) - 1 for side in sides])
+    if min((signs < 0).sum(), (signs > 0).sum()) >= 3:
+        seen = np.array([signs @ directions, directions.mean(axis=0)])
+        return _scored("the L and R in the labels", seen, np.array([RIGHT, UP]))
+    return None
+
+
+def _from_fiducials(points: Floats, fiducials: dict[str, Floats]) -> AxesEvidence:
+    middle = (fiducials["lpa"] + fiducials["rpa"]) / 2
+    right, nose = fiducials["rpa"] - middle, fiducials["nz"] - middle
+    up = unit(np.cross(right, nose))
+    height = (points.mean(axis=0) - middle) @ up if len(points) else 0.0
+    # Electrodes well under the fiducials' plane mean that the file is mirrored.
+    seen = [right, nose, -up if height < -0.2 * lengths(right) else up]
+    return _scored("the fiducials", np.array(seen), np.eye(3))
+
+
+def _scored(source: str, seen: Floats, expected: Floats) -> AxesEvidence:
+    turns = np.array([axes_to_ras(code).T for code in _CODES])
+    errors = degrees_between(seen @ turns, expected).mean(axis=1)
+    return AxesEvidence(source, dict(zip(_CODES, errors.tolist(), strict=True)))
+
+
+def head_radius(points: Floats) -> float:
+    """In the points' own unit; for a patch, how far it reaches from the origin."""
+    if cap := fit_sphere(points):
+        return cap.radius
+    return float(np.median(lengths(points)))
+
+
+def likely_units(radius: float) -> str:
+    """The unit in which a radius is that of a primate's head."""
+    if radius < 0.25:
+        return "m"
+    if radius < SMALLEST_HEAD_MM:
+        return "cm"
+    return "mm" if radius < 5000 else "um"

@@ -1,0 +1,163 @@
+"""From what a file stores to electrodes in RAS millimetres, saying what had to be inferred."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, did_you_mean
+from nhpgrid.core.limits import MAX_ELECTRODES, check_limit
+from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
+from nhpgrid.core.sphere import fit_sphere, radius_about_origin
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.io.electrodes.evidence import (
+    SMALLEST_HEAD_MM,
+    axes_evidence,
+    head_radius,
+    likely_units,
+)
+from nhpgrid.io.electrodes.fiducials import fiducial_rows
+from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.montages.layout import first_repeat
+from nhpgrid.montages.montage import Montage
+
+_LARGEST_HEAD_MM = 1000.0
+
+
+def interpret(
+    stored: Stored, path: Path, axes: str | None, units: str | None, infer: bool
+) -> Montage:
+    """With `infer` off, only what the file or the caller states changes the numbers."""
+    if units is not None and units not in MM_PER_UNIT:
+        raise NhpgridError(f"'{units}' is not a unit.", did_you_mean(units, MM_PER_UNIT))
+    if stored.angular and (axes or units):
+        raise NhpgridError(
+            "It holds angles, which have fixed axes and no unit.", "Leave out axes and units.", path
+        )
+    stored = _placed_electrodes(stored, path, origin_is_unplaced=infer)
+    points = stored.points[np.isfinite(stored.points).all(axis=1)]
+    stated_axes = axes.upper() if axes else "RAS" if stored.angular else stored.axes
+    turn = axes_to_ras(stated_axes or "RAS")
+    if infer and stored.layout is None:
+        turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
+    everything = np.vstack([points, *stored.fiducials.values()])
+    radius = radius_about_origin(points) if len(points) else None
+    sizeless = stored.angular or (
+        radius is not None and abs(radius - 1) < 0.01 and not units and not stored.units_certain
+    )
+    if not sizeless and len(everything):
+        turn = turn * MM_PER_UNIT[units or _settle_units(stored, everything, path, infer)]
+    fiducials: dict[str, Floats] = {key: turn @ point for key, point in stored.fiducials.items()}
+    return Montage(
+        tuple(stored.names),
+        stored.points @ turn.T,
+        not sizeless,
+        fiducials,
+        stored.layout,
+        stored.labelled,
+    )
+
+
+def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> Stored:
+    check_limit(len(stored.names), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
+    names = [re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name).strip() for name in stored.names]
+    missing = np.isnan(stored.points)
+    for index in np.flatnonzero(missing[:, :2].any(axis=1) & ~missing.all(axis=1))[:1]:
+        if not stored.angular:
+            raise _at(
+                stored, index, path, f"'{names[index]}' lacks a coordinate.", "Give all three."
+            )
+    unplaced = np.asarray(missing.any(axis=1))
+    if stored.layout is not None:
+        keep = np.isin(names, stored.layout.names)
+        marked = {}
+    else:
+        if origin_is_unplaced and not stored.units_certain:
+            unplaced |= (stored.points == 0).all(axis=1)
+        marked = {k: i for k, i in fiducial_rows(names).items() if not missing[i].any()}
+        marked = {key: index for key, index in marked.items() if key not in stored.fiducials}
+        keep = ~unplaced
+        keep[list(marked.values())] = False
+    if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
+        warn(f"{path.name}: no position for {listing(left_out)}; left out.")
+    kept = np.flatnonzero(keep)
+    _number_twins(names, stored.points, path)
+    if (repeat := first_repeat([names[i] for i in kept])) is not None:
+        index = kept[repeat]
+        raise _at(stored, index, path, f"The label '{names[index]}' is repeated.", "Rename one.")
+    fiducials = stored.fiducials | {key: stored.points[index] for key, index in marked.items()}
+    fiducials = {key: point for key, point in fiducials.items() if np.isfinite(point).all()}
+    if not (len(kept) or fiducials):
+        raise NhpgridError("It holds no positions.", "Check that it is the right file.", path)
+    return replace(
+        stored, names=[names[i] for i in kept], points=stored.points[kept], fiducials=fiducials
+    )
+
+
+def _number_twins(names: list[str], points: Floats, path: Path) -> None:
+    """Two channels may share a label and its position; the second is kept, as `label-2`."""
+    seen: Counter[tuple[str, bytes]] = Counter()
+    twins = []
+    for index, key in enumerate(zip(names.copy(), (p.tobytes() for p in points), strict=True)):
+        seen[key] += 1
+        if seen[key] > 1 and np.isfinite(points[index]).all():
+            names[index] += f"-{seen[key]}"
+            twins.append(names[index])
+    if twins:
+        warn(f"{path.name}: some rows are repeated, and were named {listing(twins)}.")
+
+
+def _at(stored: Stored, index: int, path: Path, cause: str, mend: str) -> NhpgridError:
+    return NhpgridError(cause, mend, path, stored.lines[index] if stored.lines else None)
+
+
+def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
+    evidence = axes_evidence(stored.names, stored.points, stored.fiducials)
+    fitting = evidence.fitting() if evidence else []
+    proper = [code for code in fitting if np.linalg.det(axes_to_ras(code)) > 0] or fitting
+    usual = [code for code in ("RAS", "ALS", "LPS") if code in proper]
+    best = usual[0] if usual else min(proper, key=evidence.errors.__getitem__) if evidence else None
+    if stated:
+        if evidence and stated not in fitting:
+            warn(
+                f"{path.name}: {evidence.source} contradict its axes, {stated}, and suggest "
+                f"{best}. It was read as stated; check left and right on a map."
+            )
+        return stated
+    if evidence and best and (len(proper) == 1 or "RAS" not in proper):
+        mirrored = ", a mirrored frame" if np.linalg.det(axes_to_ras(best)) < 0 else ""
+        unsure = "" if len(proper) == 1 else " Others fit too: if it is wrong, give --axes."
+        warn(f"{path.name}: axes inferred from {evidence.source}: {best}{mirrored}.{unsure}")
+        return best
+    warn(
+        f"{path.name}: nothing says which way its axes point, so RAS is assumed "
+        "(x right, y nose, z up). If that is wrong, give --axes (in a spec: axes), such as ALS."
+    )
+    return "RAS"
+
+
+def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> str:
+    stated = stored.units
+    if stated and stored.units_certain:
+        return stated
+    radius = head_radius(points)
+    # A small cluster far from the origin is a patch of a head, not a tiny head.
+    reach = max(radius, float(np.median(lengths(points))) / 2)
+    if stated and SMALLEST_HEAD_MM <= reach * MM_PER_UNIT[stated] <= _LARGEST_HEAD_MM:
+        return stated
+    likely = likely_units(radius)
+    if not infer and likely == "cm" and len(points) < 8 and fit_sphere(points) is None:
+        return stated or "mm"  # a few points near the origin say nothing of the head's size
+    size = f"a head of radius {radius * MM_PER_UNIT[likely]:.0f} mm"
+    mend = "If that is wrong, give --units (in a spec: units)."
+    if stated:
+        warn(
+            f"{path.name}: it says {stated}, but its size is that of a head in {likely}, so it was "
+            f"read in {likely}: {size}. {mend}"
+        )
+    elif likely != "mm" or radius < 1.3 * SMALLEST_HEAD_MM:
+        warn(f"{path.name}: units inferred from its size: {likely}, {size}. {mend}")
+    return likely

@@ -1,0 +1,67 @@
+"""Choosing the reader for an electrode file."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
+from nhpgrid.io.electrodes import bids, bvef, csd, eeglab, elc, elp, plain, sfp, slicer, xyz
+from nhpgrid.io.electrodes.interpret import interpret
+from nhpgrid.io.electrodes.shorthand import is_shorthand, read_shorthand
+from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.files import require_file
+from nhpgrid.montages.cap import montage_of
+from nhpgrid.montages.montage import Montage
+
+_READERS: dict[str, Callable[[Path], Stored]] = {
+    "loc": eeglab.read_loc,
+    "sph": eeglab.read_sph,
+    "ced": eeglab.read_ced,
+    "xyz": xyz.read_xyz,
+    "sxyz": xyz.read_sxyz,
+    "sfp": sfp.read_sfp,
+    "elc": elc.read_elc,
+    "elp": elp.read_elp,
+    "bvef": bvef.read_bvef,
+    "csd": csd.read_csd,
+    "bids": bids.read_bids,
+    "fcsv": slicer.read_fcsv,
+    "markups": slicer.read_markups,
+    "csv": plain.read_plain,
+    "tsv": plain.read_plain,
+    "txt": plain.read_plain,
+}
+_SYNONYMS = {
+    "locs": "loc", "eloc": "loc", "json": "markups", "mrk.json": "markups", "slicer": "markups",
+    "yml": "yaml", "table": "txt", "dat": "txt", "tab": "tsv", "positions": "txt",
+}  # fmt: skip
+
+
+def format_of(path: Path, stated: str | None) -> str:
+    """From `stated` if there is one, else from the file's name."""
+    if stated is None and path.name.lower().endswith("electrodes.tsv"):
+        return "bids"
+    name = (stated or path.suffix or "txt").lower().lstrip(".")
+    return _SYNONYMS.get(name, name)
+
+
+def read_montage(
+    path: Path,
+    *,
+    file_format: str | None = None,
+    axes: str | None = None,
+    units: str | None = None,
+    infer_axes: bool = True,
+) -> Montage:
+    """Turn `infer_axes` off for points that must stay in their own coordinates."""
+    require_file(path)
+    name = format_of(path, file_format)
+    if name == "shorthand" or (name in ("txt", "csv", "tsv") and is_shorthand(path)):
+        return montage_of(read_shorthand(path))
+    if name not in _READERS:
+        raise NhpgridError(
+            f"'{name}' is not an electrode format that nhpgrid reads.",
+            f"{did_you_mean(name, [*_READERS, 'shorthand', 'yaml'])} (--from names the format.)",
+            path,
+        )
+    with blame(path):
+        return interpret(_READERS[name](path), path, axes, units, infer_axes)

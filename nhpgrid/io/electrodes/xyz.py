@@ -1,0 +1,81 @@
+"""The five dialects of .xyz, and sLORETA's .sxyz."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from nhpgrid.io.electrodes.records import (
+    Records,
+    looks_like_data,
+    plain_labels,
+    read_records,
+    record_text,
+    without_preamble,
+)
+from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.rows import Row, is_number, read_rows
+from nhpgrid.io.tsv import fixed
+from nhpgrid.montages.montage import Montage
+
+
+def read_xyz(path: Path) -> Stored:
+    records = numbers_then_labels(path, read_rows(path))
+    return Stored(records.names, records.numbers[:, -3:], records.lines, labelled=records.labelled)
+
+
+def read_sxyz(path: Path) -> Stored:
+    return replace(read_xyz(path), axes="RAS", units="mm")
+
+
+def numbers_then_labels(path: Path, rows: list[Row]) -> Records:
+    """Rows of `[index] x y z [label]`, perhaps under a count."""
+    body = without_preamble(rows, 3)
+    above = rows[: len(rows) - len(body)]
+    if above and _is_count(above[-1]):
+        body = _counted(above[-1], body)
+    return read_records(path, body, "index x y z" if _is_indexed(body) else "x y z", "last")
+
+
+def _is_count(row: Row) -> bool:
+    cells = row.filled
+    return len(cells) <= 2 and all(map(is_number, cells)) and cells[0].isdecimal()
+
+
+def _counted(count_row: Row, body: list[Row]) -> list[Row]:
+    count = int(count_row.filled[0])
+    # Cartool lets prose follow the rows.
+    more = len(body) > count and all(map(is_number, body[count].filled[:3]))
+    if len(body) < count or more:
+        found = sum(looks_like_data(row, 3) for row in body)
+        raise count_row.error(
+            f"It announces {count} electrodes, but {found} follow.",
+            "Check that the file is whole, and correct the count.",
+        )
+    return body[:count]
+
+
+def _is_indexed(rows: list[Row]) -> bool:
+    leading = Counter(_leading_numbers(row) for row in rows)
+    if not rows or leading[3] > len(rows) / 2:
+        return False
+    if sum(len(row.filled) > 4 for row in rows) > len(rows) / 2:
+        return True
+    # Four numbers a row: an index comes first, a numeric label last.
+    firsts = [r.number(r.filled[0], "index") for r in rows if is_number(r.filled[0])]
+    return firsts == list(range(1, len(rows) + 1))
+
+
+def _leading_numbers(row: Row) -> int:
+    return [*map(is_number, row.filled), False].index(False)
+
+
+def xyz_text(montage: Montage) -> str:
+    """RAS with tabs, which EEGLAB and MNE both read rightly."""
+    rows = enumerate(zip(montage.points, plain_labels(montage.names), strict=True), 1)
+    return record_text([str(n), *(fixed(v, 8) for v in point), name] for n, (point, name) in rows)
+
+
+def sxyz_text(montage: Montage) -> str:
+    rows = zip(montage.points, plain_labels(montage.names), strict=True)
+    body = record_text(([*(fixed(v, 4) for v in point), name] for point, name in rows), " ")
+    return f"{len(montage.names)}\n{body}"

@@ -1,0 +1,69 @@
+"""Reading and writing whole files, with the system's errors put into plain words."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from nhpgrid.core.errors import NhpgridError
+
+Files = dict[str, str | bytes]
+"""Contents by name."""
+
+
+def require_file(path: Path) -> int:
+    """The size in bytes of a file that must exist and be readable."""
+    try:
+        if path.is_file():
+            with path.open("rb"):
+                return path.stat().st_size
+        if path.exists():
+            raise NhpgridError("It is a folder or a device, not a file.", "Name a file.", path)
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise NhpgridError(
+            f"It cannot be read ({reason}).", "Check its name and permissions.", path
+        ) from None
+    raise NhpgridError("The file does not exist.", "Check its name and folder.", path)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure to write under `path` into our own error."""
+    try:
+        yield
+    except OSError as error:
+        raise NhpgridError(
+            f"It cannot be written ({error.strerror or error}).",
+            "Free some space, close programs that hold it open, or choose a folder that you "
+            "may write to.",
+            path,
+        ) from None
+
+
+def as_bytes(content: str | bytes) -> bytes:
+    return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """All or nothing: a failure leaves the earlier file as it was."""
+    draft = path.parent / f".nhpgrid-{os.urandom(6).hex()}.part"
+    with writing(path):
+        if path.exists() and not path.is_file():
+            # Renaming over a device or pipe would destroy it; over a folder this fails clearly.
+            path.write_bytes(as_bytes(content))
+            return
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.write_bytes(as_bytes(content))
+            draft.replace(path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def positions_file(path: Path) -> Path:
+    """A result folder, or its plan.json, stands for its positions.txt."""
+    if path.is_dir():
+        return path / "positions.txt"
+    return path.with_name("positions.txt") if path.name == "plan.json" else path

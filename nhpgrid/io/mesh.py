@@ -1,0 +1,128 @@
+"""Triangle meshes: STL, PLY, OBJ, GIFTI and FreeSurfer."""
+
+import io
+import logging
+import re
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_COORDINATE_MM, MAX_FACES, MAX_MESH_BYTES, check_limit
+from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.files import require_file
+from nhpgrid.io.gifti import load_gifti
+from nhpgrid.io.libraries import read_by_library
+from nhpgrid.io.text import read_text
+
+_FREESURFER_MAGIC = b"\xff\xff\xfe"
+_SIMPLIFY = "Simplify the mesh."
+
+
+def read_mesh(
+    path: Path, axes: str | None = None, units: str | None = None, scanner: bool = False
+) -> Surface:
+    """Vertices keep the file's order. `scanner` adds a FreeSurfer file's offset to the scan."""
+    size = require_file(path)
+    check_limit(size, MAX_MESH_BYTES, "bytes", path, _SIMPLIFY)
+    with path.open("rb") as stream:
+        start = stream.read(4096)
+    suffix = path.suffix.lower()
+    with read_by_library(path, "a mesh"):
+        if start.startswith(_FREESURFER_MAGIC):
+            vertices, faces = _freesurfer(path, start, size, scanner)
+        elif suffix == ".gii":
+            vertices, faces = load_gifti(path).agg_data(("pointset", "triangle"))
+        elif suffix in (".stl", ".ply", ".obj"):
+            vertices, faces = _with_trimesh(path, start, size)
+        else:
+            raise NhpgridError(
+                "It is neither a volume nor a mesh that nhpgrid reads.",
+                "Use NIfTI (.nii, .nii.gz), STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
+                path,
+            )
+        surface = _checked(np.array(vertices, float), np.array(faces, np.intp), path)
+    if axes is None and b"SPACE=LPS" in start[:300]:
+        warn(f"{path.name}: its header says LPS, as 3D Slicer writes; it was turned to RAS.")
+        axes = "LPS"
+    return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * MM_PER_UNIT[units or "mm"]))
+
+
+def _checked(vertices: Any, faces: Any, path: Path) -> Surface:
+    if faces.ndim != 2 or faces.shape[1] != 3 or len(faces) < 4 or vertices.shape[1:] != (3,):
+        raise ValueError("it has no triangles")
+    check_limit(len(faces), MAX_FACES, "faces", path, _SIMPLIFY)
+    if faces.min() < 0 or faces.max() >= len(vertices):
+        raise ValueError("a face names a vertex that is not there")
+    if not np.abs(vertices).max() < 100 * MAX_COORDINATE_MM:
+        raise ValueError("a vertex is not a usable number")
+    if not np.any(np.cross(*(vertices[faces[:, 1:]] - vertices[faces[:, :1]]).swapaxes(0, 1))):
+        raise ValueError("its faces have no area")
+    return Surface(vertices, faces)
+
+
+def _check_counts(path: Path, vertices: int, faces: int, least_bytes: int, size: int) -> None:
+    check_limit(max(faces, vertices // 3), MAX_FACES, "faces", path, _SIMPLIFY)
+    if min(vertices, faces) < 0 or least_bytes > size:
+        raise ValueError(f"it is too short for the {faces:,} faces that its header lists")
+
+
+def _freesurfer(path: Path, start: bytes, size: int, scanner: bool) -> tuple[Any, Any]:
+    from nibabel.freesurfer import read_geometry
+
+    points, triangles = struct.unpack(">ii", start.split(b"\n", 2)[2][:8])
+    _check_counts(path, points, triangles, 12 * (points + triangles), size)
+    vertices, faces, volume = read_geometry(path, read_metadata=True)
+    shift = np.asarray(volume.get("cras", np.zeros(3)))
+    if not scanner and np.abs(shift).max() > 0.01:
+        warn(
+            f"{path.name}: its coordinates are FreeSurfer's, {np.linalg.norm(shift):.1f} mm from "
+            "the scan's. To use it with a NIfTI image, set `scanner: true` beside its path."
+        )
+    return vertices + shift * scanner, faces
+
+
+def _with_trimesh(path: Path, start: bytes, size: int) -> tuple[Any, Any]:
+    import trimesh
+
+    logging.getLogger("trimesh").disabled = True
+    kind, announced = path.suffix.lower()[1:], 0
+    as_text = start.replace(b"\0", b"")[:1000]
+    if kind == "ply":
+        counts = dict(re.findall(rb"element\s+(\w+)\s+(\d+)", as_text + start))
+        vertices, announced = int(counts.get(b"vertex", 0)), int(counts.get(b"face", 0))
+        _check_counts(path, vertices, announced, 2 * sum(map(int, counts.values())), size)
+        is_text = b"format ascii" in as_text
+    else:
+        is_text = kind == "obj" or (b"facet" in as_text and b"vertex" in as_text)
+        if not is_text:
+            (announced,) = struct.unpack("<I", start[80:84])
+            _check_counts(path, 0, announced, 84 + 50 * announced, size)
+    content = read_text(path, MAX_MESH_BYTES).encode() if is_text else path.read_bytes()
+    if kind == "obj":
+        # Geometry alone: materials would have it open other files and reorder the vertices.
+        kept = re.findall(rb"(?m)^[ \t]*([vf][ \t][^\n#]*)", content)
+        content = re.sub(rb"/\S*", b"", b"\n".join(kept)).replace(b"\t", b" ")
+    mesh = trimesh.load(
+        io.BytesIO(content), kind, force="mesh", process=False, maintain_order=True,
+        skip_materials=True, fix_texture=False,
+    )  # fmt: skip
+    if len(mesh.faces) < announced:
+        raise ValueError(f"it has {len(mesh.faces):,} of the {announced:,} faces that it lists")
+    return mesh.vertices, mesh.faces
+
+
+def ply_bytes(surface: Surface) -> bytes:
+    header = (
+        "ply\nformat binary_little_endian 1.0\ncomment SPACE=RAS mm\n"
+        f"element vertex {len(surface.vertices)}\n"
+        "property float x\nproperty float y\nproperty float z\n"
+        f"element face {len(surface.faces)}\nproperty list uchar int vertex_indices\nend_header\n"
+    )
+    faces = np.empty(len(surface.faces), [("count", "u1"), ("corners", "<i4", 3)])
+    faces["count"], faces["corners"] = 3, surface.faces
+    return header.encode() + surface.vertices.astype("<f4").tobytes() + faces.tobytes()

@@ -1,0 +1,1 @@
+"""Registering, averaging, matching and comparing. No files, no printing."""

@@ -1,0 +1,122 @@
+"""The 10-5 system (Oostenveld and Praamstra 2001) as a table of arcs, for any head shape."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
+
+import numpy as np
+
+from nhpgrid.core.vectors import Floats, Ints, unit
+
+Divider = Callable[[Floats, Floats, Floats, int], tuple[Floats, Floats]]
+"""Cuts the arc from a start through a middle to an end, and divides each half into equal steps.
+Gives the points inside each half, from the middle outwards."""
+
+TEN_TWENTY = (
+    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz",
+    "P4", "P8", "O1", "O2",
+)  # fmt: skip
+
+_ROWS = (
+    "N", "NFp", "Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C", "CCP", "CP", "CPP", "P",
+    "PPO", "PO", "POO", "O", "OI", "I",
+)  # fmt: skip
+_COLUMNS = ("1h", "1", "3h", "3", "5h", "5", "7h", "7", "9h", "9")
+_OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
+
+
+def _left(row: str, column: str) -> str:
+    """From column 7 outwards, the central rows are temporal."""
+    return (row.replace("C", "T") if column[0] in "79" else row) + column
+
+
+def _right(label: str) -> str:
+    return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), label)
+
+
+def _arcs() -> Iterator[tuple[str, str, str, list[str], list[str]]]:
+    """Start, middle, end and the labels inside each half, in an order that can be computed."""
+
+    def mirrored(
+        start: str, middle: str, left: list[str]
+    ) -> tuple[str, str, str, list[str], list[str]]:
+        return start, middle, _right(start), left, [_right(label) for label in left]
+
+    front, back = _ROWS[9:0:-1], _ROWS[11:-1]
+    yield "Nz", "Cz", "Iz", [f"{row}z" for row in front], [f"{row}z" for row in back]
+    yield mirrored("T9", "Cz", [_left("C", column) for column in _COLUMNS[:-1]])
+    for level, column in enumerate(("9", "9h", "7")):
+        for pole, rows in ((_ROWS[level], _ROWS[3:10]), (_ROWS[-1 - level], _ROWS[-4:-11:-1])):
+            ring = [f"{pole}1h", f"{pole}1", *(_left(row, column) for row in rows)]
+            yield mirrored(f"T{column}", f"{pole}z", ring)
+    for row in _ROWS[3:-3]:
+        columns = ("1", "3", "5") if row in ("AFp", "POO") else _COLUMNS[:7]
+        if row != "C":
+            yield mirrored(_left(row, "7"), f"{row}z", [_left(row, c) for c in columns])
+
+
+def place_ten_five(known: dict[str, Floats], divide: Divider) -> dict[str, Floats]:
+    """All 329 positions from Nz, Iz, T9, T10 and Cz."""
+    points = dict(known)
+    for start, middle, end, first, second in _arcs():
+        halves = divide(points[start], points[middle], points[end], len(first) + 1)
+        points.update(zip([*first, *second], np.vstack(halves), strict=True))
+    return points
+
+
+@cache
+def system_labels(system: str) -> tuple[str, ...]:
+    """Of `10-20`, `10-10` or `10-5`: from front to back, and from left to right in each row."""
+    if system == "10-20":
+        return TEN_TWENTY
+    labels = []
+    for index, row in enumerate(_ROWS):
+        left = [_left(row, column) for column in _COLUMNS if _left(row, column) in on_sphere()]
+        if system == "10-10":
+            skipped = ("h", "1", "5") if row in ("AF", "PO") else ("h",)
+            left = [label for label in left if not label.endswith(skipped)]
+        if system == "10-5" or index % 2 == 0:
+            labels += [*left[::-1], f"{row}z", *map(_right, left)]
+    return tuple(labels)
+
+
+@cache
+def on_sphere() -> dict[str, Floats]:
+    """Unit directions, with Fpz, T7, Oz and T8 on the equator."""
+    out, down = np.cos(np.pi / 8), -np.sin(np.pi / 8)
+    known = {
+        "Nz": [0, out, down], "Iz": [0, -out, down], "T9": [-out, 0, down],
+        "T10": [out, 0, down], "Cz": [0, 0, 1.0],
+    }  # fmt: skip
+    return place_ten_five({name: np.array(point) for name, point in known.items()}, _divide_circle)
+
+
+def _divide_circle(start: Floats, middle: Floats, end: Floats, steps: int) -> tuple[Floats, Floats]:
+    axis = unit(np.cross(middle - start, end - middle))
+    centre = (middle @ axis) * axis
+    first, second = middle - centre, np.cross(axis, middle - centre)
+
+    def towards(point: Floats) -> Floats:
+        turns = np.arctan2(point @ second, point @ first) * np.arange(1, steps)[:, None] / steps
+        return centre + np.cos(turns) * first + np.sin(turns) * second
+
+    return towards(start), towards(end)
+
+
+def standard_label(name: str) -> str | None:
+    """The 10-5 label that a name stands for: any letter case, T3 for T7, or `T7/T3`."""
+    return _by_lower_case().get(name.lower().split("/")[0].removeprefix("eeg").strip(" _-."))
+
+
+@cache
+def _by_lower_case() -> dict[str, str]:
+    return {label.lower(): label for label in on_sphere()} | _OLD_NAMES
+
+
+def standard_directions(names: Sequence[str]) -> tuple[Ints, Floats]:
+    """Which names are 10-5 labels, and where those belong on the sphere."""
+    # BioSemi's C3 and a depth electrode's F4 are only the third and fourth of their bank.
+    banked = any(re.fullmatch(r"[CFPTO](1[3-9]|[2-9]\d)", name) for name in names)
+    labels = [None if banked else standard_label(name) for name in names]
+    known = np.flatnonzero([label is not None for label in labels])
+    return known, np.reshape([on_sphere()[label] for label in labels if label], (-1, 3))

@@ -1,0 +1,1 @@
+"""The style, templates and views that all figures and pages share."""

@@ -1,0 +1,46 @@
+"""Pages from each feature's templates. Everything is escaped, and nothing is fetched."""
+
+import base64
+import io
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from numpy.typing import NDArray
+
+from nhpgrid.core.version import __version__
+from nhpgrid.io.tsv import fixed
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(sorted(Path(__file__).parents[1].glob("*/templates"))),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["fixed"] = fixed
+    environment.globals.update(version=__version__)
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(f"{template}.html").render(values)
+
+
+def packed(values: NDArray[Any], dtype: str) -> str:
+    """An array for the page's script to unpack."""
+    return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
+
+
+def grey_image(shades: NDArray[Any]) -> str:
+    """A data URL of (rows, columns) shades from 0 to 1."""
+    from PIL import Image
+
+    content = io.BytesIO()
+    Image.fromarray((255 * shades.clip(0, 1)).astype(np.uint8)).save(content, "JPEG", quality=88)
+    return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()

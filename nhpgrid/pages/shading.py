@@ -1,0 +1,105 @@
+"""Shaded pictures of a surface, by casting a ray for each pixel."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nhpgrid.core.surface import Surface, vertex_normals
+from nhpgrid.core.vectors import NOSE, RIGHT, UP, Bools, Floats, Ints, dots, unit
+from nhpgrid.pages.style import INK, MUTED, mark_sides, note, panel, scale_bar
+
+Painter = Callable[[Floats, Floats, Ints], Floats]
+"""The RGB of points, from them, their normals and their faces."""
+
+_PIXELS = 420
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    title: str
+    across: Floats
+    up: Floats
+    sides: tuple[str, str]
+
+    @property
+    def axes(self) -> Floats:
+        """Rows: to the picture's right, to its top, and to the viewer."""
+        return np.array([self.across, self.up, np.cross(self.across, self.up)])
+
+
+TOP = View("from above", RIGHT, NOSE, ("Left", "Right"))
+LEFT_SIDE = View("left side", -NOSE, UP, ("Nose", "Back"))
+RIGHT_SIDE = View("right side", NOSE, UP, ("Back", "Nose"))
+BEHIND = View("from behind", RIGHT, UP, ("Left", "Right"))
+
+
+def three_views(
+    surface: Surface, upright: Floats, paint: Painter, frame: Floats
+) -> tuple[Figure, list[tuple[Axes, Floats]]]:
+    """Left, top and right at one scale, round the points `frame`; with each view's 3 x 3 axes."""
+    figure = Figure((12, 4.6))
+    panels: list[tuple[Axes, Floats]] = []
+    turned = frame @ upright[:3, :3].T
+    middle = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ upright[:3, :3]
+    half = 0.58 * float(np.ptp(turned, axis=0).max())
+    normals = vertex_normals(surface)
+    for place, view in enumerate((LEFT_SIDE, TOP, RIGHT_SIDE)):
+        axes, basis = (
+            panel(figure, place, (0, 0.12, 1, 0.87)),
+            view.axes @ upright[:3, :3],
+        )
+        x, y = basis[:2] @ middle
+        image = _shade(surface, normals, basis, middle, half, paint)
+        axes.imshow(
+            image,
+            extent=(x - half, x + half, y - half, y + half),
+            origin="lower",
+            interpolation="none",
+        )
+        axes.set_autoscale_on(False)
+        mark_sides(axes, *view.sides)
+        axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color=MUTED)
+        scale_bar(axes)
+        panels.append((axes, basis))
+    return figure, panels
+
+
+def _shade(
+    surface: Surface, normals: Floats, basis: Floats, middle: Floats, half: float, paint: Painter
+) -> Floats:
+    steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
+    origins = (
+        middle + 3 * half * basis[2] + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
+    )
+    hits = surface.scene.cast(origins, -basis[2])
+    seen = np.isfinite(hits.distance)
+    faces = hits.face[seen]
+    facing = unit(normals[surface.faces[faces]].sum(axis=1))
+    facing *= np.copysign(1, facing @ basis[2])[:, None]
+    light = unit(np.array([-0.35, 0.5, 1.0]) @ basis)
+    brightness = 0.5 + 0.53 * np.maximum(facing @ light, 0)
+    image = np.ones((_PIXELS, _PIXELS, 3))
+    points = origins[seen] - hits.distance[seen, None] * basis[2]
+    image[seen] = (paint(points, facing, faces) * brightness[:, None]).clip(0, 1)
+    return image
+
+
+def facing_viewer(normals: Floats, basis: Floats) -> Bools:
+    return np.asarray(dots(normals, basis[2]) > 0.15)
+
+
+def label_points(axes: Axes, flat: Floats, names: Sequence[str], size: float, lift: float) -> None:
+    for point, name in zip(flat, names, strict=True):
+        note(
+            axes,
+            name[:16],
+            point,
+            (0, lift),
+            ha="center",
+            va="center_baseline" if lift == 0 else "bottom",
+            size=size,
+            color=INK,
+        )

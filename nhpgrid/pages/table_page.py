@@ -1,0 +1,32 @@
+"""A page of a summary, a figure and tables."""
+
+from collections.abc import Sequence
+
+from matplotlib.figure import Figure
+
+from nhpgrid.pages.render import render
+from nhpgrid.pages.style import inline, svg_file
+
+PageTable = tuple[Sequence[str], Sequence[Sequence[str]]]
+
+
+def table_page(
+    kind: str,
+    title: str,
+    summary: list[str],
+    warnings: list[str],
+    figure: Figure | None,
+    caption: str,
+    tables: dict[str, PageTable],
+) -> str:
+    drawing = inline(svg_file(figure), "views") if figure else ""
+    return render(
+        "tables",
+        kind=kind,
+        title=title,
+        summary=summary,
+        warnings=warnings,
+        figure=drawing,
+        caption=caption,
+        tables=tables,
+    )

@@ -1,1 +1,0 @@
-"""Layouts to positions on a surface, and the checks of each hole."""

@@ -1,1 +1,0 @@
-"""A spec to a plan; the cache; the result folder."""

@@ -1,0 +1,1 @@
+"""The whole spec, its plan, the result folder, cohorts and the report."""

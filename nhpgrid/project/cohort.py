@@ -1,0 +1,127 @@
+"""Several subjects' plans side by side."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhpgrid.core.transform import Space, Transform
+from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.core.warning_log import gather_warnings, listing, warn
+from nhpgrid.coverage.methods.overlap import Overlap
+from nhpgrid.io.tsv import fixed, tsv_text
+from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.sites import Sites
+from nhpgrid.subject.methods.levelling import level_frame
+
+COLUMNS = (
+    "name", "subjects", "x", "y", "z", "sd_x", "sd_y", "sd_z", "spread", "thickness",
+    "sd_thickness", "flagged",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """What a cohort needs of one plan."""
+
+    subject: str
+    sites: Sites
+    surface: str
+    stereotaxic: bool
+    to_own_shape: Transform
+    """From the plan's frame to one that the head's shape alone defines."""
+    arc_lengths: dict[str, float]
+    overlaps: dict[str, Overlap]
+
+
+@dataclass(frozen=True, eq=False)
+class Cohort:
+    members: Sequence[Member]
+    frame: str
+    names: list[str]
+    points: Floats
+    """(subjects, electrodes, 3); NaN where a subject has no such site."""
+    rows: list[list[str]]
+
+
+def member_of(plan: Plan, overlaps: dict[str, Overlap]) -> Member:
+    subject, anatomy = plan.subject, plan.subject.anatomy
+    own_shape = subject.upright
+    if subject.frame.kind.stereotaxic and anatomy.brain and anatomy.mirror_plane:
+        with gather_warnings():
+            own_shape = Transform(
+                Space.PLAN, Space.UPRIGHT, level_frame(anatomy.brain, anatomy.mirror_plane)
+            )
+    flags = plan.flags
+    sites = replace(plan.sites, flags=tuple(flags.get(name, {}) for name in plan.sites.names))
+    return Member(
+        plan.spec.subject.id, sites, plan.surface, subject.frame.kind.stereotaxic, own_shape,
+        plan.arc_lengths, overlaps,
+    )  # fmt: skip
+
+
+def pool(members: Sequence[Member]) -> Cohort:
+    stereotaxic = all(member.stereotaxic for member in members)
+    if len(surfaces := sorted({member.surface for member in members})) > 1:
+        warn(f"The cohort mixes electrodes on the {' and the '.join(surfaces)}.")
+    names = list(dict.fromkeys(name for member in members for name in member.sites.names))
+    column = {name: index for index, name in enumerate(names)}
+    # x, y, z, thickness, ap, ml, flagged
+    values = np.full((len(members), len(names), 7), np.nan)
+    for row, member in zip(values, members, strict=True):
+        sites = member.sites
+        points = sites.points if stereotaxic else member.to_own_shape.points(sites.points)
+        flagged = [bool(flags) for flags in sites.flags]
+        own = np.column_stack([points, sites.thickness, sites.coordinates, flagged])
+        row[[column[name] for name in sites.names]] = own
+    mean, sd, count = _statistics(values)
+    if unlike := [names[i] for i in np.flatnonzero((sd[:, 4:6] > 0.01).any(axis=1))]:
+        warn(f"The subjects' layouts put {listing(unlike)} at different (ap, ml).")
+    spread = np.sqrt((sd[:, :3] ** 2).sum(axis=1))
+    numbers = np.column_stack([mean[:, :3], sd[:, :3], spread, mean[:, 3], sd[:, 3]])
+    rows = [
+        [name, str(count[i, 0]), *map(fixed, numbers[i]), f"{np.nansum(values[:, i, 6]):.0f}"]
+        for i, name in enumerate(names)
+    ]
+    frame = "stereotaxic" if stereotaxic else "each head levelled and centred by its own shape"
+    return Cohort(members, frame, names, values[..., :3], rows)
+
+
+def _statistics(values: Floats) -> tuple[Floats, Floats, Ints]:
+    """Mean, sample standard deviation and count over the first axis, NaN aside."""
+    count = np.isfinite(values).sum(axis=0)
+    mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
+    squares = np.nansum((values - mean) ** 2, axis=0)
+    return mean, np.sqrt(squares / np.where(count > 1, count - 1, np.nan)), count
+
+
+def cohort_tables(cohort: Cohort) -> dict[str, str]:
+    tables = {"cohort.tsv": tsv_text(COLUMNS, cohort.rows)}
+    by_atlas = defaultdict(list)
+    for member in cohort.members:
+        for atlas, overlap in member.overlaps.items():
+            by_atlas[atlas].append(overlap)
+    return tables | {f"cohort.coverage.{a}.tsv": _coverage_text(o) for a, o in by_atlas.items()}
+
+
+def _coverage_text(overlaps: list[Overlap]) -> str:
+    """A subject that has the electrode and the region, but no overlap of them, counts as 0."""
+    electrodes = list(dict.fromkeys(name for each in overlaps for name in each.electrodes))
+    regions = sorted({region for each in overlaps for region in each.regions})
+    shares = np.full((len(overlaps), len(electrodes), len(regions), 2), np.nan)
+    for own, each in zip(shares, overlaps, strict=True):
+        cells = np.ix_(
+            list(map(electrodes.index, each.electrodes)), list(map(regions.index, each.regions))
+        )
+        own[cells] = np.stack([each.percent_of_region, each.percent_of_electrode], axis=-1)
+    mean, sd, count = _statistics(shares)
+    rows = [
+        [electrodes[e], regions[r], str(count[e, r, 0])]
+        + [fixed(figure[e, r, k], 2) for k in (0, 1) for figure in (mean, sd)]
+        for e, r in np.argwhere(mean[..., 0] > 0)
+    ]
+    header = (
+        "electrode region subjects percent_of_region sd_region percent_of_electrode sd_electrode"
+    )
+    return tsv_text(header.split(), rows)

@@ -1,0 +1,127 @@
+"""plan.json: one model that writes it and reads it."""
+
+import json
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats
+from nhpgrid.io.text import read_json
+from nhpgrid.project.result_folder import require_whole
+from nhpgrid.subject.methods.frame import Frame, FrameKind
+
+FORMAT_VERSION = 1
+
+Number = Annotated[float, Field(gt=-1e9, lt=1e9)]
+Triple = tuple[Number, Number, Number]
+MatrixRow = tuple[Number, Number, Number, Number]
+Matrix = tuple[MatrixRow, MatrixRow, MatrixRow, MatrixRow]
+
+
+class Record(BaseModel):
+    """Keys that a later release adds are passed over."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class FrameRecord(Record):
+    kind: str
+    stereotaxic: bool
+    description: str
+
+
+class AlignmentRecord(Record):
+    skull_to_brain: Matrix
+    rms: float
+    gap: float
+    moved: float
+    turn_degrees: float
+
+
+class SpacingRecord(Record):
+    least: float
+    mean: float
+    most: float
+    variation: float
+
+
+class TouchedRecord(Record):
+    matrix: Matrix = Field(description="From the plan's frame to the head as it sits in the rig.")
+    errors: dict[str, float] = Field(min_length=1)
+    shift: float
+
+
+class PlanRecord(Record):
+    """An nhpgrid plan. Points are RAS mm, in the plan's frame unless their key says otherwise."""
+
+    format_version: int
+    program_version: str
+    spec: dict[str, Any] = Field(description="With its defaults filled in: see spec.schema.json.")
+    input_hashes: dict[str, str]
+    frame: FrameRecord
+    scan_to_frame: Matrix
+    landmarks: dict[str, Triple]
+    landmarks_in_scan: dict[str, Triple]
+    suggested_landmarks: tuple[str, ...]
+    arc_lengths: dict[str, float]
+    cz_steps: int | None = None
+    electrodes_on: Literal["skull", "scalp", "brain"]
+    skull: Literal["scanned", "estimated", "none"]
+    bone_threshold: float | None = None
+    skull_alignment: AlignmentRecord | None = None
+    spacing: SpacingRecord | None = None
+    stereotax: str | None = Field(None, description="How to read stereotax.tsv.")
+    touched: TouchedRecord | None = None
+    coverage: dict[str, Any] | None = None
+    flags: dict[str, dict[str, str]]
+    warnings: list[str]
+    files: list[str] = Field(
+        description="Those that the plan wrote, and that the next may replace."
+    )
+
+    @property
+    def subject_name(self) -> str:
+        return str(self.spec["subject"].get("name") or self.spec["subject"]["id"])
+
+    @property
+    def hole_depth(self) -> float:
+        return float(self.spec["electrode"]["hole_depth"])
+
+    @property
+    def plan_frame(self) -> Frame:
+        kind = FrameKind.named(self.frame.kind)
+        if kind.stereotaxic != self.frame.stereotaxic:
+            kind = FrameKind.SCAN
+        return Frame.of(kind, np.array(self.scan_to_frame))
+
+    @property
+    def landmark_points(self) -> dict[str, Floats]:
+        return {name: np.array(point) for name, point in self.landmarks.items()}
+
+    def text(self) -> str:
+        content = {key: value for key, value in self.model_dump().items() if value is not None}
+        text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
+        # A point on one line reads and diffs better.
+        return (
+            re.sub(r"\[\n[-\d.,e\s]+\]", lambda m: f"[{' '.join(m[0][1:-1].split())}]", text) + "\n"
+        )
+
+
+def read_plan_record(path: Path) -> PlanRecord:
+    require_whole(path.parent)
+    content = read_json(path)
+    try:
+        if content["format_version"] > FORMAT_VERSION:
+            raise NhpgridError("A later nhpgrid wrote it.", "Upgrade nhpgrid.", path)
+        record = PlanRecord.model_validate(content)
+        # These stand inside the spec, which the model does not look into.
+        _ = record.subject_name, record.hole_depth
+    except (AttributeError, KeyError, OverflowError, TypeError, ValidationError, ValueError):
+        raise NhpgridError(
+            "It is damaged, or is not a plan of nhpgrid's.", "Run `nhpgrid plan` again.", path
+        ) from None
+    return record

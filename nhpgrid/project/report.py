@@ -1,0 +1,129 @@
+"""A plan's report.html, and its figures for papers."""
+
+from collections import defaultdict
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+import yaml
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.vectors import Floats, unit
+from nhpgrid.coverage.figures import cortex_figure, region_bars
+from nhpgrid.coverage.mapping import Coverage
+from nhpgrid.io.files import Files
+from nhpgrid.montages.layout import to_directions
+from nhpgrid.montages.ten_five import on_sphere
+from nhpgrid.pages.render import render
+from nhpgrid.pages.style import inline, png_file, svg_file
+from nhpgrid.project.planner import Plan
+from nhpgrid.project.recording import resolved_spec
+from nhpgrid.project.scene import scene_data
+from nhpgrid.sites.cuts import electrode_cuts
+from nhpgrid.sites.flat_map import map_figure
+from nhpgrid.sites.head_figure import head_figure
+from nhpgrid.sites.methods.flags import FLAGS
+from nhpgrid.sites.methods.scalp_metric import ScalpMetric, scalp_labels
+from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
+from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
+from nhpgrid.subject.scan_files import load_ct
+from nhpgrid.surgery import settings as surgery
+
+
+def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> Files:
+    figures = {
+        "map": _map(plan),
+        "sagittal": sagittal_figure(plan),
+        "head": head_figure(plan),
+    }
+    if coverage:
+        figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
+        if coverage.sensitivity:
+            figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
+    svgs = {name: svg_file(figure) for name, figure in figures.items()}
+    written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
+    written |= {f"figures/{name}.png": png_file(figure) for name, figure in figures.items()}
+    sites, settings = plan.sites, plan.surgery.rows if plan.surgery else []
+    page = render(
+        "plan",
+        plan=plan,
+        spec=plan.spec,
+        subject=plan.subject,
+        FLAGS=FLAGS,
+        sites=sites,
+        flagged=_by_flag(plan),
+        flags=plan.flags,
+        warnings=warnings,
+        first_chosen=_most_worth_a_look(plan),
+        figures={name: inline(svg, name) for name, svg in svgs.items()},
+        scene=scene_data(plan),
+        cuts=electrode_cuts(
+            plan, load_ct(plan.source, plan.subject.anatomy) if plan.surface == "skull" else None
+        ),
+        settings={row[0]: dict(zip(surgery.COLUMNS, row, strict=True)) for row in settings},
+        spacing=spacing_of(sites.points),
+        neighbours=nearest_neighbours(sites.points)[0],
+        bone=_range(sites.thickness),
+        on_brain=not isinstance(plan.metric, ScalpMetric),
+        coverage=coverage,
+        bars={name: region_bars(plan, o) for name, o in coverage.overlaps.items()}
+        if coverage
+        else {},
+        spec_text=yaml.safe_dump(
+            resolved_spec(plan), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        hashes=plan.source.hashes(),
+        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
+    )
+    return written | {"report.html": page}
+
+
+def _most_worth_a_look(plan: Plan) -> int:
+    """The electrode with the gravest flag; else that on the thinnest bone; else the topmost."""
+    for entries in _by_flag(plan).values():
+        return int(entries[0]["index"])
+    if np.isnan(plan.sites.thickness).all():
+        return int(np.nan_to_num(plan.sites.normals @ plan.subject.upright.matrix[2, :3]).argmax())
+    return int(np.nan_to_num(plan.sites.thickness, nan=np.inf).argmin())
+
+
+def _range(values: Floats) -> tuple[float, float] | None:
+    known = values[np.isfinite(values)]
+    return (float(known.min()), float(known.max())) if len(known) else None
+
+
+def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    rows, grouped = {name: i for i, name in enumerate(plan.sites.names)}, defaultdict(list)
+    for name, flags in plan.flags.items():
+        for word, why in flags.items():
+            grouped[word].append({"index": rows[name], "name": name, "why": why})
+    return {word: grouped[word] for word in FLAGS if word in grouped}
+
+
+def _map(plan: Plan) -> Figure:
+    sites, flags = plan.sites, plan.flags
+    directions = to_directions(*sites.coordinates.T)
+    if isinstance(plan.metric, ScalpMetric):
+        labels = scalp_labels(plan.layout)
+        directions = np.array([on_sphere()[label] if label else [np.nan] * 3 for label in labels])
+        quarter = 0.4 * plan.arc_lengths["lpa_rpa"]
+    else:
+        row = plan.metric.row(0.5)
+        quarter = (row[0].length + row[1].length) / 2 if row else 0
+    fixed = np.isnan(directions[:, 0])
+    directions[fixed] = _rough_directions(plan, sites.points[fixed])
+    return map_figure(sites.names, directions, [name in flags for name in sites.names], quarter)
+
+
+def _rough_directions(plan: Plan, points: Floats) -> Floats:
+    """Where points with no (ap, ml) would be if the head were the map's sphere."""
+    midline, ring = metric_lines(plan)
+    upright = plan.subject.upright.matrix
+    back, front = ring[ring[:, 1].argmin()], ring[ring[:, 1].argmax()]
+    forward = unit((front - back) * [0, 1, 1])
+    axes = np.array([[1, 0, 0], forward, np.cross([1, 0, 0], forward)])
+    middle = (back + front) / 2 * [0, 1, 1]
+    radii = np.abs((np.vstack([midline, ring]) - middle) @ axes.T).max(axis=0)
+    return unit((transform_points(upright, points) - middle) @ axes.T / radii)

@@ -1,0 +1,98 @@
+"""What the report's 3D view draws, small enough to mail."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import to_hex
+
+from nhpgrid.core.matrices import transform_directions, transform_points
+from nhpgrid.core.surface import Surface, area_vectors, vertex_normals, with_vertices
+from nhpgrid.core.vectors import Floats, lengths, unit
+from nhpgrid.pages import style
+from nhpgrid.pages.meshes import mesh_data, reduced
+from nhpgrid.pages.render import packed
+from nhpgrid.project.planner import Plan
+from nhpgrid.sites.head_figure import thickness_scale, vault_thickness
+from nhpgrid.sites.methods.outer_table import cone
+from nhpgrid.sites.sagittal import LANDMARK_NAMES, metric_lines
+
+
+def scene_data(plan: Plan) -> dict[str, Any]:
+    subject, anatomy, sites = plan.subject, plan.subject.anatomy, plan.sites
+    upright, meshes = subject.upright.matrix, []
+    if anatomy.brain:
+        brain = reduced(anatomy.brain.surface, 5000)
+        meshes.append(mesh_data(brain, upright) | {"layer": "brain", "colour": style.BRAIN})
+    if anatomy.skull:
+        meshes.append(
+            _skull_data(plan, anatomy.skull.surface) | {"layer": "skull", "colour": style.BONE}
+        )
+    if anatomy.scalp:
+        scalp = reduced(anatomy.scalp, 15_000)
+        meshes.append(mesh_data(scalp, upright) | {"layer": "scalp", "colour": style.SKIN})
+    for zone in plan.zones:
+        shape = reduced(zone.shape.surface, 6000 // len(plan.zones) + 200)
+        meshes.append(mesh_data(shape, upright) | {"layer": "zones", "colour": style.PURPLE})
+    midline, ring = metric_lines(plan)
+    flags = plan.flags
+    electrodes = [
+        {
+            "index": int(i),
+            "name": sites.names[i],
+            "point": _listed(transform_points(upright, sites.points[i])),
+            "normal": _listed(transform_directions(upright, sites.normals[i])),
+            "flagged": sites.names[i] in flags,
+        }
+        for i in np.flatnonzero(sites.placed)
+    ]
+    return {
+        "meshes": meshes,
+        "surface": plan.surface,
+        "midline": _listed(midline),
+        "circumference": _listed(ring),
+        "landmarks": [
+            {"name": LANDMARK_NAMES[key], "point": _listed(transform_points(upright, point))}
+            for key, point in plan.landmarks.items()
+            if key != "cz"
+        ],
+        "electrodes": electrodes,
+        "thickest": thickness_scale(plan),
+        "thicknessColours": [to_hex(style.THICKNESS(x)) for x in np.linspace(0, 1, 9)],
+        "unknownColour": style.UNKNOWN,
+        "bar": style.round_length(float(np.ptp(ring, axis=0).max()) / 6),
+    }
+
+
+def _skull_data(plan: Plan, skull: Surface) -> dict[str, Any]:
+    outside = _outside(reduced(skull, 30_000), skull)
+    data, most = mesh_data(outside, plan.subject.upright.matrix), thickness_scale(plan)
+    if most and plan.subject.anatomy.brain:
+        normals = vertex_normals(outside)
+        above = outside.vertices + 0.02 * plan.subject.anatomy.brain.size * normals
+        drop = np.minimum(skull.scene.cast(above, -normals).distance, 1e6)
+        thickness = vault_thickness(plan, above - drop[:, None] * normals, normals)
+        data["thickness"] = packed(
+            np.nan_to_num((254 * thickness / most).clip(0, 254), nan=255), "u1"
+        )
+    return data
+
+
+def _outside(coarse: Surface, fine: Surface) -> Surface:
+    """Less the inner table, which only clouds a see-through skull; wound outwards."""
+    areas = area_vectors(coarse)
+    normals, lift = unit(areas), 0.4 * np.sqrt(np.median(lengths(areas)))
+    middles = coarse.vertices[coarse.faces].mean(axis=1)
+    front, back = (
+        (~fine.scene.blocked((middles + lift * n)[:, None], cone(n, np.array([50.0]), 6))).sum(
+            axis=1
+        )
+        for n in (normals, -normals)
+    )
+    faces = np.where((front >= back)[:, None], coarse.faces, coarse.faces[:, ::-1])
+    seen = np.zeros(len(coarse.vertices), bool)
+    seen[faces[np.maximum(front, back) > 0]] = True
+    return with_vertices(Surface(coarse.vertices, faces), seen | (not seen.any()))
+
+
+def _listed(points: Floats) -> Any:
+    return points.round(3).tolist()

@@ -1,0 +1,1 @@
+"""A layout on a subject: where each electrode goes, and whether its hole is safe."""

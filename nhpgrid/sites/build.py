@@ -1,0 +1,105 @@
+"""A spec's sites on its subject: lay out the metric, place, then check."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from nhpgrid.core.progress import Progress
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.montages.layout import Electrode, Layout
+from nhpgrid.sites.layouts import resolve_layout
+from nhpgrid.sites.methods.brain_metric import BrainMetric, build_metric
+from nhpgrid.sites.methods.check import check, with_checks
+from nhpgrid.sites.methods.place import Projector, place_on_brain_metric
+from nhpgrid.sites.methods.scalp_metric import (
+    ScalpMetric,
+    build_scalp_metric,
+    place_on_scalp_metric,
+    scalp_labels,
+)
+from nhpgrid.sites.methods.site_plan import SitePlan
+from nhpgrid.sites.methods.sites import Hole, SurfaceName
+from nhpgrid.sites.spec import SitesSpec
+from nhpgrid.sites.zones import resolve_zones
+from nhpgrid.subject.methods.frame import Frame
+from nhpgrid.subject.methods.subject import Anatomy, Subject
+
+
+def plan_sites(
+    source: SpecFile[SitesSpec], subject: Subject, layout: Layout, progress: Progress
+) -> SitePlan:
+    """`layout` is that of `check_layout`."""
+    spec, anatomy = source.spec, subject.anatomy
+    metric, zones = lay_out_metric(source, subject), resolve_zones(source, subject.frame)
+    hole = Hole(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
+    progress("Placing and checking the electrodes", 0.55)
+    if isinstance(metric, BrainMetric):
+        projector = Projector(anatomy, metric, _surface(spec, anatomy), spec.projection)
+        if spec.layout.channels:
+            progress("Designing an even grid", 0.55)
+            layout = _layout(source, lambda channels: _even_grid(projector, channels))
+        placed = place_on_brain_metric(projector, _in_frame(layout, subject.frame), hole)
+    else:
+        assert anatomy.scalp
+        placed = place_on_scalp_metric(
+            anatomy.scalp, metric, _in_frame(layout, subject.frame), hole
+        )
+    sites = with_checks(placed, check(subject, placed, zones))
+    return SitePlan(subject, metric, layout, placed.surface, hole, zones, sites)
+
+
+def lay_out_metric(source: SpecFile[SitesSpec], subject: Subject) -> BrainMetric | ScalpMetric:
+    entry, anatomy, marks = source.spec.metric, subject.anatomy, subject.landmarks
+    with source.blame("landmarks"):
+        if entry.kind == "scalp":
+            assert anatomy.scalp
+            return build_scalp_metric(anatomy.scalp, marks)
+        assert anatomy.brain
+        return build_metric(anatomy.brain.surface, marks["tf"], marks["fp"], entry.oz, entry.fpz)
+
+
+def check_layout(source: SpecFile[SitesSpec]) -> Layout:
+    """The layout, with an even grid's electrodes named but not yet placed."""
+
+    def names_only(channels: int) -> Layout:
+        return Layout(tuple(Electrode(str(n + 1), 0.5, 0) for n in range(channels)))
+
+    layout = _layout(source, names_only)
+    if source.spec.metric.kind == "scalp":
+        with source.blame("layout"):
+            scalp_labels(layout)
+    return layout
+
+
+def _layout(source: SpecFile[SitesSpec], design: Callable[[int], Layout]) -> Layout:
+    default = source.spec.default_layout
+    with source.blame("layout"):
+        return resolve_layout(source.spec.layout, default, source.locate, source.file, design)
+
+
+def _even_grid(projector: Projector, channels: int) -> Layout:
+    from nhpgrid.sites.methods.even_grid import design_even_grid
+
+    return design_even_grid(lambda ap, ml: projector.locate(ap, ml)[2], channels)
+
+
+def _surface(spec: SitesSpec, anatomy: Anatomy) -> SurfaceName:
+    if anatomy.skull and spec.electrode.surface != "scalp":
+        return "skull"
+    if anatomy.scalp:
+        return "scalp"
+    warn(
+        "There is no skull, so positions are on the brain's surface and bone thickness is "
+        "unknown. `skull: {offset: mm}` gives an estimated skull."
+    )
+    return "brain"
+
+
+def _in_frame(layout: Layout, frame: Frame) -> Layout:
+    def moved(each: Electrode) -> Electrode:
+        x, y, z = frame.from_scan.points(np.array(each.point)).tolist()
+        return replace(each, point=(x, y, z))
+
+    return Layout(tuple(moved(each) if each.point else each for each in layout.electrodes))

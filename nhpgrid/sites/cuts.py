@@ -1,0 +1,78 @@
+"""A cut through the head along each electrode's axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.section import section_segments
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import RIGHT, UP, Floats, unit
+from nhpgrid.core.volume import Volume
+from nhpgrid.pages.render import grey_image
+from nhpgrid.pages.style import round_length
+from nhpgrid.sites.methods.site_plan import SitePlan
+
+MOST_CUTS = 400
+
+_PIXELS = 128
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Drawn in a box from -50 to 50, with the site in the middle and the right on the right."""
+
+    index: int
+    image: str | None
+    bone: str
+    brain: str
+    """SVG paths."""
+    lean: float
+    """Degrees clockwise from straight up to the normal."""
+    top: str
+    per_mm: float
+    bar_mm: float
+
+
+def electrode_cuts(plan: SitePlan, ct: Volume | None) -> list[Cut]:
+    """Each in the plane that holds the electrode's axis and the left-right axis.
+
+    The CT is in the plan's frame.
+    """
+    anatomy, sites, hole = plan.subject.anatomy, plan.sites, plan.hole
+    if plan.surface != "skull" or anatomy.skull is None or anatomy.brain is None:
+        return []
+    half = max(0.2 * anatomy.brain.size, 1.5 * hole.diameter, 2 * hole.depth)
+    steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
+    if ct and anatomy.bone_threshold is not None:
+        soft = float(
+            np.median(
+                ct.nearest_values(anatomy.brain.centre + np.eye(3), anatomy.bone_threshold - 1)
+            )
+        )
+        contrast = max(anatomy.bone_threshold - soft, 1e-9)
+    placed = sorted(np.flatnonzero(sites.placed), key=lambda i: not sites.flags[i])
+    cuts = []
+    for index in sorted(placed[:MOST_CUTS]):
+        site, normal = sites.points[index], sites.normals[index]
+        rise = unit(normal * [0, 1, 1] + 1e-6 * UP)
+        rise = rise * (-1 if rise[2] < -0.7 else 1)
+        plane, image = np.array([RIGHT, -rise]), None
+        if ct:
+            points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
+            image = grey_image(
+                0.18 + 0.27 * (ct.interpolated(points, soft - contrast) - soft) / contrast
+            )
+        bone = "" if ct else _outline(anatomy.skull.surface, site, plane, half)
+        top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
+        lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
+        brain = _outline(anatomy.brain.surface, site, plane, half)
+        cuts.append(
+            Cut(int(index), image, bone, brain, lean, top, 50 / half, round_length(half / 2))
+        )
+    return cuts
+
+
+def _outline(surface: Surface, site: Floats, plane: Floats, half: float) -> str:
+    segments = (section_segments(surface, site, np.cross(*plane))[0] - site) @ plane.T * 50 / half
+    near = segments[np.abs(segments).max(axis=2).min(axis=1) < 60].reshape(-1, 4)
+    return "".join("M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*ends) for ends in near)

@@ -1,0 +1,82 @@
+"""The head with its electrodes, as a still picture."""
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize, to_rgb
+from matplotlib.figure import Figure
+
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.pages.shading import facing_viewer, label_points, three_views
+from nhpgrid.pages.style import (
+    BLUE,
+    BONE,
+    BRAIN,
+    SKIN,
+    THICKNESS,
+    VERMILLION,
+    round_length,
+    styled,
+)
+from nhpgrid.sites.methods.footprint import bone_depth
+from nhpgrid.sites.methods.site_plan import SitePlan
+
+
+def outer_surface(plan: SitePlan) -> tuple[Surface, str]:
+    """What the electrodes are on, and its colour."""
+    anatomy = plan.subject.anatomy
+    if plan.surface == "skull" and anatomy.skull:
+        return anatomy.skull.surface, BONE
+    if plan.surface == "scalp" and anatomy.scalp:
+        return anatomy.scalp, SKIN
+    assert anatomy.brain
+    return anatomy.brain.surface, BRAIN
+
+
+def thickness_scale(plan: SitePlan) -> float | None:
+    """The mm at the top of the colour scale; None if the plan knows no thickness."""
+    brain = plan.subject.anatomy.brain
+    if brain is None or np.isnan(plan.sites.thickness).all():
+        return None
+    return 6 * round_length(brain.size / 45)
+
+
+def vault_thickness(plan: SitePlan, points: Floats, normals: Floats) -> Floats:
+    """At points of the skull; NaN where the bone is not over the brain."""
+    skull, brain = plan.subject.anatomy.skull, plan.subject.anatomy.brain
+    assert skull and brain
+    over_brain = brain.surface.scene.cast(points, -normals).distance < 0.3 * brain.size
+    return np.where(over_brain, bone_depth(skull, brain, points, normals), np.nan)
+
+
+@styled()
+def head_figure(plan: SitePlan) -> Figure:
+    (surface, colour), most, sites = outer_surface(plan), thickness_scale(plan), plan.sites
+
+    def paint(points: Floats, normals: Floats, _: Ints) -> Floats:
+        if most is None:
+            return np.array(to_rgb(colour))
+        return np.asarray(THICKNESS(vault_thickness(plan, points, normals) / most)[:, :3])
+
+    frame = surface.vertices[:: max(len(surface.vertices) // 5000, 1)]
+    figure, panels = three_views(surface, plan.subject.upright.matrix, paint, frame)
+    flags = plan.flags
+    flagged = np.array([name in flags for name in sites.names])
+    size = float(np.clip(45 / np.sqrt(len(flagged)), 2.5, 7))
+    for axes, basis in panels:
+        flat, seen = sites.points @ basis[:2].T, facing_viewer(sites.normals, basis)
+        axes.plot(*flat[seen & ~flagged].T, "o", color=BLUE, mec="white", mew=0.6, ms=size)
+        axes.plot(*flat[seen & flagged].T, "D", color=VERMILLION, mec="white", mew=0.6, ms=size)
+        named = np.flatnonzero(seen & (sites.normals @ basis[2] > 0.3) & (len(flagged) <= 140))
+        label_points(axes, flat[named], [sites.names[i] for i in named], size + 1, size / 2)
+    if most:
+        scale = ScalarMappable(Normalize(0, most), THICKNESS)
+        bar = figure.colorbar(
+            scale,
+            figure.add_axes((0.42, 0.06, 0.25, 0.025)),
+            orientation="horizontal",
+            extend="max",
+        )
+        bar.outline.set(visible=False)
+        figure.text(0.41, 0.06, "Bone thickness, mm", ha="right")
+    return figure

@@ -1,0 +1,116 @@
+"""The spec's layout, and layout files."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_EVEN_GRID
+from nhpgrid.io.electrodes.shorthand import parse_row
+from nhpgrid.io.yaml_model import (
+    AxisCode,
+    FileName,
+    FormatVersion,
+    Label,
+    OneOrMany,
+    Point,
+    Section,
+    Units,
+)
+from nhpgrid.montages.layout import metric_fault
+
+
+def _shorthand_rows(value: Any) -> Any:
+    """Rows may be `"2,2"`, `[2, 2]`, or run together as YAML reads `[2,2, 4,3]`."""
+    items = value.replace(", ", ",").split() if isinstance(value, str) else value
+    if not isinstance(items, list):
+        return value
+    rows = [",".join(map(str, item)) if isinstance(item, list) else str(item) for item in items]
+    paired: list[str] = []
+    for row in rows:
+        if paired and paired[-1].isdigit() and row.isdigit():
+            paired[-1] += f",{row}"
+        else:
+            paired.append(row)
+    try:
+        return [parse_row(row) for row in paired]
+    except NhpgridError as error:
+        raise ValueError(str(error)) from None
+
+
+Shorthand = Annotated[
+    list[tuple[int, int]],
+    BeforeValidator(_shorthand_rows),
+    WithJsonSchema({"type": ["array", "string"], "description": "Rows n,m from back to front."}),
+]
+
+
+class Place(Section):
+    """[ap, ml] in the metric, or {mm: [x, y, z]} in the scan's own coordinates."""
+
+    short_forms = [{"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}]
+
+    ap: float | None = None
+    ml: float | None = None
+    mm: Point | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        # Three numbers could as well be two with a decimal comma, so they are not taken for mm.
+        if not isinstance(value, list) or len(value) != 2:
+            raise ValueError("Write [ap, ml], or {mm: [x, y, z]} for a point fixed in mm.")
+        return {"ap": value[0], "ml": value[1]}
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if self.mm and self.ap is None and self.ml is None:
+            return self
+        if self.mm or self.ap is None or self.ml is None:
+            raise ValueError("Give both ap and ml, or else mm alone.")
+        if fault := metric_fault(self.ap, self.ml):
+            raise ValueError(fault)
+        return self
+
+
+class Electrodes(Section):
+    shorthand: Shorthand | None = None
+    electrodes: dict[Label, Place] | None = None
+
+
+class LayoutFile(Electrodes):
+    """An nhpgrid layout."""
+
+    version: FormatVersion = 1
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.shorthand) == bool(self.electrodes):
+            raise ValueError("Give either `shorthand` or `electrodes`.")
+        return self
+
+
+class LayoutSpec(Electrodes):
+    """Where the electrodes start from, then changes in the order select, drop, rename, add."""
+
+    short_forms = [{"type": "string"}]
+
+    base: FileName | None = Field(None, description="A built-in layout's name, or a file.")
+    channels: int | None = Field(None, ge=1, le=MAX_EVEN_GRID, description="Design an even grid.")
+    format: str | None = Field(None, description="Of the file, if its name does not tell.")
+    axes: AxisCode | None = Field(None, description="Of the file.")
+    units: Units | None = Field(None, description="Of the file.")
+    select: OneOrMany[Label] | None = None
+    drop: OneOrMany[Label] = []
+    rename: dict[Label, Label] = {}
+    add: dict[Label, Place] = {}
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"base" if isinstance(value, str) else "shorthand": value}
+
+    @model_validator(mode="after")
+    def _one_start(self) -> Self:
+        starts = (self.base, self.shorthand, self.electrodes, self.channels)
+        if sum(start is not None for start in starts) > 1:
+            raise ValueError("Give only one of base, shorthand, electrodes and channels.")
+        return self

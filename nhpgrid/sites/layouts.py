@@ -1,0 +1,54 @@
+"""The spec's layout: where it starts from, and the changes made to it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
+from nhpgrid.montages.cap import layout_of
+from nhpgrid.montages.layout import Layout
+from nhpgrid.sites.electrode_sets import find_layout, load_electrodes
+from nhpgrid.sites.layout_files import checked_layout, electrodes_at, listed_layout
+from nhpgrid.sites.layout_spec import LayoutSpec
+
+
+def resolve_layout(
+    entry: LayoutSpec,
+    default: str,
+    locate: Callable[[str], Path],
+    require: Callable[[str], Path],
+    design: Callable[[int], Layout],
+) -> Layout:
+    if entry.channels:
+        layout = design(entry.channels)
+    elif entry.shorthand is not None or entry.electrodes is not None:
+        layout = listed_layout(entry)
+    else:
+        name = entry.base or default
+        path = find_layout(name, locate) or require(name)
+        with blame(path):
+            layout = layout_of(load_electrodes(path, entry.format, entry.axes, entry.units))
+    return _changed(layout, entry)
+
+
+def _changed(layout: Layout, entry: LayoutSpec) -> Layout:
+    if entry.select is None and not (entry.drop or entry.rename or entry.add):
+        return layout
+    kept = {electrode.name: electrode for electrode in layout.electrodes}
+    if entry.select is not None:
+        kept = {name: kept[name] for name in _known(entry.select, kept, "select")}
+    dropped = set(_known(entry.drop, layout.names, "drop"))
+    kept = {name: electrode for name, electrode in kept.items() if name not in dropped}
+    for old, new in zip(_known(entry.rename, kept, "rename"), entry.rename.values(), strict=True):
+        kept[old] = replace(kept[old], name=new, renamed_from=old)
+    return checked_layout([*kept.values(), *electrodes_at(entry.add)])
+
+
+def _known(wanted: Iterable[str], names: Iterable[str], key: str) -> list[str]:
+    known = dict.fromkeys(names)
+    for name in wanted:
+        if name not in known:
+            raise NhpgridError(
+                f"`{key}` names '{name}', which the layout lacks.", did_you_mean(name, known)
+            )
+    return list(wanted)

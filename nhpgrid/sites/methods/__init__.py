@@ -1,0 +1,1 @@
+"""The two metrics, placing and checking. No files, no printing."""

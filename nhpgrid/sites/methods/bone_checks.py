@@ -1,0 +1,91 @@
+"""Whether the bone at each site can take its hole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.rays import STEP_OFF
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import warn
+from nhpgrid.sites.methods.findings import Finding, share_finding
+from nhpgrid.sites.methods.footprint import Footprints, bone_depth, sample_footprints
+from nhpgrid.sites.methods.outer_table import vault_rays
+from nhpgrid.sites.methods.sites import Hole, PlacedSites
+from nhpgrid.subject.methods.tissues import Brain, Skull
+
+_MOST_RELIEF = 1 / 6
+"""Of the diameter: how far from flat the seat may be. That is 0.5 mm under a 3 mm electrode."""
+_DRILL_LIFT = 0.3
+"""Of the radius: the drill's way is searched from this height, clear of the seat's roughness."""
+_SECOND_TABLE_SHARE = 0.3
+"""Of the rays through the vault: more than ridges and arches alone would stop a second time."""
+
+
+@dataclass(frozen=True, eq=False)
+class BoneChecks:
+    findings: tuple[Finding, ...]
+    thickness: Floats
+    least_thickness: Floats
+
+
+def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
+    hole, up = sites.hole, sites.normals[:, None]
+    prints = sample_footprints(skull.surface, sites.points, sites.normals, hole.radius)
+    bone = bone_depth(skull, brain, prints.points, up)
+    if not (two_tables := _has_inner_table(skull, brain)):
+        warn("The skull has no inner table, so bone thickness is unknown.")
+        bone[:] = np.nan
+    to_brain = brain.surface.scene.cast(prints.points, -up).distance
+    # The hole's floor is flat, so bone that stands above the site does not count.
+    least = np.fmin.reduce(np.fmin(bone, to_brain) - np.maximum(prints.heights, 0), axis=1)
+    unknown = np.isnan(bone) & np.isfinite(prints.heights)
+    findings = (
+        Finding(
+            "thin",
+            least - (hole.depth + hole.margin),
+            lambda i: (
+                f"At its thinnest there is {least[i]:.2f} mm to drill into; the hole needs "
+                f"{hole.depth:g} mm and {hole.margin:g} mm to spare."
+            ),
+        ),
+        share_finding("no_thickness", unknown & two_tables, "No inner table was found beneath it."),
+        *_seat_findings(skull, prints, hole),
+    )
+    return BoneChecks(
+        findings, bone[:, 0], np.where(unknown.any(axis=1) | np.isinf(least), np.nan, least)
+    )
+
+
+def _seat_findings(skull: Skull, prints: Footprints, hole: Hole) -> Iterator[Finding]:
+    seen, placed = np.isfinite(prints.heights), np.isfinite(prints.normals).all(axis=1)
+    not_bone = skull.not_bone[prints.faces] & seen
+    yield share_finding("edge", not_bone, "Its footprint touches metal or the edge of the scan.")
+    relief = np.where(placed, np.ptp(np.nan_to_num(prints.heights), axis=1), np.nan)
+    whole = seen.all(axis=1)
+    step = np.where(whole | ~placed, hole.radius - relief, -(~seen).mean(axis=1))
+    yield Finding("edge", step, lambda _: "Its footprint lies across a gap or a step.")
+    yield Finding(
+        "curved",
+        np.where(step >= 0, _MOST_RELIEF * hole.diameter - relief, np.nan),
+        lambda i: f"The surface under it is {relief[i]:.1f} mm from flat.",
+    )
+    up, lift = prints.normals[:, None], _DRILL_LIFT * hole.radius
+    overhead = skull.surface.scene.cast(prints.points + lift * up, up).distance
+    nearest = overhead.min(axis=1) + lift
+    yield Finding(
+        "blocked",
+        0.0 - np.isfinite(overhead).mean(axis=1),
+        lambda i: f"The drill would meet other bone or metal {nearest[i]:.1f} mm above the site.",
+    )
+
+
+def _has_inner_table(skull: Skull, brain: Brain) -> bool:
+    """False for a mesh that is only the outer table."""
+    rays = vault_rays(brain)[1]
+    first = skull.surface.scene.cast(brain.centre, rays).distance
+    hit = np.isfinite(first)
+    beyond = brain.centre + (first[hit, None] + 4 * STEP_OFF) * rays[hit]
+    return bool(
+        skull.surface.scene.blocked(beyond, rays[hit]).sum() > _SECOND_TABLE_SHARE * hit.sum()
+    )

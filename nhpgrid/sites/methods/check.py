@@ -1,0 +1,96 @@
+"""Checking sites that have been placed. Nothing is moved."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.vectors import Floats, where_true
+from nhpgrid.sites.methods.bone_checks import check_bone
+from nhpgrid.sites.methods.findings import Finding, share_finding
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.keep_out import Zone, approach_gaps
+from nhpgrid.sites.methods.place import is_scanned_bone
+from nhpgrid.sites.methods.position_checks import position_findings
+from nhpgrid.sites.methods.sites import PlacedSites, Sites
+from nhpgrid.sites.methods.spacing import nearest_neighbours
+from nhpgrid.subject.methods.subject import Subject
+
+_FLAGS_WITH_SEVERAL_CAUSES = ("keep_out", "doubtful")
+"""Each cause needs its own fix, so all are told. For other flags, the first says enough."""
+
+
+@dataclass(frozen=True, eq=False)
+class Checks:
+    """One row a site."""
+
+    findings: tuple[Finding, ...]
+    thickness: Floats
+    least_thickness: Floats
+    clearance: Floats
+
+    def margin(self, flag: str) -> Floats:
+        """The least margin of the checks behind a flag; NaN where none of them applies."""
+        margins = [finding.margin for finding in self.findings if finding.flag == flag]
+        return np.asarray(np.fmin.reduce([np.full(len(self.thickness), np.nan), *margins]))
+
+    @property
+    def flags(self) -> tuple[Flags, ...]:
+        flags: tuple[Flags, ...] = tuple({} for _ in self.thickness)
+        for finding in self.findings:
+            for row in where_true(finding.margin < 0):
+                if finding.flag not in flags[row]:
+                    flags[row][finding.flag] = finding.reason(row)
+                elif finding.flag in _FLAGS_WITH_SEVERAL_CAUSES:
+                    flags[row][finding.flag] += f" {finding.reason(row)}"
+        return flags
+
+
+def check(subject: Subject, sites: PlacedSites, zones: Sequence[Zone] = ()) -> Checks:
+    """Every check of every site. Sites and zones are in the subject's frame."""
+    anatomy, everywhere = subject.anatomy, np.ones(len(sites.names), bool)
+    findings = [share_finding("doubtful", everywhere, reason) for reason in subject.doubts]
+    findings += position_findings(subject, sites)
+    thickness, least, clearance = np.full((3, len(sites.names)), np.nan)
+    if anatomy.skull and anatomy.brain and is_scanned_bone(anatomy, sites.surface):
+        bone = check_bone(anatomy.skull, anatomy.brain, sites)
+        findings += bone.findings
+        thickness, least = bone.thickness, bone.least_thickness
+    findings += _overlap(sites)
+    for zone in zones:
+        at_site, on_approach = approach_gaps(zone, sites.points, sites.normals, sites.hole.radius)
+        findings.append(_zone_finding(zone, at_site, on_approach))
+        clearance = np.fmin(clearance, on_approach)
+    return Checks(tuple(findings), thickness, least, clearance)
+
+
+def with_checks(sites: PlacedSites, checks: Checks) -> Sites:
+    return Sites(
+        sites.names, sites.points, sites.normals, sites.coordinates, sites.brain_points,
+        checks.thickness, checks.least_thickness, checks.clearance, checks.flags,
+    )  # fmt: skip
+
+
+def _overlap(sites: PlacedSites) -> Iterator[Finding]:
+    distance, other = nearest_neighbours(sites.points)
+    yield Finding(
+        "overlap",
+        distance - sites.hole.diameter,
+        lambda i: (
+            f"It is {distance[i]:.1f} mm from {sites.names[other[i]]}, and each is "
+            f"{sites.hole.diameter:g} mm wide."
+        ),
+    )
+
+
+def _zone_finding(zone: Zone, at_site: Floats, on_approach: Floats) -> Finding:
+    def reason(row: int) -> str:
+        seated = at_site[row] < zone.clearance
+        gap = at_site[row] if seated else on_approach[row]
+        where = f"is {gap:.1f} mm from" if gap >= 0 else "runs into"
+        return (
+            f"{'It' if seated else 'Its approach'} {where} '{zone.name}', which needs "
+            f"{zone.clearance:g} mm clear."
+        )
+
+    return Finding("keep_out", on_approach - zone.clearance, reason)

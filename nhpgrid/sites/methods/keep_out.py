@@ -1,0 +1,87 @@
+"""Zones that no hole, and no drill on its way to one, may enter."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from nhpgrid.core.solids import cylinder, sphere
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, unit
+
+
+class ZoneShape(Protocol):
+    @property
+    def surface(self) -> Surface: ...
+
+    def distance(self, points: Floats) -> Floats:
+        """(..., 3) to (...); negative inside."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ball:
+    centre: Floats
+    radius: float
+
+    @property
+    def surface(self) -> Surface:
+        ball = sphere(400)
+        return Surface(self.centre + self.radius * ball.vertices, ball.faces)
+
+    def distance(self, points: Floats) -> Floats:
+        return lengths(points - self.centre) - self.radius
+
+
+@dataclass(frozen=True, eq=False)
+class Cylinder:
+    start: Floats
+    end: Floats
+    radius: float
+
+    @property
+    def surface(self) -> Surface:
+        return cylinder(self.start, self.end, self.radius)
+
+    def distance(self, points: Floats) -> Floats:
+        axis, offsets = unit(self.end - self.start), points - (self.start + self.end) / 2
+        along = offsets @ axis
+        past_end = np.abs(along) - lengths(self.end - self.start) / 2
+        past_side = lengths(offsets - along[..., None] * axis) - self.radius
+        outside = np.hypot(np.maximum(past_end, 0), np.maximum(past_side, 0))
+        return np.asarray(outside + np.minimum(np.maximum(past_end, past_side), 0))
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    surface: Surface
+
+    def distance(self, points: Floats) -> Floats:
+        """Walled in on most sides counts as inside, so the bore of a chamber does too."""
+        scene, vertices = self.surface.scene, self.surface.vertices
+        distance = scene.distance(points)
+        boxed = ((points >= vertices.min(axis=0)) & (points <= vertices.max(axis=0))).all(axis=-1)
+        inside = scene.blocked(points[boxed][:, None], sphere_directions(30)).mean(axis=1) > 0.55
+        distance[boxed] *= np.where(inside, -1, 1)
+        return distance
+
+
+@dataclass(frozen=True)
+class Zone:
+    name: str
+    shape: ZoneShape
+    clearance: float
+    """The least gap, mm, that must stay between it and an electrode."""
+
+
+def approach_gaps(
+    zone: Zone, sites: Floats, normals: Floats, radius: float
+) -> tuple[Floats, Floats]:
+    """The gap between the zone and each electrode, and the least anywhere on its approach."""
+    vertices = zone.shape.surface.vertices
+    middle = vertices.mean(axis=0)
+    reach = float(lengths(vertices - middle).max())
+    level = dots(middle - sites, normals)[:, None]
+    heights = np.maximum(level + reach * np.linspace(-1, 1, 201), 0)
+    along = zone.shape.distance(sites[:, None] + heights[..., None] * normals[:, None])
+    at_site = zone.shape.distance(sites)
+    return at_site - radius, np.minimum(along.min(axis=1), at_site) - radius

@@ -1,0 +1,101 @@
+"""The 10-5 system on a scalp, from four fiducials (Giacometti, Perdue and Diamond 2014)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.curve import Arc
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Floats, dots, lengths, unit
+from nhpgrid.montages.layout import Layout
+from nhpgrid.montages.ten_five import place_ten_five, standard_label
+from nhpgrid.sites.methods.footprint import fit_normals
+from nhpgrid.sites.methods.scalp_arcs import ScalpArcs
+from nhpgrid.sites.methods.sites import Hole, PlacedSites
+from nhpgrid.subject.methods.fiducials import FIDUCIALS
+
+# In units of the distance between the ears.
+_CONVERGED = 1e-6
+
+_MOST_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class ScalpMetric:
+    positions: dict[str, Floats]
+    """All 329, where the tape puts them: on the skin, except across an ear or a hole."""
+    landmarks: dict[str, Floats]
+    arcs: dict[str, Arc]
+    cz_steps: int
+
+
+def build_scalp_metric(scalp: Surface, fiducials: dict[str, Floats]) -> ScalpMetric:
+    """The fiducials lie on the scalp, which is welded."""
+    nz, iz, lpa, rpa = (fiducials[name] for name in FIDUCIALS)
+    arcs = ScalpArcs(scalp, np.array([lpa, rpa]))
+    cz, steps = _find_cz(scalp, arcs, nz, iz, lpa, rpa)
+    at = place_ten_five({"Nz": nz, "Iz": iz, "T9": lpa, "T10": rpa, "Cz": cz}, arcs.divide)
+    ways = {
+        "nz_iz": (nz, cz, iz),
+        "lpa_rpa": (lpa, cz, rpa),
+        "front_ring": (at["T7"], at["Fpz"], at["T8"]),
+        "back_ring": (at["T7"], at["Oz"], at["T8"]),
+    }
+    whole = {name: arcs.whole(*way) for name, way in ways.items()}
+    return ScalpMetric(at, fiducials | {"cz": cz}, whole, steps)
+
+
+def _find_cz(
+    scalp: Surface, arcs: ScalpArcs, nz: Floats, iz: Floats, lpa: Floats, rpa: Floats
+) -> tuple[Floats, int]:
+    """The point that halves both the arc from nasion to inion and that from ear to ear."""
+    width = float(lengths(rpa - lpa))
+    guess = (nz + iz + lpa + rpa) / 4 + 0.8 * width * unit(np.cross(rpa - lpa, nz - iz))
+    cz = scalp.vertices[lengths(scalp.vertices[::7] - guess).argmin() * 7]
+    for step in range(1, _MOST_STEPS + 1):
+        before = cz
+        for start, end in ((nz, iz), (lpa, rpa)):
+            back, on = arcs.halves(start, cz, end)
+            longer = max(back, on, key=lambda half: half.length)
+            # Later steps go only part of the way, which settles a head on which it would swing.
+            share = (0.5 if step < 15 else 0.2) * abs(on.length - back.length) / longer.length
+            cz = longer.at([share])[0]
+        if (moved := lengths(cz - before)) < _CONVERGED * width:
+            return cz, step
+    if moved > 1e-3 * width:
+        raise NhpgridError(
+            f"Cz does not settle: it still moves {moved:.1f} mm after {_MOST_STEPS} steps.",
+            "Check the landmarks, and that the scalp is one smooth surface.",
+        )
+    return cz, _MOST_STEPS
+
+
+def scalp_labels(layout: Layout) -> list[str | None]:
+    """The 10-5 position of each electrode; None for those fixed in mm."""
+    labels = [standard_label(each.renamed_from or each.name) for each in layout.electrodes]
+    for each, label in zip(layout.electrodes, labels, strict=True):
+        if label is None and each.point is None:
+            raise NhpgridError(
+                f"'{each.name}' is not a 10-5 position, and the scalp metric places only those.",
+                "Use the layout 10-20, 10-10 or 10-5, or `drop` the electrodes that are not.",
+            )
+    return [None if e.point else label for e, label in zip(layout.electrodes, labels, strict=True)]
+
+
+def place_on_scalp_metric(
+    scalp: Surface, metric: ScalpMetric, layout: Layout, hole: Hole
+) -> PlacedSites:
+    pairs = zip(layout.electrodes, scalp_labels(layout), strict=True)
+    wanted = np.array([metric.positions[label] if label else each.point for each, label in pairs])
+    closest, facing = scalp.scene.closest(wanted)
+    # Open3D's float32 would only blur the points that are on the mesh already.
+    sites = np.where((lengths(closest - wanted) < 1e-3)[:, None], wanted, closest)
+    inside = np.mean([metric.landmarks[name] for name in FIDUCIALS], axis=0)
+    outwards = facing * np.copysign(1, dots(facing, sites - inside))[:, None]
+    normals = fit_normals(scalp, sites, outwards, hole.radius)
+    fixed = np.array([each.point is not None for each in layout.electrodes])
+    blank = np.full((len(sites), 3), np.nan)
+    return PlacedSites(
+        layout.names, "scalp", hole, sites, normals, blank[:, :2], blank, blank, wanted, fixed
+    )

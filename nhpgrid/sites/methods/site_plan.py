@@ -1,0 +1,49 @@
+"""A layout on one subject, placed and checked."""
+
+from dataclasses import dataclass
+
+from nhpgrid.core.vectors import Floats
+from nhpgrid.montages.layout import Layout
+from nhpgrid.sites.methods.brain_metric import BrainMetric
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.keep_out import Zone
+from nhpgrid.sites.methods.scalp_metric import ScalpMetric
+from nhpgrid.sites.methods.sites import Hole, Sites, SurfaceName
+from nhpgrid.subject.methods.subject import Subject
+
+
+@dataclass(frozen=True, eq=False)
+class SitePlan:
+    subject: Subject
+    metric: BrainMetric | ScalpMetric
+    layout: Layout
+    """As the spec gives it: points that are fixed in mm are in the scan's coordinates."""
+    surface: SurfaceName
+    hole: Hole
+    zones: tuple[Zone, ...]
+    sites: Sites
+
+    @property
+    def flags(self) -> dict[str, Flags]:
+        """Of the flagged electrodes."""
+        pairs = zip(self.sites.names, self.sites.flags, strict=True)
+        return {name: flags for name, flags in pairs if flags}
+
+    @property
+    def landmarks(self) -> dict[str, Floats]:
+        """As they were used: on the surface, with those that the metric adds."""
+        return self.metric.landmarks | self.subject.frame_points
+
+    @property
+    def arc_lengths(self) -> dict[str, float]:
+        if isinstance(self.metric, ScalpMetric):
+            arcs = {name: arc.length for name, arc in self.metric.arcs.items()}
+            return arcs | {"circumference": arcs["front_ring"] + arcs["back_ring"]}
+        left, right = self.metric.left.length, self.metric.right.length
+        return {
+            "midline": self.metric.midline.length,
+            "oz_fpz": self.metric.meridian.length,
+            "circumference": left + right,
+            "circumference_left": left,
+            "circumference_right": right,
+        }

@@ -1,0 +1,67 @@
+"""Where each electrode goes: first placed, then checked."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.sites.methods.flags import Flags
+
+SurfaceName = Literal["skull", "scalp", "brain"]
+
+
+@dataclass(frozen=True)
+class Hole:
+    diameter: float
+    depth: float
+    margin: float
+    """The bone that must stay beneath the hole."""
+
+    @property
+    def radius(self) -> float:
+        return self.diameter / 2
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedSites:
+    """One row an electrode, in the plan's frame. NaN marks a value that does not apply."""
+
+    names: tuple[str, ...]
+    surface: SurfaceName
+    hole: Hole
+    points: Floats
+    normals: Floats
+    coordinates: Floats
+    """(n, 2): ap and ml."""
+    brain_points: Floats
+    brain_normals: Floats
+    wanted: Floats
+    """The point that was asked for, if it is fixed in mm or is a scalp position."""
+    fixed: Bools
+
+    @property
+    def placed(self) -> Bools:
+        return np.asarray(np.isfinite(self.points).all(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """The public result: `PlacedSites` with what the checks found."""
+
+    names: tuple[str, ...]
+    points: Floats
+    normals: Floats
+    coordinates: Floats
+    """(n, 2): ap and ml."""
+    brain_points: Floats
+    thickness: Floats
+    least_thickness: Floats
+    """Anywhere under the footprint."""
+    clearance: Floats
+    """From the hole and its approach to the nearest keep-out zone."""
+    flags: tuple[Flags, ...]
+
+    @property
+    def placed(self) -> Bools:
+        return np.asarray(np.isfinite(self.points).all(axis=1))

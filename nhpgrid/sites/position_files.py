@@ -1,0 +1,123 @@
+"""Tables of sites with their normals: positions.txt, other people's tables, the toolbox's lists."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_ELECTRODES, check_limit
+from nhpgrid.core.matrices import MM_PER_UNIT
+from nhpgrid.core.transform import Transform
+from nhpgrid.core.vectors import Floats, dots, lengths, unit
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes import toolbox
+from nhpgrid.io.rows import read_rows
+from nhpgrid.io.table import NORMALS, XYZ, Table, find_table, read_table
+from nhpgrid.io.tsv import fixed, flag_words, tsv_text
+from nhpgrid.sites.methods.flags import FLAGS, Flags
+from nhpgrid.sites.methods.sites import Sites
+from nhpgrid.subject.methods.frame import FrameKind
+
+COLUMNS = (
+    "name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "ap", "ml", "brain_x", "brain_y",
+    "brain_z", "thickness", "flags",
+)  # fmt: skip
+_MM_DECIMALS, _UNIT_DECIMALS = 4, 5
+_HEADERS: list[tuple[str, ...]] = [
+    (*XYZ, *NORMALS),
+    (*toolbox.BRAIN, *toolbox.SKULL),
+    (*toolbox.OLD_SITE, *toolbox.OLD_OUTWARD),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    names: tuple[str, ...]
+    points: Floats
+    normals: Floats
+    thickness: Floats
+    flags: tuple[Flags, ...]
+    subject: str | None = None
+    frame: FrameKind = FrameKind.STEREOTAXIC
+    scan_to_frame: Transform | None = None
+    landmarks: dict[str, Floats] = field(default_factory=dict)
+    hole_depth: float | None = None
+
+
+def positions_text(sites: Sites) -> str:
+    numbers = np.column_stack(
+        [sites.points, sites.normals, sites.coordinates, sites.brain_points, sites.thickness]
+    )
+    decimals = [_MM_DECIMALS] * 3 + [_UNIT_DECIMALS] * 5 + [_MM_DECIMALS] * 3 + [2]
+    rows = [
+        [name, *map(fixed, row, decimals), flag_words(flags)]
+        for name, row, flags in zip(sites.names, numbers.tolist(), sites.flags, strict=True)
+    ]
+    return tsv_text(COLUMNS, rows)
+
+
+def as_written(sites: Sites) -> tuple[Floats, Floats]:
+    """Points and normals as positions.txt gives them back, so that both give the same settings."""
+    return sites.points.round(_MM_DECIMALS), unit(sites.normals.round(_UNIT_DECIMALS))
+
+
+def has_normals(path: Path) -> bool:
+    return find_table(read_rows(path), _HEADERS) is not None
+
+
+def read_position_table(path: Path) -> tuple[Positions, bool]:
+    """What the table alone says, and whether it has the columns of a positions.txt."""
+    table = read_table(
+        path,
+        _HEADERS,
+        "name, x, y, z, normal_x, normal_y and normal_z, or use a plan's positions.txt",
+    )
+    check_limit(len(table.rows), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
+    names = table.distinct_names()
+    if table.has(*NORMALS):
+        points = table.numbers(*XYZ) * MM_PER_UNIT[table.units or "mm"]
+        normals = _unit_normals(table, points)
+    else:
+        points, normals = toolbox.list_sites(table)
+        if table.has(*toolbox.BRAIN):
+            warn(f"{path.name} has no normals: the direction from brain to skull is used instead.")
+        for index in np.flatnonzero(lengths(normals) == 0)[:1]:
+            raise table.rows[index].error("Its two points are one.", "Use a table with normals.")
+    _check_plausible(path, points, normals)
+    blank = np.full(len(names), np.nan)
+    thickness = table.numbers("thickness")[:, 0] if table.has("thickness") else blank
+    words = table.texts("flags") if table.has("flags") else [""] * len(names)
+    positions = Positions(tuple(names), points, normals, thickness, tuple(map(_flags, words)))
+    return positions, table.has("brainx", "flags")
+
+
+def _flags(words: str) -> Flags:
+    listed = (word.strip() for word in words.split(","))
+    return {w: f"{FLAGS.get(w, w)}." for w in listed if w.lower() not in ("", "ok", "n/a")}
+
+
+def _unit_normals(table: Table, points: Floats) -> Floats:
+    normals = table.numbers(*NORMALS)
+    unplaced = np.isnan(points).all(axis=1)
+    unsound = ~unplaced & ~(np.isfinite(points).all(axis=1) & (lengths(normals) > 1e-3))
+    for index in np.flatnonzero(unsound)[:1]:
+        raise table.rows[index].error(
+            "The position or the normal is incomplete or zero.", "Give three numbers for each."
+        )
+    return unit(normals)
+
+
+def _check_plausible(path: Path, points: Floats, normals: Floats) -> None:
+    placed = np.isfinite(points + normals).all(axis=1)
+    points, normals = points[placed], normals[placed]
+    if len(points) == 0:
+        raise NhpgridError("No electrode in it has a site.", "Check the plan's flags.", path)
+    if len(points) >= 3 and lengths(points).max() < 0.25:
+        raise NhpgridError("Its positions seem to be in metres.", "Give them in mm.", path)
+    if len(points) >= 8 and lengths(points).max() < 6:
+        warn(f"{path.name}: all positions are within 6 mm of zero. They must be mm, not cm.")
+    offsets = points - points.mean(axis=0)
+    inwards = dots(unit(offsets), normals).mean() < -0.3 and normals[:, 2].mean() < 0
+    if len(points) >= 4 and inwards:
+        raise NhpgridError("Its normals point into the head.", "Reverse their signs.", path)

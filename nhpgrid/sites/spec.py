@@ -1,0 +1,73 @@
+"""The part of the spec that says where electrodes go, and where they must not."""
+
+from typing import Literal, Self
+
+from pydantic import AliasChoices, Field, model_validator
+
+from nhpgrid.io.yaml_model import Label, Length, Point, Section
+from nhpgrid.sites.layout_spec import LayoutSpec
+from nhpgrid.subject.spec import Source, SubjectSpec
+
+
+class ElectrodeSpec(Section):
+    diameter: float = Field(3, ge=0.05, le=50)
+    hole_depth: float = Field(1, ge=0, le=50)
+    margin: float = Field(0.5, ge=0, le=50, description="Bone that must stay beneath the hole.")
+    surface: Literal["skull", "scalp"] | None = Field(None, description="If there are both.")
+
+
+class SphereSpec(Section):
+    centre: Point = Field(validation_alias=AliasChoices("centre", "center"))
+    radius: Length
+
+
+class CylinderSpec(Section):
+    start: Point
+    end: Point
+    radius: Length
+
+    @model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start == self.end:
+            raise ValueError("Its start and end are one point. Give the two ends of its axis.")
+        return self
+
+
+class ZoneSpec(Section):
+    """A head post, a chamber or another place to stay clear of."""
+
+    name: Label | None = None
+    sphere: SphereSpec | None = None
+    cylinder: CylinderSpec | None = None
+    mesh: Source | None = None
+    clearance: float = Field(0, ge=0, le=1000, description="mm to keep from an electrode's rim.")
+    coordinates: Literal["scan", "frame"] = "scan"
+
+    @model_validator(mode="after")
+    def _one_shape(self) -> Self:
+        if sum(map(bool, (self.sphere, self.cylinder, self.mesh))) != 1:
+            raise ValueError("Give one of sphere, cylinder and mesh.")
+        return self
+
+
+class SitesSpec(SubjectSpec):
+    layout: LayoutSpec = Field(default_factory=LayoutSpec)
+    projection: Literal["closest", "normal"] = "closest"
+    electrode: ElectrodeSpec = Field(default_factory=ElectrodeSpec)
+    keep_out: list[ZoneSpec] = Field([], max_length=100)
+
+    @property
+    def default_layout(self) -> str:
+        return "10-20" if self.metric.kind == "scalp" else "default"
+
+    @model_validator(mode="after")
+    def _has_its_surfaces(self) -> Self:
+        needed = {"brain" if self.metric.kind == "nhp1020" else "scalp", self.electrode.surface}
+        for part in ("brain", "skull", "scalp"):
+            if part in needed and getattr(self.anatomy, part) is None:
+                raise ValueError(f"This plan needs `anatomy.{part}`. Add it, or change `metric`.")
+        if self.metric.kind == "scalp" and self.electrode.surface == "skull":
+            raise ValueError("The scalp metric puts electrodes on the scalp. Remove `surface`.")
+        if self.metric.kind == "scalp" and self.layout.channels:
+            raise ValueError("`channels` needs the nhp1020 metric. Use 10-20, 10-10 or 10-5.")
+        return self

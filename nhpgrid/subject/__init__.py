@@ -1,0 +1,1 @@
+"""Scans to a `Subject`: brain, bone, scalp, frame, landmarks and doubts."""

@@ -1,0 +1,166 @@
+"""The steps from a spec's scans to its anatomy.
+
+The modules that make surfaces are imported late: a cached plan needs no scipy or nibabel.
+"""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, blame
+from nhpgrid.core.surface import Surface, offset, welded
+from nhpgrid.core.transform import Space
+from nhpgrid.core.vectors import RIGHT
+from nhpgrid.core.volume import Volume
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.nifti import is_volume
+from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavity
+from nhpgrid.subject.methods.subject import Anatomy
+from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
+from nhpgrid.subject.methods.tissues import Brain, Skull
+from nhpgrid.subject.scan_files import load_mesh, load_volume
+from nhpgrid.subject.spec import SurfaceSource
+from nhpgrid.subject.steps import Scans, step
+
+_HEAD_LENGTHS_MM = (15, 2500)
+"""From a mouse's head to a whole person; a scalp outside this range is in another unit."""
+
+
+@dataclass(frozen=True, eq=False)
+class CtScan:
+    volume: Volume
+    threshold: float
+
+
+@dataclass(frozen=True, eq=False)
+class FoundBrain:
+    brain: Brain
+    mirror_plane: MirrorPlane
+
+    @classmethod
+    def of(cls, brain: Brain) -> "FoundBrain":
+        return cls(brain, find_mirror_plane(brain, RIGHT))
+
+
+@dataclass(frozen=True, eq=False)
+class FoundSkull:
+    skull: Skull
+    threshold: float | None
+    """None for a mesh."""
+
+
+def make_anatomy(scans: Scans) -> Anatomy:
+    """In the scan's coordinates."""
+    spec, anatomy = scans.spec, _seated_brain(scans)
+    if spec.skull and spec.skull.offset and anatomy.brain:
+        warn(
+            f"The skull is estimated, as {spec.skull.offset:g} mm outside the brain. Sites may "
+            "be millimetres off, and bone thickness is unknown."
+        )
+        shell = offset(anatomy.brain.surface, spec.skull.offset)
+        anatomy = replace(anatomy, skull=Skull.all_bone(shell), skull_estimated=True)
+    elif spec.skull:
+        found = make_skull(scans)
+        anatomy = replace(anatomy, skull=found.skull, bone_threshold=found.threshold)
+    return replace(anatomy, scalp=make_scalp(scans)) if spec.scalp else anatomy
+
+
+def _seated_brain(scans: Scans) -> Anatomy:
+    """The brain, and how the two scans are brought together."""
+    spec = scans.spec
+    if spec.brain is None:
+        return Anatomy()
+    found = make_endocast(scans) if spec.endocast else make_brain(scans)
+    anatomy = Anatomy(Space.SCAN, found.brain, found.mirror_plane)
+    if spec.endocast or not (spec.skull and spec.skull.align):
+        return anatomy
+    fit = align_scans(scans)
+    return replace(anatomy, cavity_fit=fit, from_ct=fit.ct_to_brain.then(anatomy.from_brain_scan))
+
+
+@step("Making the brain's surface", 0.05, reads=("brain",))
+def make_brain(scans: Scans) -> FoundBrain:
+    from nhpgrid.subject.methods import envelope
+
+    entry = scans.spec.brain
+    assert entry
+    with blame(path := scans.source.file(entry.path)):
+        if is_volume(path):
+            brain = envelope.brain_from_mask(load_volume(scans.source, entry), _level(entry))
+        else:
+            brain = envelope.brain_from_mesh(welded(load_mesh(scans.source, entry)))
+    return FoundBrain.of(brain)
+
+
+@step("Reading the CT", 0.1, reads=None)
+def read_ct(scans: Scans) -> CtScan:
+    from nhpgrid.subject.methods.bone import auto_threshold, require_bone
+
+    entry = scans.spec.skull
+    assert entry
+    with blame(path := _skull_file(scans)):
+        if not is_volume(path):
+            raise NhpgridError("`endocast` and `align` need a CT.", "This is a mesh: name the CT.")
+        ct = load_volume(scans.source, entry)
+        threshold = auto_threshold(ct) if entry.threshold == "auto" else entry.threshold
+        require_bone(ct, threshold)
+    return CtScan(ct, threshold)
+
+
+@step("Finding the brain cavity", 0.15, reads=("skull",))
+def make_endocast(scans: Scans) -> FoundBrain:
+    from nhpgrid.subject.methods.endocast import brain_from_ct
+
+    ct = read_ct(scans)
+    with blame(_skull_file(scans)):
+        return FoundBrain.of(brain_from_ct(ct.volume, ct.threshold))
+
+
+@step("Aligning the brain and the CT", 0.2, reads=("brain", "skull"))
+def align_scans(scans: Scans) -> CavityFit:
+    with blame(_skull_file(scans)):
+        return fit_cavity(make_brain(scans).brain, make_endocast(scans).brain)
+
+
+@step("Making the skull's surface", 0.25, reads=("brain", "skull"))
+def make_skull(scans: Scans) -> FoundSkull:
+    entry, seated = scans.spec.skull, _seated_brain(scans)
+    assert entry and seated.brain
+    with blame(path := _skull_file(scans)):
+        if is_volume(path):
+            from nhpgrid.subject.methods.bone import skull_from_ct
+
+            ct = read_ct(scans)
+            moved = ct.volume.transformed(seated.from_ct.matrix_from(Space.CT))
+            found = FoundSkull(skull_from_ct(moved, ct.threshold, seated.brain), ct.threshold)
+        else:
+            found = FoundSkull(Skull.all_bone(welded(load_mesh(scans.source, entry))), None)
+        check_seating(seated.brain, found.skull)
+    return found
+
+
+@step("Making the scalp's surface", 0.4, reads=("scalp",))
+def make_scalp(scans: Scans) -> Surface:
+    entry = scans.spec.scalp
+    assert entry
+    with blame(path := scans.source.file(entry.path)):
+        if is_volume(path):
+            from nhpgrid.subject.methods.scalp import scalp_from_volume
+
+            scalp = scalp_from_volume(load_volume(scans.source, entry), _level(entry))
+        else:
+            scalp = welded(load_mesh(scans.source, entry))
+        length = np.ptp(scalp.vertices, axis=0).max()
+        if not _HEAD_LENGTHS_MM[0] < length < _HEAD_LENGTHS_MM[1]:
+            raise NhpgridError(f"The head would be {length:.3g} mm long.", "State its `units`.")
+    return scalp
+
+
+def _skull_file(scans: Scans) -> Path:
+    assert scans.spec.skull and scans.spec.skull.path
+    return scans.source.file(scans.spec.skull.path)
+
+
+def _level(entry: SurfaceSource) -> float | None:
+    return None if entry.threshold == "auto" else entry.threshold

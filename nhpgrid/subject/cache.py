@@ -1,0 +1,93 @@
+"""Surfaces and lead fields, kept on disk under a hash of everything that they were made from."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from platformdirs import user_cache_path
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
+from nhpgrid.io.files import write_file
+
+Arrays = dict[str, NDArray[Any]]
+
+_MOST_BYTES = 2_000_000_000
+_DIGEST_BYTES = 32
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("NHPGRID_CACHE") or user_cache_path("nhpgrid"))
+
+
+class Cache:
+    """With `enabled` off, nothing is read or written."""
+
+    def __init__(self, enabled: bool) -> None:
+        self._enabled = enabled
+
+    def get(self, kind: str, made_from: Any, build: Callable[[], Arrays]) -> Arrays:
+        """Warnings that `build` gives are kept too, and given again with each use."""
+        key = hashlib.sha256(json.dumps([_methods_digest(), kind, made_from]).encode())
+        path = cache_folder() / f"{kind}-{key.hexdigest()[:40]}.nhpgrid"
+        arrays = _load(path) if self._enabled else None
+        if arrays is None:
+            with gather_warnings() as warnings:
+                arrays = build()
+            arrays["warnings"] = np.array(warnings, str)
+            arrays["doubted"] = np.array([isinstance(each, Doubt) for each in warnings], bool)
+            if self._enabled:
+                _store(path, arrays)
+        for warning, doubted in zip(arrays["warnings"].tolist(), arrays["doubted"], strict=True):
+            (doubt if doubted else warn)(warning)
+        return arrays
+
+
+@cache
+def _methods_digest() -> str:
+    """Of the code that makes what is cached, so that no upgrade meets an older one's surfaces."""
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for folder in ("core", "coverage", "io", "subject"):
+        for module in sorted((package / folder).rglob("*.py")):
+            digest.update(module.read_bytes())
+    return digest.hexdigest()
+
+
+def _digest(path: Path, payload: bytes | memoryview) -> bytes:
+    digest = hashlib.sha256(path.name.encode())
+    digest.update(payload)
+    return digest.digest()
+
+
+def _load(path: Path) -> Arrays | None:
+    try:
+        content = path.read_bytes() if path.is_file() else b""
+    except OSError:
+        return None
+    if content[:_DIGEST_BYTES] != _digest(path, memoryview(content)[_DIGEST_BYTES:]):
+        return None
+    with suppress(OSError):
+        path.touch()
+    with np.load(io.BytesIO(content[_DIGEST_BYTES:])) as stored:
+        return dict(stored)
+
+
+def _store(path: Path, arrays: Arrays) -> None:
+    """A cache that cannot be written costs time, never a plan."""
+    packed = io.BytesIO()
+    np.savez(packed, allow_pickle=False, **arrays)
+    with suppress(NhpgridError, OSError):
+        write_file(path, _digest(path, packed.getbuffer()) + packed.getvalue())
+        total = 0
+        for entry in sorted(path.parent.glob("*.nhpgrid"), key=lambda p: -p.stat().st_mtime):
+            total += entry.stat().st_size
+            if total > _MOST_BYTES and entry != path:
+                entry.unlink()

@@ -1,0 +1,95 @@
+"""The spec's frame: from the scan's coordinates to the plan's."""
+
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import affine_from, frame_from_axes, transform_points
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.rows import is_number, read_rows
+from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.subject.methods.frame import Frame, FrameKind
+from nhpgrid.subject.methods.levelling import level_frame
+from nhpgrid.subject.methods.subject import Anatomy
+from nhpgrid.subject.spec import FrameSpec, MatrixSpec, SubjectSpec
+
+
+def resolve_frame(
+    source: SpecFile[SubjectSpec], anatomy: Anatomy, fiducial_frame: Floats | None
+) -> Frame:
+    """`fiducial_frame` is given for the scalp metric, and is what `auto` means there."""
+    frame = source.spec.frame
+    with source.blame("frame"):
+        if frame is None or frame.kind == "stereotaxic":
+            unstated = frame is None and fiducial_frame is not None
+            return Frame.of(FrameKind.SCAN if unstated else FrameKind.STEREOTAXIC, np.eye(4))
+        if frame.matrix:
+            return Frame.of(FrameKind.MATRIX, _rigid(source, frame.matrix))
+        if frame.kind is None:
+            return Frame.of(FrameKind.POINTS, _from_points(frame, anatomy))
+        warn(
+            "The frame was found from the head's shape, so its origin is not ear-bar zero. "
+            "Manipulator settings need `nhpgrid stereotax --touched`."
+        )
+        if fiducial_frame is not None:
+            return Frame.of(FrameKind.AUTO, fiducial_frame)
+        assert anatomy.brain and anatomy.mirror_plane
+        return Frame.of(FrameKind.AUTO, level_frame(anatomy.brain, anatomy.mirror_plane))
+
+
+def frame_points(source: SpecFile[SubjectSpec], frame: Frame) -> dict[str, Floats]:
+    """The points that the frame was made from, if any, in the frame."""
+    names = ("left_ear", "right_ear", "orbit") if frame.kind is FrameKind.POINTS else ()
+    return {n: frame.from_scan.points(np.array(getattr(source.spec.frame, n))) for n in names}
+
+
+def _from_points(frame: FrameSpec, anatomy: Anatomy) -> Floats:
+    left, right, orbit = np.array([frame.left_ear, frame.right_ear, frame.orbit], float)
+    middle, width = (left + right) / 2, lengths(right - left)
+    if not lengths(np.cross(right - left, orbit - middle)) > 0.1 * width**2:
+        raise NhpgridError("The ear canals and the orbit lie on one line.", "Check all three.")
+    matrix = frame_from_axes(middle, right - left, orbit - middle)
+    if anatomy.brain:
+        centre = transform_points(matrix, anatomy.brain.centre)
+        if lengths(centre) > 1.5 * anatomy.brain.size:
+            raise NhpgridError(
+                f"The ear canals are {lengths(centre):.0f} mm from the middle of the brain.",
+                "Give the points in the scan's RAS mm, not as voxel indices.",
+            )
+        if centre[2] < 0:
+            raise NhpgridError(
+                "By these points the head is upside down.",
+                "Exchange left_ear and right_ear: left is the animal's own left.",
+            )
+    return matrix
+
+
+def _rigid(source: SpecFile[SubjectSpec], given: MatrixSpec) -> Floats:
+    path = source.file(given.path) if given.path else None
+    matrix = _read_matrix(path) if path else np.array(given.rows, float)
+    left, stretch, right = np.linalg.svd(matrix[:3, :3])
+    if np.linalg.det(matrix[:3, :3]) < 0:
+        raise NhpgridError(
+            "The matrix mirrors the head, which would swap left and right.",
+            "Give one that only turns and shifts, from RAS mm to RAS mm.",
+            path,
+        )
+    if np.abs(stretch - 1).max() > 0.005 or np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+        raise NhpgridError(
+            "The matrix is not rigid: it scales or shears, or its last row is not 0 0 0 1.",
+            "Give one that only turns and shifts (6 degrees of freedom), from RAS mm to RAS mm.",
+            path,
+        )
+    return affine_from(left @ right, matrix[:3, 3])
+
+
+def _read_matrix(path: Path) -> Floats:
+    rows = [row for row in read_rows(path) if any(map(is_number, row.cells[:1]))]
+    if [len(row.filled) for row in rows] != [4] * 4:
+        raise NhpgridError("It is not a 4 x 4 matrix.", "Give four rows of four numbers.", path)
+    matrix = np.array([[row.number(cell, "A value") for cell in row.filled] for row in rows])
+    if np.isnan(matrix).any():
+        raise NhpgridError("A value is missing.", "Give four rows of four numbers.", path)
+    return matrix

@@ -1,0 +1,110 @@
+"""The spec's landmarks: given, read from a file, or suggested."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes.reading import format_of, read_montage
+from nhpgrid.io.nifti import is_volume, read_header
+from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.io.yaml_document import read_yaml
+from nhpgrid.io.yaml_validation import validate
+from nhpgrid.subject.methods.frame import Frame
+from nhpgrid.subject.methods.frame_checks import check_poles
+from nhpgrid.subject.methods.poles import midline_curve, suggest_poles
+from nhpgrid.subject.methods.tissues import Brain
+from nhpgrid.subject.spec import LandmarksFile, LandmarksSpec, SubjectSpec
+
+POLES = ("tf", "fp")
+
+_NAMES = ("tf", "fp", "nz", "iz", "lpa", "rpa")
+_SYNONYMS = {"inion": "iz", "frontalpole": "fp", "transversefissure": "tf"}
+
+
+@dataclass(frozen=True, eq=False)
+class Poles:
+    """TF and FP in the frame."""
+
+    points: dict[str, Floats]
+    suggested: tuple[str, ...]
+
+
+def given_landmarks(source: SpecFile[SubjectSpec]) -> dict[str, Floats]:
+    """In the scan's coordinates; those in the spec itself overrule a file's."""
+    entry = source.spec.landmarks
+    return (_from_file(source.file(entry.path), entry) if entry.path else {}) | _points(entry)
+
+
+def _points(entry: LandmarksSpec) -> dict[str, Floats]:
+    return {name: np.array(point, float) for name in _NAMES if (point := getattr(entry, name))}
+
+
+def _from_file(path: Path, entry: LandmarksSpec) -> dict[str, Floats]:
+    if format_of(path, None) == "yaml":
+        if entry.axes or entry.units:
+            raise NhpgridError("Landmarks in YAML are RAS mm.", "Leave out axes and units.", path)
+        return _points(validate(read_yaml(path), LandmarksFile).landmarks)
+    montage = read_montage(path, axes=entry.axes, units=entry.units, infer_axes=False).placed()
+    labels = (re.sub(r"[\s_-]", "", label.lower()) for label in montage.names)
+    named = {_SYNONYMS.get(n, n): point for n, point in zip(labels, montage.points, strict=True)}
+    return named | montage.fiducials if montage.to_scale else {}
+
+
+def require_landmarks(
+    source: SpecFile[SubjectSpec], given: dict[str, Floats], names: tuple[str, ...]
+) -> None:
+    if missing := [name for name in names if name not in given]:
+        path = source.spec.landmarks.path
+        other = "`nhpgrid landmarks` lets you pick them" + (
+            ", and `landmarks: auto` suggests them" if names == POLES else ""
+        )
+        with source.blame("landmarks"):
+            raise NhpgridError(
+                f"The landmarks lack {' and '.join(missing)}.",
+                f"Give each as [x, y, z] in mm; {other}.",
+                source.locate(path) if path else None,
+            )
+
+
+def resolve_poles(
+    source: SpecFile[SubjectSpec], given: dict[str, Floats], brain: Brain, frame: Frame
+) -> Poles:
+    """`given` is in the scan's coordinates, and the brain in the frame."""
+    suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.auto)
+    with source.blame("landmarks"):
+        if suggested:
+            given = given | suggested_poles(brain, frame, suggested)
+            warn(
+                f"{' and '.join(map(str.upper, suggested))}: suggested from the brain's shape, "
+                "not yet checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
+            )
+        require_landmarks(source, given, POLES)
+        points = np.array([given[name] for name in POLES])
+        check_poles(
+            brain, midline_curve(brain.surface), points, frame.from_scan, lambda: _voxels(source)
+        )
+    return Poles({n: frame.from_scan.points(given[n]) for n in POLES}, suggested)
+
+
+def suggested_poles(brain: Brain, frame: Frame, names: tuple[str, ...]) -> dict[str, Floats]:
+    """In the scan's coordinates, with a warning for each that the rule is unsure of."""
+    suggestion = suggest_poles(brain)
+    for name in names:
+        if doubt := suggestion.doubts.get(name):
+            warn(f"The suggested {name.upper()} is unsure: {doubt}.")
+    return {name: frame.to_scan.points(suggestion.points[name]) for name in names}
+
+
+def _voxels(source: SpecFile[SubjectSpec]) -> list[Floats]:
+    """The affine of each image that a landmark's voxel indices may have been read from."""
+    anatomy = source.spec.anatomy
+    return [
+        read_header(source.locate(entry.path), entry.axes, entry.units).affine
+        for entry in (anatomy.brain, anatomy.skull, anatomy.t1)
+        if entry and entry.path and is_volume(source.locate(entry.path))
+    ]

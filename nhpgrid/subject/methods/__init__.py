@@ -1,0 +1,1 @@
+"""Volumes and meshes to surfaces, frames and landmarks. No files, no printing."""

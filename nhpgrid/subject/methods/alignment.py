@@ -1,0 +1,126 @@
+"""How well a brain sits in a skull, and moving one onto the other."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import affine_from, rotation, transform_points, turn_degrees
+from nhpgrid.core.transform import Space, Transform
+from nhpgrid.core.vectors import Floats, dots, lengths
+from nhpgrid.core.warning_log import warn
+from nhpgrid.subject.methods.symmetry import principal_axes, surface_samples
+from nhpgrid.subject.methods.tissues import Brain, Skull
+
+_ALIGN = "If the two scans are not aligned, set `align: true` under `skull`."
+
+# In units of Brain.size.
+_INSET = 0.25
+_INTRUSION = 0.02
+_MISFIT_LIMIT = 0.025
+_FIT_WARNING, _FIT_LIMIT = 0.022, 0.045
+
+
+@dataclass(frozen=True, eq=False)
+class CavityFit:
+    ct_to_brain: Transform
+    rms: float
+    """mm between brain and cavity, once their mean gap is taken off."""
+    gap: float
+    moved: float
+    """mm, at the brain's centre."""
+
+    def describe(self) -> str:
+        return (
+            f"The CT was turned {self.ct_to_brain.turn_degrees:.1f} degrees and moved "
+            f"{self.moved:.1f} mm. The brain fits its cavity to {self.rms:.2f} mm rms, with a gap "
+            f"of {self.gap:.2f} mm."
+        )
+
+
+def check_seating(brain: Brain, skull: Skull) -> None:
+    """Refuse a skull that misses or cuts through the brain. The scan may be in any pose."""
+    samples = surface_samples(brain, 1200)
+    normals = brain.surface.scene.closest(samples)[1]
+    inset = _INSET * brain.size
+    gaps = skull.surface.scene.cast(samples - inset * normals, normals).distance - inset
+    walled = gaps < 0.3 * brain.size
+    cutting = np.mean(gaps < -_INTRUSION * brain.size)
+    if walled.mean() < 0.35:
+        raise NhpgridError(
+            f"The skull does not surround the brain: there is bone over only {walled.mean():.0%} "
+            "of it.",
+            f"Check that it is this animal's, its `threshold`, `axes` and `units`. {_ALIGN}",
+        )
+    if cutting < 0.08:
+        return
+    arms, normals, gaps = samples[walled] - brain.centre, normals[walled], gaps[walled]
+    motion = _motion(arms, normals, gaps, 0.05 * brain.size)
+    explained = dots(np.cross(motion[:3], arms) + motion[3:6], normals)
+    cause = f"Bone cuts through {cutting:.0%} of the brain's surface"
+    misfit = (
+        f"the two are misaligned by about {lengths(motion[3:6]):.1f} mm and "
+        f"{np.degrees(lengths(motion[:3])):.1f} degrees"
+    )
+    if np.std(explained) > _MISFIT_LIMIT * brain.size:
+        raise NhpgridError(
+            f"The skull does not surround the brain. {cause}: {misfit}.",
+            f"{_ALIGN} For a mesh, check its `axes`.",
+        )
+    if np.std(explained) > 0.4 * _MISFIT_LIMIT * brain.size:
+        warn(f"{cause}: {misfit}. {_ALIGN}")
+    else:
+        warn(f"{cause}: the mask is too large, or the CT's threshold too low.")
+
+
+def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
+    """The rigid motion that leaves the most even gap between the brain and the cavity."""
+    samples = surface_samples(brain, 2000)
+    ours, theirs = principal_axes(brain), principal_axes(cavity)
+    flips = [np.diag([a, b, a * b]) for a in (1, -1) for b in (1, -1)]
+    handed = np.sign(np.linalg.det(ours) * np.linalg.det(theirs))
+    turns = [np.eye(3), *(handed * theirs.T @ flip @ ours for flip in flips)]
+    starts = [affine_from(turn, cavity.centre - turn @ brain.centre) for turn in turns]
+    tried = [_iterate(samples[::8], cavity, start) for start in starts]
+    least = min(rms for _, rms, _ in tried)
+    # Of fits that are as good as each other, the least turn is the likeliest.
+    close = (matrix for matrix, rms, _ in tried if rms < 1.1 * least + 1e-3 * brain.size)
+    matrix, rms, gap = _iterate(samples, cavity, min(close, key=turn_degrees))
+    if rms > _FIT_LIMIT * brain.size or abs(gap) > 0.1 * brain.size:
+        raise NhpgridError(
+            f"The brain does not fit this skull's cavity: at best {rms:.1f} mm rms, with a mean "
+            f"gap of {gap:.1f} mm.",
+            "Check that both scans are of the same animal, and the CT's `threshold`.",
+        )
+    if rms > _FIT_WARNING * brain.size:
+        warn(
+            f"The brain fits the skull's cavity poorly ({rms:.1f} mm rms): check the report's cuts."
+        )
+    moved = float(lengths(transform_points(matrix, brain.centre) - brain.centre))
+    return CavityFit(Transform(Space.BRAIN_SCAN, Space.CT, matrix).inverse, rms, gap, moved)
+
+
+def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, float, float]:
+    for _ in range(40):
+        moved = transform_points(matrix, samples)
+        closest, normals = cavity.surface.scene.closest(moved)
+        gaps = dots(closest - moved, normals)
+        motion = _motion(moved - cavity.centre, normals, gaps, 0.01 * cavity.size)
+        turn = rotation(motion[:3])
+        matrix = affine_from(turn, cavity.centre - turn @ cavity.centre + motion[3:6]) @ matrix
+        if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < 1e-5:
+            break
+    gap = float(np.median(gaps))
+    # Less the worst tenth: the brain stem and the foramina match nothing.
+    misses = np.sort(np.abs(gaps - gap))[: len(gaps) * 9 // 10]
+    return matrix, float(np.sqrt(np.mean(misses**2))), gap
+
+
+def _motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:
+    """The small turn, shift and even gap (3, 3, 1) that best explain the gaps along normals."""
+    terms = np.column_stack([np.cross(arms, normals), normals, np.ones(len(arms))])
+    weights = np.ones(len(arms))
+    for _ in range(4):
+        motion = np.linalg.lstsq(terms * weights[:, None], gaps * weights, rcond=1e-4)[0]
+        weights = 1 / np.hypot(1, (gaps - terms @ motion) / scale)
+    return np.asarray(motion)

@@ -1,0 +1,97 @@
+"""A frame for a brain that comes with none: its own mid-sagittal plane and long axis."""
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import frame_from_axes, transform_points, turn_degrees
+from nhpgrid.core.section import section_segments
+from nhpgrid.core.vectors import NOSE, RIGHT, UP, Floats, dots, tangents, unit
+from nhpgrid.core.warning_log import warn
+from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
+from nhpgrid.subject.methods.tissues import Brain
+
+HEMISPHERE_OFFSET = 0.15
+"""Cuts this far to the side (in Brain.size) pass through the frontal and occipital poles, and
+miss the olfactory bulbs and the spinal cord."""
+
+_NOSE_UP = np.radians(10)
+"""In a stereotaxic frame the long axis rises by about this much: 11 degrees in the toolbox's
+animal, and 9 in both the NMT macaque template and the RIKEN marmoset's."""
+
+_TRUSTED_DEGREES = 75
+_CLEAR_SHAPE = 0.03
+
+
+def long_axis(brain: Brain, point: Floats, right: Floats) -> Floats:
+    """The direction, either way along it, in which the hemispheres are longest."""
+    outline = np.vstack(
+        [
+            section_segments(brain.surface, point + side * brain.size * right, right)[0][:, 0]
+            for side in (-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET)
+        ]
+    )
+    if len(outline) == 0:
+        raise NhpgridError("It is too flat to be a brain.", "Give a mask of the whole brain.")
+    plane = np.array(tangents(right))
+    turns = np.radians(np.arange(0, 180, 0.25))
+    length = np.ptp(outline @ plane.T @ [np.cos(turns), np.sin(turns)], axis=0)
+    # The middle of the nearly longest directions is steadier than the longest.
+    weights = np.exp((length - length.max()) / (0.01 * brain.size))
+    turn = np.angle(weights @ np.exp(2j * turns)) / 2
+    return np.asarray(np.array([np.cos(turn), np.sin(turn)]) @ plane)
+
+
+def stereotaxic_nose(forward: Floats) -> Floats:
+    """Where a stereotaxic frame's y would point, from the long axis of a brain with x across it."""
+    return np.asarray(np.cos(_NOSE_UP) * forward - np.sin(_NOSE_UP) * np.cross(RIGHT, forward))
+
+
+def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
+    """The rigid 4 x 4 that holds the brain as a stereotaxic frame would, about its own centre."""
+    return frame_from_axes(np.zeros(3), RIGHT, stereotaxic_nose(NOSE)) @ _along_axis(brain, plane)
+
+
+def _along_axis(brain: Brain, plane: MirrorPlane) -> Floats:
+    origin = brain.centre - (brain.centre - plane.point) @ plane.normal * plane.normal
+    axis = long_axis(brain, origin, plane.normal)
+    frames = [
+        frame_from_axes(origin, side * plane.normal, way * axis)
+        for side in (1, -1)
+        for way in (1, -1)
+    ]
+    by_header = min(frames, key=turn_degrees)
+    front, top = _shape_cues(brain, by_header)
+    if min(abs(front), abs(top)) > _CLEAR_SHAPE and min(front, top) < 0:
+        way, up = np.sign(front), np.sign(top)
+        by_shape = np.diag([way * up, way, up, 1]) @ by_header
+        warn(
+            f"The brain lies {turn_degrees(by_shape):.0f} degrees from where its file says, so "
+            "front and top were told from its shape. A header this wrong may also swap left and "
+            "right: check a known side in the report."
+        )
+        return np.asarray(by_shape)
+    if turn_degrees(by_header) > _TRUSTED_DEGREES:
+        warn(
+            f"The brain lies {turn_degrees(by_header):.0f} degrees from where its file says. "
+            "Check front, top and a known side in the report."
+        )
+    return by_header
+
+
+def _shape_cues(brain: Brain, frame: Floats) -> tuple[float, float]:
+    """Both positive for an upright brain: the front is the narrow end, the top the domed side."""
+    samples = surface_samples(brain, 1500)
+    points = transform_points(frame, samples)
+    along = (points[:, 1] - points[:, 1].min()) / np.ptp(points[:, 1])
+    rear, fore = (np.ptp(points[end] @ RIGHT) for end in (along < 0.2, along > 0.8))
+    normals = brain.surface.scene.closest(samples)[1] @ frame[:3, :3].T
+    # On a dome the surface faces straight away from the middle; the base is all folds.
+    askew = 1 - dots(normals, unit(points / np.ptp(points, axis=0) ** 2))
+    below = points @ UP < 0
+    return float(rear / fore - 1), float(askew[below].mean() - askew[~below].mean())
+
+
+def forward_axis(brain: Brain) -> Floats:
+    """The long axis of a brain that is already in its frame, pointing to the nose."""
+    axis = long_axis(brain, np.zeros(3), RIGHT)
+    return axis * np.copysign(1, axis @ NOSE)

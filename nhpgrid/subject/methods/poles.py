@@ -1,0 +1,100 @@
+"""Suggesting TF and FP from the shape of a brain whose midline is x = 0."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.curve import Curve
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.section import section, section_segments
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import RIGHT, Floats, lengths, unit
+from nhpgrid.subject.methods.levelling import HEMISPHERE_OFFSET, forward_axis, stereotaxic_nose
+from nhpgrid.subject.methods.tissues import Brain
+
+_CAP = 0.01
+"""A pole is the middle of this much of the end of an outline, in units of Brain.size."""
+
+_ANGLES = np.arange(-20.0, 50.0, 0.25)
+"""Degrees below the rear end of the long axis, seen from the centre."""
+_SEARCHED = (_ANGLES >= 4) & (_ANGLES <= 26)
+_USUAL_DEGREES = 14.0
+"""Where the groove lies in most macaques that show one."""
+_SMOOTHING_DEGREES = 4.0
+_FLAT = 0.2
+"""Curvature, with 1 for a circle round the centre, under which the outline counts as a groove."""
+
+
+@dataclass(frozen=True, eq=False)
+class Suggestion:
+    points: dict[str, Floats]
+    doubts: dict[str, str]
+
+
+def suggest_poles(brain: Brain) -> Suggestion:
+    centre, forward = brain.centre * [0, 1, 1], forward_axis(brain)
+    up = np.cross(RIGHT, forward)
+    nose, doubts = stereotaxic_nose(forward), {}
+
+    tip = _front_cap(brain, nose, [0.0])
+    beside = _front_cap(brain, nose, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
+    if abs((tip - beside) @ up) > 0.12 * brain.size:
+        doubts["fp"] = (
+            "the tip of the midline is not level with the hemispheres' tips, as when a mask "
+            "includes the olfactory bulbs"
+        )
+        tip = (tip + beside) / 2
+
+    turns = np.radians(_ANGLES)[:, None]
+    rays = -np.cos(turns) * forward - np.sin(turns) * up
+    curvatures = [_curvature(brain, centre, rays, x) for x in (0.0, 0.1, 0.2)]
+    groove, on_midline = _first_groove(np.mean(curvatures, axis=0)), _first_groove(curvatures[0])
+    if groove is None:
+        doubts["tf"] = (
+            "the outline has no groove between the occipital lobes and the cerebellum, so it was "
+            "put where most macaques have one"
+        )
+        groove = int(np.abs(_ANGLES - _USUAL_DEGREES).argmin())
+    elif on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > 8:
+        doubts["tf"] = "the groove beneath the occipital lobes does not reach the midline"
+
+    aims = np.array([rays[groove], unit(tip - centre)])
+    points = centre + brain.surface.scene.cast(centre, aims).distance[:, None] * aims
+    if not np.isfinite(points).all():
+        raise NhpgridError("Its shape gives no TF and FP.", "Pick them with `nhpgrid landmarks`.")
+    return Suggestion({"tf": points[0], "fp": points[1]}, doubts)
+
+
+def _front_cap(brain: Brain, forward: Floats, offsets: list[float]) -> Floats:
+    cuts = [section_segments(brain.surface, x * brain.size * RIGHT, RIGHT)[0] for x in offsets]
+    segments = np.vstack(cuts)
+    middles = segments.mean(axis=1) * [0, 1, 1]
+    reach = middles @ forward
+    weights = np.maximum(reach - reach.max() + _CAP * brain.size, 0)
+    return np.average(middles, axis=0, weights=weights * lengths(segments[:, 1] - segments[:, 0]))
+
+
+def _curvature(brain: Brain, centre: Floats, rays: Floats, offset: float) -> Floats:
+    """Of the outline that the rays meet, averaged over the two sides; negative in a hollow."""
+    origins = centre + np.array([[[-offset]], [[offset]]]) * brain.size * RIGHT
+    nearness = (1 / brain.surface.scene.cast(origins, rays).distance).mean(axis=0)
+    step = float(_ANGLES[1] - _ANGLES[0])
+    reach = np.arange(-4, 4.01, step / _SMOOTHING_DEGREES)
+    kernel = np.exp(-(reach**2) / 2)
+    smooth = np.convolve(nearness, kernel / kernel.sum(), "same")
+    bend = np.gradient(np.gradient(smooth)) / np.radians(step) ** 2
+    return np.asarray(1 + bend / np.maximum(smooth, 1e-9))
+
+
+def _first_groove(curvature: Floats) -> int | None:
+    """The highest of the dips that are flat or hollow."""
+    lowest = (curvature <= np.roll(curvature, 1)) & (curvature <= np.roll(curvature, -1))
+    grooves = np.flatnonzero(lowest & _SEARCHED & (curvature < _FLAT))
+    return int(grooves[0]) if len(grooves) else None
+
+
+def midline_curve(surface: Surface) -> Curve:
+    curves = section(surface, np.zeros(3), RIGHT)
+    if not curves:
+        raise NhpgridError("The plane x = 0 misses the brain.", "Set `frame` in the spec.")
+    return max(curves, key=lambda curve: curve.length)

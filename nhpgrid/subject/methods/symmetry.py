@@ -1,0 +1,81 @@
+"""The plane in which a brain is most nearly its own mirror image."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.matrices import transform_directions, transform_points
+from nhpgrid.core.surface import vertex_areas
+from nhpgrid.core.vectors import Floats, dots, tangents, unit
+from nhpgrid.subject.methods.tissues import Brain
+
+_SAMPLES = 3000
+
+
+@dataclass(frozen=True, eq=False)
+class MirrorPlane:
+    point: Floats
+    normal: Floats
+    asymmetry: float
+    """The median distance, mm, of the mirrored surface from the real one: a lump has no say."""
+
+    def transformed(self, matrix: Floats) -> "MirrorPlane":
+        normal = transform_directions(matrix, self.normal)
+        return MirrorPlane(transform_points(matrix, self.point), normal, self.asymmetry)
+
+
+def surface_samples(brain: Brain, count: int = _SAMPLES) -> Floats:
+    """Vertices spread evenly by area."""
+    area = np.cumsum(vertex_areas(brain.surface))
+    return brain.surface.vertices[
+        np.searchsorted(area, (np.arange(count) + 0.5) * area[-1] / count)
+    ]
+
+
+def principal_axes(brain: Brain) -> Floats:
+    """(3, 3): the longest axis first."""
+    offsets = surface_samples(brain) - brain.centre
+    return np.linalg.eigh(offsets.T @ offsets)[1].T[::-1]
+
+
+def asymmetry(brain: Brain, samples: Floats, point: Floats, normal: Floats) -> float:
+    return float(np.median(brain.surface.scene.distance(_mirrored(samples, point, normal))))
+
+
+def refine_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:
+    """Gauss-Newton from a plane through the centre, giving lopsided parts little weight."""
+    point = brain.centre
+    for _ in range(40):
+        mirrored = _mirrored(samples, point, normal)
+        closest, facing = brain.surface.scene.closest(mirrored)
+        misses = dots(mirrored - closest, facing)
+        height, lean = (samples - point) @ normal, facing @ normal
+        across = np.array(tangents(normal))
+        turning = lean[:, None] * ((samples - point) @ across.T) + height[:, None] * (
+            facing @ across.T
+        )
+        slopes = 2 * np.column_stack([-turning, lean])
+        weights = 1 / (1 + (misses / (0.015 * brain.size)) ** 2)
+        gram = slopes.T @ (weights[:, None] * slopes)
+        # Damped, as a round brain has no best direction.
+        damping = 1e-3 * len(samples) * np.diag([brain.size**2, brain.size**2, 1])
+        step = np.linalg.solve(gram + damping, -slopes.T @ (weights * misses))
+        point, normal = point + step[2] * normal, unit(normal + step[:2] @ across)
+        if np.abs(step * [1, 1, 1 / brain.size]).max() < 2e-5:
+            break
+    return MirrorPlane(point, normal, asymmetry(brain, samples, point, normal))
+
+
+def find_mirror_plane(brain: Brain, right: Floats) -> MirrorPlane:
+    """The best plane from several starts, with its normal on the side of `right`."""
+    few = surface_samples(brain, 300)
+    starts = [right, *principal_axes(brain)]
+    planes = [refine_plane(brain, few, start) for start in starts]
+    least = min(plane.asymmetry for plane in planes)
+    tied = [plane for plane in planes if plane.asymmetry < 1.2 * least + 1e-3 * brain.size]
+    normal = max(tied, key=lambda plane: abs(plane.normal @ right)).normal
+    return refine_plane(brain, surface_samples(brain), normal * np.copysign(1, normal @ right))
+
+
+def _mirrored(samples: Floats, point: Floats, normal: Floats) -> Floats:
+    return samples - 2 * ((samples - point) @ normal)[:, None] * normal

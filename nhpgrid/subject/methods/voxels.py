@@ -1,0 +1,124 @@
+"""Operations on voxel grids that brains, skulls and scalps share."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import ndtri
+from skimage.measure import marching_cubes
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import affine_from
+from nhpgrid.core.surface import Surface, wound_outwards
+from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.volume import Volume, bounding_box
+
+AIR_HU = -500.0
+"""Half-way from air to skin. An image with values under it is in Hounsfield units."""
+
+
+def two_class_level(values: Floats, clip_percentile: float) -> float:
+    """Half-way between the means of Otsu's two classes.
+
+    The values above the mean are clipped first, so that metal or fat is not the upper class.
+    """
+    from skimage.filters import threshold_otsu
+
+    clipped = np.minimum(values, np.percentile(values[values > values.mean()], clip_percentile))
+    split = threshold_otsu(clipped)
+    return float(clipped[clipped <= split].mean() + clipped[clipped > split].mean()) / 2
+
+
+def resampled(volume: Volume, step: float, margin: float) -> Volume:
+    """Averaged onto cubes of side `step`, with zeros round it.
+
+    The new grid is centred on the old one, so a mirrored image gives the mirrored result.
+    """
+    weights, starts, scales = [], [], step / volume.voxel_size
+    for count, scale in zip(volume.values.shape, scales, strict=True):
+        new_count = int(np.ceil(count / scale + 2 * margin / step))
+        centres = (np.arange(new_count) - (new_count - 1) / 2) * scale + (count - 1) / 2
+        apart = np.abs(centres[:, None] - np.arange(count))
+        width = max(scale, 1.0)
+        weights.append(np.clip((width + 1) / 2 - apart, 0, 1) / width)
+        starts.append(centres[0])
+    grid = affine_from(np.diag(scales), np.array(starts))
+    return Volume(_along_axes(volume.values, weights), volume.affine @ grid)
+
+
+def smoothed(share: Floats, sigma: float) -> Floats:
+    """A smooth field that is 0.5 on the boundary of a mask, which blurring alone would shrink.
+
+    A blurred edge gives the distance to itself. Blurring twice moves a curved edge twice as far,
+    so the two together tell where it was. `sigma` is in voxels.
+    """
+    blurs = [
+        ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0, truncate=5)
+        for count in share.shape
+    ]
+    once = _along_axes(share, blurs)
+    first, second = (ndtri(x.clip(1e-3, 1 - 1e-3)) for x in (once, _along_axes(once, blurs)))
+    return np.asarray(0.5 + 0.4 * (2 * first - 2**0.5 * second))
+
+
+def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
+    values = np.asarray(values, np.float32)
+    for matrix in weights:
+        values = np.tensordot(values, matrix.astype(np.float32), axes=(0, 1))
+    return values
+
+
+def occupancy(values: Floats, level: float, kept: Bools) -> Floats:
+    """The share of each voxel that is inside, 0.5 at `level`; parts above it but not `kept` go."""
+    low, high = float(values.min()), float(values.max())
+    if level <= low or not ((values > low) & (values < high)).any():
+        return kept.astype(np.float32)
+    ramp = 2 * min(level - low, high - level)
+    share = np.clip(0.5 + (values.astype(np.float32) - level) / ramp, 0, 1)
+    share[(values > level) & ~kept] = 0
+    return share
+
+
+def large_parts(mask: Bools, share: float) -> Bools:
+    """The connected parts that have at least `share` of the largest one's voxels."""
+    labels, count = ndimage.label(mask)
+    if count <= 1:
+        return mask
+    sizes = np.bincount(labels[mask])
+    return np.asarray((sizes >= max(share * sizes.max(), 1))[labels])
+
+
+def filled(mask: Bools) -> Bools:
+    """With inner holes closed. The mask must leave the grid's first corner free."""
+    labels, _ = ndimage.label(~mask)
+    return np.asarray(labels != labels[0, 0, 0])
+
+
+def depth(mask: Bools) -> Floats:
+    """How many voxels each voxel of a mask is from the outside."""
+    return np.asarray(ndimage.distance_transform_edt(mask))
+
+
+def isosurface(volume: Volume, level: float) -> Surface:
+    values = np.ascontiguousarray(volume.values, np.float32)
+    vertices, faces, _, _ = marching_cubes(values, level)
+    return wound_outwards(Surface(vertices.astype(float), faces).transformed(volume.affine))
+
+
+def solid_surface(field: Volume) -> Surface:
+    """The outside of the largest part above 0.5, with no cavities. There must be such a part."""
+    above = field.values > 0.5
+    solid = filled(large_parts(above, 1.0))
+    return isosurface(Volume(np.where(solid == above, field.values, solid), field.affine), 0.5)
+
+
+def mask_surface(mask: Volume) -> Surface:
+    """The boundary of the voxels above zero, folds and all."""
+    inside = Volume(mask.values > 0, mask.affine)
+    if not inside.values.any():
+        raise NhpgridError("The mask is empty.", "Give one that is above zero in the cortex.")
+    inside = inside.cropped(*bounding_box(inside.values))
+    step = max(inside.extent / 130, inside.voxel_size.min())
+    grid = resampled(inside, step, margin=3 * step)
+    field = smoothed(grid.values, 1.0)
+    if field.max() <= 0.5:
+        raise NhpgridError("The mask holds no solid shape.", "Give the cortex as a mesh.")
+    return isosurface(Volume(field, grid.affine), 0.5)

@@ -1,0 +1,226 @@
+"""The part of the spec that describes the animal: its scans, frame and landmarks."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, WrapValidator, model_validator
+
+from nhpgrid.io.yaml_model import (
+    AxisCode,
+    FileName,
+    FolderName,
+    FormatVersion,
+    Label,
+    Length,
+    Millimetres,
+    Point,
+    Section,
+    Units,
+)
+
+_PATH_ALONE = [{"type": "string"}]
+
+
+def _number_or_auto(value: Any, handler: Any) -> Any:
+    try:
+        return handler(value)
+    except ValueError:
+        raise ValueError(f"It is {value!r:.40}. It should be a number, or auto.") from None
+
+
+Threshold = Annotated[
+    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], WrapValidator(_number_or_auto)
+]
+MatrixRow = tuple[Millimetres, Millimetres, Millimetres, Millimetres]
+
+
+class Placed(Section):
+    """How a file's coordinates are to be read."""
+
+    short_forms = _PATH_ALONE
+
+    axes: AxisCode | None = Field(None, description="Where its +x, +y, +z point, if not RAS.")
+    units: Units | None = Field(None, description="Its unit of length, if not mm.")
+    scanner: bool = Field(False, description="Move a FreeSurfer surface to the scan's coordinates.")
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"path": value}
+
+
+class Source(Placed):
+    """A volume or a mesh."""
+
+    path: FileName
+
+    @property
+    def file(self) -> str | None:
+        """None where `path` is a keyword, such as `endocast`."""
+        return None if self.path == "endocast" else self.path
+
+
+class SurfaceSource(Source):
+    """A mask, an image or a mesh. For the brain, `endocast` takes it from the CT."""
+
+    threshold: Threshold = Field("auto", description="Voxels above it are inside.")
+
+
+class SkullSource(Placed):
+    """A CT or a mesh of the skull, or a skull estimated from the brain."""
+
+    path: FileName | None = None
+    threshold: Threshold = Field("auto", description="Voxels above it are bone.")
+    align: bool = Field(False, description="Move the CT rigidly so that the brain fits its cavity.")
+    offset: Length | None = Field(None, description="With no CT: mm from brain to outer table.")
+
+    @property
+    def file(self) -> str | None:
+        return self.path
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.path is None) == (self.offset is None):
+            raise ValueError("Give either `path`, or `offset` to estimate the skull.")
+        if self.offset and self.align:
+            raise ValueError("An estimated skull has nothing to align. Remove `align`.")
+        return self
+
+
+class AnatomySpec(Section):
+    brain: SurfaceSource | None = None
+    skull: SkullSource | None = None
+    scalp: SurfaceSource | None = None
+    t1: Source | None = Field(
+        None, description="An MRI in the brain's space, to pick landmarks on."
+    )
+
+    @property
+    def endocast(self) -> bool:
+        return self.brain is not None and self.brain.path == "endocast"
+
+    @model_validator(mode="after")
+    def _skull_has_a_brain(self) -> Self:
+        if self.endocast and (self.skull is None or self.skull.path is None):
+            raise ValueError("`brain: endocast` needs a CT. Name one under `skull`.")
+        if self.skull and self.brain is None:
+            raise ValueError("A skull needs a brain. Add its mask, or `brain: endocast`.")
+        return self
+
+
+class MatrixSpec(Section):
+    """A rigid 4 x 4 from the scan's RAS mm to the stereotaxic frame: four rows, or their file."""
+
+    short_forms = [{"type": "string"}, {"type": "array", "minItems": 4, "maxItems": 4}]
+
+    rows: tuple[MatrixRow, MatrixRow, MatrixRow, MatrixRow] | None = None
+    path: FileName | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"path" if isinstance(value, str) else "rows": value}
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.rows is None) == (self.path is None):
+            raise ValueError("Give four rows of four numbers, or a file's path.")
+        return self
+
+
+class FrameSpec(Section):
+    """How the scan's coordinates become the plan's."""
+
+    short_forms = [{"enum": ["stereotaxic", "auto"]}]
+
+    kind: Literal["stereotaxic", "auto"] | None = None
+    left_ear: Point | None = Field(None, description="The middle of the left ear canal.")
+    right_ear: Point | None = None
+    orbit: Point | None = Field(None, description="The lowest point of an eye socket's rim.")
+    matrix: MatrixSpec | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if value not in ("stereotaxic", "auto"):
+            raise ValueError(
+                f"It is {value!r:.40}. Use stereotaxic, auto, {{left_ear, right_ear, orbit}} or "
+                "{matrix}."
+            )
+        return {"kind": value}
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        points = (self.left_ear, self.right_ear, self.orbit)
+        if any(points) and not all(points):
+            raise ValueError("Give all three of left_ear, right_ear and orbit.")
+        if sum(map(bool, (self.kind, self.orbit, self.matrix))) != 1:
+            raise ValueError("Give one of: stereotaxic, auto, the three points, or a matrix.")
+        return self
+
+
+class LandmarksSpec(Section):
+    """Points in the scan's own coordinates, a file of named points, or `auto`."""
+
+    short_forms = _PATH_ALONE
+
+    tf: Point | None = Field(None, description="The rear end of the transverse fissure.")
+    fp: Point | None = Field(None, description="The frontal pole.")
+    nz: Point | None = None
+    iz: Point | None = None
+    lpa: Point | None = None
+    rpa: Point | None = None
+    path: FileName | None = None
+    axes: AxisCode | None = Field(None, description="Of the file.")
+    units: Units | None = Field(None, description="Of the file.")
+    auto: bool = Field(False, description="Suggest whichever of TF and FP is not given.")
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        if isinstance(value, list):
+            raise ValueError("Name them: {tf: [x, y, z], fp: [x, y, z]}.")
+        return {"auto": True} if value == "auto" else {"path": value}
+
+    @model_validator(mode="after")
+    def _file_settings_need_a_file(self) -> Self:
+        if (self.axes or self.units) and self.path is None:
+            raise ValueError("`axes` and `units` are for a file. Write points as RAS mm.")
+        return self
+
+
+class LandmarksFile(Section):
+    """What `nhpgrid landmarks` prints, saved as a file."""
+
+    landmarks: LandmarksSpec
+
+
+class Identity(Section):
+    short_forms = [{"type": ["string", "number"]}]
+
+    id: FolderName = Field(description="Names the result folder.")
+    name: Label | None = Field(None, description="Shown in reports.")
+    species: Label | None = None
+    notes: str | None = None
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"id": value}
+
+
+class MetricSpec(Section):
+    short_forms = [{"enum": ["nhp1020", "scalp"]}]
+
+    kind: Literal["nhp1020", "scalp"] = "nhp1020"
+    oz: float = Field(0.10, ge=0, le=0.4, description="The share of the way from TF to FP.")
+    fpz: float = Field(0.95, ge=0.6, le=1, description="The share of the way from TF to FP.")
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"kind": value}
+
+
+class SubjectSpec(Section):
+    """The metric is here too, as it decides which landmarks are needed."""
+
+    version: FormatVersion = 1
+    subject: Identity
+    anatomy: AnatomySpec
+    frame: FrameSpec | None = Field(None, description="Left out: the scan's own coordinates.")
+    landmarks: LandmarksSpec = Field(default_factory=LandmarksSpec)
+    metric: MetricSpec = Field(default_factory=MetricSpec)

@@ -1,0 +1,1 @@
+"""Sites to manipulator settings and the surgery sheet."""

@@ -1,0 +1,1 @@
+"""The arm: kinematics, poses, calibration and correction. No files, no printing."""

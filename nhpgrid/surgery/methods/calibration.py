@@ -1,0 +1,109 @@
+"""Fitting an arm's geometry to touches of known points at several angles."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.surgery.methods import kinematics
+from nhpgrid.surgery.methods.rig import INDEXES, Geometry
+
+_LEAST_TOUCHES = 5
+_READING_NOISE_MM = 0.03
+_WORST_UNCERTAINTY_MM = 0.2
+_WORST_RESIDUAL_MM = 0.5
+_WORST_ANGLE_ERROR = 10.0
+_SPREAD = (
+    "Touch the point at 8 or more poses that differ in both swivel and tilt, by 30 degrees or "
+    "more each way, with each index that you will use."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Touches:
+    """In our signs and from our zeros."""
+
+    indexes: list[str]
+    swivel: Floats
+    tilt: Floats
+    drives: Floats
+    points: Floats
+    lines: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    geometry: Geometry
+    swivel_error: float
+    tilt_errors: dict[str, float]
+    residuals: Floats
+    """mm between each touch's point and where the fitted arm puts the tip."""
+    uncertainty: float
+    """mm: the expected error of the tip at the least certain working pose."""
+
+
+def fit_arm(touches: Touches) -> Calibration:
+    if len(touches.indexes) < _LEAST_TOUCHES:
+        raise NhpgridError(f"{len(touches.indexes)} touches cannot determine an arm.", _SPREAD)
+    used = [index for index in INDEXES if index in touches.indexes]
+    parameters = np.zeros(7 + len(used))
+    for _ in range(30):
+        misses = (touches.points - _tips(parameters, touches, used)).ravel()
+        slopes = _slopes(parameters, touches, used)
+        parameters = parameters + np.linalg.lstsq(slopes, misses, rcond=1e-7)[0]
+    noise = max(np.sqrt(misses @ misses / (len(misses) - len(parameters))), _READING_NOISE_MM)
+    covariance = np.linalg.inv(slopes.T @ slopes + 1e-10 * np.eye(len(parameters)))
+    working = _slopes(parameters, _working_poses(parameters, touches, used), used)
+    gain = np.sqrt(((working @ covariance) * working).sum(axis=1).reshape(-1, 3).sum(axis=1).max())
+    if not gain * _READING_NOISE_MM <= _WORST_UNCERTAINTY_MM:
+        raise NhpgridError("These touches are too alike to determine the arm.", _SPREAD)
+    residuals = lengths(misses.reshape(-1, 3))
+    if residuals.max() > _WORST_RESIDUAL_MM or np.abs(parameters[6:]).max() > _WORST_ANGLE_ERROR:
+        raise NhpgridError(
+            f"No arm fits these touches: the worst, on this line, is missed by "
+            f"{residuals.max():.2f} mm, with angle scales up to {np.abs(parameters[6:]).max():.0f} "
+            "degrees off.",
+            "Look for a mistyped reading, and give the scales' directions and zeros with --rig.",
+            line=touches.lines[int(residuals.argmax())] if touches.lines else None,
+        )
+    if gain * noise > 2 * _WORST_UNCERTAINTY_MM:
+        raise NhpgridError(f"These touches leave the tip {gain * noise:.1f} mm uncertain.", _SPREAD)
+    tilt_errors = dict(zip(used, parameters[7:].tolist(), strict=True))
+    geometry = Geometry(parameters[:3], parameters[3:6])
+    return Calibration(geometry, float(parameters[6]), tilt_errors, residuals, float(gain * noise))
+
+
+def _axes(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
+    swivel, axes = touches.swivel + parameters[6], np.zeros((len(touches.indexes), 3, 3))
+    for index, error in zip(used, parameters[7:], strict=True):
+        rows = np.array(touches.indexes) == index
+        axes[rows] = kinematics.arm_axes(index, swivel[rows], touches.tilt[rows] + error)
+    return axes
+
+
+def _tips(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
+    """Parameters: pivot (3), tip (3), swivel error, and a tilt error for each index in `used`."""
+    axes = _axes(parameters, touches, used)
+    return parameters[:3] + parameters[3:6] @ axes + kinematics.tip_move(axes, touches.drives)
+
+
+def _slopes(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
+    steps = 1e-3 * np.eye(len(parameters))
+    changes = [
+        _tips(parameters + s, touches, used) - _tips(parameters - s, touches, used) for s in steps
+    ]
+    return np.reshape(changes, (len(parameters), -1)).T / 2e-3
+
+
+def _working_poses(parameters: Floats, touches: Touches, used: list[str]) -> Touches:
+    """Typical approaches to sites 30 mm from the touched point."""
+    indexes, swivel, tilt = zip(*product(used, (-30.0, 0.0, 30.0), (-45.0, 0.0, 45.0)), strict=True)
+    blank = np.zeros((len(indexes), 3))
+    poses = Touches(list(indexes), np.array(swivel), np.array(tilt), blank, blank)
+    axes = _axes(parameters, poses, used)
+    sites = touches.points.mean(axis=0) + 30 * axes[:, 2]
+    drives = kinematics.drives_for(axes, sites - _tips(parameters, poses, used))
+    return Touches(poses.indexes, poses.swivel, poses.tilt, drives, sites)

@@ -1,1 +1,0 @@
-"""The few value types that every layer shares."""
