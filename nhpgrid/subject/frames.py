@@ -15,6 +15,15 @@ from nhpgrid.subject.methods.levelling import level_frame
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import FrameSpec, MatrixSpec, SubjectSpec
 
+_LEAST_ORBIT_OFFSET = 0.1
+"""Of the distance between the ears: an orbit nearer to their line cannot fix the head's pitch."""
+_FARTHEST_EARS = 1.5
+"""In Brain.size, from the brain's middle: the ear canals lie just beneath the brain, far nearer."""
+_STRETCH_TOLERANCE = 0.005
+"""A share of length: a rotation rounded to three decimals passes, and a real scaling does not."""
+_LAST_ROW_TOLERANCE = 1e-6
+"""For rounding only, as 0 0 0 1 is exact however few decimals are written."""
+
 
 def resolve_frame(
     source: SpecFile[SubjectSpec], anatomy: Anatomy, fiducial_frame: Floats | None
@@ -48,12 +57,12 @@ def frame_points(source: SpecFile[SubjectSpec], frame: Frame) -> dict[str, Float
 def _from_points(frame: FrameSpec, anatomy: Anatomy) -> Floats:
     left, right, orbit = np.array([frame.left_ear, frame.right_ear, frame.orbit], float)
     middle, width = (left + right) / 2, lengths(right - left)
-    if not lengths(np.cross(right - left, orbit - middle)) > 0.1 * width**2:
+    if not lengths(np.cross(right - left, orbit - middle)) > _LEAST_ORBIT_OFFSET * width**2:
         raise NhpgridError("The ear canals and the orbit lie on one line.", "Check all three.")
     matrix = frame_from_axes(middle, right - left, orbit - middle)
     if anatomy.brain:
         centre = transform_points(matrix, anatomy.brain.centre)
-        if lengths(centre) > 1.5 * anatomy.brain.size:
+        if lengths(centre) > _FARTHEST_EARS * anatomy.brain.size:
             raise NhpgridError(
                 f"The ear canals are {lengths(centre):.0f} mm from the middle of the brain.",
                 "Give the points in the scan's RAS mm, not as voxel indices.",
@@ -76,7 +85,10 @@ def _rigid(source: SpecFile[SubjectSpec], given: MatrixSpec) -> Floats:
             "Give one that only turns and shifts, from RAS mm to RAS mm.",
             path,
         )
-    if np.abs(stretch - 1).max() > 0.005 or np.abs(matrix[3] - [0, 0, 0, 1]).max() > 1e-6:
+    if (
+        np.abs(stretch - 1).max() > _STRETCH_TOLERANCE
+        or np.abs(matrix[3] - [0, 0, 0, 1]).max() > _LAST_ROW_TOLERANCE
+    ):
         raise NhpgridError(
             "The matrix is not rigid: it scales or shears, or its last row is not 0 0 0 1.",
             "Give one that only turns and shifts (6 degrees of freedom), from RAS mm to RAS mm.",

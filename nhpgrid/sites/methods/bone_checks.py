@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.findings import Finding, share_finding
 from nhpgrid.sites.methods.footprint import Footprints, bone_depth, sample_footprints
-from nhpgrid.sites.methods.outer_table import vault_rays
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, vault_rays
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 _MOST_RELIEF = 1 / 6
-"""Of the diameter: how far from flat the seat may be. That is 0.5 mm under a 3 mm electrode."""
+"""Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock."""
 _DRILL_LIFT = 0.3
 """Of the radius: the drill's way is searched from this height, clear of the seat's roughness."""
 _SECOND_TABLE_SHARE = 0.3
-"""Of the rays through the vault: more than ridges and arches alone would stop a second time."""
+"""Of the rays through the vault: if more meet bone twice, the skull has an inner table. Ridges and
+arches alone would stop fewer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +85,7 @@ def _has_inner_table(skull: Skull, brain: Brain) -> bool:
     rays = vault_rays(brain)[1]
     first = skull.surface.scene.cast(brain.centre, rays).distance
     hit = np.isfinite(first)
-    beyond = brain.centre + (first[hit, None] + 4 * STEP_OFF) * rays[hit]
+    beyond = brain.centre + (first[hit, None] + CLEAR_OF_SURFACE) * rays[hit]
     return bool(
         skull.surface.scene.blocked(beyond, rays[hit]).sum() > _SECOND_TABLE_SHARE * hit.sum()
     )

@@ -12,7 +12,11 @@ from nhpgrid.core.vectors import RIGHT, Floats, lengths, unit
 from nhpgrid.subject.methods.poles import midline_curve
 
 _POLE = 1e-4
-"""Rows this close to ap 0 or 1 have shrunk to Oz or Fpz."""
+"""Rows this close to ap 0 or 1 have shrunk to Oz or Fpz, and are too small to define a plane."""
+_ROW_DECIMALS = 9
+"""Values of ap that differ only by rounding error share a row, which is then cut only once."""
+_RING_TOLERANCE = 1e-3
+"""Of the distance from Oz to Fpz: both lie in the cut, so a loop that misses one is wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +46,7 @@ class BrainMetric:
         """(n,) and (n,) to (n, 3); NaN where the brain has no such point."""
         points = self.meridian.at(ap)
         lateral = (ml != 0) & (ap > _POLE) & (ap < 1 - _POLE)
-        rows = np.round(ap, 9)
+        rows = np.round(ap, _ROW_DECIMALS)
         for value in np.unique(rows[lateral]):
             halves = self.row(float(value))
             for index, side in enumerate((-1, 1)):
@@ -68,7 +72,7 @@ def build_metric(surface: Surface, tf: Floats, fp: Floats, oz: float, fpz: float
     back, front = ends
     level = section(surface, back, unit(np.cross(RIGHT, front - back)))
     ring = nearest_curve(level, ends)
-    if ring is None or ring.distances(ends).max() > 1e-3 * lengths(front - back):
+    if ring is None or ring.distances(ends).max() > _RING_TOLERANCE * lengths(front - back):
         raise _no_circumference()
     left, right = (
         _required(ring.arc(back, ring.points[np.argmax(side * ring.points[:, 0])], front))

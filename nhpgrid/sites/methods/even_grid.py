@@ -17,8 +17,54 @@ from nhpgrid.sites.methods.spacing import nearest_neighbours
 Locator = Callable[[Floats, Floats], Floats]
 """(n,) ap and (n,) ml to (n, 3) sites; NaN where there is none."""
 
+# On the flat map, where the circumference has radius 1.
+_TABLE_REACH = 1.05
+"""One cell past the circumference, so that the splines are sound right up to it."""
+_START_SCALE, _START_SHIFT = 0.9, 0.08
+"""Pairs start on a half disc that is shrunk and moved right, clear of the rim and the midline."""
+_START_JITTER = 0.3
+"""Divided by sqrt(pairs), it is a quarter of their spacing: starts differ, yet stay even."""
+_LEAST_LATERAL = 1e-3
+"""Keeps a pair off x = 0, where it would become one midline electrode."""
+
+# The map of the head.
+_KNOTS_PER_CHANNEL = 3
+"""Sites located on each side: several to a cell, so that the map is finer than the grid."""
+_FEWEST_KNOTS, _MOST_KNOTS = 150, 500
+"""Fewer would miss the head's shape; more are slow, as each is projected onto the skull."""
+_LEAST_FOUND_SHARE = 0.5
+"""Of the knots: with fewer sites than this, most of the map would be guesswork."""
+_MAP_SMOOTHING = 1e-5
+"""Of the thin-plate spline: steadies it between close knots, yet it all but passes through them."""
+_TABLE_NODES = 43
+"""Nodes a side in the table that replaces that slow spline: 0.05 apart, finer than the knots."""
+_SAMPLES_PER_CHANNEL = 40
+"""Points that measure the cells: with few in a cell, its middle would jump from round to round."""
+_FEWEST_SAMPLES = 3000
+"""So that the large cells of a small grid are still measured finely."""
+_MIDLINE_SAMPLES = 50
+"""Points that measure the midline's length, which only bounds the counts to try."""
+
+# The search.
+_SPARSEST_MIDLINE = 0.55
+"""Of a full row: a little under the 0.58 of a midline across the rows, so that this is tried."""
 _STARTS = 3
+"""For each count of midline electrodes, as the relaxation finds only a local optimum."""
+_SEED = 0
+"""Fixed, so that the same head always gets the same grid."""
 _ROUNDS = 60
+"""The relaxation slows as it settles, so it is stopped here and not run to convergence."""
+_OVERSHOOT = 1.6
+"""Times the way to the cell's middle: over 1 converges faster, and from 2 it would not settle."""
+_EMPTY_CELL_PULL = 0.9
+"""Of its distance from Cz: an electrode with no cell is drawn inwards until it has one."""
+_LEAST_AREA = 1e-12
+"""In square mm: avoids dividing by zero for an empty cell."""
+_GAP_WEIGHT = 0.5
+"""Of the largest gap in a grid's score: even spacing alone would not notice a bare patch."""
+_DECIMALS = 4
+"""Of ap and ml: short enough to read, and good to about 0.01 mm on a macaque."""
+
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
@@ -26,13 +72,13 @@ class _HalfHead:
     """A smooth map from the right half of the flat map to the mean of the head's two halves."""
 
     def __init__(self, locate: Locator, channels: int) -> None:
-        samples = max(3000, 40 * channels)
-        knots = _half_disc(int(np.clip(3 * channels, 150, 500)))
+        samples = max(_FEWEST_SAMPLES, _SAMPLES_PER_CHANNEL * channels)
+        knots = _half_disc(int(np.clip(_KNOTS_PER_CHANNEL * channels, _FEWEST_KNOTS, _MOST_KNOTS)))
         ap, ml = from_directions(from_flat(knots)).T
         right, left = np.split(locate(np.tile(ap, 2), np.concatenate([ml, -ml])), 2)
         mean = (right + left * _MIRROR) / 2
         found = np.isfinite(mean[:, 0])
-        if found.mean() < 0.5:
+        if found.mean() < _LEAST_FOUND_SHARE:
             raise NhpgridError(
                 "Most of the skull above the circumference has no site, so no even grid fits.",
                 "Plan the default layout first, and look at the skull in its report.",
@@ -40,11 +86,13 @@ class _HalfHead:
         fit = RBFInterpolator(
             np.vstack([knots[found], knots[found] * [-1, 1]]),
             np.vstack([mean[found], mean[found] * _MIRROR]),
-            smoothing=1e-5,
+            smoothing=_MAP_SMOOTHING,
         )
-        axis = np.linspace(-1.05, 1.05, 43)
+        axis = np.linspace(-_TABLE_REACH, _TABLE_REACH, _TABLE_NODES)
         table = fit(np.stack(np.meshgrid(axis, axis, indexing="ij"), -1).reshape(-1, 2))
-        self._splines = [RectBivariateSpline(axis, axis, x.reshape(43, 43)) for x in table.T]
+        self._splines = [
+            RectBivariateSpline(axis, axis, x.reshape(_TABLE_NODES, _TABLE_NODES)) for x in table.T
+        ]
         self.flat = _half_disc(samples)
         self.flat = self.flat[found[KDTree(knots).query(self.flat)[1]]]
         self.points = self.at(self.flat)
@@ -65,15 +113,16 @@ def _half_disc(count: int) -> Floats:
 def design_even_grid(locate: Locator, channels: int) -> Layout:
     head = _HalfHead(locate, channels)
     pitch = np.sqrt(2 * head.areas.sum() / channels / (np.sqrt(3) / 2))
-    line = head.at(np.column_stack([np.zeros(50), np.linspace(-1, 1, 50)]))
+    along = np.linspace(-1, 1, _MIDLINE_SAMPLES)
+    line = head.at(np.column_stack([np.zeros_like(along), along]))
     full_row = lengths(np.diff(line, axis=0)).sum() / pitch
     # A hexagonal grid has its midline along a row, or across the rows at 0.58 of that density.
     counts = [
         count
         for count in range(channels % 2, channels + 1, 2)
-        if 0.55 * full_row - 1 <= count <= full_row + 1
+        if _SPARSEST_MIDLINE * full_row - 1 <= count <= full_row + 1
     ]
-    random = np.random.default_rng(0)
+    random = np.random.default_rng(_SEED)
     tried = [
         _relax(head, _start(count, (channels - count) // 2, random))
         for count in counts or [channels % 2]
@@ -84,10 +133,9 @@ def design_even_grid(locate: Locator, channels: int) -> Layout:
 
 def _start(on_midline: int, pairs: int, random: np.random.Generator) -> Floats:
     midline = np.column_stack([np.zeros(on_midline), np.linspace(-1, 1, 2 * on_midline + 1)[1::2]])
-    side = (
-        0.9 * _half_disc(pairs) + [0.08, 0] + random.normal(0, 0.3 / np.sqrt(pairs + 1), (pairs, 2))
-    )
-    return np.vstack([midline, np.column_stack([np.abs(side[:, 0]) + 1e-3, side[:, 1]])])
+    jitter = random.normal(0, _START_JITTER / np.sqrt(pairs + 1), (pairs, 2))
+    side = _START_SCALE * _half_disc(pairs) + [_START_SHIFT, 0] + jitter
+    return np.vstack([midline, np.column_stack([np.abs(side[:, 0]) + _LEAST_LATERAL, side[:, 1]])])
 
 
 def _relax(head: _HalfHead, flat: Floats) -> Floats:
@@ -96,9 +144,9 @@ def _relax(head: _HalfHead, flat: Floats) -> Floats:
         owner = KDTree(head.at(flat)).query(head.points)[1]
         area = np.bincount(owner, head.areas, len(flat))[:, None]
         sums = np.column_stack([np.bincount(owner, head.areas * x, len(flat)) for x in head.flat.T])
-        middles = np.where(area > 0, sums / np.maximum(area, 1e-12), 0.9 * flat)
-        flat = flat + 1.6 * (middles - flat)  # overshooting converges several times faster
-        flat[:, 0] = np.where(lateral, np.maximum(flat[:, 0], 1e-3), 0)
+        middles = np.where(area > 0, sums / np.maximum(area, _LEAST_AREA), _EMPTY_CELL_PULL * flat)
+        flat = flat + _OVERSHOOT * (middles - flat)
+        flat[:, 0] = np.where(lateral, np.maximum(flat[:, 0], _LEAST_LATERAL), 0)
         flat /= np.maximum(np.hypot(*flat.T), 1)[:, None]
     return flat
 
@@ -107,11 +155,11 @@ def _unevenness(head: _HalfHead, flat: Floats, pitch: float) -> float:
     points = head.at(flat)
     gap = KDTree(points).query(head.points)[0].max()
     distance = nearest_neighbours(np.vstack([points, points[flat[:, 0] > 0] * _MIRROR]))[0]
-    return float(np.nan_to_num(distance.std() / distance.mean()) + 0.5 * gap / pitch)
+    return float(np.nan_to_num(distance.std() / distance.mean()) + _GAP_WEIGHT * gap / pitch)
 
 
 def _as_layout(flat: Floats) -> Layout:
     """Numbered from back to front, left before right."""
-    half = from_directions(from_flat(flat)).round(4).tolist()
+    half = from_directions(from_flat(flat)).round(_DECIMALS).tolist()
     places = sorted({(ap, side * ml + 0.0) for ap, ml in half for side in (-1, 1)})
     return Layout(tuple(Electrode(str(n), *place) for n, place in enumerate(places, 1)))

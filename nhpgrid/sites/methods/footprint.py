@@ -4,14 +4,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, Ints, tangents, unit
-from nhpgrid.sites.methods.outer_table import ring_pattern
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, ring_pattern
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
-_RADII, _TURNS = ring_pattern(np.array([0.2, 0.4, 0.6, 0.8, 1.0]), 6)
+_RING_RADII = np.array([0.2, 0.4, 0.6, 0.8, 1.0])
+"""Of the footprint's radius: out to the rim, as bone may be thinnest or fall away there."""
+_RING_SPOKES = 6
+"""Points added with each ring: 91 in all, about as far apart along the rings as across them."""
+_RADII, _TURNS = ring_pattern(_RING_RADII, _RING_SPOKES)
 _DISC = np.column_stack([_RADII * np.cos(_TURNS), _RADII * np.sin(_TURNS)])
+
+_NORMAL_ROUNDS = 4
+"""The footprint tilts with the normal, so one fit from a rough normal is not enough."""
+_RIDGE = 1e-6
+"""Makes the plane's equations solvable with no surface in view, and is too small to bias them."""
+_RAY_LIFT = 1.5
+"""Of the radius: surface is sought this far above and below the site, which allows a slope of 56
+degrees but leaves out bone that only overhangs it or lies beneath a gap."""
+_DEEPEST_INNER_TABLE = 0.1
+"""In Brain.size, inside the brain: a mask may overlap bone, but a deeper hit is the far wall."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +41,12 @@ class Footprints:
 def fit_normals(surface: Surface, sites: Floats, outwards: Floats, radius: float) -> Floats:
     """Fit a plane to the surface within `radius` of each site, starting from a rough normal."""
     normals = outwards
-    for _ in range(4):
+    for _ in range(_NORMAL_ROUNDS):
         heights = sample_footprints(surface, sites, normals, radius).heights
         seen = np.isfinite(heights)
         terms = np.column_stack([radius * _DISC, np.ones(len(_DISC))]) * seen[..., None]
         # The ridge term keeps the rough normal where too little surface is seen to fit one.
-        gram = terms.swapaxes(1, 2) @ terms + 1e-6 * np.eye(3)
+        gram = terms.swapaxes(1, 2) @ terms + _RIDGE * np.eye(3)
         moments = terms.swapaxes(1, 2) @ np.nan_to_num(heights)[..., None]
         slope = np.linalg.solve(gram, moments)
         first, second = tangents(normals)
@@ -46,7 +59,7 @@ def sample_footprints(
 ) -> Footprints:
     disc = sites[:, None] + radius * _DISC @ np.stack(tangents(normals), axis=1)
     up = normals[:, None]
-    lift = 1.5 * radius
+    lift = _RAY_LIFT * radius
     hits = surface.scene.cast(disc + lift * up, -up)
     heights = np.where(hits.distance < 2 * lift, lift - hits.distance, np.nan)
     return Footprints(normals, disc + heights[..., None] * up, heights, hits.face)
@@ -62,7 +75,8 @@ def bone_depth(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> F
 
     It ends at the inner table or at the first air cell; NaN where there is no inner table.
     """
-    origins = points - 4 * STEP_OFF * normals
-    bone = skull.surface.scene.cast(origins, -normals).distance + 4 * STEP_OFF
+    origins = points - CLEAR_OF_SURFACE * normals
+    bone = skull.surface.scene.cast(origins, -normals).distance + CLEAR_OF_SURFACE
     to_brain = brain.surface.scene.cast(origins, -normals).distance
-    return np.where(bone < np.minimum(to_brain + 0.1 * brain.size, brain.size), bone, np.nan)
+    deepest = np.minimum(to_brain + _DEEPEST_INNER_TABLE * brain.size, brain.size)
+    return np.where(bone < deepest, bone, np.nan)

@@ -9,6 +9,15 @@ from nhpgrid.core.solids import cylinder, sphere
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, unit
 
+_BALL_VERTICES = 400
+"""Enough to look round. Distances to a ball are exact, and do not use its mesh."""
+_ENCLOSURE_RAYS = 30
+"""Directions tried from each point: few, as they only tell inside from outside."""
+_ENCLOSED_SHARE = 0.55
+"""Of those directions: just over the half that a flat wall blocks for a point outside it."""
+_APPROACH_SAMPLES = 201
+"""Points along the drill's way past a zone: 1% of its radius apart, so little slips between."""
+
 
 class ZoneShape(Protocol):
     @property
@@ -25,7 +34,7 @@ class Ball:
 
     @property
     def surface(self) -> Surface:
-        ball = sphere(400)
+        ball = sphere(_BALL_VERTICES)
         return Surface(self.centre + self.radius * ball.vertices, ball.faces)
 
     def distance(self, points: Floats) -> Floats:
@@ -60,7 +69,8 @@ class Solid:
         scene, vertices = self.surface.scene, self.surface.vertices
         distance = scene.distance(points)
         boxed = ((points >= vertices.min(axis=0)) & (points <= vertices.max(axis=0))).all(axis=-1)
-        inside = scene.blocked(points[boxed][:, None], sphere_directions(30)).mean(axis=1) > 0.55
+        walled = scene.blocked(points[boxed][:, None], sphere_directions(_ENCLOSURE_RAYS))
+        inside = walled.mean(axis=1) > _ENCLOSED_SHARE
         distance[boxed] *= np.where(inside, -1, 1)
         return distance
 
@@ -81,7 +91,7 @@ def approach_gaps(
     middle = vertices.mean(axis=0)
     reach = float(lengths(vertices - middle).max())
     level = dots(middle - sites, normals)[:, None]
-    heights = np.maximum(level + reach * np.linspace(-1, 1, 201), 0)
+    heights = np.maximum(level + reach * np.linspace(-1, 1, _APPROACH_SAMPLES), 0)
     along = zone.shape.distance(sites[:, None] + heights[..., None] * normals[:, None])
     at_site = zone.shape.distance(sites)
     return at_site - radius, np.minimum(along.min(axis=1), at_site) - radius

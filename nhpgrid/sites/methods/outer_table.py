@@ -12,12 +12,29 @@ from nhpgrid.core.vectors import UP, Floats, dots, sphere_directions, tangents, 
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 REACH = 0.6
-"""The farthest that a site may be from the brain, in units of Brain.size."""
+"""In Brain.size: the farthest that a site may be from the brain. A crest is within it; bone beyond
+is the face or the jaw."""
+CLEAR_OF_SURFACE = 4 * STEP_OFF
+"""In mm, off a point that was found on the bone: ample for that point's rounding error, so that new
+rays start on the intended side, and far thinner than any bone."""
 
 _MOST_CROSSINGS = 8
+"""Bone surfaces along a ray: both tables, and three air cells or marrow spaces between them."""
+_VIEW_DEGREES = np.array([30.0, 55.0])
+"""Rings of directions round a normal: wide enough to meet a socket's walls, but not grazing."""
+_VIEW_SPOKES = 4
+"""Directions added with each ring: only 13 in all, as they are cast at every crossing."""
 _OUTSIDE_SHARE = 0.15
+"""Of those directions: with two free, the ray has left the head. One may be a pinhole."""
 _REACHABLE_SHARE = 0.45
+"""Of those directions: rules out air cells and the eye socket, but not the foot of a crest."""
 _LOWEST_APPROACH = np.radians(25)
+"""How far below level (on the underside, below straight out) a drill may come from. Any lower, and
+the roof of the eye socket would count as reachable."""
+_VAULT_RAYS = 200
+"""Over the whole sphere: 70 of them rise to the vault, which is enough for a median or a share."""
+_VAULT_LOWEST_SINE = 0.3
+"""Rays rise at least 17 degrees, so that they mostly miss the eye sockets and the ear bones."""
 
 
 def cone(axes: Floats, degrees: Floats, spokes: int) -> Floats:
@@ -66,8 +83,8 @@ def _open_shares(
     Nothing is drilled from below unless it is on the underside: that rules out the roof of
     the eye socket even in a scan that ends above the socket's floor.
     """
-    views = cone(normals, np.array([30.0, 55.0]), 4)
-    free = ~skull.surface.scene.blocked((points + 4 * STEP_OFF * normals)[:, None], views)
+    views = cone(normals, _VIEW_DEGREES, _VIEW_SPOKES)
+    free = ~skull.surface.scene.blocked((points + CLEAR_OF_SURFACE * normals)[:, None], views)
     elevation = np.minimum(np.arcsin(radial[:, 2].clip(-1, 1)), 0)
     lowest = np.sin(np.maximum(elevation - _LOWEST_APPROACH, -np.pi / 2))
     return free.mean(axis=1), (free & (views[..., 2] >= lowest[:, None])).mean(axis=1)
@@ -75,7 +92,7 @@ def _open_shares(
 
 def vault_rays(brain: Brain) -> tuple[Floats, Floats]:
     """Points spread over the top of the brain, and the ways out from them."""
-    rays = sphere_directions(200)
-    rays = rays[rays @ UP > 0.3]
+    rays = sphere_directions(_VAULT_RAYS)
+    rays = rays[rays @ UP > _VAULT_LOWEST_SINE]
     reach = brain.surface.scene.cast(brain.centre, rays).distance
     return brain.centre + reach[:, None] * rays, rays

@@ -2,16 +2,33 @@
 
 import numpy as np
 
-from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.vectors import Bools, Floats, lengths, tangents, unit
-from nhpgrid.sites.methods.outer_table import cone, outer_table_distance
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, cone, outer_table_distance
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
+# In units of Brain.size.
 _INSET = 0.1
-"""Rays start this deep in the brain (in Brain.size), as a mask may reach into thin bone."""
+"""Rays start this deep in the brain, as a mask may reach into thin bone."""
+_LEAST_ROOM = 0.01
+"""Kept beneath the outer table: rays from on it or beyond it would not find it."""
 
+_SEARCH_DEGREES = np.arange(12.0, 85.0, 12.0)
+"""Rings round the normal, out to nearly flat: beside a gap, the nearest bone is far to the side."""
+_REFINING_DEGREES = np.array([9.0, 18.0, 27.0, 36.0])
+"""Rings round the aim. Flat bone is 24% farther at the last, where its weight is under 1%."""
+_SPOKES = 6
+"""Rays added with each ring: they are then about as far apart along the rings as across them."""
+_REFINEMENTS = 3
+"""A fan that is off the patch's middle sees only part of it, so it is aimed again."""
 _SOFTNESS = 0.05
-"""Bone this much farther than the nearest still has a say in where `closest` lands."""
+"""A share of the least distance: bone this much farther has 1/e of the weight in where `closest`
+lands, so that the scan's noise averages out."""
+_FARTHEST_MIDDLE = 1.25
+"""Times the least distance: a farther middle lies in a gap, so the nearest point is used."""
+_NO_BONE_MM = 1e6
+"""Stands in for an infinite distance, so that a fan that meets no bone gets no weight, not NaN."""
+_OLD_AIM_WEIGHT = 1e-9
+"""Keeps the aim of such a fan, and is too small to turn any other."""
 
 
 def project_normal(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> Floats:
@@ -29,24 +46,26 @@ def project_closest(
     this takes the middle of the patch that is nearly as close. Midline points keep x = 0.
     """
     origins = _inside_outer_table(skull, brain, points, normals)
-    fan = cone(normals, np.arange(12.0, 85.0, 12.0), 6)
-    turns = np.radians(np.linspace(-84, 84, fan.shape[1]))[:, None]
+    fan = cone(normals, _SEARCH_DEGREES, _SPOKES)
+    turns = np.radians(np.linspace(-_SEARCH_DEGREES[-1], _SEARCH_DEGREES[-1], fan.shape[1]))[
+        :, None
+    ]
     up = normals[on_midline, None]
     fan[on_midline] = np.cos(turns) * up + np.sin(turns) * tangents(up)[0]
     reach = outer_table_distance(skull, brain, origins[:, None], fan)
     rows, best = np.arange(len(points)), reach.argmin(axis=1)
     nearest, strict = reach[rows, best], fan[rows, best]
     aim = strict
-    for _ in range(3):
-        fan = cone(aim, np.array([9.0, 18.0, 27.0, 36.0]), 6)
+    for _ in range(_REFINEMENTS):
+        fan = cone(aim, _REFINING_DEGREES, _SPOKES)
         fan[on_midline, :, 0] = 0
         fan = unit(fan)
         reach = outer_table_distance(skull, brain, origins[:, None], fan)
-        least = np.minimum(reach.min(axis=1, keepdims=True), 1e6)
+        least = np.minimum(reach.min(axis=1, keepdims=True), _NO_BONE_MM)
         weights = np.exp(-(reach / least - 1) / _SOFTNESS)
-        aim = unit(np.einsum("nk,nki->ni", weights, fan) + 1e-9 * aim)
+        aim = unit(np.einsum("nk,nki->ni", weights, fan) + _OLD_AIM_WEIGHT * aim)
     distance = outer_table_distance(skull, brain, origins, aim)
-    sound = distance < 1.25 * nearest
+    sound = distance < _FARTHEST_MIDDLE * nearest
     return _along(
         origins, np.where(sound[:, None], aim, strict), np.where(sound, distance, nearest)
     )
@@ -56,7 +75,7 @@ def _inside_outer_table(skull: Skull, brain: Brain, points: Floats, normals: Flo
     """The points, drawn back where a generous mask has put them on or beyond the bone."""
     inset = _INSET * brain.size
     room = outer_table_distance(skull, brain, points - inset * normals, normals) - inset
-    return points - np.maximum(0.01 * brain.size - room, 0)[:, None] * normals
+    return points - np.maximum(_LEAST_ROOM * brain.size - room, 0)[:, None] * normals
 
 
 def project_fixed(skull: Skull, brain: Brain, points: Floats) -> tuple[Floats, Floats]:
@@ -66,7 +85,7 @@ def project_fixed(skull: Skull, brain: Brain, points: Floats) -> tuple[Floats, F
     # Either side of the closest face may be its open one; failing both, go out from the brain.
     directions = np.stack([normals, -normals, outwards], axis=1)
     origins = np.stack([closest, closest, brain.centre + 0 * points], axis=1)
-    origins[:, :2] -= 4 * STEP_OFF * directions[:, :2]
+    origins[:, :2] -= CLEAR_OF_SURFACE * directions[:, :2]
     origins[:, 2] += brain.surface.scene.cast(brain.centre, outwards).distance[:, None] * outwards
     reach = outer_table_distance(skull, brain, origins, directions)
     sites = _along(origins, directions, reach)

@@ -10,11 +10,20 @@ from nhpgrid.core.vectors import Floats, lengths, unit
 
 # In units of the distance between the ears.
 _EAR_REACH = 0.33
+"""From the preauricular point: it takes in the whole ear, and leaves folds elsewhere alone."""
 _LARGEST_HOLE = 0.15
+"""A straight line over such a hole stays near the skin; over a larger one it would cut the head."""
 _LEAST_DETOUR = 0.01
+"""A smaller excess of length is the mesh's roughness, and not worth a cut."""
 
 _DETOUR_RATIO = 1.45
+"""Times the way across: just under a half circle's 1.57, so an ear is cut and a bulge is not."""
 _SAMPLES = 240
+"""Points along an arc: enough that many fall on an ear, and few enough to compare every pair."""
+_MOST_CUTS = 4
+"""Each removes one detour, and an arc may cross several folds of an ear."""
+_MOST_CHAINS = 200
+"""Only the longest are joined: the time grows with the square of their number."""
 
 
 class ScalpArcs:
@@ -51,7 +60,7 @@ class ScalpArcs:
 
     def _past_ears(self, arc: Arc) -> Arc:
         """Cut out each stretch near an ear that is much longer than the straight way across it."""
-        for _ in range(4):
+        for _ in range(_MOST_CUTS):
             fractions = np.linspace(0, 1, _SAMPLES)
             points = arc.at(fractions)
             to_ear = lengths(points[:, None] - self._ears).min(axis=1)
@@ -70,7 +79,7 @@ class ScalpArcs:
 def _over_holes(curves: list[Curve], largest: float) -> list[Curve]:
     """Join open chains whose ends are near each other."""
     loops = [curve for curve in curves if curve.closed]
-    chains = sorted((c for c in curves if not c.closed), key=lambda c: -c.length)[:200]
+    chains = sorted((c for c in curves if not c.closed), key=lambda c: -c.length)[:_MOST_CHAINS]
     pieces = [chain.points for chain in chains]
     while pieces:
         points = pieces.pop(0)

@@ -16,9 +16,23 @@ from nhpgrid.sites.methods.sites import Hole, PlacedSites
 from nhpgrid.subject.methods.fiducials import FIDUCIALS
 
 # In units of the distance between the ears.
+_CZ_GUESS_HEIGHT = 0.8
+"""Above the fiducials' middle: about the top of the head, so that the search starts near Cz."""
 _CONVERGED = 1e-6
+"""A step of Cz under 1 um: where the search started no longer shows in the result."""
+_UNSETTLED = 1e-3
+"""A last step under this is the mesh's facets at work, and too small to refuse the head for."""
 
+_GUESS_STRIDE = 7
+"""One vertex in this many is tried as the start, which need only be rough."""
 _MOST_STEPS = 100
+"""Ends the search on a scalp where Cz swings for ever; it leaves most steps for damping."""
+_FIRST_DAMPED_STEP = 15
+"""If Cz has not settled by this step, it is taken to be swinging."""
+_DAMPED_SHARE = 0.2
+"""Of the difference between an arc's halves: less than the half that evens them, so swings fade."""
+_ON_MESH_MM = 1e-3
+"""Above the rounding error of float32 on a head, and far under any real distance from the skin."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,19 +65,23 @@ def _find_cz(
 ) -> tuple[Floats, int]:
     """The point that halves both the arc from nasion to inion and that from ear to ear."""
     width = float(lengths(rpa - lpa))
-    guess = (nz + iz + lpa + rpa) / 4 + 0.8 * width * unit(np.cross(rpa - lpa, nz - iz))
-    cz = scalp.vertices[lengths(scalp.vertices[::7] - guess).argmin() * 7]
+    guess = (nz + iz + lpa + rpa) / 4 + _CZ_GUESS_HEIGHT * width * unit(
+        np.cross(rpa - lpa, nz - iz)
+    )
+    candidates = scalp.vertices[::_GUESS_STRIDE]
+    cz = candidates[lengths(candidates - guess).argmin()]
     for step in range(1, _MOST_STEPS + 1):
         before = cz
         for start, end in ((nz, iz), (lpa, rpa)):
             back, on = arcs.halves(start, cz, end)
             longer = max(back, on, key=lambda half: half.length)
             # Later steps go only part of the way, which settles a head on which it would swing.
-            share = (0.5 if step < 15 else 0.2) * abs(on.length - back.length) / longer.length
+            pace = 0.5 if step < _FIRST_DAMPED_STEP else _DAMPED_SHARE
+            share = pace * abs(on.length - back.length) / longer.length
             cz = longer.at([share])[0]
         if (moved := lengths(cz - before)) < _CONVERGED * width:
             return cz, step
-    if moved > 1e-3 * width:
+    if moved > _UNSETTLED * width:
         raise NhpgridError(
             f"Cz does not settle: it still moves {moved:.1f} mm after {_MOST_STEPS} steps.",
             "Check the landmarks, and that the scalp is one smooth surface.",
@@ -90,7 +108,7 @@ def place_on_scalp_metric(
     wanted = np.array([metric.positions[label] if label else each.point for each, label in pairs])
     closest, facing = scalp.scene.closest(wanted)
     # Open3D's float32 would only blur the points that are on the mesh already.
-    sites = np.where((lengths(closest - wanted) < 1e-3)[:, None], wanted, closest)
+    sites = np.where((lengths(closest - wanted) < _ON_MESH_MM)[:, None], wanted, closest)
     inside = np.mean([metric.landmarks[name] for name in FIDUCIALS], axis=0)
     outwards = facing * np.copysign(1, dots(facing, sites - inside))[:, None]
     normals = fit_normals(scalp, sites, outwards, hole.radius)

@@ -6,6 +6,9 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, Ints, lengths
 
+_MOST_WITHOUT_TREE = 500
+"""Points: up to this many, comparing every pair is quicker than importing scipy for its tree."""
+
 
 @dataclass(frozen=True)
 class Spacing:
@@ -24,7 +27,7 @@ def nearest_neighbours(points: Floats) -> tuple[Floats, Ints]:
     distance, index = np.full(len(points), np.nan), np.zeros(len(points), int)
     if len(placed) < 2:
         return distance, index
-    if len(placed) > 500:  # under that, importing scipy takes longer than the search
+    if len(placed) > _MOST_WITHOUT_TREE:
         from scipy.spatial import KDTree
 
         pair = KDTree(points[placed]).query(points[placed], 2)[1]

@@ -16,9 +16,52 @@ _ALIGN = "If the two scans are not aligned, set `align: true` under `skull`."
 
 # In units of Brain.size.
 _INSET = 0.25
+"""Rays start this deep in the brain, so that they also meet bone that cuts into it."""
+_WALL_REACH = 0.3
+"""Bone farther from the brain is not its wall: the ray has left through an opening."""
 _INTRUSION = 0.02
+"""Bone must be this deep in the brain to cut it, as a mask often grazes the inner table."""
 _MISFIT_LIMIT = 0.025
-_FIT_WARNING, _FIT_LIMIT = 0.022, 0.045
+"""The spread of gaps that a rigid motion explains. Over this, the scans are not aligned."""
+_MISFIT_WARNING = 0.4 * _MISFIT_LIMIT
+"""Under this, moving the skull would hardly help, so the mask or the threshold is blamed."""
+_SEATING_OUTLIER = 0.05
+"""A gap this far from the fit counts half. It is loose, as the scans may be far out of line."""
+_FIT_OUTLIER = 0.01
+"""The same while aligning. It is tight, so that the brain stem and the foramina do not pull."""
+_FIT_WARNING = 0.022
+"""An rms of 1 mm in a macaque: errors of that size would show in the sites."""
+_FIT_LIMIT = 0.045
+"""An rms of 2 mm in a macaque: the shapes differ, so even the best fit cannot be trusted."""
+_GAP_LIMIT = 0.1
+"""The rms ignores an even gap, so without this a cavity of the wrong size would pass."""
+_TIE_SLACK = 1e-3
+"""Added to the least rms, so that fits that are all nearly perfect still tie."""
+
+# Shares of the brain's surface.
+_LEAST_WALLED_SHARE = 0.35
+"""Low enough that a scan of only the top of the skull passes."""
+_CUT_SHARE = 0.08
+"""Less is put down to local flaws of the mask, and no misalignment is looked for."""
+_SCORED_PERCENT = 90
+"""The rms leaves out the worst of the gaps: the brain stem and the foramina match nothing."""
+
+_SEATING_SAMPLES = 1200
+"""Points on the brain: enough to tell the shares above to about a percentage point."""
+_FIT_SAMPLES = 2000
+"""Points on the brain: far more than the fit's seven unknowns, so that noise averages out."""
+_START_STRIDE = 8
+"""Starts are tried on one sample in this many, as they need only be ranked."""
+_TIE_RATIO = 1.1
+"""Times the least rms: the few samples cannot rank fits that are closer than this."""
+_MOST_STEPS = 40
+"""Ends the fit from a wrong start, which may never settle."""
+_CONVERGED = 1e-5
+"""Turn in radians plus shift in Brain.size: such a step moves a macaque's brain under 1 um."""
+_REWEIGHTINGS = 4
+"""Rounds of least squares: the first weighs all gaps alike, and the rest discount outliers."""
+_SINGULAR_CUTOFF = 1e-4
+"""Of the largest singular value: motions that the shape does not fix are left at zero."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,22 +83,22 @@ class CavityFit:
 
 def check_seating(brain: Brain, skull: Skull) -> None:
     """Refuse a skull that misses or cuts through the brain. The scan may be in any pose."""
-    samples = surface_samples(brain, 1200)
+    samples = surface_samples(brain, _SEATING_SAMPLES)
     normals = brain.surface.scene.closest(samples)[1]
     inset = _INSET * brain.size
     gaps = skull.surface.scene.cast(samples - inset * normals, normals).distance - inset
-    walled = gaps < 0.3 * brain.size
+    walled = gaps < _WALL_REACH * brain.size
     cutting = np.mean(gaps < -_INTRUSION * brain.size)
-    if walled.mean() < 0.35:
+    if walled.mean() < _LEAST_WALLED_SHARE:
         raise NhpgridError(
             f"The skull does not surround the brain: there is bone over only {walled.mean():.0%} "
             "of it.",
             f"Check that it is this animal's, its `threshold`, `axes` and `units`. {_ALIGN}",
         )
-    if cutting < 0.08:
+    if cutting < _CUT_SHARE:
         return
     arms, normals, gaps = samples[walled] - brain.centre, normals[walled], gaps[walled]
-    motion = _motion(arms, normals, gaps, 0.05 * brain.size)
+    motion = _motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
     explained = dots(np.cross(motion[:3], arms) + motion[3:6], normals)
     cause = f"Bone cuts through {cutting:.0%} of the brain's surface"
     misfit = (
@@ -67,7 +110,7 @@ def check_seating(brain: Brain, skull: Skull) -> None:
             f"The skull does not surround the brain. {cause}: {misfit}.",
             f"{_ALIGN} For a mesh, check its `axes`.",
         )
-    if np.std(explained) > 0.4 * _MISFIT_LIMIT * brain.size:
+    if np.std(explained) > _MISFIT_WARNING * brain.size:
         warn(f"{cause}: {misfit}. {_ALIGN}")
     else:
         warn(f"{cause}: the mask is too large, or the CT's threshold too low.")
@@ -75,18 +118,20 @@ def check_seating(brain: Brain, skull: Skull) -> None:
 
 def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
     """The rigid motion that leaves the most even gap between the brain and the cavity."""
-    samples = surface_samples(brain, 2000)
+    samples = surface_samples(brain, _FIT_SAMPLES)
     ours, theirs = principal_axes(brain), principal_axes(cavity)
     flips = [np.diag([a, b, a * b]) for a in (1, -1) for b in (1, -1)]
     handed = np.sign(np.linalg.det(ours) * np.linalg.det(theirs))
     turns = [np.eye(3), *(handed * theirs.T @ flip @ ours for flip in flips)]
     starts = [affine_from(turn, cavity.centre - turn @ brain.centre) for turn in turns]
-    tried = [_iterate(samples[::8], cavity, start) for start in starts]
+    tried = [_iterate(samples[::_START_STRIDE], cavity, start) for start in starts]
     least = min(rms for _, rms, _ in tried)
     # Of fits that are as good as each other, the least turn is the likeliest.
-    close = (matrix for matrix, rms, _ in tried if rms < 1.1 * least + 1e-3 * brain.size)
+    close = (
+        matrix for matrix, rms, _ in tried if rms < _TIE_RATIO * least + _TIE_SLACK * brain.size
+    )
     matrix, rms, gap = _iterate(samples, cavity, min(close, key=turn_degrees))
-    if rms > _FIT_LIMIT * brain.size or abs(gap) > 0.1 * brain.size:
+    if rms > _FIT_LIMIT * brain.size or abs(gap) > _GAP_LIMIT * brain.size:
         raise NhpgridError(
             f"The brain does not fit this skull's cavity: at best {rms:.1f} mm rms, with a mean "
             f"gap of {gap:.1f} mm.",
@@ -101,18 +146,17 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
 
 
 def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, float, float]:
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         moved = transform_points(matrix, samples)
         closest, normals = cavity.surface.scene.closest(moved)
         gaps = dots(closest - moved, normals)
-        motion = _motion(moved - cavity.centre, normals, gaps, 0.01 * cavity.size)
+        motion = _motion(moved - cavity.centre, normals, gaps, _FIT_OUTLIER * cavity.size)
         turn = rotation(motion[:3])
         matrix = affine_from(turn, cavity.centre - turn @ cavity.centre + motion[3:6]) @ matrix
-        if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < 1e-5:
+        if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < _CONVERGED:
             break
     gap = float(np.median(gaps))
-    # Less the worst tenth: the brain stem and the foramina match nothing.
-    misses = np.sort(np.abs(gaps - gap))[: len(gaps) * 9 // 10]
+    misses = np.sort(np.abs(gaps - gap))[: len(gaps) * _SCORED_PERCENT // 100]
     return matrix, float(np.sqrt(np.mean(misses**2))), gap
 
 
@@ -120,7 +164,9 @@ def _motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats
     """The small turn, shift and even gap (3, 3, 1) that best explain the gaps along normals."""
     terms = np.column_stack([np.cross(arms, normals), normals, np.ones(len(arms))])
     weights = np.ones(len(arms))
-    for _ in range(4):
-        motion = np.linalg.lstsq(terms * weights[:, None], gaps * weights, rcond=1e-4)[0]
+    for _ in range(_REWEIGHTINGS):
+        motion = np.linalg.lstsq(terms * weights[:, None], gaps * weights, rcond=_SINGULAR_CUTOFF)[
+            0
+        ]
         weights = 1 / np.hypot(1, (gaps - terms @ motion) / scale)
     return np.asarray(motion)

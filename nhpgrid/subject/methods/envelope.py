@@ -24,10 +24,64 @@ from nhpgrid.subject.methods.voxels import (
 
 # In units of Brain.size.
 STEP = 1 / 60
+"""The working grid's spacing: about half of SMOOTHING, so that its own stairs are smoothed away."""
 BRIDGING_RADIUS = 0.12
+"""Of the ball rolled over the brain: too large to enter sulci, which would lengthen arcs."""
 SMOOTHING = 0.03
+"""The blur's sigma, 1.4 mm in a macaque: it removes voxel stairs and keeps the lobes' shape."""
 
+# In voxels of the input.
+_CROP_MARGIN = 6
+"""Kept round the mask, so that cropping does not cut off a soft edge."""
+_LEAST_SMOOTHING = 1.1
+"""A blur narrower than a voxel's longest side would leave the stairs of a coarse scan."""
+_LEVEL_STRIDE = 2
+"""One voxel in this many along each axis is enough to tell what kind of mask it is."""
+
+# In voxels of the working grid.
+_MOST_MASK_STEPS = 300
+"""Along the longest side: bounds the memory when a mask's parts lie far apart."""
+_MOST_MESH_STEPS = 200
+"""The same for a mesh, and lower, as each voxel is also tested against six rays."""
+_GRID_MARGIN = 2
+"""Beyond the rolling ball's radius, so that the ball can pass all the way round the brain."""
+_MESH_PADDING = 5
+"""Added to each axis, so that rays start outside the mesh and its soft edge fits in the grid."""
+_MESH_RAMP = 2
+"""The width of the soft edge, which places the mesh's surface between voxel centres."""
+_HOLLOW_DEPTH = 1
+"""Empty space must be this far under the ball's path to be filled; less is the grid's rounding."""
+_HOLLOW_WINDOW = 5
+"""The side of the cube filled round each voxel of a hollow, so that the filling meets its walls."""
+_INTERIOR_DEPTH = 2
+"""Anything deeper is filled as well: it is too far in to move the surface."""
+_FILL_RAMP = 1.5
+"""The width of the filling's soft edge; a hard one would bring back voxel stairs."""
+
+# Telling a mask from an image.
+_BACKGROUND_SHARE = 0.02
+"""Of the range of values: anything lower is noise in the background, not brain."""
+_TOP_PERCENTILE = 95
+"""Taken as the value of full brain, as the maximum may be one stray voxel."""
+_MOST_TISSUE_LABELS = 7
+"""A tissue segmentation has a handful of values; an image or a soft mask has many."""
+_LOWEST_LABEL_SHARE = 0.15
+"""Of the voxels inside: the lowest value must be this common to be a tissue and not an edge."""
+_PLATEAU_WIDTH = 0.05
+"""Of the range up to full brain: values this near it count as full, to allow for resampling."""
+_PLATEAU_SHARE = 0.3
+"""Of the voxels inside: a mask has at least this many at full brain; an image's values spread."""
+
+_LEAST_PART_SHARE = 0.2
+"""Of the largest part's voxels: a separate hemisphere is kept, and specks are not."""
+_CUT_OFF_SHARE = 0.05
+"""Of the mask's outline seen along an axis: a brain that only touches the side is not cut off."""
+_BOX_FILL = 0.5
+"""The share of its bounding box that a brain fills, about as an ellipsoid does (pi / 6)."""
+_WALLS_IF_CLOSED, _WALLS_IF_OPEN = 6, 5
+"""Of the six axis directions, how many meet the mesh from inside; one may leave by an opening."""
 _SMALLEST_SIZE_MM, _LARGEST_SIZE_MM = 4.0, 250.0
+"""Far from a marmoset's 19 mm and a person's 112 mm, so that wrong units are the likely cause."""
 _SIDES = (("left", "right"), ("back", "front"), (None, "top"))
 
 
@@ -45,28 +99,34 @@ def brain_from_mask(mask: Volume, threshold: float | None) -> Brain:
             "`threshold` out.",
         )
     first, last = bounding_box(mask.values > level)
-    near = mask.cropped(first - 6, last + 6)
-    kept = large_parts(near.values > level, 0.2)
+    near = mask.cropped(first - _CROP_MARGIN, last + _CROP_MARGIN)
+    kept = large_parts(near.values > level, _LEAST_PART_SHARE)
     soft = occupancy(near.values, level, kept)
     first, last = bounding_box(kept)
     for side in _cut_sides(kept):
         warn(
             f"The brain mask is cut off by the {side} of its image; positions there follow the cut."
         )
-    return brain_from_occupancy(Volume(soft, near.affine).cropped(first - 6, last + 6))
+    return brain_from_occupancy(
+        Volume(soft, near.affine).cropped(first - _CROP_MARGIN, last + _CROP_MARGIN)
+    )
 
 
 def _mask_level(values: Floats, low: float, high: float) -> float:
-    sample = values[::2, ::2, ::2]
-    inside = sample[sample > low + 0.02 * (high - low)]
+    sample = values[::_LEVEL_STRIDE, ::_LEVEL_STRIDE, ::_LEVEL_STRIDE]
+    inside = sample[sample > low + _BACKGROUND_SHARE * (high - low)]
     if len(inside) == 0:
         return (low + high) / 2
     levels, counts = np.unique(inside, return_counts=True)
-    top = float(np.percentile(inside, 95))
-    tissue_labels = len(levels) <= 7 and counts[0] > 0.15 * len(inside) and levels[0] % 1 == 0
+    top = float(np.percentile(inside, _TOP_PERCENTILE))
+    tissue_labels = (
+        len(levels) <= _MOST_TISSUE_LABELS
+        and counts[0] > _LOWEST_LABEL_SHARE * len(inside)
+        and levels[0] % 1 == 0
+    )
     if tissue_labels:
         return (low + float(levels[0])) / 2
-    if np.mean(inside > top - 0.05 * (top - low)) > 0.3:
+    if np.mean(inside > top - _PLATEAU_WIDTH * (top - low)) > _PLATEAU_SHARE:
         return (low + top) / 2
     raise NhpgridError(
         f"It does not look like a brain mask: its values spread from {low:g} to {high:g}.",
@@ -80,16 +140,16 @@ def _cut_sides(mask: Bools) -> Iterator[str]:
     for axis, names in enumerate(_SIDES):
         widest = mask.any(axis=axis).sum()
         for end, name in zip((0, -1), names, strict=True):
-            if name and mask.take(end, axis).sum() > 0.05 * widest:
+            if name and mask.take(end, axis).sum() > _CUT_OFF_SHARE * widest:
                 yield name
 
 
 def brain_from_mesh(mesh: Surface) -> Brain:
     """The envelope of a mesh in any winding; it may be open at one side, or in pieces."""
     low, high = mesh.vertices.min(axis=0), mesh.vertices.max(axis=0)
-    size = _checked_size(float(np.prod(high - low)) / 2)
-    step = max(STEP * size, float((high - low).max()) / 200)
-    shape = np.ceil((high - low) / step).astype(int) + 5
+    size = _checked_size(float(np.prod(high - low)) * _BOX_FILL)
+    step = max(STEP * size, float((high - low).max()) / _MOST_MESH_STEPS)
+    shape = np.ceil((high - low) / step).astype(int) + _MESH_PADDING
     affine = affine_from(step * np.eye(3), (low + high - (shape - 1) * step) / 2)
     points = transform_points(affine, np.moveaxis(np.indices(tuple(shape), float), 0, -1))
     walls = np.zeros(shape, int)
@@ -97,10 +157,10 @@ def brain_from_mesh(mesh: Surface) -> Brain:
         for end, direction in ((0, along), (-1, -along)):
             origins = points.take([end], axis)
             walls += (points - origins) @ direction > mesh.scene.cast(origins, direction).distance
-    inside = walls >= (6 if is_closed(mesh) else 5)
+    inside = walls >= (_WALLS_IF_CLOSED if is_closed(mesh) else _WALLS_IF_OPEN)
     rim = ndimage.maximum_filter(inside, 3) & ~ndimage.minimum_filter(inside, 3)
     share = inside.astype(np.float32)
-    near = np.minimum(mesh.scene.distance(points[rim]) / (2 * step), 0.5)
+    near = np.minimum(mesh.scene.distance(points[rim]) / (_MESH_RAMP * step), 0.5)
     share[rim] = 0.5 + np.where(inside[rim], near, -near)
     return brain_from_occupancy(Volume(share, affine))
 
@@ -109,10 +169,10 @@ def brain_from_occupancy(share: Volume) -> Brain:
     """From the share, 0 to 1, of each voxel that is brain."""
     voxel = share.voxel_size
     size = _checked_size(float(np.count_nonzero(share.values > 0.5) * voxel.prod()))
-    step = max(STEP * size, share.extent / 300)
-    grid = resampled(share, step, margin=BRIDGING_RADIUS * size + 2 * step)
+    step = max(STEP * size, share.extent / _MOST_MASK_STEPS)
+    grid = resampled(share, step, margin=BRIDGING_RADIUS * size + _GRID_MARGIN * step)
     field = _bridged(grid.values, BRIDGING_RADIUS * size / step)
-    field = smoothed(field, max(SMOOTHING * size, 1.1 * voxel.max()) / step)
+    field = smoothed(field, max(SMOOTHING * size, _LEAST_SMOOTHING * voxel.max()) / step)
     if not (field > 0.5).any():
         raise NhpgridError("It holds no solid shape.", "Give a filled mask of the whole brain.")
     return Brain(solid_surface(Volume(field, grid.affine)))
@@ -122,8 +182,10 @@ def _bridged(field: Floats, radius: float) -> Floats:
     """Fill what a rolling ball cannot enter, leaving convex parts exactly as they are."""
     solid = field > 0.5
     closed_depth = depth(filled(depth(~solid) <= radius)) - radius
-    hollows = ndimage.maximum_filter(~solid & (closed_depth > 1), 5) | (closed_depth > 2)
-    return np.where(hollows, np.maximum(field, np.clip(0.5 + closed_depth / 1.5, 0, 1)), field)
+    hollows = ndimage.maximum_filter(~solid & (closed_depth > _HOLLOW_DEPTH), _HOLLOW_WINDOW)
+    hollows |= closed_depth > _INTERIOR_DEPTH
+    filling = np.clip(0.5 + closed_depth / _FILL_RAMP, 0, 1)
+    return np.where(hollows, np.maximum(field, filling), field)
 
 
 def _checked_size(volume: float) -> float:

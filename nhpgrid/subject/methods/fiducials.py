@@ -12,7 +12,23 @@ from nhpgrid.core.warning_log import warn
 FIDUCIALS = ("nz", "iz", "lpa", "rpa")
 
 # In units of the distance between the ears.
-_SNAP_WARNING, _SNAP_LIMIT = 0.03, 0.1
+_SNAP_WARNING = 0.03
+"""A landmark picked on the skin is nearer than this; moving it farther shifts the arcs."""
+_SNAP_LIMIT = 0.1
+"""Too far for a slip in picking: the landmark is in other units or axes, or of another head."""
+_LEAST_INION_SETBACK = 0.1
+"""An inion is well behind the ears; a point that is barely so has the wrong name."""
+
+_UPSIDE_DOWN_RATIO = 1.5
+"""Times the underside's bumpiness: the top must be clearly worse before landmarks are refused."""
+_UPSIDE_DOWN_SLACK = 0.02
+"""Added bumpiness, so that noise does not decide on a head that is smooth on both sides."""
+_DOME_RAYS = 400
+"""Over the whole sphere, about 10 degrees apart: enough to show a neck or a jaw."""
+_DOME_LOWEST_SINE = 0.2
+"""Rays rise at least 12 degrees from the fiducials' plane, in which the ears and the nose lie."""
+_BUMPINESS_OF_NO_DOME = 1.0
+"""Where no sphere can be fitted: as bad as if every ray had missed."""
 
 
 def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats]:
@@ -31,10 +47,11 @@ def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats
             warn(f"The landmark {name} is {away:.1f} mm from the scalp; its nearest point is used.")
     nz, iz, lpa, rpa = snapped
     frame = fiducial_frame(nz, lpa, rpa)
-    if not transform_points(frame, iz)[1] < -0.1 * width:
+    if not transform_points(frame, iz)[1] < -_LEAST_INION_SETBACK * width:
         raise NhpgridError("The inion is not behind the ears.", "Check the landmarks' names.")
     centre, up = snapped.mean(axis=0), frame[2, :3]
-    if _bumpiness(scalp, centre, up) > 1.5 * _bumpiness(scalp, centre, -up) + 0.02:
+    top, underside = _bumpiness(scalp, centre, up), _bumpiness(scalp, centre, -up)
+    if top > _UPSIDE_DOWN_RATIO * underside + _UPSIDE_DOWN_SLACK:
         raise NhpgridError(
             "By these landmarks the top of the head would be at the neck.",
             "Exchange lpa and rpa (or nz and iz); or, if the mesh is mirrored, give its `axes`.",
@@ -44,11 +61,11 @@ def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats
 
 def _bumpiness(scalp: Surface, centre: Floats, up: Floats) -> float:
     """How unlike a dome the head is on one side of its fiducials."""
-    rays = sphere_directions(400)
-    rays = rays[rays @ up > 0.2]
+    rays = sphere_directions(_DOME_RAYS)
+    rays = rays[rays @ up > _DOME_LOWEST_SINE]
     reach = scalp.scene.cast(centre, rays).distance
     hit = np.isfinite(reach)
     points = centre + reach[hit, None] * rays[hit]
     if (dome := fit_sphere(points)) is None:
-        return 1.0
+        return _BUMPINESS_OF_NO_DOME
     return float(np.std(lengths(points - dome.centre)) / dome.radius + np.mean(~hit))

@@ -19,8 +19,34 @@ _MEND = (
 )
 
 # In units of Brain.size.
-_OFF_CENTRE_WARNING, _OFF_CENTRE_LIMIT = 0.025, 0.06
-_OFF_SURFACE_WARNING, _OFF_SURFACE_LIMIT = 0.06, 0.13
+_OFF_CENTRE_WARNING = 0.025
+"""About 1 mm in a macaque: midline electrodes stay on x = 0, so they are off by this much."""
+_OFF_CENTRE_LIMIT = 0.06
+"""Nearly 3 mm in a macaque: x = 0 then runs through one hemisphere, not between the two."""
+_OFF_SURFACE_WARNING = 0.06
+"""A pole picked on the scan may miss the smoothed envelope a little; more is worth a look."""
+_OFF_SURFACE_LIMIT = 0.13
+"""About 6 mm in a macaque: too far for a slip in picking, so other units and axes are tried."""
+_ASYMMETRY_WARNING_SLACK, _ASYMMETRY_LIMIT_SLACK = 0.002, 0.01
+"""Added to the ratios below, which any error would exceed on a perfectly symmetric template."""
+_CENTRE_LOWEST, _CENTRE_HIGHEST = 0.15, 0.9
+"""The brain's middle above ear-bar zero: wide, but an origin in the middle itself falls outside."""
+_CENTRE_REARMOST, _CENTRE_FOREMOST = -0.25, 0.7
+"""The same ahead of ear-bar zero: mostly positive, as the ears are under the brain's rear half."""
+
+_TURN_WARNING_DEGREES = 3
+"""A smaller turn moves the ends of a macaque's midline by under 2 mm."""
+_TURN_LIMIT_DEGREES = 8
+"""A larger turn puts those ends about 5 mm to the side, clearly on one hemisphere."""
+_ASYMMETRY_WARNING_RATIO, _ASYMMETRY_LIMIT_RATIO = 1.5, 2.5
+"""Times the best plane's asymmetry. The angle alone is not enough: a round brain mirrors about as
+well in many planes, so x = 0 must also be clearly worse."""
+_ASYMMETRY_SAMPLES = 1000
+"""Points on the brain: enough for a steady median, as no plane is fitted to them."""
+_LEAST_POLE_SPAN = 0.55
+"""Of the midline's length from back to front: over half, so TF and FP are in opposite halves."""
+_LEAST_RUN_PER_RISE = 0.7
+"""From TF to FP, a slope of 55 degrees: a steeper pair is nearer bottom and top than the poles."""
 
 
 def check_midline(brain: Brain, plane: MirrorPlane) -> None:
@@ -33,20 +59,24 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
     if shift > _OFF_CENTRE_WARNING * brain.size:
         warn(f"{off_centre} Midline electrodes stay on x = 0.")
     angle = float(degrees_between(plane.normal * np.copysign(1, plane.normal[0]), RIGHT))
-    if angle > 3:
-        samples = surface_samples(brain, 1000)
+    if angle > _TURN_WARNING_DEGREES:
+        samples = surface_samples(brain, _ASYMMETRY_SAMPLES)
         as_stated = min(asymmetry(brain, samples, at, RIGHT) for at in (brain.centre, np.zeros(3)))
         turned = f"The brain's own midline is turned {angle:.0f} degrees from the plane x = 0."
-        if angle > 8 and as_stated > 2.5 * plane.asymmetry + 0.01 * brain.size:
+        limit = _ASYMMETRY_LIMIT_RATIO * plane.asymmetry + _ASYMMETRY_LIMIT_SLACK * brain.size
+        if angle > _TURN_LIMIT_DEGREES and as_stated > limit:
             raise NhpgridError(turned, _MEND)
-        if as_stated > 1.5 * plane.asymmetry + 0.002 * brain.size:
+        usual = _ASYMMETRY_WARNING_RATIO * plane.asymmetry + _ASYMMETRY_WARNING_SLACK * brain.size
+        if as_stated > usual:
             warn(f"{turned} {_MEND}")
 
 
 def check_ear_bar_zero(brain: Brain) -> None:
     """The ear canals are under the rear half of the brain, never up at its middle."""
     _, forward, up = brain.centre / brain.size
-    if not (0.15 < up < 0.9 and -0.25 < forward < 0.7):
+    if not (
+        _CENTRE_LOWEST < up < _CENTRE_HIGHEST and _CENTRE_REARMOST < forward < _CENTRE_FOREMOST
+    ):
         warn(
             f"The brain's middle is at y = {brain.centre[1]:.0f}, z = {brain.centre[2]:.0f} mm, "
             "so the origin does not look like ear-bar zero. Positions are sound relative to the "
@@ -102,6 +132,6 @@ def _are_poles(brain: Brain, midline: Curve, poles: Floats) -> bool:
     span = poles[1] - poles[0]
     return bool(
         midline.distances(poles).max() < _OFF_SURFACE_LIMIT * brain.size
-        and span @ NOSE > 0.55 * np.ptp(midline.points @ NOSE)
-        and span @ NOSE > 0.7 * abs(span @ UP)
+        and span @ NOSE > _LEAST_POLE_SPAN * np.ptp(midline.points @ NOSE)
+        and span @ NOSE > _LEAST_RUN_PER_RISE * abs(span @ UP)
     )

@@ -18,8 +18,18 @@ _NOSE_UP = np.radians(10)
 """In a stereotaxic frame the long axis rises by about this much: 11 degrees in the toolbox's
 animal, and 9 in both the NMT macaque template and the RIKEN marmoset's."""
 
+_AXIS_STEP_DEGREES = 0.25
+"""Between the directions tried: well under the 2 degrees by which those references differ."""
+_NEARLY_LONGEST = 0.01
+"""In Brain.size: a direction this much shorter has 1/e of the weight, so no one bump decides."""
 _TRUSTED_DEGREES = 75
+"""Nearer to 90 degrees from the header, front and back fit it equally well and may be swapped."""
 _CLEAR_SHAPE = 0.03
+"""Both shape cues (no unit) must be this far from zero, or noise could overrule the header."""
+_CUE_SAMPLES = 1500
+"""Points on the brain: enough that each end has plenty to give its width."""
+_REAR_END, _FRONT_END = 0.2, 0.8
+"""Shares of the brain's length: widths are compared in the end fifths, where the taper shows."""
 
 
 def long_axis(brain: Brain, point: Floats, right: Floats) -> Floats:
@@ -33,10 +43,10 @@ def long_axis(brain: Brain, point: Floats, right: Floats) -> Floats:
     if len(outline) == 0:
         raise NhpgridError("It is too flat to be a brain.", "Give a mask of the whole brain.")
     plane = np.array(tangents(right))
-    turns = np.radians(np.arange(0, 180, 0.25))
+    turns = np.radians(np.arange(0, 180, _AXIS_STEP_DEGREES))
     length = np.ptp(outline @ plane.T @ [np.cos(turns), np.sin(turns)], axis=0)
     # The middle of the nearly longest directions is steadier than the longest.
-    weights = np.exp((length - length.max()) / (0.01 * brain.size))
+    weights = np.exp((length - length.max()) / (_NEARLY_LONGEST * brain.size))
     turn = np.angle(weights @ np.exp(2j * turns)) / 2
     return np.asarray(np.array([np.cos(turn), np.sin(turn)]) @ plane)
 
@@ -80,10 +90,10 @@ def _along_axis(brain: Brain, plane: MirrorPlane) -> Floats:
 
 def _shape_cues(brain: Brain, frame: Floats) -> tuple[float, float]:
     """Both positive for an upright brain: the front is the narrow end, the top the domed side."""
-    samples = surface_samples(brain, 1500)
+    samples = surface_samples(brain, _CUE_SAMPLES)
     points = transform_points(frame, samples)
     along = (points[:, 1] - points[:, 1].min()) / np.ptp(points[:, 1])
-    rear, fore = (np.ptp(points[end] @ RIGHT) for end in (along < 0.2, along > 0.8))
+    rear, fore = (np.ptp(points[end] @ RIGHT) for end in (along < _REAR_END, along > _FRONT_END))
     normals = brain.surface.scene.closest(samples)[1] @ frame[:3, :3].T
     # On a dome the surface faces straight away from the middle; the base is all folds.
     askew = 1 - dots(normals, unit(points / np.ptp(points, axis=0) ** 2))

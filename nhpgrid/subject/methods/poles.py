@@ -12,17 +12,34 @@ from nhpgrid.core.vectors import RIGHT, Floats, lengths, unit
 from nhpgrid.subject.methods.levelling import HEMISPHERE_OFFSET, forward_axis, stereotaxic_nose
 from nhpgrid.subject.methods.tissues import Brain
 
+# In units of Brain.size.
 _CAP = 0.01
-"""A pole is the middle of this much of the end of an outline, in units of Brain.size."""
+"""A pole is the middle of this much of an outline's end, as its foremost point jumps with noise."""
+_TIP_HEIGHT_TOLERANCE = 0.12
+"""About 5 mm in a macaque: a midline tip farther above or below the hemispheres' is not theirs."""
+_GROOVE_CUTS = (0.0, 0.1, 0.2)
+"""Distances from the midline, which comes first. A true groove shows in all; noise does not."""
 
+# In degrees.
 _ANGLES = np.arange(-20.0, 50.0, 0.25)
-"""Degrees below the rear end of the long axis, seen from the centre."""
+"""Below the rear end of the long axis, seen from the centre. They run past the searched range by
+more than the smoothing reaches, so that its edge effects stay outside."""
 _SEARCHED = (_ANGLES >= 4) & (_ANGLES <= 26)
+"""Beneath the occipital pole, and short of the hollow between cerebellum and brain stem."""
 _USUAL_DEGREES = 14.0
 """Where the groove lies in most macaques that show one."""
 _SMOOTHING_DEGREES = 4.0
+"""A Gaussian's sigma. Curvature is a second derivative, so unsmoothed it would show every facet."""
+_SAME_GROOVE_DEGREES = 8
+"""Twice the smoothing: dips that are farther apart are two grooves, not one."""
+
+_KERNEL_SIGMAS = 4
+"""Where the Gaussian is cut off: near zero, as a step there would show in the curvature."""
 _FLAT = 0.2
-"""Curvature, with 1 for a circle round the centre, under which the outline counts as a groove."""
+"""Curvature (1 for a circle round the centre) under which a dip is a groove. It is above zero, as
+the envelope bridges a narrow groove and leaves it nearly flat."""
+_LEAST_NEARNESS = 1e-9
+"""In 1/mm: avoids dividing by zero where the rays miss the brain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +55,7 @@ def suggest_poles(brain: Brain) -> Suggestion:
 
     tip = _front_cap(brain, nose, [0.0])
     beside = _front_cap(brain, nose, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
-    if abs((tip - beside) @ up) > 0.12 * brain.size:
+    if abs((tip - beside) @ up) > _TIP_HEIGHT_TOLERANCE * brain.size:
         doubts["fp"] = (
             "the tip of the midline is not level with the hemispheres' tips, as when a mask "
             "includes the olfactory bulbs"
@@ -47,7 +64,7 @@ def suggest_poles(brain: Brain) -> Suggestion:
 
     turns = np.radians(_ANGLES)[:, None]
     rays = -np.cos(turns) * forward - np.sin(turns) * up
-    curvatures = [_curvature(brain, centre, rays, x) for x in (0.0, 0.1, 0.2)]
+    curvatures = [_curvature(brain, centre, rays, x) for x in _GROOVE_CUTS]
     groove, on_midline = _first_groove(np.mean(curvatures, axis=0)), _first_groove(curvatures[0])
     if groove is None:
         doubts["tf"] = (
@@ -55,7 +72,9 @@ def suggest_poles(brain: Brain) -> Suggestion:
             "put where most macaques have one"
         )
         groove = int(np.abs(_ANGLES - _USUAL_DEGREES).argmin())
-    elif on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > 8:
+    elif (
+        on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > _SAME_GROOVE_DEGREES
+    ):
         doubts["tf"] = "the groove beneath the occipital lobes does not reach the midline"
 
     aims = np.array([rays[groove], unit(tip - centre)])
@@ -79,11 +98,11 @@ def _curvature(brain: Brain, centre: Floats, rays: Floats, offset: float) -> Flo
     origins = centre + np.array([[[-offset]], [[offset]]]) * brain.size * RIGHT
     nearness = (1 / brain.surface.scene.cast(origins, rays).distance).mean(axis=0)
     step = float(_ANGLES[1] - _ANGLES[0])
-    reach = np.arange(-4, 4.01, step / _SMOOTHING_DEGREES)
+    reach = np.arange(-_KERNEL_SIGMAS, _KERNEL_SIGMAS + 0.01, step / _SMOOTHING_DEGREES)
     kernel = np.exp(-(reach**2) / 2)
     smooth = np.convolve(nearness, kernel / kernel.sum(), "same")
     bend = np.gradient(np.gradient(smooth)) / np.radians(step) ** 2
-    return np.asarray(1 + bend / np.maximum(smooth, 1e-9))
+    return np.asarray(1 + bend / np.maximum(smooth, _LEAST_NEARNESS))
 
 
 def _first_groove(curvature: Floats) -> int | None:

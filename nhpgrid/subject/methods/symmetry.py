@@ -9,7 +9,24 @@ from nhpgrid.core.surface import vertex_areas
 from nhpgrid.core.vectors import Floats, dots, tangents, unit
 from nhpgrid.subject.methods.tissues import Brain
 
+# In units of Brain.size.
+_OUTLIER_MISS = 0.015
+"""A mirrored point this far from the surface counts half, so that a lump cannot tilt the fit."""
+_TIE_SLACK = 1e-3
+"""Added to the least asymmetry, so that planes that are all nearly perfect still tie."""
+
 _SAMPLES = 3000
+"""Points on the brain, about 2 mm apart in a macaque: near the finest detail of its envelope."""
+_START_SAMPLES = 300
+"""Fewer points for trying the starts, as these need only be ranked."""
+_TIE_RATIO = 1.2
+"""Times the least asymmetry: the few points cannot rank closer planes, so `right` decides."""
+_MOST_STEPS = 40
+"""Ends the search from a wrong start, which may never settle."""
+_DAMPING = 1e-3
+"""For each sample: bounds the step on a round brain, and does not change where the fit ends."""
+_CONVERGED = 2e-5
+"""Turn in radians, or shift in Brain.size: such a step moves a macaque's plane by about 1 um."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +62,7 @@ def asymmetry(brain: Brain, samples: Floats, point: Floats, normal: Floats) -> f
 def refine_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:
     """Gauss-Newton from a plane through the centre, giving lopsided parts little weight."""
     point = brain.centre
-    for _ in range(40):
+    for _ in range(_MOST_STEPS):
         mirrored = _mirrored(samples, point, normal)
         closest, facing = brain.surface.scene.closest(mirrored)
         misses = dots(mirrored - closest, facing)
@@ -55,24 +72,26 @@ def refine_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:
             facing @ across.T
         )
         slopes = 2 * np.column_stack([-turning, lean])
-        weights = 1 / (1 + (misses / (0.015 * brain.size)) ** 2)
+        weights = 1 / (1 + (misses / (_OUTLIER_MISS * brain.size)) ** 2)
         gram = slopes.T @ (weights[:, None] * slopes)
         # Damped, as a round brain has no best direction.
-        damping = 1e-3 * len(samples) * np.diag([brain.size**2, brain.size**2, 1])
+        damping = _DAMPING * len(samples) * np.diag([brain.size**2, brain.size**2, 1])
         step = np.linalg.solve(gram + damping, -slopes.T @ (weights * misses))
         point, normal = point + step[2] * normal, unit(normal + step[:2] @ across)
-        if np.abs(step * [1, 1, 1 / brain.size]).max() < 2e-5:
+        if np.abs(step * [1, 1, 1 / brain.size]).max() < _CONVERGED:
             break
     return MirrorPlane(point, normal, asymmetry(brain, samples, point, normal))
 
 
 def find_mirror_plane(brain: Brain, right: Floats) -> MirrorPlane:
     """The best plane from several starts, with its normal on the side of `right`."""
-    few = surface_samples(brain, 300)
+    few = surface_samples(brain, _START_SAMPLES)
     starts = [right, *principal_axes(brain)]
     planes = [refine_plane(brain, few, start) for start in starts]
     least = min(plane.asymmetry for plane in planes)
-    tied = [plane for plane in planes if plane.asymmetry < 1.2 * least + 1e-3 * brain.size]
+    tied = [
+        plane for plane in planes if plane.asymmetry < _TIE_RATIO * least + _TIE_SLACK * brain.size
+    ]
     normal = max(tied, key=lambda plane: abs(plane.normal @ right)).normal
     return refine_plane(brain, surface_samples(brain), normal * np.copysign(1, normal @ right))
 

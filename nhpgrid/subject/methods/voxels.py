@@ -14,6 +14,21 @@ from nhpgrid.core.volume import Volume, bounding_box
 AIR_HU = -500.0
 """Half-way from air to skin. An image with values under it is in Hounsfield units."""
 
+_BLUR_SIGMAS = 5
+"""Where the Gaussian is cut off: far out, as distances to the edge are read from its tails."""
+_LEAST_BLURRED_SHARE = 1e-3
+"""Blurred values stay this far from 0 and 1, whose distance from the edge would be infinite."""
+_EDGE_SLOPE = 0.4
+"""Share for each sigma: that of a blurred edge at its middle, 1 / sqrt(2 pi)."""
+
+# For the surface of a mask, in voxels of the working grid.
+_MOST_MASK_STEPS = 130
+"""Along the longest side: bounds the number of faces, however fine the scan is."""
+_MASK_MARGIN = 3
+"""Empty space round the mask, so that its surface closes after blurring."""
+_MASK_SMOOTHING = 1.0
+"""The blur's sigma: enough to remove voxel stairs, while more would close the folds."""
+
 
 def two_class_level(values: Floats, clip_percentile: float) -> float:
     """Half-way between the means of Otsu's two classes.
@@ -51,12 +66,15 @@ def smoothed(share: Floats, sigma: float) -> Floats:
     so the two together tell where it was. `sigma` is in voxels.
     """
     blurs = [
-        ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0, truncate=5)
+        ndimage.gaussian_filter1d(
+            np.eye(count), sigma, mode="nearest", axis=0, truncate=_BLUR_SIGMAS
+        )
         for count in share.shape
     ]
     once = _along_axes(share, blurs)
-    first, second = (ndtri(x.clip(1e-3, 1 - 1e-3)) for x in (once, _along_axes(once, blurs)))
-    return np.asarray(0.5 + 0.4 * (2 * first - 2**0.5 * second))
+    low, high = _LEAST_BLURRED_SHARE, 1 - _LEAST_BLURRED_SHARE
+    first, second = (ndtri(x.clip(low, high)) for x in (once, _along_axes(once, blurs)))
+    return np.asarray(0.5 + _EDGE_SLOPE * (2 * first - 2**0.5 * second))
 
 
 def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
@@ -116,9 +134,9 @@ def mask_surface(mask: Volume) -> Surface:
     if not inside.values.any():
         raise NhpgridError("The mask is empty.", "Give one that is above zero in the cortex.")
     inside = inside.cropped(*bounding_box(inside.values))
-    step = max(inside.extent / 130, inside.voxel_size.min())
-    grid = resampled(inside, step, margin=3 * step)
-    field = smoothed(grid.values, 1.0)
+    step = max(inside.extent / _MOST_MASK_STEPS, inside.voxel_size.min())
+    grid = resampled(inside, step, margin=_MASK_MARGIN * step)
+    field = smoothed(grid.values, _MASK_SMOOTHING)
     if field.max() <= 0.5:
         raise NhpgridError("The mask holds no solid shape.", "Give the cortex as a mesh.")
     return isosurface(Volume(field, grid.affine), 0.5)
