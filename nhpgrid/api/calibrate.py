@@ -14,7 +14,8 @@ from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import write_file
 from nhpgrid.surgery.methods.calibration import Calibration, Touches, fit_arm
 from nhpgrid.surgery.methods.rig import INDEXES, Arm
-from nhpgrid.surgery.rigs import build_arm, read_rig
+from nhpgrid.surgery.rig_choice import read_rig
+from nhpgrid.surgery.rigs import build_arm
 from nhpgrid.surgery.spec import RigFile
 from nhpgrid.surgery.touch_files import Readings, read_readings
 

@@ -11,7 +11,8 @@ from nhpgrid.api.plan import PlanResult, plan_subject
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.io.files import Files
-from nhpgrid.project.cohort import Member, cohort_tables, pool
+from nhpgrid.io.ownership import is_ours, require_ours
+from nhpgrid.project.cohort import Member, cohort_tables, is_cohort_file, pool
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.spec import read_spec
 
@@ -122,6 +123,7 @@ def _write_cohort(
         from nhpgrid.project.cohort_page import cohort_page
 
         files["cohort.html"] = cohort_page(cohort, failed, warnings)
-    replace_files(
-        folder, files, ["cohort.html", *(p.name for p in folder.glob("cohort.coverage.*.tsv"))]
-    )
+    for name in files:
+        require_ours(folder / name, is_cohort_file)
+    earlier = [folder / "cohort.html", *folder.glob("cohort.coverage.*.tsv")]
+    replace_files(folder, files, [path.name for path in earlier if is_ours(path, is_cohort_file)])

@@ -12,11 +12,12 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.io.electrodes.reading import format_of, read_montage
 from nhpgrid.io.files import positions_file, write_file
+from nhpgrid.io.ownership import is_our_page, require_ours, starts_with
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.measured.methods.comparison import compare_points
 from nhpgrid.measured.pages import comparison_page
 from nhpgrid.montages.montage import Montage
-from nhpgrid.project.stored_plan import read_positions
+from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.sites.position_files import has_normals
 
 _COLUMNS = ["name", "measured", "error", "along_normal", "across_normal", "dx", "dy", "dz"]
@@ -86,6 +87,8 @@ def compare(
         folder = path.parent if out is None else Path(out)
         table, page = (folder / f"{path.stem}-comparison{suffix}" for suffix in (".tsv", ".html"))
         refuse_to_overwrite(table, plan_path)
+        require_ours(table, starts_with(tsv_text(_COLUMNS, [])))
+        require_ours(page, is_our_page)
         write_file(page, comparison_page(path.stem, result, (_COLUMNS, rows), warnings))
         write_file(table, tsv_text(_COLUMNS, rows))
     return CompareResult(
@@ -97,7 +100,7 @@ def compare(
 def _read_plan(path: Path) -> tuple[Montage, Floats, Transform | None]:
     if format_of(path, None) in ("txt", "tsv", "csv") and has_normals(path):
         with gather_warnings():  # they are about surgery, which is past
-            sites = read_positions(path)
+            sites = read_stored_plan(path).positions
         placed = np.isfinite(sites.points[:, 0])
         return (
             Montage(sites.names, sites.points).placed(),

@@ -11,7 +11,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.reading import format_of
 from nhpgrid.io.electrodes.writing import write_montage
-from nhpgrid.io.files import write_file
+from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.montage import Montage
 from nhpgrid.sites.electrode_sets import load_named
@@ -28,6 +28,8 @@ class ConvertResult:
     written: str | None
     """What the new file's numbers are, in words."""
     warnings: tuple[str, ...]
+    space: str | None = None
+    """Which coordinates the points are in, in words, if they come from a plan."""
 
 
 def convert(
@@ -40,13 +42,21 @@ def convert(
     to_format: str | None = None,
     out_units: str | None = None,
     radius: float | None = None,
+    in_scan: bool = False,
 ) -> ConvertResult:
     """Read an electrode file or a built-in layout, and write it to `target` if that is given.
 
     `axes` and `units` describe the source. `radius` (mm) sizes a layout that has no size.
+    `in_scan` gives a plan's points in the coordinates of its scan, and not in its frame.
     """
     with working_on(source) as warnings:
         montage = load_named(source, from_format, axes, units)
+        path = positions_file(Path(source))
+        if in_scan or (path.is_file() and _may_be_a_plan(path)):
+            from nhpgrid.project.exports import in_named_space
+
+            written_as = format_of(Path(target), to_format) if target else None
+            montage = in_named_space(montage, path, in_scan, written_as)
         if radius is not None and (montage.to_scale or not 0 < radius <= 1000):
             raise NhpgridError(
                 "--radius is for layouts with no size.", "Give it in mm, or drop it."
@@ -67,7 +77,13 @@ def convert(
         montage.to_scale,
         written,
         tuple(warnings),
+        montage.space,
     )
+
+
+def _may_be_a_plan(path: Path) -> bool:
+    """A quick look, so that other files need not wait for the models of plan.json."""
+    return path.name == "positions.txt" or path.with_name("plan.json").is_file()
 
 
 def write_electrodes(

@@ -8,6 +8,7 @@ from nhpgrid.core.errors import File
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.files import write_file
+from nhpgrid.io.ownership import is_our_page, require_ours
 from nhpgrid.io.tsv import fixed
 from nhpgrid.project.spec import read_spec
 from nhpgrid.subject.picker import picker_page
@@ -38,6 +39,7 @@ def suggest_landmarks(
         page = results_folder(source.path, out)
         if page.suffix.lower() != ".html":
             page = page / source.spec.subject.id / "landmarks.html"
+            require_ours(page, is_our_page)
         refuse_to_overwrite(page, *source.paths())
         progress("Drawing the page", 0.8)
         write_file(page, picker_page(picking, warnings))

@@ -10,8 +10,9 @@ from nhpgrid.coverage.mapping import map_coverage
 from nhpgrid.coverage.result_files import coverage_files, coverage_record
 from nhpgrid.project.cohort import Member, member_of
 from nhpgrid.project.planner import make_plan
-from nhpgrid.project.recording import record_of
-from nhpgrid.project.result_files import plan_files, write_plan
+from nhpgrid.project.recording import record_of, with_files
+from nhpgrid.project.replacing import write_plan
+from nhpgrid.project.result_files import plan_files
 from nhpgrid.project.spec import read_spec
 from nhpgrid.project.summary import summarise
 from nhpgrid.sites.methods.sites import Sites
@@ -59,17 +60,16 @@ def plan_subject(
         wanted = source.spec.wanted_coverage
         coverage = map_coverage(source, made, wanted, cache, progress) if wanted else None
         files = plan_files(made) | (coverage_files(coverage) if coverage else {})
+        record = record_of(made, warnings, coverage_record(coverage) if coverage else None)
         if report:
             from nhpgrid.project.report import report_files
 
             progress("Drawing the report", 0.85)
-            files |= report_files(made, coverage, warnings)
-        covered = coverage_record(coverage) if coverage else None
-        files["plan.json"] = record_of(made, warnings, files, covered).text()
+            files |= report_files(made, coverage, record)
         member = member_of(made, coverage.overlaps if coverage else {}) if in_cohort else None
         progress("Writing the results", 0.98)
         folder = results_folder(spec, out) / source.spec.subject.id
-        write_plan(folder, files, source.paths())
+        write_plan(folder, with_files(record, files), record.plan_id, source.paths())
     settings = made.surgery.settings if made.surgery else ()
     result = PlanResult(
         source.spec.subject.id, folder, made.sites, settings, made.flags, made.arc_lengths,

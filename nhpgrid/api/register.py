@@ -9,12 +9,15 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.electrodes.xyz import sxyz_text
 from nhpgrid.io.files import write_file
+from nhpgrid.io.ownership import is_our_page, is_ours, require_ours
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.measured.methods.sloreta import Registered, register_points
 from nhpgrid.measured.pages import registration_page
 from nhpgrid.measured.templates import load_template, measured_landmarks
 from nhpgrid.montages.montage import Montage
 from nhpgrid.project.stored_plan import planned_landmarks
+
+_ERROR_EXPLAINED = "An error is how far, in mm, the projection onto the scalp moved an electrode.\n"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +78,11 @@ def register(
         }
         folder = path.parent if out is None else Path(out)
         paths = tuple(folder / f"{path.stem}-{name}" for name in files)
+        # An .sxyz bears no mark, and sLORETA writes the same names: the files beside it tell.
+        earlier_run = is_ours(paths[-1], is_our_page) or is_ours(paths[-2], _is_our_goodness_text)
         for file in paths:
             refuse_to_overwrite(file, landmarks, template)
+            require_ours(file, _RECOGNISERS.get(file.suffix, lambda _: earlier_run))
         for file, content in zip(paths, files.values(), strict=True):
             write_file(file, content)
     return RegisterResult(
@@ -85,12 +91,19 @@ def register(
     )  # fmt: skip
 
 
+def _is_our_goodness_text(content: bytes) -> bool:
+    return _ERROR_EXPLAINED.encode() in content
+
+
+_RECOGNISERS = {".html": is_our_page, ".txt": _is_our_goodness_text}
+
+
 def _goodness_text(result: Registered, summary: list[str], warnings: list[str]) -> str:
     errors = [[name, fixed(error)] for name, error in zip(result.names, result.errors, strict=True)]
     residuals = [[name, fixed(residual)] for name, residual in result.residuals.items()]
     parts = [
         "".join(f"{line}\n" for line in [*summary, *(f"Warning: {w}" for w in warnings)]),
-        "An error is how far, in mm, the projection onto the scalp moved an electrode.\n",
+        _ERROR_EXPLAINED,
         tsv_text(("electrode", "error"), errors),
         tsv_text(("landmark", "residual"), residuals) if residuals else "No landmarks were used.\n",
     ]

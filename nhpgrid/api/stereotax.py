@@ -1,20 +1,17 @@
 """`stereotax`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError
-from nhpgrid.core.limits import MAX_COORDINATE_MM
 from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
-from nhpgrid.project.stored_plan import read_positions
-from nhpgrid.surgery.methods.rig import Rig
+from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.methods.solver import Setting
-from nhpgrid.surgery.rigs import build_rig, read_rig
-from nhpgrid.surgery.settings import COLUMNS, Surgery, plan_surgery
+from nhpgrid.surgery.rig_choice import with_options
+from nhpgrid.surgery.rigs import build_rig
+from nhpgrid.surgery.settings import COLUMNS, Surgery, plan_surgery, read_correction
 
 
 @dataclass(frozen=True)
@@ -39,13 +36,16 @@ def stereotax_settings(
 ) -> StereotaxResult:
     """Manipulator settings for a normal approach to each site.
 
-    `rig` is a rig file or a preset's name; the last three arguments overrule it. `out` is a
+    `rig` is a rig file or a preset's name; the last three arguments overrule it. For a plan's
+    positions, `rig` and `touched` are by default the plan's own. `out` is a
     table (.tsv, .txt, .csv) or a surgery sheet (.pdf, .html).
     """
     with working_on(positions) as warnings:
-        arms = _overruled(build_rig(read_rig(rig)), arm, reference, max_angle_error)
-        sites = read_positions(positions_file(Path(positions)))
-        surgery = plan_surgery(sites, arms, None if touched is None else Path(touched))
+        stored = read_stored_plan(positions_file(Path(positions)))
+        sites = stored.positions
+        choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error)
+        correction = stored.correction if touched is None else read_correction(Path(touched), sites)
+        surgery = plan_surgery(sites, build_rig(choice.settings, choice.source), correction)
         if out is not None:
             refuse_to_overwrite(Path(out), positions, rig, touched)
             subject = sites.subject or Path(positions).stem
@@ -53,27 +53,6 @@ def stereotax_settings(
     return StereotaxResult(
         surgery.settings, [list(COLUMNS), *surgery.rows], tuple(surgery.summary()), tuple(warnings)
     )
-
-
-def _overruled(
-    rig: Rig, arm: str | None, reference: tuple[float, float, float] | None, tolerance: float | None
-) -> Rig:
-    if arm is not None:
-        if not (arms := tuple(each for each in rig.arms if each.side == arm.lower())):
-            sides = " or ".join(each.side for each in rig.arms)
-            raise NhpgridError(f"The rig has no arm '{arm}'.", f"Use --arm {sides}.")
-        rig = replace(rig, arms=arms)
-    if reference is not None:
-        if rig.absolute or not np.abs(reference).max() <= MAX_COORDINATE_MM:
-            raise NhpgridError(
-                "--reference is for relative readings.", "Give it in mm, or drop it."
-            )
-        rig = replace(rig, reference=np.array(reference, float))
-    if tolerance is not None:
-        if not 0 <= tolerance <= 45:
-            raise NhpgridError(f"--max-angle-error is {tolerance:g}.", "Give 0 to 45 degrees.")
-        rig = replace(rig, max_angle_error=tolerance)
-    return rig
 
 
 def _content(path: Path, surgery: Surgery, subject: str, warnings: list[str]) -> str | bytes:

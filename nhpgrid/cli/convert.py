@@ -4,7 +4,7 @@ from typing import Annotated
 import nhpgrid
 from nhpgrid.cli import options
 from nhpgrid.cli.options import argument, option
-from nhpgrid.cli.output import print_table, say, warn
+from nhpgrid.cli.output import print_table, say, tell, warn
 from nhpgrid.io.tsv import fixed
 
 
@@ -51,11 +51,17 @@ def command(
         float | None,
         option(shown_as="MM", help="The sphere for a layout that has no size. Default: 85."),
     ] = None,
+    in_scan: Annotated[
+        bool,
+        option(
+            "--in-scan", help="Give a plan's points in its scan's coordinates, as a viewer needs."
+        ),
+    ] = False,
 ) -> None:
     """Convert an electrode file, print it, or draw its map."""
     result = nhpgrid.convert(
         source, target, axes=axes, units=units, from_format=from_format, to_format=to_format,
-        out_units=out_units, radius=radius,
+        out_units=out_units, radius=radius, in_scan=in_scan,
     )  # fmt: skip
     warn(result.warnings)
     if result.written:
@@ -67,3 +73,5 @@ def command(
         for name, place, point in zip(result.names, result.coordinates, result.points, strict=True)
     )
     print_table(("name", "ap", "ml", "x", "y", "z"), *rows)
+    if result.space:
+        tell(f"x, y and z are in {result.space}.")

@@ -32,5 +32,9 @@ ResultsFolder = Annotated[
 ]
 Rig = Annotated[
     str | None,
-    option(shown_as="RIG", help="A rig file, or kopf-1460 (the default), kopf-1760 or kopf-960."),
+    option(
+        shown_as="RIG",
+        help="A rig file, or kopf-1460, kopf-1760 or kopf-960. "
+        "Default: the rig of the plan or of the file being written, else kopf-1460.",
+    ),
 ]

@@ -22,7 +22,7 @@ def command(
         option(
             shown_as="FILE",
             help="Three or more known points as found on the animal "
-            "(columns name, ml, ap, dv), to correct every site by.",
+            "(columns name, ml, ap, dv), to correct every site by. Default: the plan's.",
         ),
     ] = None,
     out: Annotated[

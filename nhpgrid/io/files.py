@@ -67,3 +67,9 @@ def positions_file(path: Path) -> Path:
     if path.is_dir():
         return path / "positions.txt"
     return path.with_name("positions.txt") if path.name == "plan.json" else path
+
+
+def content_hash(content: str | bytes) -> str:
+    import hashlib
+
+    return hashlib.sha256(as_bytes(content)).hexdigest()

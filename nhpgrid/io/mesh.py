@@ -116,9 +116,10 @@ def _with_trimesh(path: Path, start: bytes, size: int) -> tuple[Any, Any]:
     return mesh.vertices, mesh.faces
 
 
-def ply_bytes(surface: Surface) -> bytes:
+def ply_bytes(surface: Surface, comment: str | None = None) -> bytes:
+    remark = f"comment {comment}\n" if comment else ""
     header = (
-        "ply\nformat binary_little_endian 1.0\ncomment SPACE=RAS mm\n"
+        f"ply\nformat binary_little_endian 1.0\ncomment SPACE=RAS mm\n{remark}"
         f"element vertex {len(surface.vertices)}\n"
         "property float x\nproperty float y\nproperty float z\n"
         f"element face {len(surface.faces)}\nproperty list uchar int vertex_indices\nend_header\n"

@@ -7,6 +7,8 @@ import numpy as np
 from nhpgrid.core.vectors import Floats
 from nhpgrid.montages.layout import Layout
 
+SPACE_NOTE = "Space: "
+
 
 @dataclass(frozen=True, eq=False)
 class Montage:
@@ -20,6 +22,12 @@ class Montage:
     """The same electrodes' (ap, ml), where they are known."""
     labelled: bool = True
     """False if the file had no labels, so that the names are only row numbers."""
+    space: str | None = None
+    """Which coordinates the points are in, in words, if they come from a plan."""
+
+    @property
+    def space_note(self) -> str:
+        return f"{SPACE_NOTE}{self.space}." if self.space else ""
 
     def placed(self) -> "Montage":
         """Less the electrodes that have no point."""

@@ -10,6 +10,7 @@ from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
 from nhpgrid.coverage.methods.overlap import Overlap
+from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.sites import Sites
@@ -18,6 +19,10 @@ from nhpgrid.subject.methods.levelling import level_frame
 COLUMNS = (
     "name", "subjects", "x", "y", "z", "sd_x", "sd_y", "sd_z", "spread", "thickness",
     "sd_thickness", "flagged",
+)  # fmt: skip
+_COVERAGE_COLUMNS = (
+    "electrode", "region", "subjects", "percent_of_region", "sd_region", "percent_of_electrode",
+    "sd_electrode",
 )  # fmt: skip
 
 
@@ -121,7 +126,9 @@ def _coverage_text(overlaps: list[Overlap]) -> str:
         + [fixed(figure[e, r, k], 2) for k in (0, 1) for figure in (mean, sd)]
         for e, r in np.argwhere(mean[..., 0] > 0)
     ]
-    header = (
-        "electrode region subjects percent_of_region sd_region percent_of_electrode sd_electrode"
-    )
-    return tsv_text(header.split(), rows)
+    return tsv_text(_COVERAGE_COLUMNS, rows)
+
+
+def is_cohort_file(content: bytes) -> bool:
+    headers = tuple("\t".join(columns).encode() for columns in (COLUMNS, _COVERAGE_COLUMNS))
+    return content.startswith(headers) or is_our_page(content)

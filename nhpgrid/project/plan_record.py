@@ -1,5 +1,6 @@
 """plan.json: one model that writes it and reads it."""
 
+import hashlib
 import json
 import re
 from pathlib import Path
@@ -13,8 +14,10 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.io.text import read_json
 from nhpgrid.project.result_folder import require_whole
 from nhpgrid.subject.methods.frame import Frame, FrameKind
+from nhpgrid.surgery.spec import RigSettings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 2 adds `id`, `rig`, `sites` and `file_hashes`; version 1 is read with those missing."""
 
 Number = Annotated[float, Field(gt=-1e9, lt=1e9)]
 Triple = tuple[Number, Number, Number]
@@ -53,6 +56,20 @@ class TouchedRecord(Record):
     matrix: Matrix = Field(description="From the plan's frame to the head as it sits in the rig.")
     errors: dict[str, float] = Field(min_length=1)
     shift: float
+    source: str = Field("recorded in the plan", description="The name of their file.")
+
+
+class RigRecord(Record):
+    source: str
+    settings: RigSettings
+
+
+class SiteRecord(Record):
+    """A row of positions.txt as it was checked; null where that has n/a."""
+
+    point: Triple | None = None
+    normal: Triple | None = None
+    thickness: float | None = None
 
 
 class PlanRecord(Record):
@@ -60,6 +77,7 @@ class PlanRecord(Record):
 
     format_version: int
     program_version: str
+    id: str | None = Field(None, description="Changes with any site, flag, rig or touch.")
     spec: dict[str, Any] = Field(description="With its defaults filled in: see spec.schema.json.")
     input_hashes: dict[str, str]
     frame: FrameRecord
@@ -75,13 +93,27 @@ class PlanRecord(Record):
     skull_alignment: AlignmentRecord | None = None
     spacing: SpacingRecord | None = None
     stereotax: str | None = Field(None, description="How to read stereotax.tsv.")
+    rig: RigRecord | None = None
     touched: TouchedRecord | None = None
     coverage: dict[str, Any] | None = None
+    sites: dict[str, SiteRecord] | None = None
     flags: dict[str, dict[str, str]]
     warnings: list[str]
     files: list[str] = Field(
         description="Those that the plan wrote, and that the next may replace."
     )
+    file_hashes: dict[str, str] = Field({}, description="SHA-256, to tell if one was changed.")
+
+    @property
+    def plan_id(self) -> str:
+        return self.id or self.digest()
+
+    def digest(self) -> str:
+        """Of all that a surgery sheet is made from."""
+        used = {"frame", "scan_to_frame", "rig", "touched", "sites", "flags", "warnings"}
+        content = self.model_dump(include=used if self.sites else None)
+        made_from = json.dumps([self.subject_name, self.hole_depth, content])
+        return hashlib.sha256(made_from.encode()).hexdigest()[:8].upper()
 
     @property
     def subject_name(self) -> str:
@@ -103,7 +135,7 @@ class PlanRecord(Record):
         return {name: np.array(point) for name, point in self.landmarks.items()}
 
     def text(self) -> str:
-        content = {key: value for key, value in self.model_dump().items() if value is not None}
+        content = self.model_dump(exclude_none=True)
         text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
         # A point on one line reads and diffs better.
         return (
@@ -122,6 +154,8 @@ def read_plan_record(path: Path) -> PlanRecord:
         _ = record.subject_name, record.hole_depth
     except (AttributeError, KeyError, OverflowError, TypeError, ValidationError, ValueError):
         raise NhpgridError(
-            "It is damaged, or is not a plan of nhpgrid's.", "Run `nhpgrid plan` again.", path
+            "It is damaged, or is not a plan of nhpgrid's.",
+            "Move this folder away, and run `nhpgrid plan` again.",
+            path,
         ) from None
     return record

@@ -13,14 +13,15 @@ from nhpgrid.sites.position_files import Positions, as_written
 from nhpgrid.subject.build import build_subject
 from nhpgrid.subject.cache import Cache
 from nhpgrid.surgery.methods.rig import Rig
-from nhpgrid.surgery.rigs import build_rig, read_rig
-from nhpgrid.surgery.settings import Surgery, plan_surgery
-from nhpgrid.surgery.spec import RigSettings
+from nhpgrid.surgery.rig_choice import RigChoice, rig_of_spec
+from nhpgrid.surgery.rigs import build_rig
+from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
 
 
 @dataclass(frozen=True, eq=False)
 class Plan(SitePlan):
     source: SpecFile[Spec]
+    rig: RigChoice
     surgery: Surgery | None = None
 
     @property
@@ -38,24 +39,24 @@ class Plan(SitePlan):
 def make_plan(source: SpecFile[Spec], cache: Cache, progress: Progress) -> Plan:
     # The small files first, so that a slip in one does not wait for the scans.
     layout = check_layout(source)
-    rig, touched = load_rig(source)
+    choice, rig, touched = load_rig(source)
     subject = build_subject(source, cache, progress)
-    plan = Plan(**vars(plan_sites(source, subject, layout, progress)), source=source)
+    plan = Plan(**vars(plan_sites(source, subject, layout, progress)), source=source, rig=choice)
     wanted = source.spec.stereotax is not None or plan.surface == "skull"
     if wanted and (subject.frame.kind.stereotaxic or touched) and plan.sites.placed.any():
-        return replace(plan, surgery=plan_surgery(_positions(plan), rig, touched))
+        positions = _positions(plan)
+        correction = read_correction(touched, positions) if touched else None
+        return replace(plan, surgery=plan_surgery(positions, rig, correction))
     return plan
 
 
-def load_rig(source: SpecFile[Spec]) -> tuple[Rig, Path | None]:
-    """The rig, and the file of touched points if there is one."""
+def load_rig(source: SpecFile[Spec]) -> tuple[RigChoice, Rig, Path | None]:
+    """The rig's settings, its arms, and the file of touched points if there is one."""
     entry = source.spec.stereotax
-    if entry is None:
-        return build_rig(read_rig(None)), None
-    own = {k: getattr(entry, k) for k in entry.model_fields_set if k in RigSettings.model_fields}
-    settings = read_rig(source.file(entry.path)).model_copy(update=own) if entry.path else entry
     with source.blame("stereotax"):
-        return build_rig(settings), source.file(entry.touched) if entry.touched else None
+        choice = rig_of_spec(source, entry)
+        touched = source.file(entry.touched) if entry and entry.touched else None
+        return choice, build_rig(choice.settings, choice.source), touched
 
 
 def _positions(plan: Plan) -> Positions:

@@ -5,29 +5,31 @@ from typing import Any
 
 import numpy as np
 
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.version import __version__
-from nhpgrid.io.files import Files
+from nhpgrid.io.files import Files, content_hash
 from nhpgrid.project.plan_record import (
     FORMAT_VERSION,
     AlignmentRecord,
     FrameRecord,
     PlanRecord,
+    RigRecord,
+    SiteRecord,
     SpacingRecord,
     TouchedRecord,
 )
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
+from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
 from nhpgrid.subject.methods.alignment import CavityFit
 from nhpgrid.surgery.methods.correction import Correction
 
 
-def record_of(
-    plan: Plan, warnings: list[str], files: Files, coverage: dict[str, Any] | None
-) -> PlanRecord:
+def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) -> PlanRecord:
     subject, anatomy, frame = plan.subject, plan.subject.anatomy, plan.subject.frame
     spacing, correction = spacing_of(plan.sites.points), plan.surgery and plan.surgery.correction
-    return PlanRecord(
+    record = PlanRecord(
         format_version=FORMAT_VERSION,
         program_version=__version__,
         spec=resolved_spec(plan),
@@ -47,12 +49,33 @@ def record_of(
         skull_alignment=_alignment(anatomy.cavity_fit) if anatomy.cavity_fit else None,
         spacing=SpacingRecord(**_rounded(asdict(spacing))) if spacing else None,
         stereotax=plan.surgery.how_to_read() if plan.surgery else None,
+        rig=RigRecord(source=plan.rig.source, settings=plan.rig.settings),
         touched=_touched(correction) if correction else None,
         coverage=_rounded(coverage),
+        sites=_sites(plan.sites),
         flags=plan.flags,
         warnings=warnings,
-        files=sorted([*files, "plan.json"]),
+        files=["plan.json"],
     )
+    return record.model_copy(update={"id": record.digest()})
+
+
+def with_files(record: PlanRecord, files: Files) -> Files:
+    """The files, and the plan.json that lists them."""
+    hashes = {name: content_hash(files[name]) for name in sorted(files)}
+    listed = {"files": sorted([*files, "plan.json"]), "file_hashes": hashes}
+    return files | {"plan.json": record.model_copy(update=listed).text()}
+
+
+def _sites(sites: Sites) -> dict[str, SiteRecord]:
+    def known(value: Floats, decimals: int) -> Any:
+        return _rounded(np.asarray(value), decimals) if np.isfinite(value).all() else None
+
+    rows = zip(sites.names, sites.points, sites.normals, sites.thickness, strict=True)
+    return {
+        name: SiteRecord(point=known(point, 4), normal=known(normal, 5), thickness=known(bone, 2))
+        for name, point, normal, bone in rows
+    }
 
 
 def _alignment(fit: CavityFit) -> AlignmentRecord:
@@ -67,9 +90,11 @@ def _alignment(fit: CavityFit) -> AlignmentRecord:
 
 def _touched(correction: Correction) -> TouchedRecord:
     return TouchedRecord(
-        matrix=_rounded(correction.to_rig.matrix, 6),
+        # In full, so that `stereotax` rounds each reading as the plan did.
+        matrix=correction.to_rig.matrix.tolist(),
         errors=_rounded(correction.errors, 6),
         shift=_rounded(correction.shift, 6),
+        source=correction.source,
     )
 
 

@@ -18,8 +18,8 @@ from nhpgrid.montages.layout import to_directions
 from nhpgrid.montages.ten_five import on_sphere
 from nhpgrid.pages.render import render
 from nhpgrid.pages.style import inline, png_file, svg_file
+from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
-from nhpgrid.project.recording import resolved_spec
 from nhpgrid.project.scene import scene_data
 from nhpgrid.sites.cuts import electrode_cuts
 from nhpgrid.sites.flat_map import map_figure
@@ -32,7 +32,7 @@ from nhpgrid.subject.scan_files import load_ct
 from nhpgrid.surgery import settings as surgery
 
 
-def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> Files:
+def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> Files:
     figures = {
         "map": _map(plan),
         "sagittal": sagittal_figure(plan),
@@ -55,7 +55,8 @@ def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> 
         sites=sites,
         flagged=_by_flag(plan),
         flags=plan.flags,
-        warnings=warnings,
+        warnings=[warning for warning in record.warnings if warning not in plan.subject.doubts],
+        plan_id=record.plan_id,
         first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan),
@@ -72,12 +73,20 @@ def report_files(plan: Plan, coverage: Coverage | None, warnings: list[str]) -> 
         if coverage
         else {},
         spec_text=yaml.safe_dump(
-            resolved_spec(plan), sort_keys=False, allow_unicode=True, default_flow_style=None
+            _shown_spec(plan, record), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
         hashes=plan.source.hashes(),
         plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
     )
     return written | {"report.html": page}
+
+
+def _shown_spec(plan: Plan, record: PlanRecord) -> dict[str, Any]:
+    """Beside a rig file's path, the defaults of the spec's own keys would look like its values."""
+    entry = plan.spec.stereotax
+    if entry is None or entry.path is None:
+        return record.spec
+    return record.spec | {"stereotax": entry.model_dump(mode="json", exclude_unset=True)}
 
 
 def _most_worth_a_look(plan: Plan) -> int:

@@ -19,12 +19,17 @@ from nhpgrid.io.files import Files, as_bytes, writing
 JOURNAL = Path(".nhpgrid-work/journal.json")
 """In a result folder only while its files are being replaced."""
 
-_SAFE_NAME = re.compile(r"((coverage|figures)/)?\w[\w .+-]*")
+_SAFE_NAME = re.compile(r"((coverage|figures)/)?[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,230}")
+
+
+def is_safe_name(name: str) -> bool:
+    """Whether a name from plan.json or the journal stays inside the result folder."""
+    return _SAFE_NAME.fullmatch(name) is not None
 
 
 def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None:
     """Write `files` and remove `stale` ones, leaving all others alone."""
-    outgoing = sorted({name for name in stale if _SAFE_NAME.fullmatch(name)} | set(files))
+    outgoing = sorted({name for name in stale if is_safe_name(name)} | set(files))
     work = folder / JOURNAL.parent
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
@@ -39,14 +44,28 @@ def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None
             try:
                 _prepare(folder, files, outgoing)
                 for name in outgoing:
-                    if name in files:
-                        (folder / name).parent.mkdir(exist_ok=True)
-                        (work / "new" / name).replace(folder / name)
-                    else:
-                        (folder / name).unlink(missing_ok=True)
+                    with _naming(folder / name):
+                        if name in files:
+                            (folder / name).parent.mkdir(exist_ok=True)
+                            (work / "new" / name).replace(folder / name)
+                        else:
+                            (folder / name).unlink(missing_ok=True)
                 (folder / JOURNAL).unlink()
             finally:
                 _restore(folder)
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Windows refuses to replace or remove a file that another program has open."""
+    try:
+        yield
+    except PermissionError:
+        raise NhpgridError(
+            "It cannot be replaced: it is probably open in another program, or is read-only.",
+            "Close it, and run the command again.",
+            path,
+        ) from None
 
 
 @contextmanager
@@ -90,28 +109,46 @@ def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
         if name in files:
             (work / "new" / name).write_bytes(as_bytes(files[name]))
         if (folder / name).is_file():
-            try:
-                os.link(folder / name, work / "old" / name)
-            except OSError:  # a file system with no hard links
-                shutil.copy2(folder / name, work / "old" / name)
+            with _naming(folder / name):
+                _keep(folder / name, work / "old" / name)
     existed = {name: (folder / name).is_file() for name in outgoing}
     (work / "journal.part").write_text(json.dumps(existed))
     (work / "journal.part").replace(folder / JOURNAL)
+
+
+def _keep(path: Path, kept: Path) -> None:
+    # On Windows a link to an open file could not be cleared away afterwards, so there it is copied.
+    if sys.platform != "win32":
+        with suppress(OSError):  # a file system with no hard links
+            os.link(path, kept)
+            return
+    shutil.copy2(path, kept)
 
 
 def _restore(folder: Path) -> None:
     """Undo a replacement that did not finish, and clear away its leavings."""
     work = folder / JOURNAL.parent
     if (folder / JOURNAL).is_file():
+        failures = []
         for name, existed in json.loads((folder / JOURNAL).read_text()).items():
-            if not _SAFE_NAME.fullmatch(name):
-                continue
-            if not existed:
-                (folder / name).unlink(missing_ok=True)
-            elif (work / "old" / name).exists():
-                (work / "old" / name).replace(folder / name)
+            try:
+                if is_safe_name(name):
+                    _put_back(folder / name, work / "old" / name if existed else None)
+            except NhpgridError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]  # the journal stays, so that the next run finishes this
         (folder / JOURNAL).unlink()
     shutil.rmtree(work, ignore_errors=True)
     for inner in ("coverage", "figures"):
         with suppress(OSError):
             (folder / inner).rmdir()  # only if it is empty
+
+
+def _put_back(path: Path, kept: Path | None) -> None:
+    """A file that was never replaced is not touched: it may be the one that is held open."""
+    with _naming(path):
+        if kept is None:
+            path.unlink(missing_ok=True)
+        elif kept.exists() and not (path.is_file() and path.read_bytes() == kept.read_bytes()):
+            kept.replace(path)

@@ -1,43 +1,128 @@
 """Positions from a file, with what the plan.json beside it knows about them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from nhpgrid.core.errors import File, NhpgridError
+from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.warning_log import warn
-from nhpgrid.project.plan_record import read_plan_record
-from nhpgrid.sites.position_files import Positions, read_position_table
+from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.project.plan_record import PlanRecord, read_plan_record
+from nhpgrid.project.row_changes import by_written_name, row_changes
+from nhpgrid.sites.methods.flags import RIG_FLAGS, Flags
+from nhpgrid.sites.position_files import FROM_THE_PLAN, Positions, read_position_table
+from nhpgrid.surgery.methods.correction import Correction
+from nhpgrid.surgery.rig_choice import RigChoice, named_rig
+from nhpgrid.surgery.spec import RigSettings, StereotaxSpec
 
 _PLAN_TABLES = ("positions.txt", "positionList_ISI.txt")
 
 
-def read_positions(path: Path) -> Positions:
+@dataclass(frozen=True, eq=False)
+class StoredPlan:
+    positions: Positions
+    record: PlanRecord | None = None
+    """Of the plan in the table's folder."""
+    belongs: bool = False
+    """Whether the table is in that plan's frame."""
+
+    @property
+    def correction(self) -> Correction | None:
+        """By the touched points that the plan was made with."""
+        if not (self.belongs and self.record and (touched := self.record.touched)):
+            return None
+        to_rig = Transform(Space.PLAN, Space.RIG, np.array(touched.matrix))
+        return Correction(to_rig, touched.errors, touched.shift, touched.source)
+
+    def choose_rig(self, given: File | None) -> RigChoice:
+        """The rig that is given, or else the plan's."""
+        if self.record is None:
+            return named_rig(given)
+        planned = _planned_rig(self.record)
+        if given is None:
+            if planned is None:
+                name = self.record.spec["stereotax"]["path"]
+                raise NhpgridError(
+                    f"This plan was made with the rig file {name}, and nhpgrid 1.0 did not keep "
+                    "that file's settings in plan.json.",
+                    f"Name the file with `--rig {name}`, or plan again.",
+                )
+            return planned
+        choice = named_rig(given)
+        if planned is None and (lost := _inline_keys(self.record)):
+            warn(
+                f"The plan's spec changed {listing(lost)} of its rig file. Those changes are not "
+                "used here; plan again to keep them."
+            )
+        if planned and "stereotax" in self.record.spec and not choice.same_as(planned):
+            warn("This is not the rig that the plan was made with, so stereotax.tsv may differ.")
+        return choice
+
+
+def _planned_rig(record: PlanRecord) -> RigChoice | None:
+    """None for a version 1 plan whose rig was in a file."""
+    if record.rig:
+        return RigChoice(record.rig.settings, f"the plan's ({record.rig.source})")
+    entry = _spec_entry(record)
+    return None if entry.path else RigChoice(entry, "the plan's")
+
+
+def _spec_entry(record: PlanRecord) -> StereotaxSpec:
+    try:
+        return StereotaxSpec.model_validate(record.spec.get("stereotax", {}))
+    except ValueError:
+        raise NhpgridError("The rig in its plan.json is damaged.", "Plan again.") from None
+
+
+def _inline_keys(record: PlanRecord) -> list[str]:
+    entry, usual = _spec_entry(record), RigSettings()
+    return [key for key in RigSettings.model_fields if getattr(entry, key) != getattr(usual, key)]
+
+
+def read_stored_plan(path: Path) -> StoredPlan:
     positions, ours = read_position_table(path)
     record_path = path.with_name("plan.json")
     if not (record_path.is_file() and (ours or path.name in _PLAN_TABLES)):
         if ours:
             warn(
-                f"{path.name} has no plan.json beside it, so its frame is unknown. It is taken to "
-                "be stereotaxic, with its origin at ear-bar zero."
+                f"{path.name} has no plan.json beside it, so the plan's rig and touched points are "
+                "unknown, and rows that were changed by hand cannot be found."
             )
-        return positions
+        return StoredPlan(positions)
     record = read_plan_record(record_path)
+    frame, changes = record.plan_frame, row_changes(positions, record, path, ours)
+    some_match = not all(changes)
+    if not (some_match or positions.frame_assumed or positions.frame.word == frame.kind.word):
+        other = {"edited": "It is from another plan than the plan.json beside it."}
+        flags = tuple(other | own for own in positions.flags)
+        return StoredPlan(replace(positions, flags=flags), record)
     for warning in record.warnings:
-        warn(f"From the plan: {warning}")
-    flags = [
-        {word: record.flags.get(name, {}).get(word, why) for word, why in own.items()}
-        if ours
-        else record.flags.get(name, {})
-        for name, own in zip(positions.names, positions.flags, strict=True)
-    ]
-    return replace(
+        warn(FROM_THE_PLAN + warning)
+    rows = zip(positions.names, positions.flags, changes, strict=True)
+    planned = by_written_name(record.flags, path)
+    positions = replace(
         positions,
-        flags=tuple(flags),
+        flags=tuple(_flags(own, planned.get(name, {}), change) for name, own, change in rows),
         subject=record.subject_name,
-        frame=record.plan_frame.kind,
-        scan_to_frame=record.plan_frame.from_scan,
+        frame=frame.kind,
+        scan_to_frame=frame.from_scan,
         landmarks=record.landmark_points,
         hole_depth=record.hole_depth,
+        frame_assumed=positions.frame_assumed and not some_match,
+        plan_id=record.plan_id,
+    )
+    return StoredPlan(positions, record, belongs=True)
+
+
+def _flags(in_table: Flags, planned: Flags, change: str | None) -> Flags:
+    """The plan's flags stay, even if they were deleted from the table."""
+    kept = {word: why for word, why in planned.items() if word not in RIG_FLAGS}
+    return (
+        ({"edited": change} if change else {})
+        | kept
+        | {word: why for word, why in in_table.items() if word not in kept}
     )
 
 

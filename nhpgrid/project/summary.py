@@ -4,6 +4,7 @@ import numpy as np
 
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.flags import reasons_once
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
 
@@ -19,10 +20,12 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     )
     count = f"{len(sites.names)} electrode{'s' if len(sites.names) > 1 else ''}"
     lines = [f"{plan.spec.subject.id}: {count} on the {surface}, {len(flags) or 'none'} flagged."]
-    for name, own in list(flags.items())[:_MOST_LISTED]:
-        lines.append(f"  {name} ({', '.join(own)}): {' '.join(own.values())}")
-    if len(flags) > _MOST_LISTED:
-        lines.append(f"  and {len(flags) - _MOST_LISTED} more: see checks.tsv.")
+    reasons = reasons_once(flags)
+    for names, own in reasons[:_MOST_LISTED]:
+        who = names[0] if len(names) == 1 else "Every site"
+        lines.append(f"  {who} ({', '.join(own)}): {' '.join(own.values())}")
+    if len(reasons) > _MOST_LISTED:
+        lines.append(f"  and {len(reasons) - _MOST_LISTED} more: see checks.tsv.")
     if np.isfinite(sites.thickness).any():
         thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
         lines.append(

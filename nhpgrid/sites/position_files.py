@@ -1,6 +1,6 @@
 """Tables of sites with their normals: positions.txt, other people's tables, the toolbox's lists."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes import toolbox
-from nhpgrid.io.rows import read_rows
+from nhpgrid.io.rows import is_missing, is_number, read_rows
 from nhpgrid.io.table import NORMALS, XYZ, Table, find_table, read_table
 from nhpgrid.io.tsv import fixed, flag_words, tsv_text
 from nhpgrid.sites.methods.flags import FLAGS, Flags
@@ -21,8 +21,10 @@ from nhpgrid.subject.methods.frame import FrameKind
 
 COLUMNS = (
     "name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "ap", "ml", "brain_x", "brain_y",
-    "brain_z", "thickness", "flags",
+    "brain_z", "thickness", "flags", "frame",
 )  # fmt: skip
+FROM_THE_PLAN = "From the plan: "
+"""Put before a plan's own warnings when its positions are read again."""
 _MM_DECIMALS, _UNIT_DECIMALS = 4, 5
 _HEADERS: list[tuple[str, ...]] = [
     (*XYZ, *NORMALS),
@@ -43,15 +45,18 @@ class Positions:
     scan_to_frame: Transform | None = None
     landmarks: dict[str, Floats] = field(default_factory=dict)
     hole_depth: float | None = None
+    frame_assumed: bool = False
+    """True if neither the table nor a plan says what `frame` is."""
+    plan_id: str | None = None
 
 
-def positions_text(sites: Sites) -> str:
+def positions_text(sites: Sites, frame: FrameKind) -> str:
     numbers = np.column_stack(
         [sites.points, sites.normals, sites.coordinates, sites.brain_points, sites.thickness]
     )
     decimals = [_MM_DECIMALS] * 3 + [_UNIT_DECIMALS] * 5 + [_MM_DECIMALS] * 3 + [2]
     rows = [
-        [name, *map(fixed, row, decimals), flag_words(flags)]
+        [name, *map(fixed, row, decimals), flag_words(flags), frame.word]
         for name, row, flags in zip(sites.names, numbers.tolist(), sites.flags, strict=True)
     ]
     return tsv_text(COLUMNS, rows)
@@ -89,7 +94,25 @@ def read_position_table(path: Path) -> tuple[Positions, bool]:
     thickness = table.numbers("thickness")[:, 0] if table.has("thickness") else blank
     words = table.texts("flags") if table.has("flags") else [""] * len(names)
     positions = Positions(tuple(names), points, normals, thickness, tuple(map(_flags, words)))
-    return positions, table.has("brainx", "flags")
+    stated = _stated_frame(table)
+    framed = replace(positions, frame=stated or FrameKind.STEREOTAXIC, frame_assumed=not stated)
+    return framed, table.has("brainx", "flags")
+
+
+def _stated_frame(table: Table) -> FrameKind | None:
+    cells = table.texts("frame") if table.has("frame") else []
+    stated = [
+        (row, FrameKind.named(cell))
+        for row, cell in zip(table.rows, cells, strict=False)
+        if not is_missing(cell) and not is_number(cell)
+    ]
+    for row, kind in stated:
+        if kind.word != stated[0][1].word:
+            raise row.error(
+                f"This row's frame is {kind.word}, but the first row's is {stated[0][1].word}.",
+                "Keep the rows of one plan only.",
+            )
+    return stated[0][1] if stated else None
 
 
 def _flags(words: str) -> Flags:

@@ -10,7 +10,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, blame
 from nhpgrid.core.surface import Surface, offset, welded
-from nhpgrid.core.transform import Space
+from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
@@ -63,7 +63,20 @@ def make_anatomy(scans: Scans) -> Anatomy:
     elif spec.skull:
         found = make_skull(scans)
         anatomy = replace(anatomy, skull=found.skull, bone_threshold=found.threshold)
-    return replace(anatomy, scalp=make_scalp(scans)) if spec.scalp else anatomy
+    if spec.scalp:
+        to_scan = _scan_of(scans, spec.scalp.path, anatomy)
+        scalp = make_scalp(scans)
+        anatomy = replace(anatomy, scalp=scalp.transformed(to_scan.matrix) if to_scan else scalp)
+    return anatomy
+
+
+def _scan_of(scans: Scans, name: str, anatomy: Anatomy) -> Transform | None:
+    """A file that is also the CT or the T1 goes where `align` has taken that scan."""
+    spec, locate = scans.spec, scans.source.locate
+    for entry, to_scan in ((spec.skull, anatomy.from_ct), (spec.t1, anatomy.from_brain_scan)):
+        if anatomy.cavity_fit and entry and entry.file and locate(entry.file) == locate(name):
+            return to_scan
+    return None
 
 
 def _seated_brain(scans: Scans) -> Anatomy:
@@ -73,9 +86,19 @@ def _seated_brain(scans: Scans) -> Anatomy:
         return Anatomy()
     found = make_endocast(scans) if spec.endocast else make_brain(scans)
     anatomy = Anatomy(Space.SCAN, found.brain, found.mirror_plane)
-    if spec.endocast or not (spec.skull and spec.skull.align):
+    if spec.endocast or not (spec.brain.align or (spec.skull and spec.skull.align)):
         return anatomy
     fit = align_scans(scans)
+    if spec.brain.align:
+        to_scan = fit.ct_to_brain.inverse.then(anatomy.from_ct)
+        matrix = to_scan.matrix_from(Space.BRAIN_SCAN)
+        return replace(
+            anatomy,
+            brain=found.brain.transformed(matrix),
+            mirror_plane=found.mirror_plane.transformed(matrix),
+            cavity_fit=replace(fit, brain_moves=True),
+            from_brain_scan=to_scan,
+        )
     return replace(anatomy, cavity_fit=fit, from_ct=fit.ct_to_brain.then(anatomy.from_brain_scan))
 
 

@@ -13,7 +13,9 @@ from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import frame_points, resolve_frame
 from nhpgrid.subject.landmarks import POLES, given_landmarks, require_landmarks, resolve_poles
 from nhpgrid.subject.methods.fiducials import FIDUCIALS, snap_fiducials
+from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.subject.methods.frame_checks import check_ear_bar_zero, check_midline
+from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans
@@ -49,6 +51,9 @@ def _with_poles(
         with source.blame("frame"):
             raise
     poles = resolve_poles(source, given, anatomy.brain, frame)
+    fit = in_scan.cavity_fit
+    if fit and not fit.brain_moves and frame.kind is FrameKind.STEREOTAXIC:
+        check_which_scan_is_stereotaxic(anatomy.brain, anatomy.mirror_plane, fit)
     if frame.kind.stereotaxic:
         check_ear_bar_zero(anatomy.brain)
     return Subject(anatomy, frame, poles.points, suggested=poles.suggested)

@@ -60,9 +60,10 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
             warn(f"The spec's landmarks are not shown. {error.cause} {error.mend}")
             given = {}
     ct = load_ct(source, in_scan)
-    t1 = load_volume(source, entries.t1) if entries.t1 else None
+    to_scan = in_scan.from_brain_scan.matrix
+    t1 = load_volume(source, entries.t1).transformed(to_scan) if entries.t1 else None
     has_mask = not (ct or t1) and is_volume(source.locate(entries.brain.path))
-    mask = load_volume(source, entries.brain) if has_mask else None
+    mask = load_volume(source, entries.brain).transformed(to_scan) if has_mask else None
     suggested = tuple(name for name in POLES if name not in given)
     return Picking(
         source.spec,

@@ -59,9 +59,15 @@ class Source(Placed):
 
 
 class SurfaceSource(Source):
-    """A mask, an image or a mesh. For the brain, `endocast` takes it from the CT."""
+    """A mask, an image or a mesh."""
 
     threshold: Threshold = Field("auto", description="Voxels above it are inside.")
+
+
+class BrainSource(SurfaceSource):
+    """A mask or a mesh of the brain; `endocast` takes it from the CT."""
+
+    align: bool = Field(False, description="Move the brain onto the CT; points are then the CT's.")
 
 
 class SkullSource(Placed):
@@ -86,7 +92,7 @@ class SkullSource(Placed):
 
 
 class AnatomySpec(Section):
-    brain: SurfaceSource | None = None
+    brain: BrainSource | None = None
     skull: SkullSource | None = None
     scalp: SurfaceSource | None = None
     t1: Source | None = Field(
@@ -103,6 +109,15 @@ class AnatomySpec(Section):
             raise ValueError("`brain: endocast` needs a CT. Name one under `skull`.")
         if self.skull and self.brain is None:
             raise ValueError("A skull needs a brain. Add its mask, or `brain: endocast`.")
+        return self
+
+    @model_validator(mode="after")
+    def _one_scan_moves(self) -> Self:
+        if self.brain and self.brain.align:
+            if self.skull is None or self.skull.path is None:
+                raise ValueError("`align` moves the brain onto a CT. Name one under `skull`.")
+            if self.skull.align:
+                raise ValueError("Only one scan can move. Keep `align` under `brain` or `skull`.")
         return self
 
 

@@ -1,47 +1,33 @@
-"""Rig files and presets as arms that can be solved."""
-
-from pathlib import Path
+"""A rig's settings as arms that can be solved."""
 
 import numpy as np
 
-from nhpgrid.core.errors import File, NhpgridError, did_you_mean
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import UP
 from nhpgrid.core.warning_log import warn
 from nhpgrid.surgery.methods.rig import Arm, Geometry, Rig, Scale
-from nhpgrid.surgery.spec import DRIVE_STEPS, ArmSpec, RigFile, RigSettings, preset_name
+from nhpgrid.surgery.spec import DRIVE_STEPS, ArmSpec, RigSettings
 
 _TRAVEL = {"ml": 80.0, "ap": 100.0, "dv": 80.0, "swivel": 180.0, "tilt": 90.0}
 
 
-def read_rig(given: File | None) -> RigFile:
-    """A rig file, a preset by name, or the default."""
-    if given is None:
-        return RigFile()
-    if (name := preset_name(str(given))) in DRIVE_STEPS:
-        return RigFile(preset=name)
-    if not Path(given).suffix and not Path(given).exists():
-        mend = did_you_mean(str(given), DRIVE_STEPS)
-        raise NhpgridError(f"'{given}' is neither a rig file nor a preset.", mend)
-    # Late, so that a preset need not wait for YAML.
-    from nhpgrid.io.yaml_document import read_yaml
-    from nhpgrid.io.yaml_validation import validate
-
-    return validate(read_yaml(Path(given)), RigFile)
+def usable_sides(settings: RigSettings) -> list[str]:
+    """Absolute readings are possible only on a calibrated arm."""
+    relative = settings.readings == "relative"
+    return sorted(
+        side for side, arm in settings.arms.items() if relative or (arm and arm.calibration)
+    )
 
 
-def build_rig(settings: RigSettings) -> Rig:
-    arms = [build_arm(settings, side) for side in sorted(settings.arms)]
-    if settings.readings == "absolute":
-        for arm in arms:
-            if arm.geometry is None:
-                warn(f"The {arm.side} arm is not calibrated, so it is not used.")
-        arms = [arm for arm in arms if arm.geometry]
-        if not arms:
-            raise NhpgridError(
-                "Absolute readings need a calibrated arm.", "Run `nhpgrid calibrate`."
-            )
+def build_rig(settings: RigSettings, source: str) -> Rig:
+    sides = usable_sides(settings)
+    for side in sorted(set(settings.arms) - set(sides)):
+        warn(f"The {side} arm is not calibrated, so it is not used.")
+    if not sides:
+        raise NhpgridError("Absolute readings need a calibrated arm.", "Run `nhpgrid calibrate`.")
+    arms = tuple(build_arm(settings, side) for side in sides)
     name = settings.name or settings.preset.replace("kopf-", "Kopf ")
-    return Rig(name, tuple(arms), np.array(settings.reference, float), settings.max_angle_error)
+    return Rig(name, arms, np.array(settings.reference, float), settings.max_angle_error, source)
 
 
 def build_arm(settings: RigSettings, side: str) -> Arm:

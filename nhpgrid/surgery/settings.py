@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, blame
+from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import fixed, flag_words
 from nhpgrid.sites.position_files import Positions
 from nhpgrid.surgery.methods.correction import Correction, fit_correction
@@ -49,7 +50,17 @@ class Surgery:
         ]
 
     def summary(self) -> list[str]:
-        lines = [self.how_to_read(), *([self.correction.describe()] if self.correction else [])]
+        lines = [self.how_to_read(), f"The rig is {self.rig.source}."]
+        lines.append(
+            self.correction.describe()
+            if self.correction
+            else "No touched points were used: the head must sit exactly as in the plan's frame."
+        )
+        if self.positions.frame_assumed:
+            lines.append(
+                "The frame was assumed: the table does not say which frame its positions are in. "
+                f"It was taken to be `{self.positions.frame.word}`."
+            )
         if self.rig.max_angle_error > 2:
             lines.append(
                 f"Sites share angles up to {self.rig.max_angle_error:g} degrees off their normals; "
@@ -72,16 +83,19 @@ def _decimals(step: float) -> int:
     return len(f"{step:.6f}".rstrip("0").partition(".")[2])
 
 
-def plan_surgery(positions: Positions, rig: Rig, touched: Path | None) -> Surgery:
-    sites, normals, correction = positions.points, positions.normals, None
-    if touched is not None:
-        with blame(touched):
-            names, known, measured = read_touched(touched, positions)
-            correction = fit_correction(
-                names, known, measured, sites, normals, positions.frame.upright
-            )
-        sites = correction.to_rig.points(sites)
-        normals = correction.to_rig.directions(normals)
+def read_correction(touched: Path, positions: Positions) -> Correction:
+    with blame(touched):
+        names, known, measured = read_touched(touched, positions)
+        return fit_correction(
+            names, known, measured, positions.points, positions.normals, positions.frame.upright,
+            touched.name,
+        )  # fmt: skip
+
+
+def plan_surgery(positions: Positions, rig: Rig, correction: Correction | None) -> Surgery:
+    sites, normals = positions.points, positions.normals
+    if correction:
+        sites, normals = correction.to_rig.points(sites), correction.to_rig.directions(normals)
     elif not positions.frame.stereotaxic:
         raise NhpgridError(
             "These positions are not in a stereotaxic frame: their origin is not ear-bar zero.",
@@ -90,3 +104,13 @@ def plan_surgery(positions: Positions, rig: Rig, touched: Path | None) -> Surger
         )
     settings = solve_settings(rig, positions.names, sites, normals, positions.flags)
     return Surgery(positions, rig, tuple(settings), correction)
+
+
+def is_settings_table(content: bytes) -> bool:
+    return content.startswith(tuple(mark.join(COLUMNS[:10]).encode() for mark in "\t,"))
+
+
+def is_sheet(content: bytes) -> bool:
+    if content.startswith(b"%PDF"):
+        return b"/Creator (nhpgrid)" in content
+    return is_our_page(content) and b'<p class="kind">Surgery sheet' in content

@@ -22,7 +22,8 @@ from nhpgrid.pages.style import (
     styled,
     svg_file,
 )
-from nhpgrid.sites.position_files import Positions
+from nhpgrid.sites.methods.flags import reasons_once
+from nhpgrid.sites.position_files import FROM_THE_PLAN, Positions
 from nhpgrid.surgery.arm_drawings import signs_figure
 from nhpgrid.surgery.settings import Surgery
 
@@ -39,6 +40,7 @@ class SheetRow:
 @dataclass(frozen=True)
 class Sheet:
     subject: str
+    plan_id: str | None
     facts: list[str]
     warnings: list[str]
     rows: list[SheetRow]
@@ -52,7 +54,12 @@ def compose_sheet(surgery: Surgery, subject: str, warnings: list[str]) -> Sheet:
     for row in surgery.rows:
         cells = [*row[:-1], fixed(thickness[row[0]], 1), row[-1]]
         rows.append(SheetRow(cells, not rows or rows[-1].cells[1:5] != row[1:5], row[-1] != "ok"))
-    facts = surgery.summary()
+    origin = (
+        f"These settings come from plan {positions.plan_id}. Check that its report has this number."
+        if positions.plan_id
+        else "These settings come from a table that is tied to no plan."
+    )
+    facts = [origin, *surgery.summary()]
     if positions.hole_depth is not None:
         facts.append(f"DV is the surface. The hole goes {positions.hole_depth:g} mm further.")
     facts.append(
@@ -72,9 +79,11 @@ def compose_sheet(surgery: Surgery, subject: str, warnings: list[str]) -> Sheet:
                 "numbers allow for it."
             )
     reasons = [
-        f"{each.name}: {' '.join(each.flags.values())}" for each in surgery.settings if each.flags
+        f"{names[0] if len(names) == 1 else 'Every site is doubtful'}: {' '.join(own.values())}"
+        for names, own in reasons_once({each.name: each.flags for each in surgery.settings})
     ]
-    return Sheet(subject, facts, warnings, rows, reasons)
+    unsaid = [w for w in warnings if not any(w.removeprefix(FROM_THE_PLAN) in r for r in reasons)]
+    return Sheet(subject, positions.plan_id, facts, unsaid, rows, reasons)
 
 
 def draw_sites(axes: Axes, surgery: Surgery) -> None:

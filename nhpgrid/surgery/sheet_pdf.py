@@ -82,11 +82,12 @@ def sheet_pdf(surgery: Surgery, sheet: Sheet) -> bytes:
     pages.top = _HEIGHT
     for row in sheet.rows:
         _table_row(pages, row)
-    content = io.BytesIO()
-    with PdfPages(content, metadata={"CreationDate": None, "Creator": "nhpgrid"}) as pdf:
+    content, plan = io.BytesIO(), f"plan {sheet.plan_id}" if sheet.plan_id else "no plan"
+    about = {"CreationDate": None, "Creator": "nhpgrid", "Subject": plan}
+    with PdfPages(content, metadata=about) as pdf:
         for number, figure in enumerate(pages.figures, 1):
             footer = (
-                f"{sheet.subject:.60} · nhpgrid {__version__} · page {number} of "
+                f"{sheet.subject:.60} · {plan} · nhpgrid {__version__} · page {number} of "
                 f"{len(pages.figures)}"
             )
             figure.text(0.5, 0.4 / _HEIGHT, footer, ha="center", size=8, color=MUTED)

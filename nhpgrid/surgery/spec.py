@@ -8,6 +8,8 @@ from nhpgrid.io.yaml_model import FileName, FormatVersion, Label, Millimetres, P
 
 DRIVE_STEPS = {"kopf-1460": 0.1, "kopf-1760": 0.01, "kopf-960": 0.1}
 """The presets differ only in their verniers."""
+MOST_ANGLE_ERROR = 45
+"""Degrees. A drill that leans farther slides off the bone."""
 
 
 def preset_name(given: Any) -> Any:
@@ -96,7 +98,9 @@ class RigSettings(Section):
     preset: Preset = "kopf-1460"
     readings: Literal["relative", "absolute"] = "relative"
     reference: Point = Field((0, 0, 0), description="The point that relative readings start from.")
-    max_angle_error: float = Field(0, ge=0, le=45, description="Lets sites share their angles.")
+    max_angle_error: float = Field(
+        0, ge=0, le=MOST_ANGLE_ERROR, description="Lets sites share their angles."
+    )
     holder_length: float = Field(189.5, ge=0, le=1000)
     tool_length: float = Field(0, ge=0, le=1000, description="From the holder's end to the tip.")
     steps: Steps = Field(default_factory=Steps)

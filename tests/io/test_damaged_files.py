@@ -111,9 +111,7 @@ def test_what_stereotax_reads(tmp_path, name):
     (tmp_path / "touched.csv").write_text(
         "name,x,y,z,ml,ap,dv\na,-20,0,0,-20,1,0\nb,20,0,0,20,1,0\nc,0,40,9,0,41,9\n"
     )
-    more = {"rig.yaml": {"rig": tmp_path / name}, "touched.csv": {"touched": tmp_path / name}}.get(
-        name, {}
-    )
+    more = {"rig": tmp_path / "rig.yaml"} | ({"touched": tmp_path / name} if "csv" in name else {})
     sites = tmp_path / (name if name.endswith(".txt") else "positions.txt")
     survives(tmp_path / name, lambda _: settings(sites, **more))
 
@@ -130,7 +128,7 @@ def test_specs(tmp_path):
     def loaded(path):
         source = read_spec(path)
         json.dumps(source.spec.model_dump(mode="json"), allow_nan=False)
-        return [len(check_layout(source).names), *load_rig(source)[0].reference]
+        return [len(check_layout(source).names), *load_rig(source)[1].reference]
 
     shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
     survives(tmp_path / "spec.yaml", loaded)

@@ -18,7 +18,7 @@ from nhpgrid.project.schemas import schema_texts
 
 def test_positions_txt_has_the_documented_columns(macaque):
     assert " ".join(macaque.rows[0]) == (
-        "name x y z normal_x normal_y normal_z ap ml brain_x brain_y brain_z thickness flags"
+        "name x y z normal_x normal_y normal_z ap ml brain_x brain_y brain_z thickness flags frame"
     )
     assert not any(macaque.flags.values())
     assert not macaque.record["flags"]

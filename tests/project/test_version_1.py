@@ -3,7 +3,8 @@
 import shutil
 
 import numpy as np
-from heads import ROOT, Planned, apart, read_tsv
+import trimesh
+from heads import CENTRE, ROOT, Planned, apart, moved, pose, read_tsv
 
 import nhpgrid
 
@@ -45,3 +46,41 @@ def test_a_later_format_is_refused(tmp_path, refused):
     record = tmp_path / "plan.json"
     record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 99'))
     refused(["stereotax", tmp_path], "plan.json", "Upgrade")
+
+
+TURNED = V1 / "turned"
+
+
+def test_a_turned_frame_plans_as_it_did(tmp_path):
+    shutil.copytree(TURNED, tmp_path, dirs_exist_ok=True)
+    then = Planned(TURNED / "results/turned")
+    now = Planned(nhpgrid.plan(tmp_path / "spec.yaml", report=False).folder)
+    assert now.flags == then.flags and any(then.flags.values())
+    assert apart(now.points, then.points).max() < 0.05
+    assert np.allclose(now.record["scan_to_frame"], then.record["scan_to_frame"], atol=1e-6)
+    assert (now.folder / "outdated-sheet.pdf").exists() and not (now.folder / "sheet.pdf").exists()
+
+
+def test_an_inline_rig_and_the_touches_are_taken_from_plan_json(cli):
+    stored = TURNED / "results/turned"
+    assert cli("stereotax", stored).rows == read_tsv(stored / "stereotax.tsv")
+
+
+def test_a_rig_that_was_in_a_file_is_asked_for(refused):
+    refused(["stereotax", STORED], "--rig rig.yaml")
+
+
+def test_a_turned_folder_goes_back_to_its_scan():
+    points = nhpgrid.convert(TURNED / "results/turned", in_scan=True).points
+    centre = moved(pose([14, -9, 21], [30, -12, 8]), CENTRE)
+    skull = trimesh.load(TURNED / "skull.ply")
+    assert np.abs(apart(points, centre) - apart(skull.vertices, centre).max()).max() < 0.2
+
+
+def test_a_row_that_was_moved_is_found(tmp_path, cli):
+    folder = shutil.copytree(TURNED / "results/turned", tmp_path / "copy")
+    row = read_tsv(folder / "positions.txt")[1]
+    text = (folder / "positions.txt").read_text()
+    (folder / "positions.txt").write_text(text.replace(row["z"], f"{float(row['z']) + 6:.4f}"))
+    edited = [each["name"] for each in cli("stereotax", folder).rows if "edited" in each["flags"]]
+    assert edited == [row["name"]]

@@ -17,21 +17,31 @@ from nhpgrid.montages.montage import Montage
 
 _ALS = re.compile(r"eeglab|ctf|4dbti|kityokogawa")
 _RAS = re.compile(r"captrak|neuromag|elekta|chieti|acpc|scanras|mni|fsaverage|talairach|icbm|ixi")
+_OUR_FIELDS = re.compile(r"(EEG|AnatomicalLandmark)Coordinate(s|Units|System|SystemDescription)")
 _OUR_DESCRIPTION = "RAS: x to the right, y to the nose, z up."
 
 
 def sidecar_of(path: Path) -> Path:
     stem = re.sub(r"(?i)electrodes$", "", path.stem)
-    return path.with_name(f"{stem}{'_' if stem == path.stem else ''}coordsystem.json")
+    wanted = path.with_name(f"{stem}{'_' if stem == path.stem else ''}coordsystem.json")
+    beside = path.parent.iterdir() if path.parent.is_dir() and not wanted.exists() else ()
+    return next((each for each in beside if each.name.lower() == wanted.name.lower()), wanted)
+
+
+def is_our_sidecar(content: bytes) -> bool:
+    """Not once the user has added a field of their own to it."""
+    try:
+        fields = json.loads(content)
+        described = fields["EEGCoordinateSystemDescription"]
+        return described.startswith(_OUR_DESCRIPTION) and all(map(_OUR_FIELDS.fullmatch, fields))
+    except (AttributeError, KeyError, RecursionError, TypeError, ValueError):
+        return False
 
 
 def read_bids(path: Path) -> Stored:
-    stored, wanted = read_plain(path), sidecar_of(path)
-    sidecar = next(
-        (p for p in path.parent.iterdir() if p.name.lower() == wanted.name.lower()), None
-    )
-    if sidecar is None:
-        warn(f"{path.name}: its sidecar {wanted.name} is missing, so its axes and units are open.")
+    stored, sidecar = read_plain(path), sidecar_of(path)
+    if not sidecar.exists():
+        warn(f"{path.name}: its sidecar {sidecar.name} is missing, so its axes and units are open.")
         return stored
     fields = json_mapping(read_json(sidecar), "The file", sidecar)
     prefix = "ieeg" if "ieegcoordinatesystem" in fields else "eeg"
@@ -66,11 +76,13 @@ def _units(fields: dict[str, Any], prefix: str) -> str | None:
 
 
 def sidecar_text(montage: Montage, units: str) -> str:
+    description = f"{_OUR_DESCRIPTION} {montage.space_note}".strip()
+
     def system(prefix: str) -> dict[str, Any]:
         return {
             f"{prefix}CoordinateSystem": "Other",
             f"{prefix}CoordinateUnits": units,
-            f"{prefix}CoordinateSystemDescription": _OUR_DESCRIPTION,
+            f"{prefix}CoordinateSystemDescription": description,
         }
 
     fields = system("EEG")

@@ -77,8 +77,11 @@ def elc_text(montage: Montage) -> str:
     points = np.vstack([*montage.fiducials.values(), montage.points])
     labels = [*fiducial_labels(montage), *plain_labels(montage.names)]
     quoted = [f'"{label}"' if _KEYWORD.match(label) else label for label in labels]
+    title = (
+        f"# ASA electrode file. {montage.space_note}" if montage.space else "# ASA electrode file"
+    )
     return (
-        f"# ASA electrode file\nReferenceLabel\tavg\nUnitPosition\tmm\n"
+        f"{title}\nReferenceLabel\tavg\nUnitPosition\tmm\n"
         f"NumberPositions=\t{len(points)}\nPositions\n"
         + record_text(([fixed(v, 4) for v in point] for point in points), " ")
         + "Labels\n"

@@ -83,7 +83,10 @@ def _layout(table: Table, points: Floats) -> Layout:
                 raise row.error(fault, "If the columns are mm, name them x and y.")
             electrodes.append(Electrode(name, ap, ml))
         elif np.isfinite(point).all():
-            warn(f"{row.path.name}: '{name}' has no (ap, ml), so it stays fixed in mm.")
+            warn(
+                f"{row.path.name}: '{name}' has no (ap, ml), so it stays fixed in mm. A spec "
+                "reads that point in its scan's coordinates, so give it the plan's layout.yaml."
+            )
             electrodes.append(Electrode(name, point=tuple(point.tolist())))
     return Layout(tuple(electrodes))
 

@@ -17,7 +17,7 @@ from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.rows import is_number, split_rows
 from nhpgrid.io.text import read_json, read_text
 from nhpgrid.io.tsv import fixed
-from nhpgrid.montages.montage import Montage
+from nhpgrid.montages.montage import SPACE_NOTE, Montage
 
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 _SYSTEMS = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
@@ -100,6 +100,7 @@ def _mm_per_unit(stated: Any, path: Path) -> float:
 def _names(labels: list[str], descriptions: list[str]) -> tuple[list[str], bool]:
     """And whether the file gave any. Some number their labels and name the description."""
     numbered = all(label.isdigit() or not label for label in labels)
+    descriptions = ["" if text.startswith(SPACE_NOTE) else text for text in descriptions]
     described = all(descriptions) and len(set(descriptions)) == len(descriptions)
     names = descriptions if numbered and described else labels
     return [name or str(number) for number, name in enumerate(names, 1)], any(names)
@@ -116,7 +117,7 @@ def fcsv_text(montage: Montage) -> str:
     text.write("# Markups fiducial file version = 4.11\n# CoordinateSystem = RAS\n")
     text.write(f"# columns = {_COLUMNS}\n")
     csv.writer(text, lineterminator="\n").writerows(
-        [number, *(fixed(v, 4) for v in point), 0, 0, 0, 1, 1, 1, 1, label, "", ""]
+        [number, *(fixed(v, 4) for v in point), 0, 0, 0, 1, 1, 1, 1, label, montage.space_note, ""]
         for number, (label, point) in enumerate(_labelled_points(montage), 1)
     )
     return text.getvalue()
@@ -127,6 +128,8 @@ def markups_text(montage: Montage) -> str:
         {"id": str(n), "label": label, "position": ((point * [-1, -1, 1]).round(4) + 0.0).tolist()}
         for n, (label, point) in enumerate(_labelled_points(montage), 1)
     ]
+    if montage.space:
+        points = [point | {"description": montage.space_note} for point in points]
     markup = {
         "type": "Fiducial",
         "coordinateSystem": "LPS",

@@ -11,6 +11,7 @@ from nhpgrid.io.electrodes import bids, eeglab, elc, plain, sfp, slicer, xyz
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.shorthand import shorthand_text
 from nhpgrid.io.files import write_file
+from nhpgrid.io.ownership import require_ours
 from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.layout import as_shorthand
 from nhpgrid.montages.montage import Montage
@@ -81,9 +82,13 @@ def _write_points(
     )
     fiducials = {key: scale * point for key, point in montage.fiducials.items()}
     scaled = replace(montage, points=scale * montage.points, fiducials=fiducials)
+    if name == "bids":
+        require_ours(bids.sidecar_of(path), bids.is_our_sidecar)
     write_file(path, (_IN_MM | _IN_ANY_UNIT)[name](scaled))
     if name == "bids":
         write_file(bids.sidecar_of(path), bids.sidecar_text(scaled, units))
+    if montage.space:
+        return f"in {units}, in {montage.space}"
     return f"in {units}" + ("" if montage.to_scale else f", on a sphere of radius {radius:g} mm")
 
 

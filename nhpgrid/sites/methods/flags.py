@@ -1,6 +1,10 @@
 """The flags that a site can have."""
 
+from collections.abc import Mapping
+
 FLAGS = {
+    "doubtful": "The scan, the frame or the landmarks are in doubt",
+    "edited": "Not the row that was checked",
     "no_site": "No place was found for it",
     "thin": "Bone too thin for the hole",
     "no_thickness": "Bone thickness unknown",
@@ -19,3 +23,19 @@ FLAGS = {
 
 Flags = dict[str, str]
 """Each flag's word, and a sentence with the figures behind it."""
+
+
+def reasons_once(flags: Mapping[str, Flags]) -> list[tuple[list[str], Flags]]:
+    """Names with their flags, less a doubt that all share, which comes first and only once."""
+    doubts = {own.get("doubtful") for own in flags.values()}
+    shared = doubts.pop() if len(doubts) == 1 else None
+    rest = [
+        ([name], {word: why for word, why in own.items() if not (shared and word == "doubtful")})
+        for name, own in flags.items()
+    ]
+    first = [(list(flags), {"doubtful": shared})] if shared else []
+    return first + [(names, own) for names, own in rest if own]
+
+
+RIG_FLAGS = ("unreachable",)
+"""They depend on the rig, so they are worked out with the settings and are not in positions.txt."""

@@ -12,7 +12,10 @@ from nhpgrid.core.warning_log import warn
 from nhpgrid.subject.methods.symmetry import principal_axes, surface_samples
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
-_ALIGN = "If the two scans are not aligned, set `align: true` under `skull`."
+_ALIGN = (
+    "If the two scans are not aligned, set `align: true` under `brain` or `skull`, whichever "
+    "is not stereotaxic."
+)
 
 # In units of Brain.size.
 _INSET = 0.25
@@ -72,10 +75,13 @@ class CavityFit:
     gap: float
     moved: float
     """mm, at the brain's centre."""
+    brain_moves: bool = False
+    """Whether the brain was moved onto the CT, and not the CT onto the brain."""
 
     def describe(self) -> str:
         return (
-            f"The CT was turned {self.ct_to_brain.turn_degrees:.1f} degrees and moved "
+            f"The {'brain' if self.brain_moves else 'CT'} was turned "
+            f"{self.ct_to_brain.turn_degrees:.1f} degrees and moved "
             f"{self.moved:.1f} mm. The brain fits its cavity to {self.rms:.2f} mm rms, with a gap "
             f"of {self.gap:.2f} mm."
         )

@@ -36,7 +36,7 @@ def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
         raise NhpgridError(
             "The CT does not surround the brain: it has no bone anywhere near the mask.",
             "Check that both scans are of this animal and in one space, or set `align: true` "
-            "under `skull`.",
+            "under `brain` or `skull`.",
         )
     soft, dense = _tissue_levels(near, threshold, brain)
     _check_threshold(threshold, soft, dense, float(near.values.max()))

@@ -23,6 +23,8 @@ class Correction:
     """mm, at each touched point after the fit."""
     shift: float
     """mm, at the middle of the touched points."""
+    source: str
+    """Where the touches came from, in words."""
 
     @property
     def turn(self) -> float:
@@ -34,8 +36,8 @@ class Correction:
 
     def describe(self) -> str:
         return (
-            f"Corrected by {len(self.errors)} touched points: a turn of {self.turn:.1f} degrees "
-            "and "
+            f"Corrected by {len(self.errors)} touched points ({self.source}): a turn of "
+            f"{self.turn:.1f} degrees and "
             f"a shift of {self.shift:.2f} mm. Mean error {np.mean(list(self.errors.values())):.2f} "
             f"mm; worst {self.errors[self.worst]:.2f} mm, at {self.worst}."
         )
@@ -48,6 +50,7 @@ def fit_correction(
     sites: Floats,
     normals: Floats,
     upright: bool,
+    source: str,
 ) -> Correction:
     """`upright` says that the positions' axes are roughly the frame's already."""
     if len(names) < 3:
@@ -77,6 +80,7 @@ def fit_correction(
         Transform(Space.PLAN, Space.RIG, matrix),
         dict(zip(names, errors.tolist(), strict=True)),
         shift,
+        source,
     )
     misfit = f"The touch of {correction.worst} is {errors.max():.1f} mm from where the fit puts it."
     if errors.max() > _ERROR_LIMIT_MM:

@@ -67,6 +67,8 @@ class Rig:
     arms: tuple[Arm, ...]
     reference: Floats
     max_angle_error: float
+    source: str
+    """Where its settings came from, as words that follow "The rig is"."""
 
     @property
     def absolute(self) -> bool:

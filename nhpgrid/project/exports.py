@@ -1,0 +1,96 @@
+"""Which space a plan's exported electrodes are in, and moving them to the scan's."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.io.electrodes.reading import format_of
+from nhpgrid.montages.layout import Layout
+from nhpgrid.montages.montage import Montage
+from nhpgrid.project.plan_record import PlanRecord
+from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
+from nhpgrid.sites.position_files import has_normals
+from nhpgrid.subject.methods.frame import FrameKind
+
+_VIEWER_FORMATS = ("fcsv", "markups")
+_NOTICEABLE_MM = 0.05
+"""Less than this between the plan's frame and the scan cannot be seen in a viewer."""
+
+
+def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str | None) -> Montage:
+    """The electrodes from `path`, in the plan's frame or, with `in_scan`, in its scan's."""
+    stored = _plan_of(path, required=in_scan)
+    if stored is None:
+        return montage
+    positions, record = stored.positions, stored.record
+    if not (stored.belongs and record and positions.scan_to_frame):
+        if in_scan:
+            raise _no_plan(path)
+        return montage if positions.frame_assumed else _in_plan_frame(montage, positions.frame)
+    moved = positions.scan_to_frame.inverse.points(montage.points)
+    if not in_scan:
+        apart = np.nan_to_num(lengths(moved - montage.points)).max()
+        if apart <= _NOTICEABLE_MM:
+            return _in_plan_frame(montage, positions.frame, " and the scan's coordinates")
+        if to_format in _VIEWER_FORMATS:
+            warn(
+                f"These points are in the plan's frame, up to {apart:.0f} mm from where they lie "
+                "in the scan. To see them on the scan, add --in-scan."
+            )
+        return _in_plan_frame(montage, positions.frame)
+    if all("edited" in flags for flags in positions.flags):
+        raise _no_plan(path)
+    _warn_of_corrected_files(record)
+    return replace(
+        montage, points=moved, layout=_with_points(montage, moved), space="the scan's coordinates"
+    )
+
+
+def _plan_of(path: Path, required: bool) -> StoredPlan | None:
+    try:
+        with gather_warnings():  # they are about surgery
+            is_table = path.is_file() and format_of(path, None) in ("txt", "tsv", "csv")
+            if is_table and has_normals(path):
+                return read_stored_plan(path)
+    except NhpgridError:
+        if required:
+            raise
+    if required:
+        raise _no_plan(path)
+    return None
+
+
+def _no_plan(path: Path) -> NhpgridError:
+    return NhpgridError(
+        "--in-scan needs a plan's positions, with that plan's own plan.json beside them.",
+        "Name the result folder.",
+        path,
+    )
+
+
+def _in_plan_frame(montage: Montage, frame: FrameKind, also: str = "") -> Montage:
+    return replace(montage, space=f"the plan's frame ({frame.word}){also}")
+
+
+def _with_points(montage: Montage, points: Floats) -> Layout | None:
+    """The layout, with its electrodes that are fixed in mm moved as well."""
+    if montage.layout is None:
+        return None
+    by_name = dict(zip(montage.names, map(tuple, points.tolist()), strict=True))
+    electrodes = montage.layout.electrodes
+    return Layout(tuple(replace(e, point=by_name[e.name]) if e.point else e for e in electrodes))
+
+
+def _warn_of_corrected_files(record: PlanRecord) -> None:
+    anatomy = record.spec.get("anatomy")
+    for entry in anatomy.values() if isinstance(anatomy, dict) else ():
+        given = entry if isinstance(entry, dict) else {}
+        if given.get("axes", "RAS") != "RAS" or given.get("units", "mm") != "mm":
+            warn(
+                f"The spec corrects the axes or the unit of {given.get('path')}. A viewer does "
+                "not, so that file will not line up with these points."
+            )

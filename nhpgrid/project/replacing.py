@@ -1,0 +1,87 @@
+"""Putting a new plan into its folder: what may be replaced, and what must be kept or set aside."""
+
+from itertools import count
+from pathlib import Path
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.files import Files, as_bytes, content_hash
+from nhpgrid.io.ownership import is_ours, not_ours
+from nhpgrid.project.plan_record import PlanRecord, read_plan_record
+from nhpgrid.project.result_folder import is_safe_name, recover, replace_files
+from nhpgrid.surgery.settings import is_settings_table, is_sheet
+
+_OUTDATED, _EDITED = "outdated-", "edited-"
+_SETTINGS_SUFFIXES = (".pdf", ".html", ".htm", ".tsv", ".csv", ".txt", "")
+
+
+def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> None:
+    """What only the earlier plan had goes, so that it cannot pass for the new plan's."""
+    recover(folder)
+    earlier = _earlier_record(folder)
+    ours = {"plan.json", *earlier.files, *earlier.file_hashes} if earlier else set()
+    ours = {name for name in ours if is_safe_name(name) and (folder / name).is_file()}
+    changing = {
+        name
+        for name in files
+        if (folder / name).is_file() and (folder / name).read_bytes() != as_bytes(files[name])
+    }
+    read = {path.resolve() for path in inputs}
+    for name in sorted(changing):
+        if (folder / name).resolve() in read:
+            raise NhpgridError(
+                "The spec reads this file, and the plan would overwrite it.",
+                "Copy it out of the result folder, and name the copy in the spec.",
+                folder / name,
+            )
+    outdated = _outdated_settings(folder, plan_id, earlier) - ours - (set(files) - changing)
+    for name in sorted(changing - ours - outdated):
+        raise not_ours(folder / name)
+    stale = {name for name in ours - set(files) if (folder / name).resolve() not in read}
+    hashes = earlier.file_hashes if earlier else {}
+    edited = {
+        name
+        for name in (changing | stale) & set(hashes)
+        if content_hash((folder / name).read_bytes()) != hashes[name]
+    }
+    kept_as = {name: _free_name(folder, name, _OUTDATED) for name in sorted(outdated)}
+    kept_as |= {name: _free_name(folder, name, _EDITED) for name in sorted(edited)}
+    copies = {new: (folder / old).read_bytes() for old, new in kept_as.items()}
+    replace_files(folder, files | copies, stale | outdated)
+    for old, new in kept_as.items():
+        warn(
+            f"{old} was made from an earlier plan, so it is now called {new}. Do not use it; run "
+            "`nhpgrid stereotax` again."
+            if old in outdated
+            else f"{old} was changed after the last plan. Your version is kept as {new}."
+        )
+
+
+def _earlier_record(folder: Path) -> PlanRecord | None:
+    path = folder / "plan.json"
+    return read_plan_record(path) if path.is_file() else None
+
+
+def _outdated_settings(folder: Path, plan_id: str, earlier: PlanRecord | None) -> set[str]:
+    """Sheets and tables that `stereotax` wrote here for another plan than this one."""
+
+    def is_outdated(content: bytes) -> bool:
+        if is_sheet(content):
+            return f"plan {plan_id}".encode() not in content
+        # A table does not name its plan; it can only be of the one that it lay beside.
+        return is_settings_table(content) and earlier is not None and earlier.plan_id != plan_id
+
+    return {
+        path.name
+        for path in (folder.iterdir() if folder.is_dir() else ())
+        if path.suffix.lower() in _SETTINGS_SUFFIXES
+        and is_safe_name(path.name)
+        and not path.name.startswith((_OUTDATED, _EDITED))
+        and is_ours(path, is_outdated)
+    }
+
+
+def _free_name(folder: Path, name: str, prefix: str) -> str:
+    inner, slash, own = name.rpartition("/")
+    candidates = (f"{inner}{slash}{prefix}{f'{n}-' if n > 1 else ''}{own}" for n in count(1))
+    return next(candidate for candidate in candidates if not (folder / candidate).exists())
