@@ -77,7 +77,7 @@ CASES = {
     "raised": lambda f: shell(f, mound(7, 0.5), projection="normal").flags,
     "curved": lambda f: shell(f, mound(1.2, 0.05), projection="normal").flags,
     "edge": lambda f: shell(f, extra=column(2, 0, 40, 0), layout=fixed_at(2.5, 0, 31)).flags,
-    "blocked": lambda f: shell(f, extra=column(2, 35, 39, 1200), layout=fixed_at(3, 0, 31)).flags,
+    "blocked": lambda f: shell(f, extra=column(2, 35, 39, 1200), layout=fixed_at(2.4, 0, 31)).flags,
     "overlap": lambda f: shell(f, layout=TOP | {"add": {"near": [0.5, 0.03]}}).flags,
     "ear": ear,
     "unreachable": lambda f: shell(f, layout={"electrodes": {"top": [0, 0]}}).flags,
