@@ -1,0 +1,325 @@
+"""The margin of each check, against closed forms on spheres."""
+
+from copy import deepcopy
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from heads import CENTRE, RADIUS, apart, pose
+from sites.spheres import (
+    FACETS,
+    INNER,
+    OUTER,
+    TOP,
+    bone,
+    box,
+    crossings,
+    head,
+    leaning,
+    off_top,
+    round_brain,
+    shell,
+    sphere,
+    unit,
+)
+
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.sites.methods.check import check, with_checks
+from nhpgrid.sites.methods.keep_out import Ball, Cylinder, Solid, Zone
+from nhpgrid.sites.methods.sites import Hole, PlacedSites
+
+HOLE = Hole(diameter=3.0, depth=1.2, margin=0.5)
+NEEDED = 1.7
+WAYS = unit([TOP, [2, 1, 2], [-3, -2, 1], [-1, 4, 2]])
+
+
+def sites_at(ways, radius=OUTER, hole=HOLE, surface="skull", **changes):
+    """Each straight above its point on the brain, unless `changes` say otherwise."""
+    ways = np.array(ways, float)
+    count = len(ways)
+    sites = PlacedSites(
+        names=tuple("abcdefgh"[:count]),
+        surface=surface,
+        hole=hole,
+        points=CENTRE + np.reshape(radius, (-1, 1)) * ways,
+        normals=ways,
+        coordinates=np.full((count, 2), 0.5),
+        brain_points=CENTRE + RADIUS * ways,
+        brain_normals=ways.copy(),
+        wanted=np.full((count, 3), np.nan),
+        fixed=np.zeros(count, bool),
+    )
+    return replace(sites, **changes)
+
+
+def fixed_at(ways, moved_by, radius=OUTER):
+    nowhere, ways = np.full((len(ways), 3), np.nan), np.array(ways)
+    wanted = CENTRE + (radius + np.array(moved_by))[:, None] * ways
+    fixed = np.ones(len(ways), bool)
+    return sites_at(
+        ways, radius, wanted=wanted, fixed=fixed, brain_points=nowhere, brain_normals=nowhere
+    )
+
+
+def words(checks):
+    return [set(flags) for flags in checks.flags]
+
+
+def near(expected, tolerance=FACETS):
+    return pytest.approx(expected, abs=tolerance, nan_ok=True)
+
+
+def test_sound_bone_raises_no_flag_and_no_warning():
+    with gather_warnings() as warnings:
+        checks = check(head(), sites_at(WAYS))
+    assert words(checks) == [set()] * 4 and not warnings
+    assert checks.thickness == near(OUTER - INNER)
+    assert checks.least_thickness == near(OUTER - INNER)
+    assert checks.margin("thin") == near(OUTER - INNER - NEEDED)
+    assert np.isnan([checks.clearance, checks.margin("keep_out")]).all()
+
+
+@pytest.mark.parametrize(("depth", "flags"), [(2.45, set()), (2.55, {"thin"})])
+def test_thin_is_raised_once_the_hole_and_its_margin_exceed_the_bone(depth, flags):
+    checks = check(head(), sites_at([TOP], hole=Hole(3, depth, 0.5)))
+    assert checks.margin("thin") == near(3 - depth - 0.5)
+    assert words(checks) == [flags]
+
+
+def test_thickness_is_the_middles_and_least_thickness_the_rims():
+    shift, radius = np.array([0, 2.5, 0]), 5
+    skull = bone(sphere(INNER, shift), sphere(OUTER))
+    checks = check(head(skull, round_brain(26)), sites_at([TOP], hole=Hole(2 * radius, 1.2, 0.5)))
+    y = np.linspace(-radius, radius, 101)
+    across = np.sqrt(OUTER**2 - y**2) - np.sqrt(INNER**2 - (y - 2.5) ** 2)
+    assert checks.thickness == near(across[50])
+    assert checks.least_thickness == near(across.min())
+    assert checks.margin("thin") == near(across.min() - NEEDED)
+
+
+def test_thin_counts_the_room_to_a_brain_that_reaches_into_the_bone():
+    checks = check(head(brain=round_brain(30.8)), sites_at(WAYS))
+    assert checks.thickness == near(OUTER - INNER)
+    assert checks.least_thickness == near(OUTER - 30.8)
+    assert checks.margin("thin") == near(OUTER - 30.8 - NEEDED)
+    assert words(checks) == [{"thin"}] * 4
+
+
+def test_bone_that_stands_above_a_slanted_seat_does_not_count():
+    normal = leaning(np.radians(-15))
+    checks = check(head(), sites_at([TOP], normals=normal[None]))
+    uphill = CENTRE + OUTER * TOP + 1.5 * leaning(np.radians(75))
+    downhill = CENTRE + OUTER * TOP - 1.5 * leaning(np.radians(75))
+    rim = np.array([uphill, downhill])
+    (outer, _), (inner, _) = (crossings(rim, -normal, radius) for radius in (OUTER, INNER))
+    assert checks.least_thickness == near((inner - np.maximum(outer, 0)).min(), 0.04)
+
+
+@pytest.mark.parametrize("cap", [6, 1])
+def test_no_thickness_where_the_inner_table_is_missing(cap):
+    skull = bone(sphere(INNER, keep=off_top(cap)), sphere(OUTER))
+    checks = check(head(skull), sites_at(WAYS[:2]))
+    assert words(checks) == [{"no_thickness"}, set()]
+    assert checks.thickness == near([np.nan, 3])
+    assert checks.least_thickness == near([np.nan, 3])
+    share = -checks.margin("no_thickness")
+    assert share[1] == 0 and (share[0] == 1 if cap > 1.5 else 0.2 < share[0] < 0.8)
+
+
+def test_bone_deep_in_the_brain_is_not_taken_for_the_inner_table():
+    skull = bone(sphere(INNER, keep=off_top(6)), sphere(OUTER), box([-5, -5, 15], [5, 5, 18]))
+    checks = check(head(skull), sites_at([TOP]))
+    assert words(checks) == [{"no_thickness"}]
+    assert np.isnan([checks.thickness, checks.least_thickness]).all()
+
+
+@pytest.mark.parametrize("offset", [0.3, 0.6, 0.9, 1.2])
+def test_an_air_cell_half_a_millimetre_wide_is_found_anywhere_under_the_hole(offset):
+    cell = box([-0.24, offset - 0.24, 30], [0.24, offset + 0.24, 31])
+    checks = check(head(bone(sphere(INNER), sphere(OUTER), cell)), sites_at([TOP]))
+    assert checks.thickness == near(3)
+    assert checks.least_thickness == near(np.sqrt(OUTER**2 - offset**2) - 31)
+    assert words(checks) == [{"thin"}]
+
+
+def test_a_vault_far_from_the_origin_has_the_same_thickness():
+    shift, vault = (
+        [0, 0, -200],
+        [sphere(r, keep=lambda ways: ways[:, 2] > 0) for r in (INNER, OUTER)],
+    )
+    away = pose([0, 0, 0], shift)
+    sites = sites_at(WAYS)
+    sites = replace(sites, points=sites.points + shift, brain_points=sites.brain_points + shift)
+    checks = check(head(bone(*vault).transformed(away), round_brain().transformed(away)), sites)
+    assert checks.thickness == near(3)
+    assert words(checks) == [set()] * 4
+
+
+def test_an_outer_table_alone_gives_a_warning_and_still_keeps_off_the_brain():
+    arch = box([15, -25, 25], [25, -10, 27])
+    with gather_warnings() as warnings:
+        checks = check(head(bone(sphere(29.5), arch)), sites_at(WAYS, 29.5))
+    assert len(warnings) == 1
+    assert np.isnan([checks.thickness, checks.least_thickness]).all()
+    assert checks.margin("thin") == near(29.5 - RADIUS - NEEDED)
+    assert words(checks) == [{"thin"}] * 4
+
+
+@pytest.mark.parametrize(("estimated", "surface"), [(True, "skull"), (False, "scalp")])
+def test_only_scanned_bone_has_a_thickness(estimated, surface):
+    subject = head(skull_estimated=estimated, scalp=sphere(OUTER))
+    checks = check(subject, sites_at(WAYS, hole=Hole(3, 9, 1), surface=surface))
+    assert np.isnan([checks.thickness, checks.margin("thin"), checks.margin("raised")]).all()
+    assert words(checks) == [set()] * 4
+
+
+@pytest.mark.parametrize("diameter", [3, 12, 18, 22])
+def test_curved_allows_a_sixth_of_the_diameter(diameter):
+    checks = check(head(), sites_at(WAYS[1:2], hole=Hole(diameter, 1, 0.5)))
+    margin = diameter / 6 - (OUTER - np.sqrt(OUTER**2 - diameter**2 / 4))
+    assert checks.margin("curved") == near(margin)
+    assert words(checks) == [{"curved"} if margin < 0 else set()]
+
+
+@pytest.mark.parametrize("height", [0.4, 1.0, 2.0])
+def test_a_step_under_the_footprint(height):
+    """Higher than the hole's radius it is an edge; lower, it is only not flat."""
+    step = box([0.7, -5, 31], [6, 5, OUTER + height])
+    checks = check(head(bone(sphere(INNER), sphere(OUTER), step)), sites_at([TOP]))
+    relief = height + OUTER - np.sqrt(OUTER**2 - 1.5**2)
+    assert checks.margin("edge") == near(min(1.5 - relief, 0))
+    assert checks.margin("curved") == near(0.5 - relief if relief < 1.5 else np.nan)
+
+
+def test_edge_at_a_gap_and_on_metal():
+    gap = bone(sphere(INNER), box([-9, -9, 30], [0.1, 9, OUTER]))
+    metal = bone(sphere(INNER), sphere(OUTER), metal=lambda at: at[:, 0] > 0)
+    for skull in (gap, metal):
+        checks = check(head(skull), sites_at([TOP], hole=Hole(2, 1, 0.5)))
+        assert checks.margin("edge") == near(-0.47, 0.1)
+        assert "edge" in checks.flags[0]
+
+
+@pytest.mark.parametrize(("start", "share"), [(-5, 1), (0.05, 0.47), (1.6, 0)])
+def test_blocked_is_the_share_of_the_footprint_under_other_bone(start, share):
+    skull = bone(sphere(INNER), sphere(OUTER), box([start, -5, 40], [5, 5, 42]))
+    checks = check(head(skull), sites_at(WAYS[:2]))
+    assert checks.margin("blocked") == near([-share, 0], 0.05)
+    assert words(checks) == [{"blocked"} if share else set(), set()]
+
+
+def test_overlap_is_the_chord_less_a_diameter():
+    checks = check(head(), sites_at(leaning(np.array([0, 0.09, 0.19, 0.8]))))
+    chords = 2 * OUTER * np.sin(np.array([0.09, 0.09, 0.1, 0.61]) / 2)
+    assert checks.margin("overlap") == near(chords - 3, 1e-9)
+    assert words(checks) == [{"overlap"}, {"overlap"}, set(), set()]
+
+
+ZONES = {
+    "ball by the site": (Ball(CENTRE + [0, 9, OUTER], 2), 7),
+    "ball by the approach": (Ball(CENTRE + [6, 8, 70], 4), 6),
+    "ball on the approach": (Ball(CENTRE + [0, 1, 70], 4), -3),
+    "upright post": (Cylinder(CENTRE + [8, 0, 30], CENTRE + [8, 0, 60], 3), 5),
+    "end of a bar": (Cylinder(CENTRE + [0, -4, 50], CENTRE + [0, -30, 50], 3), 4),
+    "box": (Solid(box([3, 4, 40], [9, 9, 50])), 5),
+}
+
+
+@pytest.mark.parametrize("name", ZONES)
+@pytest.mark.parametrize("clearance", [0, 4])
+def test_keep_out_is_measured_from_the_rim_along_the_whole_approach(name, clearance):
+    shape, from_axis = ZONES[name]
+    checks = check(head(), sites_at([TOP]), [Zone(name, shape, clearance)])
+    assert checks.clearance == near(from_axis - 1.5)
+    assert checks.margin("keep_out") == near(from_axis - 1.5 - clearance)
+    assert words(checks) == [{"keep_out"} if from_axis < 1.5 + clearance else set()]
+
+
+def test_every_zone_and_every_doubt_is_told():
+    zones = [
+        Zone("post", Ball(CENTRE + [0, 6, 40], 2), 3),
+        Zone("chamber", Ball(CENTRE + [0, -9, 40], 2), 8),
+    ]
+    checks = check(head(doubts=("One.", "Two.")), sites_at(WAYS[[0, 2]]), zones)
+    assert (checks.clearance[0], checks.margin("keep_out")[0]) == near((2.5, -2.5))
+    assert words(checks) == [{"keep_out", "doubtful"}, {"doubtful"}]
+    assert all(zone.name in checks.flags[0]["keep_out"] for zone in zones)
+    assert all(text in checks.flags[1]["doubtful"] for text in ("One.", "Two."))
+
+
+def beside_its_point(skull, shifts):
+    """Sites that stand for the top of the brain, and lie over brain this far from it."""
+    ways = leaning(2 * np.arcsin(np.array(shifts) / 2 / RADIUS))
+    tops = np.tile(TOP, (len(ways), 1))
+    sites = sites_at(ways, brain_points=CENTRE + RADIUS * tops, brain_normals=tops)
+    return check(head(skull), sites).margin("displaced")
+
+
+def test_displaced_allows_4_mm_and_1_mm_past_a_gap():
+    shifts = np.array([0, 3, 6])
+    assert beside_its_point(shell(), shifts) == near(4 - shifts, 0.2)
+    opened = bone(sphere(INNER, keep=off_top(2)), sphere(OUTER, keep=off_top(2)))
+    assert beside_its_point(opened, shifts) == near(1 - shifts, 0.25)
+
+
+def test_a_fixed_point_may_move_about_2_mm():
+    checks = check(head(), fixed_at(WAYS, [0, -1.5, 3, -3]))
+    margin = checks.margin("displaced")
+    assert margin[0] == near(2, 0.3)
+    assert margin[0] - margin == near([0, 1.5, 3, 3], 1e-9)
+    assert words(checks) == [set(), set(), {"displaced"}, {"displaced"}]
+
+
+def test_raised_is_over_twice_the_usual_height():
+    heights = np.array([4, 7.9, 12])
+    checks = check(head(), sites_at(WAYS[:3], RADIUS + heights))
+    margin = checks.margin("raised")
+    assert margin[0] - margin == near(heights - 4)
+    assert ["raised" in flags for flags in checks.flags] == [False, False, True]
+
+
+def test_a_site_with_no_place_has_no_site_and_no_numbers():
+    zone = Zone("post", Ball(CENTRE + [0, 30, 60], 2), 0)
+    sites = sites_at(WAYS[:2])
+    sites.points[1] = sites.normals[1] = np.nan
+    checks = check(head(), sites, [zone])
+    assert words(checks) == [set(), {"no_site"}]
+    assert np.isnan([checks.thickness[1], checks.least_thickness[1], checks.clearance[1]]).all()
+
+
+def test_checking_moves_nothing():
+    subject = head(bone(sphere(INNER), sphere(OUTER)))
+    sites = sites_at(leaning(np.array([0, 0.02, 0.7])), [OUTER, OUTER, 45], Hole(3, 5, 1))
+    zone = Zone("post", Ball(CENTRE + OUTER * TOP, 5), 1)
+    before, skull = deepcopy(sites), subject.anatomy.skull.surface.vertices.copy()
+    checks = check(subject, sites, [zone])
+    result = with_checks(sites, checks)
+    assert all(checks.flags) and result.flags == checks.flags
+    np.testing.assert_equal(vars(sites), vars(before))
+    np.testing.assert_equal(subject.anatomy.skull.surface.vertices, skull)
+    for name in ("names", "points", "normals", "coordinates", "brain_points"):
+        np.testing.assert_equal(getattr(result, name), getattr(before, name))
+    for name in ("thickness", "least_thickness", "clearance"):
+        np.testing.assert_equal(getattr(result, name), getattr(checks, name))
+    assert apart(zone.shape.centre, CENTRE + OUTER * TOP) == 0
+
+
+def test_a_site_in_mid_air_is_all_edge():
+    assert check(head(), sites_at([TOP], OUTER + 3.5)).margin("edge") == near(-1)
+
+
+def test_a_row_that_does_not_reach_round_the_brain_is_no_site():
+    sites = sites_at(WAYS[:2])
+    sites.brain_points[1] = np.nan
+    assert words(check(head(), sites)) == [set(), {"no_site"}]
+
+
+def test_a_scalp_position_that_was_moved_onto_the_skin():
+    """It is `ear` if an arc gave it, and `displaced` if it was fixed in mm."""
+    ears = {"lpa": np.array([30.0, 90, 80]), "rpa": np.array([94.0, 90, 80])}
+    moves = np.array([0, 1, 0.3, 1])
+    sites = replace(fixed_at(WAYS, moves), surface="scalp", fixed=np.array([0, 0, 1, 1], bool))
+    checks = check(head(landmarks=ears, scalp=sphere(OUTER)), sites)
+    margins = np.fmin(checks.margin("ear"), checks.margin("displaced"))
+    assert margins[0] - margins == near(moves, 1e-9)
+    assert words(checks) == [set(), {"ear"}, set(), {"displaced"}]
