@@ -16,6 +16,9 @@ class Volume:
     values: NDArray[Any]
     affine: Floats
     """Voxel indices to RAS mm."""
+    sampling: tuple[Floats, ...] | None = None
+    """For an image that is finer than its scan: along each axis, at each index, how many mm
+    the scanner really took as one sample. None where that is the voxel size."""
 
     @property
     def voxel_size(self) -> Floats:
@@ -27,10 +30,19 @@ class Volume:
         return float((self.voxel_size * self.values.shape).max())
 
     def transformed(self, matrix: Floats) -> "Volume":
-        return Volume(self.values, matrix @ self.affine)
+        return Volume(self.values, matrix @ self.affine, self.sampling)
 
     def indices_of(self, points: Floats) -> Floats:
         return transform_points(np.linalg.inv(self.affine), points)
+
+    def sample_edges(self, points: Floats) -> Floats:
+        """(..., 3) to (..., 3, 3): the three edges, in mm, of one sample of the scanner there."""
+        sizes = np.broadcast_to(self.voxel_size, points.shape)
+        if self.sampling:
+            index = np.moveaxis(np.rint(np.nan_to_num(self.indices_of(points))).astype(int), -1, 0)
+            own = zip(self.sampling, index, strict=True)
+            sizes = np.stack([widths.take(at, mode="clip") for widths, at in own], axis=-1)
+        return sizes[..., None] * (self.affine[:3, :3] / self.voxel_size).T
 
     def nearest_values(self, points: Floats, outside: float) -> Floats:
         """(..., 3) to (...)."""
@@ -55,7 +67,9 @@ class Volume:
         """Voxels from `low` up to but not `high`, as far as the image goes."""
         low, high = np.clip(low, 0, self.values.shape), np.clip(high, 0, self.values.shape)
         box = tuple(slice(a, b) for a, b in zip(low, high, strict=True))
-        return Volume(self.values[box], self.affine @ affine_from(np.eye(3), low.astype(float)))
+        sampling = self.sampling and tuple(s[b] for s, b in zip(self.sampling, box, strict=True))
+        affine = self.affine @ affine_from(np.eye(3), low.astype(float))
+        return Volume(self.values[box], affine, sampling)
 
     def around(self, points: Floats, margin: float) -> "Volume":
         index, room = self.indices_of(points), margin / self.voxel_size
