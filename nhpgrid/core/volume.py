@@ -54,10 +54,22 @@ class Volume:
 
     def interpolated(self, points: Floats, outside: float) -> Floats:
         """(..., 3) to (...), linearly."""
-        from scipy.ndimage import map_coordinates
+        index, last = self.indices_of(points), np.array(self.values.shape) - 1
+        inside = ((index >= 0) & (index <= last)).all(axis=-1)
+        index = index[inside]
+        low = np.minimum(index.astype(np.intp), np.maximum(last - 1, 0))
+        shares, high = (index - low).astype(np.float32).T, np.minimum(low + 1, last)
 
-        index = np.moveaxis(self.indices_of(points), -1, 0)
-        return np.asarray(map_coordinates(self.values, index, np.float32, order=1, cval=outside))
+        # Not scipy's map_coordinates, whose import takes longer than a plan's checks.
+        def blend(*chosen: Ints) -> Floats:
+            if (axis := len(chosen)) == 3:
+                return np.asarray(self.values[chosen], np.float32)
+            first = blend(*chosen, low[:, axis])
+            return first + shares[axis] * (blend(*chosen, high[:, axis]) - first)
+
+        values = np.full(inside.shape, outside, np.float32)
+        values[inside] = blend()
+        return values
 
     def corners(self) -> Floats:
         ends = [(0.0, count - 1.0) for count in self.values.shape]

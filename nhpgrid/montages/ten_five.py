@@ -34,7 +34,7 @@ def _right(label: str) -> str:
     return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), label)
 
 
-def _arcs() -> Iterator[tuple[str, str, str, list[str], list[str]]]:
+def ten_five_arcs() -> Iterator[tuple[str, str, str, list[str], list[str]]]:
     """Start, middle, end and the labels inside each half, in an order that can be computed."""
 
     def mirrored(
@@ -58,7 +58,7 @@ def _arcs() -> Iterator[tuple[str, str, str, list[str], list[str]]]:
 def place_ten_five(known: dict[str, Floats], divide: Divider) -> dict[str, Floats]:
     """All 329 positions from Nz, Iz, T9, T10 and Cz."""
     points = dict(known)
-    for start, middle, end, first, second in _arcs():
+    for start, middle, end, first, second in ten_five_arcs():
         halves = divide(points[start], points[middle], points[end], len(first) + 1)
         points.update(zip([*first, *second], np.vstack(halves), strict=True))
     return points

@@ -51,8 +51,9 @@ def _checks_text(sites: Sites) -> str:
             fixed(distance[i], 2),
             flag_words(sites.flags[i]),
             " ".join(sites.flags[i].values()) or "n/a",
+            fixed(sites.uncertainty[i], 2),
         ]
         for i, name in enumerate(sites.names)
     ]
-    header = "name thickness least_thickness clearance neighbour spacing flags why"
+    header = "name thickness least_thickness clearance neighbour spacing flags why uncertainty"
     return tsv_text(header.split(), rows)

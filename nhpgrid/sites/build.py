@@ -12,6 +12,7 @@ from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
 from nhpgrid.sites.methods.brain_metric import BrainMetric, build_metric
 from nhpgrid.sites.methods.check import check, with_checks
+from nhpgrid.sites.methods.drift import drift_of
 from nhpgrid.sites.methods.place import Projector, place_on_brain_metric
 from nhpgrid.sites.methods.scalp_metric import (
     ScalpMetric,
@@ -41,12 +42,14 @@ def plan_sites(
             progress("Designing an even grid", 0.55)
             layout = _layout(source, lambda channels: _even_grid(projector, channels))
         placed = place_on_brain_metric(projector, _in_frame(layout, subject.frame), hole)
+        drift = drift_of(subject, metric, placed, spec.metric.oz, spec.metric.fpz)
     else:
         assert anatomy.scalp
         placed = place_on_scalp_metric(
             anatomy.scalp, metric, _in_frame(layout, subject.frame), hole
         )
-    sites = with_checks(placed, check(subject, placed, zones))
+        drift = np.zeros(len(placed.names))
+    sites = with_checks(placed, check(subject, placed, zones), drift)
     return SitePlan(subject, metric, layout, placed.surface, hole, zones, sites)
 
 
@@ -55,7 +58,7 @@ def lay_out_metric(source: SpecFile[SitesSpec], subject: Subject) -> BrainMetric
     with source.blame("landmarks"):
         if entry.kind == "scalp":
             assert anatomy.scalp
-            return build_scalp_metric(anatomy.scalp, marks)
+            return build_scalp_metric(anatomy.scalp, marks, anatomy.scalp_cut)
         assert anatomy.brain
         return build_metric(anatomy.brain.surface, marks["tf"], marks["fp"], entry.oz, entry.fpz)
 

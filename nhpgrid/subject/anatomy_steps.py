@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, blame
-from nhpgrid.core.surface import Surface, offset, welded
+from nhpgrid.core.surface import offset, welded
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume
@@ -18,19 +18,13 @@ from nhpgrid.io.nifti import is_volume
 from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavity
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
-from nhpgrid.subject.methods.tissues import Brain, Skull
+from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_volume
-from nhpgrid.subject.spec import SurfaceSource
+from nhpgrid.subject.spec import SkullSource, SurfaceSource
 from nhpgrid.subject.steps import Scans, step
 
 _HEAD_LENGTHS_MM = (15, 2500)
 """From a mouse's head to a whole person; a scalp outside this range is in another unit."""
-
-
-@dataclass(frozen=True, eq=False)
-class CtScan:
-    volume: Volume
-    threshold: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +34,11 @@ class FoundBrain:
 
     @classmethod
     def of(cls, brain: Brain) -> "FoundBrain":
-        return cls(brain, find_mirror_plane(brain, RIGHT))
+        from nhpgrid.subject.methods.lesions import bridged
+
+        plane = find_mirror_plane(brain, RIGHT)
+        whole = bridged(brain, plane)
+        return cls(whole, plane if whole is brain else find_mirror_plane(whole, RIGHT))
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +64,8 @@ def make_anatomy(scans: Scans) -> Anatomy:
     if spec.scalp:
         to_scan = _scan_of(scans, spec.scalp.path, anatomy)
         scalp = make_scalp(scans)
-        anatomy = replace(anatomy, scalp=scalp.transformed(to_scan.matrix) if to_scan else scalp)
+        surface = scalp.surface.transformed(to_scan.matrix) if to_scan else scalp.surface
+        anatomy = replace(anatomy, scalp=surface, scalp_cut=scalp.cut)
     return anatomy
 
 
@@ -113,12 +112,13 @@ def make_brain(scans: Scans) -> FoundBrain:
             brain = envelope.brain_from_mask(load_volume(scans.source, entry), _level(entry))
         else:
             brain = envelope.brain_from_mesh(welded(load_mesh(scans.source, entry)))
-    return FoundBrain.of(brain)
+        return FoundBrain.of(brain)
 
 
 @step("Reading the CT", 0.1, reads=None)
-def read_ct(scans: Scans) -> CtScan:
-    from nhpgrid.subject.methods.bone import auto_threshold, require_bone
+def read_ct(scans: Scans) -> Volume:
+    from nhpgrid.subject.methods.bone import require_bone
+    from nhpgrid.subject.methods.ct_levels import without_padding
 
     entry = scans.spec.skull
     assert entry
@@ -126,18 +126,19 @@ def read_ct(scans: Scans) -> CtScan:
         if not is_volume(path):
             raise NhpgridError("`endocast` and `align` need a CT.", "This is a mesh: name the CT.")
         ct = load_volume(scans.source, entry)
-        threshold = auto_threshold(ct) if entry.threshold == "auto" else entry.threshold
-        require_bone(ct, threshold)
-    return CtScan(ct, threshold)
+        if entry.threshold != "auto":
+            require_bone(ct, entry.threshold)
+    return without_padding(ct)
 
 
 @step("Finding the brain cavity", 0.15, reads=("skull",))
 def make_endocast(scans: Scans) -> FoundBrain:
+    from nhpgrid.subject.methods.braincase import find_braincase
     from nhpgrid.subject.methods.endocast import brain_from_ct
 
     ct = read_ct(scans)
     with blame(_skull_file(scans)):
-        return FoundBrain.of(brain_from_ct(ct.volume, ct.threshold))
+        return FoundBrain.of(brain_from_ct(ct, find_braincase(ct)))
 
 
 @step("Aligning the brain and the CT", 0.2, reads=("brain", "skull"))
@@ -149,22 +150,23 @@ def align_scans(scans: Scans) -> CavityFit:
 @step("Making the skull's surface", 0.25, reads=("brain", "skull"))
 def make_skull(scans: Scans) -> FoundSkull:
     entry, seated = scans.spec.skull, _seated_brain(scans)
-    assert entry and seated.brain
+    assert entry and seated.brain and seated.mirror_plane
     with blame(path := _skull_file(scans)):
         if is_volume(path):
             from nhpgrid.subject.methods.bone import skull_from_ct
 
-            ct = read_ct(scans)
-            moved = ct.volume.transformed(seated.from_ct.matrix_from(Space.CT))
-            found = FoundSkull(skull_from_ct(moved, ct.threshold, seated.brain), ct.threshold)
+            ct = read_ct(scans).transformed(seated.from_ct.matrix_from(Space.CT))
+            right = seated.mirror_plane.normal
+            found = FoundSkull(*skull_from_ct(ct, _level(entry), seated.brain, right))
         else:
             found = FoundSkull(Skull.all_bone(welded(load_mesh(scans.source, entry))), None)
-        check_seating(seated.brain, found.skull)
+        if not scans.spec.endocast:
+            check_seating(seated.brain, found.skull)
     return found
 
 
 @step("Making the scalp's surface", 0.4, reads=("scalp",))
-def make_scalp(scans: Scans) -> Surface:
+def make_scalp(scans: Scans) -> Scalp:
     entry = scans.spec.scalp
     assert entry
     with blame(path := scans.source.file(entry.path)):
@@ -173,8 +175,8 @@ def make_scalp(scans: Scans) -> Surface:
 
             scalp = scalp_from_volume(load_volume(scans.source, entry), _level(entry))
         else:
-            scalp = welded(load_mesh(scans.source, entry))
-        length = np.ptp(scalp.vertices, axis=0).max()
+            scalp = Scalp.of_mesh(welded(load_mesh(scans.source, entry)))
+        length = np.ptp(scalp.surface.vertices, axis=0).max()
         if not _HEAD_LENGTHS_MM[0] < length < _HEAD_LENGTHS_MM[1]:
             raise NhpgridError(f"The head would be {length:.3g} mm long.", "State its `units`.")
     return scalp
@@ -185,5 +187,5 @@ def _skull_file(scans: Scans) -> Path:
     return scans.source.file(scans.spec.skull.path)
 
 
-def _level(entry: SurfaceSource) -> float | None:
+def _level(entry: SurfaceSource | SkullSource) -> float | None:
     return None if entry.threshold == "auto" else entry.threshold

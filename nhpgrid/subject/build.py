@@ -6,15 +6,25 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import fiducial_frame
 from nhpgrid.core.progress import Progress
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.warning_log import Doubt, gather_warnings, warn
+from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.subject.anatomy_steps import make_anatomy
 from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import frame_points, resolve_frame
 from nhpgrid.subject.landmarks import POLES, given_landmarks, require_landmarks, resolve_poles
 from nhpgrid.subject.methods.fiducials import FIDUCIALS, snap_fiducials
-from nhpgrid.subject.methods.frame import FrameKind
+from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.subject.methods.frame_checks import check_ear_bar_zero, check_midline
+from nhpgrid.subject.methods.levelling import Bearing, bearing_of
+from nhpgrid.subject.methods.plausibility import (
+    check_cavity,
+    check_pitch,
+    check_primate,
+    check_species,
+    describe_pose,
+    fixing_axes,
+    is_in_another_pose,
+)
 from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
 from nhpgrid.subject.spec import SubjectSpec
@@ -43,20 +53,64 @@ def _with_poles(
     frame = resolve_frame(source, in_scan, None)
     anatomy = in_scan.transformed(frame.from_scan)
     assert anatomy.brain and anatomy.mirror_plane
+    brain, spec = anatomy.brain, source.spec
+    check_species(brain, spec.subject.species)
+    bearing = None if frame.kind is FrameKind.AUTO else bearing_of(brain, anatomy.mirror_plane)
+    if bearing and is_in_another_pose(bearing):
+        return _in_another_pose(source, anatomy, frame, given, bearing)
     try:
-        check_midline(anatomy.brain, anatomy.mirror_plane)
+        check_midline(brain, anatomy.mirror_plane)
     except NhpgridError as error:
-        assert source.spec.anatomy.brain
-        error.cause = f"{error.cause.rstrip('.')} (brain: {source.spec.anatomy.brain.path})."
+        assert spec.anatomy.brain
+        error.cause = f"{error.cause.rstrip('.')} (brain: {spec.anatomy.brain.path})."
         with source.blame("frame"):
             raise
-    poles = resolve_poles(source, given, anatomy.brain, frame)
+    poles = resolve_poles(source, given, brain, frame)
+    if poles.suggested or frame.kind is FrameKind.AUTO:
+        check_primate(brain)
     fit = in_scan.cavity_fit
     if fit and not fit.brain_moves and frame.kind is FrameKind.STEREOTAXIC:
-        check_which_scan_is_stereotaxic(anatomy.brain, anatomy.mirror_plane, fit)
-    if frame.kind.stereotaxic:
-        check_ear_bar_zero(anatomy.brain)
-    return Subject(anatomy, frame, poles.points, suggested=poles.suggested)
+        check_which_scan_is_stereotaxic(brain, anatomy.mirror_plane, fit)
+    if bearing:
+        check_ear_bar_zero(brain)
+        check_pitch(brain, bearing)
+    if anatomy.skull:
+        check_cavity(brain, anatomy.mirror_plane, anatomy.skull, spec.anatomy.endocast)
+    return Subject(anatomy, frame, poles.points, suggested=poles.suggested, unsure=poles.unsure)
+
+
+def _in_another_pose(
+    source: SpecFile[SubjectSpec],
+    anatomy: Anatomy,
+    frame: Frame,
+    given: dict[str, Floats],
+    bearing: Bearing,
+) -> Subject:
+    """The plan is doubtful if it can be made at all. Other faults only follow from this one."""
+    assert anatomy.brain and anatomy.mirror_plane
+    cause, entries = describe_pose(bearing), source.spec.anatomy
+    mend = "Check the points or the matrix under `frame`."
+    if frame.kind is FrameKind.STEREOTAXIC:
+        files = {"brain": entries.brain, "skull": entries.skull}
+        fixes = [
+            f"`axes: {fixing_axes(bearing, entry.axes)}` under `{key}`"
+            for key, entry in files.items()
+            if entry and entry.file and not entry.align
+        ]
+        mend = (
+            f"Write {' and '.join(fixes)}, and give the spec's points in the corrected axes "
+            "(right, "
+            "nose, up). Then check a side that you know in the report."
+        )
+    try:
+        with gather_warnings():
+            check_midline(anatomy.brain, anatomy.mirror_plane)
+            poles = resolve_poles(source, given, anatomy.brain, frame)
+    except NhpgridError:
+        with source.blame("anatomy"):
+            raise NhpgridError(cause, mend) from None
+    doubt(f"{cause} {mend}")
+    return Subject(anatomy, frame, poles.points, suggested=poles.suggested, unsure=poles.unsure)
 
 
 def _with_fiducials(

@@ -16,7 +16,7 @@ from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_validation import validate
 from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.frame_checks import check_poles
-from nhpgrid.subject.methods.poles import midline_curve, suggest_poles
+from nhpgrid.subject.methods.poles import Suggestion, midline_curve, suggest_poles
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.spec import LandmarksFile, LandmarksSpec, SubjectSpec
 
@@ -32,6 +32,7 @@ class Poles:
 
     points: dict[str, Floats]
     suggested: tuple[str, ...]
+    unsure: tuple[str, ...]
 
 
 def given_landmarks(source: SpecFile[SubjectSpec]) -> dict[str, Floats]:
@@ -76,9 +77,11 @@ def resolve_poles(
 ) -> Poles:
     """`given` is in the scan's coordinates, and the brain in the frame."""
     suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.auto)
+    unsure: tuple[str, ...] = ()
     with source.blame("landmarks"):
         if suggested:
-            given = given | suggested_poles(brain, frame, suggested)
+            found = suggested_poles(brain, frame, suggested)
+            given, unsure = given | found.points, tuple(found.doubts)
             warn(
                 f"{' and '.join(map(str.upper, suggested))}: suggested from the brain's shape, "
                 "not yet checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
@@ -88,16 +91,16 @@ def resolve_poles(
         check_poles(
             brain, midline_curve(brain.surface), points, frame.from_scan, lambda: _voxels(source)
         )
-    return Poles({n: frame.from_scan.points(given[n]) for n in POLES}, suggested)
+    return Poles({n: frame.from_scan.points(given[n]) for n in POLES}, suggested, unsure)
 
 
-def suggested_poles(brain: Brain, frame: Frame, names: tuple[str, ...]) -> dict[str, Floats]:
+def suggested_poles(brain: Brain, frame: Frame, names: tuple[str, ...]) -> Suggestion:
     """In the scan's coordinates, with a warning for each that the rule is unsure of."""
     suggestion = suggest_poles(brain)
-    for name in names:
-        if doubt := suggestion.doubts.get(name):
-            warn(f"The suggested {name.upper()} is unsure: {doubt}.")
-    return {name: frame.to_scan.points(suggestion.points[name]) for name in names}
+    doubts = {name: suggestion.doubts[name] for name in names if name in suggestion.doubts}
+    for name, why in doubts.items():
+        warn(f"The suggested {name.upper()} is unsure: {why}.")
+    return Suggestion({n: frame.to_scan.points(suggestion.points[n]) for n in names}, doubts)
 
 
 def _voxels(source: SpecFile[SubjectSpec]) -> list[Floats]:

@@ -14,6 +14,10 @@ def to_arrays(value: Any, name: str = "value") -> Arrays:
     if is_dataclass(value):
         parts = (to_arrays(getattr(value, f.name), f"{name}.{f.name}") for f in fields(value))
         return {key: array for part in parts for key, array in part.items()}
+    if isinstance(value, tuple):
+        return {f"{name}.{index}": np.asarray(item) for index, item in enumerate(value)} | {
+            name: np.asarray(len(value))
+        }
     return {} if value is None else {name: np.asarray(value)}
 
 
@@ -26,5 +30,6 @@ def from_arrays(kind: Any, arrays: Arrays, name: str = "value") -> Any:
         hints = get_type_hints(kind)
         return kind(*(from_arrays(hints[f.name], arrays, f"{name}.{f.name}") for f in fields(kind)))
     if get_origin(kind) is tuple:
-        return tuple(arrays[name].tolist())
+        items = (arrays[f"{name}.{index}"] for index in range(int(arrays[name])))
+        return tuple(item if item.ndim else item.item() for item in items)
     return kind(arrays[name].item()) if arrays[name].ndim == 0 else arrays[name]

@@ -51,7 +51,7 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
     anatomy = in_scan.transformed(frame.from_scan)
     assert anatomy.brain
     with source.blame("anatomy", "brain"):
-        suggestion = suggested_poles(anatomy.brain, frame, POLES)
+        suggestion = suggested_poles(anatomy.brain, frame, POLES).points
     given = {name: point for name, point in given_landmarks(source).items() if name in POLES}
     if len(given) == 2:
         try:

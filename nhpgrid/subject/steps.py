@@ -3,7 +3,7 @@
 A new step is one function. It calls the steps that it needs, and returns a dataclass:
 
     @step("Making the scalp's surface", 0.4, reads=("scalp",))
-    def make_scalp(scans: Scans) -> Surface: ...
+    def make_scalp(scans: Scans) -> Scalp: ...
 """
 
 from collections.abc import Callable

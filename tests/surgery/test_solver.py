@@ -20,7 +20,9 @@ STEPS = {"drives": 0.1, "swivel": 2, "tilt": 2}
 def solved(points, normals, flags=None, travel=None, **settings):
     """In working order, each named by its row."""
     stated = {"steps": STEPS, "arms": {"left": {}, "right": {}}, "max_angle_error": 0} | settings
-    rig = build_rig(RigFile.model_validate(stated | {"travel": TRAVEL | (travel or {})}))
+    rig = build_rig(
+        RigFile.model_validate(stated | {"travel": TRAVEL | (travel or {})}), "a test's"
+    )
     names = [str(row) for row in range(len(points))]
     flags = flags or [{} for _ in names]
     return solve_settings(rig, names, np.array(points, float), np.array(normals, float), flags)

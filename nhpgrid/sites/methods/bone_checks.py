@@ -8,8 +8,14 @@ import numpy as np
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.findings import Finding, share_finding
-from nhpgrid.sites.methods.footprint import Footprints, bone_depth, sample_footprints
+from nhpgrid.sites.methods.footprint import (
+    Footprints,
+    bone_depth,
+    distance_to_brain,
+    sample_footprints,
+)
 from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, vault_rays
+from nhpgrid.sites.methods.scan_checks import coarse_findings, mound_finding, scan_evidence
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
@@ -27,6 +33,7 @@ class BoneChecks:
     findings: tuple[Finding, ...]
     thickness: Floats
     least_thickness: Floats
+    wander: Floats
 
 
 def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
@@ -36,14 +43,18 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
     if not (two_tables := _has_inner_table(skull, brain)):
         warn("The skull has no inner table, so bone thickness is unknown.")
         bone[:] = np.nan
-    to_brain = brain.surface.scene.cast(prints.points, -up).distance
+    evidence = scan_evidence(skull, brain, sites, prints, bone)
+    bone = (bone - evidence.not_bone).clip(0)
+    to_brain = distance_to_brain(brain, prints.points, up)
     # The hole's floor is flat, so bone that stands above the site does not count.
     least = np.fmin.reduce(np.fmin(bone, to_brain) - np.maximum(prints.heights, 0), axis=1)
     unknown = np.isnan(bone) & np.isfinite(prints.heights)
+    spare = least - (hole.depth + hole.margin)
     findings = (
+        *evidence.findings,
         Finding(
             "thin",
-            least - (hole.depth + hole.margin),
+            spare,
             lambda i: (
                 f"At its thinnest there is {least[i]:.2f} mm to drill into; the hole needs "
                 f"{hole.depth:g} mm and {hole.margin:g} mm to spare."
@@ -51,9 +62,14 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
         ),
         share_finding("no_thickness", unknown & two_tables, "No inner table was found beneath it."),
         *_seat_findings(skull, prints, hole),
+        mound_finding(skull, brain, sites),
+        *coarse_findings(skull, sites, spare),
     )
     return BoneChecks(
-        findings, bone[:, 0], np.where(unknown.any(axis=1) | np.isinf(least), np.nan, least)
+        findings,
+        bone[:, 0],
+        np.where(unknown.any(axis=1) | np.isinf(least), np.nan, least),
+        evidence.wander,
     )
 
 

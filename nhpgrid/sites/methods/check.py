@@ -28,6 +28,8 @@ class Checks:
     thickness: Floats
     least_thickness: Floats
     clearance: Floats
+    wander: Floats
+    """How far it moves over the plausible thresholds."""
 
     def margin(self, flag: str) -> Floats:
         """The least margin of the checks behind a flag; NaN where none of them applies."""
@@ -52,22 +54,25 @@ def check(subject: Subject, sites: PlacedSites, zones: Sequence[Zone] = ()) -> C
     findings = [share_finding("doubtful", everywhere, reason) for reason in subject.doubts]
     findings += position_findings(subject, sites)
     thickness, least, clearance = np.full((3, len(sites.names)), np.nan)
+    wander: Floats = np.zeros(len(sites.names))
     if anatomy.skull and anatomy.brain and is_scanned_bone(anatomy, sites.surface):
         bone = check_bone(anatomy.skull, anatomy.brain, sites)
         findings += bone.findings
-        thickness, least = bone.thickness, bone.least_thickness
+        thickness, least, wander = bone.thickness, bone.least_thickness, bone.wander
     findings += _overlap(sites)
     for zone in zones:
         at_site, on_approach = approach_gaps(zone, sites.points, sites.normals, sites.hole.radius)
         findings.append(_zone_finding(zone, at_site, on_approach))
         clearance = np.fmin(clearance, on_approach)
-    return Checks(tuple(findings), thickness, least, clearance)
+    return Checks(tuple(findings), thickness, least, clearance, wander)
 
 
-def with_checks(sites: PlacedSites, checks: Checks) -> Sites:
+def with_checks(sites: PlacedSites, checks: Checks, drift: Floats) -> Sites:
+    """`drift` is how far each site moves with the landmarks and the frame."""
     return Sites(
         sites.names, sites.points, sites.normals, sites.coordinates, sites.brain_points,
         checks.thickness, checks.least_thickness, checks.clearance, checks.flags,
+        np.where(sites.placed, np.hypot(checks.wander, drift), np.nan),
     )  # fmt: skip
 
 

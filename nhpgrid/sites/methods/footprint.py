@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Floats, Ints, tangents, unit
+from nhpgrid.core.vectors import Floats, Ints, dots, tangents, unit
 from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, ring_pattern
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
@@ -80,3 +80,14 @@ def bone_depth(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> F
     to_brain = brain.surface.scene.cast(origins, -normals).distance
     deepest = np.minimum(to_brain + _DEEPEST_INNER_TABLE * brain.size, brain.size)
     return np.where(bone < deepest, bone, np.nan)
+
+
+def distance_to_brain(brain: Brain, points: Floats, normals: Floats) -> Floats:
+    """Against the normals. It is zero for a point that a generous mask has put inside the brain."""
+    hits = brain.surface.scene.cast(points, -normals)
+    return np.where(dots(hits.normal, normals) < 0, 0, hits.distance)
+
+
+def nearest_of_every(stride: int) -> Ints:
+    """For each point of a footprint, the nearest among every `stride`-th."""
+    return np.asarray(np.linalg.norm(_DISC[:, None] - _DISC[::stride], axis=-1).argmin(axis=1))

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, lengths, unit
+from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.methods.brain_metric import BrainMetric
 from nhpgrid.sites.methods.footprint import fit_normals, surface_normals
@@ -30,7 +30,8 @@ _BATCH = 200
 def outside_of(anatomy: Anatomy, surface: SurfaceName) -> Skull | None:
     """What the electrodes go on; None if they stay on the brain."""
     if surface == "scalp" and anatomy.scalp:
-        return Skull.all_bone(anatomy.scalp)
+        whole = Skull.all_bone(anatomy.scalp)
+        return whole if anatomy.scalp_cut is None else Skull(anatomy.scalp, anatomy.scalp_cut)
     return anatomy.skull if surface == "skull" else None
 
 
@@ -86,9 +87,12 @@ def place_on_brain_metric(projector: Projector, layout: Layout, hole: Hole) -> P
     on_brain[~fixed], brain_normals[~fixed], sites[~fixed] = located
     if is_scanned_bone(projector.anatomy, projector.surface):
         sites[lengths(brain.surface.scene.closest(sites)[0] - on_brain) > farthest] = np.nan
+    # A mask that reaches past the bone puts the site under its point, and the rise is inwards.
     rise = sites - on_brain
     outwards = np.where(
-        (lengths(rise) > _LEAST_RISE * brain.size)[:, None], unit(rise), brain_normals
+        ((lengths(rise) > _LEAST_RISE * brain.size) & (dots(rise, brain_normals) > 0))[:, None],
+        unit(rise),
+        brain_normals,
     )
     if fixed.any():
         sites[fixed], outwards[fixed] = (

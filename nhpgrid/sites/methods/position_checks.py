@@ -37,6 +37,13 @@ def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]
                 np.where(applies, margin, np.nan),
                 lambda i: f"It was moved {moved[i]:.1f} mm onto the skin.",
             )
+        if sites.past_a_cut is not None:
+            yield share_finding(
+                "edge",
+                sites.past_a_cut,
+                "The scan ends inside the head, and this position was "
+                "measured across that cut and not along the skin.",
+            )
         return
     brain = subject.anatomy.brain
     assert brain
@@ -44,9 +51,7 @@ def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]
         beneath = brain.surface.scene.closest(sites.points)[0]
         yield _shift(outside, brain, sites, beneath)
         if is_scanned_bone(subject.anatomy, sites.surface):
-            yield _height(
-                outside, brain, np.where(sites.fixed, np.nan, lengths(sites.points - beneath))
-            )
+            yield _height(outside, brain, lengths(sites.points - beneath))
     yield Finding(
         "displaced",
         _FIXED_TOLERANCE * brain.size - moved,
@@ -71,7 +76,9 @@ def _shift(outside: Skull, brain: Brain, sites: PlacedSites, beneath: Floats) ->
 
 
 def _height(skull: Skull, brain: Brain, height: Floats) -> Finding:
-    usual = float(np.median(outer_table_distance(skull, brain, *vault_rays(brain))))
+    heights = outer_table_distance(skull, brain, *vault_rays(brain))
+    # Rays that find no bone have no say: with them, a skull that is mostly missing has no height.
+    usual = float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else 0.0
     return Finding(
         "raised",
         2 * usual + _RAISED_SLACK * brain.size - height,

@@ -6,10 +6,10 @@ import numpy as np
 
 from nhpgrid.core.curve import Arc
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Floats, dots, lengths, unit
+from nhpgrid.core.surface import Surface, with_faces
+from nhpgrid.core.vectors import Bools, Floats, dots, lengths, unit
 from nhpgrid.montages.layout import Layout
-from nhpgrid.montages.ten_five import place_ten_five, standard_label
+from nhpgrid.montages.ten_five import place_ten_five, standard_label, ten_five_arcs
 from nhpgrid.sites.methods.footprint import fit_normals
 from nhpgrid.sites.methods.scalp_arcs import ScalpArcs
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
@@ -33,6 +33,8 @@ _DAMPED_SHARE = 0.2
 """Of the difference between an arc's halves: less than the half that evens them, so swings fade."""
 _ON_MESH_MM = 1e-3
 """Above the rounding error of float32 on a head, and far under any real distance from the skin."""
+_ON_THE_CUT = 0.002
+"""Of the distance between the ears: an arc this near a cut face runs over it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,14 @@ class ScalpMetric:
     landmarks: dict[str, Floats]
     arcs: dict[str, Arc]
     cz_steps: int
+    past_a_cut: frozenset[str] = frozenset()
+    """The positions that were measured along an arc which crosses the end of the scan."""
 
 
-def build_scalp_metric(scalp: Surface, fiducials: dict[str, Floats]) -> ScalpMetric:
-    """The fiducials lie on the scalp, which is welded."""
+def build_scalp_metric(
+    scalp: Surface, fiducials: dict[str, Floats], cut: Bools | None = None
+) -> ScalpMetric:
+    """The fiducials lie on the scalp, which is welded. `cut` marks the faces that are not skin."""
     nz, iz, lpa, rpa = (fiducials[name] for name in FIDUCIALS)
     arcs = ScalpArcs(scalp, np.array([lpa, rpa]))
     cz, steps = _find_cz(scalp, arcs, nz, iz, lpa, rpa)
@@ -57,7 +63,28 @@ def build_scalp_metric(scalp: Surface, fiducials: dict[str, Floats]) -> ScalpMet
         "back_ring": (at["T7"], at["Oz"], at["T8"]),
     }
     whole = {name: arcs.whole(*way) for name, way in ways.items()}
-    return ScalpMetric(at, fiducials | {"cz": cz}, whole, steps)
+    return ScalpMetric(at, fiducials | {"cz": cz}, whole, steps, _past_a_cut(scalp, cut, arcs, at))
+
+
+def _past_a_cut(
+    scalp: Surface, cut: Bools | None, arcs: ScalpArcs, at: dict[str, Floats]
+) -> frozenset[str]:
+    if cut is None or not cut.any():
+        return frozenset()
+    cut_face, spoilt = with_faces(scalp, cut), set[str]()
+    touching = _ON_THE_CUT * float(lengths(at["T9"] - at["T10"]))
+
+    def crosses(start: str, middle: str, end: str) -> bool:
+        line = arcs.whole(at[start], at[middle], at[end]).outline()
+        return bool(cut_face.scene.distance(line).min() < touching)
+
+    if crosses("Nz", "Cz", "Iz") or crosses("T9", "Cz", "T10"):
+        spoilt.add("Cz")
+    for start, middle, end, first, second in ten_five_arcs():
+        if spoilt & {start, middle, end} or crosses(start, middle, end):
+            spoilt.update(first, second)
+    on_it = cut_face.scene.distance(np.array(list(at.values()))) < touching
+    return frozenset(spoilt | {name for name, on in zip(at, on_it, strict=True) if on})
 
 
 def _find_cz(
@@ -113,7 +140,18 @@ def place_on_scalp_metric(
     outwards = facing * np.copysign(1, dots(facing, sites - inside))[:, None]
     normals = fit_normals(scalp, sites, outwards, hole.radius)
     fixed = np.array([each.point is not None for each in layout.electrodes])
+    past_a_cut = np.array([label in metric.past_a_cut for label in scalp_labels(layout)])
     blank = np.full((len(sites), 3), np.nan)
     return PlacedSites(
-        layout.names, "scalp", hole, sites, normals, blank[:, :2], blank, blank, wanted, fixed
+        layout.names,
+        "scalp",
+        hole,
+        sites,
+        normals,
+        blank[:, :2],
+        blank,
+        blank,
+        wanted,
+        fixed,
+        past_a_cut,
     )

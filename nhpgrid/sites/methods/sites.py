@@ -39,6 +39,8 @@ class PlacedSites:
     wanted: Floats
     """The point that was asked for, if it is fixed in mm or is a scalp position."""
     fixed: Bools
+    past_a_cut: Bools | None = None
+    """For scalp positions: whether an arc that leads to it crosses the end of the scan."""
 
     @property
     def placed(self) -> Bools:
@@ -61,6 +63,8 @@ class Sites:
     clearance: Floats
     """From the hole and its approach to the nearest keep-out zone."""
     flags: tuple[Flags, ...]
+    uncertainty: Floats
+    """How far it moves over the plausible thresholds, and the landmarks and frames not pinned."""
 
     @property
     def placed(self) -> Bools:

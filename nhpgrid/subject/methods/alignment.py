@@ -8,7 +8,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from, rotation, transform_points, turn_degrees
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Floats, dots, lengths
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.symmetry import principal_axes, surface_samples
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
@@ -117,7 +117,7 @@ def check_seating(brain: Brain, skull: Skull) -> None:
             f"{_ALIGN} For a mesh, check its `axes`.",
         )
     if np.std(explained) > _MISFIT_WARNING * brain.size:
-        warn(f"{cause}: {misfit}. {_ALIGN}")
+        doubt(f"{cause}: {misfit}. {_ALIGN}")
     else:
         warn(f"{cause}: the mask is too large, or the CT's threshold too low.")
 
@@ -144,7 +144,7 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
             "Check that both scans are of the same animal, and the CT's `threshold`.",
         )
     if rms > _FIT_WARNING * brain.size:
-        warn(
+        doubt(
             f"The brain fits the skull's cavity poorly ({rms:.1f} mm rms): check the report's cuts."
         )
     moved = float(lengths(transform_points(matrix, brain.centre) - brain.centre))

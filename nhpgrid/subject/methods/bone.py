@@ -5,48 +5,37 @@ from scipy import ndimage
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Bools
+from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
-from nhpgrid.core.warning_log import warn
-from nhpgrid.subject.methods.tissues import Brain, Skull
-from nhpgrid.subject.methods.voxels import (
-    AIR_HU,
-    depth,
-    isosurface,
-    large_parts,
-    smoothed,
-    two_class_level,
-)
+from nhpgrid.core.warning_log import doubt, warn
+from nhpgrid.subject.methods.ct_levels import Levels, is_two_valued, levels_round, sample_of
+from nhpgrid.subject.methods.equipment import at_full_size, equipment_in_ct
+from nhpgrid.subject.methods.tissues import BYTES_TO_BONE, SOFT_BYTE, Brain, Skull
+from nhpgrid.subject.methods.voxels import isosurface, large_parts, resampled, smoothed
 
 REACH = 0.6
 """How far from the brain, in units of Brain.size, bone is kept: brow ridges, arches, posts."""
 
+# As shares of the way from soft tissue to the vault's usual bone.
+_AUTO_THRESHOLD = 0.5
+"""An edge is half-way up, however much the scanner has blurred it."""
 _LOWEST_THRESHOLD = 0.2
-"""Of the way from soft tissue to bone."""
+"""Under this, the blur counts as bone: about a voxel too much."""
+_HIGHEST_THRESHOLD = 0.85
+"""Over this, much of the vault drops out, and what is left is not its surface."""
 
+_METAL = 1.6
+"""Times the vault's dense bone. Only teeth and the inner ear come near it."""
+_METAL_GLOW = 5
+"""Voxels across: metal is blurred this far, so the surface there is not the bone's."""
 _SPECK = 0.0005
-_METAL_OVER_BONE = 1.6
-_DENSEST_BONE_HU = 2500
-
-
-def skull_from_ct(ct: Volume, threshold: float, brain: Brain) -> Skull:
-    """The CT and threshold have passed `require_bone`."""
-    near = ct.around(brain.surface.vertices, REACH * brain.size)
-    if not (near.values > threshold).any():
-        raise NhpgridError(
-            "The CT does not surround the brain: it has no bone anywhere near the mask.",
-            "Check that both scans are of this animal and in one space, or set `align: true` "
-            "under `brain` or `skull`.",
-        )
-    soft, dense = _tissue_levels(near, threshold, brain)
-    _check_threshold(threshold, soft, dense, float(near.values.max()))
-    bone = large_parts(near.values > threshold, _SPECK)
-    first, last = bounding_box(bone)
-    background = min(float(near.values.min()), threshold - 1)
-    field = np.where(bone | (near.values <= threshold), near.values, np.float32(background))
-    box = Volume(field.astype(np.float32, copy=False), near.affine).cropped(first - 2, last + 2)
-    surface = _bone_surface(box.padded(2, background), threshold)
-    return Skull(surface, _not_bone(surface, near, soft + _METAL_OVER_BONE * (dense - soft)))
+"""Of the largest piece of bone. Smaller pieces are noise, or calcified spots."""
+_STAIRS_BLUR = 0.9
+"""In voxels: rounds off the stairs of a segmentation, and keeps its shape."""
+_FINEST_DENSITY = 1 / 130
+"""Of Brain.size. The CT is kept no finer than this, 0.35 mm in a macaque, to bound the cache."""
+_THRESHOLD_DIGITS = 3
+"""Of the contrast: a number that can be typed into the spec, and moves no surface."""
 
 
 def require_bone(ct: Volume, threshold: float) -> None:
@@ -59,77 +48,139 @@ def require_bone(ct: Volume, threshold: float) -> None:
         )
 
 
-def _bone_surface(box: Volume, threshold: float) -> Surface:
-    low, high = box.values.min(), box.values.max()
-    bone = box.values > threshold
-    if (box.values[bone] == high).all() and np.ptp(box.values[~bone]) <= max(
-        1, 1e-3 * (high - low)
-    ):
-        # A segmentation: round off its stairs, but never through a plate one voxel thick.
-        soft = smoothed(bone.astype(np.float32), 0.9)
-        field = np.where(bone, np.maximum(soft, 0.51), np.minimum(soft, 0.49))
-        return isosurface(Volume(field, box.affine), 0.5)
-    # Off any whole number, so that no voxel lies on the surface itself.
-    return isosurface(box, threshold + 1e-5 * float(high - low))
-
-
-def _tissue_levels(ct: Volume, threshold: float, brain: Brain) -> tuple[float, float]:
-    """The CT's value in the brain, and in the densest bone of the vault."""
-    rim, air = brain.surface.vertices[::10] - brain.centre, float(ct.values.min())
-    shell = brain.centre + np.linspace(1, 1.12, 7)[:, None, None] * rim
-    peaks = ct.nearest_values(shell, air).max(axis=0)
-    peaks = peaks[peaks > threshold]
-    soft = float(np.median(ct.nearest_values(brain.centre + 0.5 * rim, air)))
-    return soft, float(np.percentile(peaks, 85) if len(peaks) else ct.values.max())
-
-
-def _check_threshold(threshold: float, soft: float, dense: float, highest: float) -> None:
-    # A filled mask of the skull is solid too, but has nothing denser round its middle.
-    if threshold < soft < (threshold + highest) / 2:
-        raise NhpgridError(
-            f"At the threshold {threshold:g} the brain itself counts as bone.",
-            "Raise `threshold`, or use `threshold: auto`.",
+def skull_from_ct(
+    ct: Volume, given: float | None, brain: Brain, right: Floats
+) -> tuple[Skull, float]:
+    """And the threshold that was used. `right` is across the head."""
+    near = ct.around(brain.surface.vertices, REACH * brain.size)
+    if min(near.values.shape) < 2 or np.ptp(sample_of(near)) == 0:
+        raise _no_bone()
+    samples = Volume(np.zeros((1, 1, 1), np.uint8), near.affine, near.sampling)
+    if is_two_valued(sample_of(near)):
+        threshold = (
+            (float(near.values.min()) + float(near.values.max())) / 2 if given is None else given
         )
-    blurred = dense - soft > 1
-    if blurred and soft <= threshold < soft + _LOWEST_THRESHOLD * (dense - soft):
-        warn(
-            f"The threshold {threshold:g} is close to soft tissue ({soft:.0f}), so bone seems "
-            f"thicker than it is. Half-way to bone is about {(soft + dense) / 2:.0f}."
+        surface = _mask_surface(Volume(_less_specks(near.values > threshold), near.affine))
+        return Skull(
+            surface, _on_faces(surface, _at_the_edge(surface, near)), samples=samples
+        ), threshold
+    levels = levels_round(near, brain)
+    if levels.bone <= levels.contents:
+        raise _no_bone()
+    threshold = _auto_threshold(levels) if given is None else _checked(given, levels)
+    equipment = equipment_in_ct(near, levels, brain, right)
+    above = near.values > threshold
+    bone = _less_specks(
+        above & ~at_full_size(equipment.values, equipment, near)
+        if equipment.values.any()
+        else above
+    )
+    surface = _bone_surface(near, bone, above, threshold, levels)
+    not_bone = _at_the_edge(surface, near) | _on_metal(surface, near, levels)
+    not_bone |= (
+        Volume(ndimage.binary_dilation(equipment.values), equipment.affine).nearest_values(
+            surface.vertices, 0
         )
+        > 0
+    )
+    density = _as_bytes(near, levels, _FINEST_DENSITY * brain.size)
+    skull = Skull(
+        surface,
+        _on_faces(surface, not_bone),
+        density,
+        equipment,
+        samples,
+        levels.share(levels.dense),
+    )
+    return skull, threshold
 
 
-def _not_bone(surface: Surface, ct: Volume, metal_level: float) -> Bools:
-    index, last = ct.indices_of(surface.vertices), np.array(ct.values.shape) - 1
-    foreign = np.asarray(((index < -1e-3) | (index > last + 1e-3)).any(axis=1))
-    metal = ct.values > max(metal_level, _DENSEST_BONE_HU if ct.values.min() < AIR_HU else -np.inf)
-    if metal.any():
-        voxels = np.rint(index).astype(int).clip(0, last)
-        foreign |= ndimage.maximum_filter(metal, 5)[tuple(voxels.T)]
-    return np.asarray(foreign[surface.faces].any(axis=1))
-
-
-def auto_threshold(ct: Volume) -> float:
-    """Split the values in two, again and again, until what is above is a shell and not a solid."""
-    strides = np.maximum(np.array(ct.values.shape) // 100, 1)
-    sample = ct.values[:: strides[0], :: strides[1], :: strides[2]].astype(np.float32)
-    values = sample[sample < (_DENSEST_BONE_HU if sample.min() < AIR_HU else np.inf)]
-    for _ in range(4):
-        if len(values) == 0 or np.ptp(values) == 0:
-            break
-        level = two_class_level(values, clip_percentile=90)
-        skin_in_hounsfield_units = sample.min() < AIR_HU and level < 50
-        if _is_shell(sample > level) and not skin_in_hounsfield_units:
-            return float(f"{level:.4g}")
-        values = values[values > level]
-        if np.ptp(values) == 0 and sample.min() == 0 and np.isin(sample, (0, values[0])).all():
-            return level  # a filled mask
-    raise NhpgridError(
-        "No threshold sets a skull apart in this image.",
-        "Check that it is a CT, or give `threshold` as a number between soft tissue and bone.",
+def _no_bone() -> NhpgridError:
+    return NhpgridError(
+        "The CT does not surround the brain: it has no bone round the mask.",
+        "Check that both scans are of this animal. If they are not in one space, set `align: "
+        "true` under `brain` or `skull`, whichever is not stereotaxic.",
     )
 
 
-def _is_shell(mask: Bools) -> bool:
-    inside = np.pad(mask, 1)
-    as_a_ball = (3 * mask.sum() / (4 * np.pi)) ** (1 / 3)
-    return bool(np.percentile(depth(inside)[inside], 90) < 0.25 * as_a_ball)
+def _auto_threshold(levels: Levels) -> float:
+    decimals = _THRESHOLD_DIGITS - int(np.floor(np.log10(levels.contrast)))
+    return round(levels.at(_AUTO_THRESHOLD), decimals)
+
+
+def _checked(threshold: float, levels: Levels) -> float:
+    share, better = levels.share(threshold), _auto_threshold(levels)
+    advice = f"Half-way between soft tissue and bone is {better:g}, which `threshold: auto` takes."
+    if share < 0:
+        raise NhpgridError(
+            f"At the threshold {threshold:g} the brain itself counts as bone.",
+            f"Raise `threshold`. {advice}",
+        )
+    if share < _LOWEST_THRESHOLD:
+        warn(
+            f"The threshold {threshold:g} is close to soft tissue ({levels.soft:.4g}), so bone "
+            "seems "
+            f"thicker than it is. {advice}"
+        )
+    if share > _HIGHEST_THRESHOLD:
+        doubt(f"The threshold {threshold:g} is so high that much of the skull drops out. {advice}")
+    return threshold
+
+
+def _less_specks(bone: Bools) -> Bools:
+    if not bone.any():
+        raise _no_bone()
+    return large_parts(bone, _SPECK)
+
+
+def _mask_surface(mask: Volume) -> Surface:
+    """A segmentation: round off its stairs, but never through a plate one voxel thick."""
+    first, last = bounding_box(mask.values)
+    box = mask.cropped(first - 2, last + 2).padded(2, False)
+    soft = smoothed(box.values.astype(np.float32), _STAIRS_BLUR)
+    field = np.where(box.values, np.maximum(soft, 0.51), np.minimum(soft, 0.49))
+    return isosurface(Volume(field, box.affine), 0.5)
+
+
+def _bone_surface(
+    ct: Volume, bone: Bools, above: Bools, threshold: float, levels: Levels
+) -> Surface:
+    first, last = bounding_box(bone)
+    box, dropped = (
+        Volume(each, ct.affine).cropped(first - 2, last + 2) for each in (ct.values, above & ~bone)
+    )
+    # As shares, so that float32 is as exact for one scale of values as for another.
+    field = (box.values.astype(np.float32) - np.float32(threshold)) / np.float32(levels.contrast)
+    background = min((levels.air - threshold) / levels.contrast, -0.01)
+    field[dropped.values] = background
+    # A little off zero, so that no voxel lies on the surface itself.
+    return isosurface(Volume(field, box.affine).padded(2, background), 2e-5)
+
+
+def _at_the_edge(surface: Surface, ct: Volume) -> Bools:
+    index, last = ct.indices_of(surface.vertices), np.array(ct.values.shape) - 1
+    return np.asarray(((index < -1e-3) | (index > last + 1e-3)).any(axis=1))
+
+
+def _on_metal(surface: Surface, ct: Volume, levels: Levels) -> Bools:
+    metal = ct.values > levels.soft + _METAL * (levels.dense - levels.soft)
+    if not metal.any():
+        return np.zeros(len(surface.vertices), bool)
+    first, last = bounding_box(metal)
+    box = Volume(metal, ct.affine).cropped(first - _METAL_GLOW, last + _METAL_GLOW)
+    glow = Volume(ndimage.maximum_filter(box.values, _METAL_GLOW), box.affine)
+    return glow.nearest_values(surface.vertices, 0) > 0
+
+
+def _on_faces(surface: Surface, at_vertices: Bools) -> Bools:
+    return np.asarray(at_vertices[surface.faces].any(axis=1))
+
+
+def _as_bytes(ct: Volume, levels: Levels, finest: float) -> Volume:
+    if ct.voxel_size.max() < finest:
+        ct = resampled(ct, finest, margin=-finest)
+    values = np.empty(ct.values.shape, np.uint8)
+    for index, slab in enumerate(ct.values):  # a slab at a time, to spare memory
+        share = (slab.astype(np.float32) - np.float32(levels.soft)) / np.float32(levels.contrast)
+        values[index] = (SOFT_BYTE + 0.5 + BYTES_TO_BONE * share).clip(0, 255)
+    return Volume(values, ct.affine)

@@ -1,69 +1,129 @@
-"""The brain cavity from a CT alone."""
+"""The brain cavity from a CT alone. The spec's threshold has no part in it."""
 
 import numpy as np
 from scipy import ndimage
+from skimage.morphology import h_maxima
 from skimage.segmentation import watershed
 
-from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import transform_points
-from nhpgrid.core.vectors import Bools, Floats, Ints
+from nhpgrid.core.matrices import affine_from
+from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.subject.methods.braincase import Braincase, no_cavity
 from nhpgrid.subject.methods.envelope import brain_from_occupancy
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import depth, filled, large_parts, resampled
 
-_SOME_BONE = 0.25
+# In radii of the largest ball in the braincase.
+_STEP = 1 / 22
+"""About 1 mm in a macaque: fine enough for the openings, as the wall is placed within a step."""
+_REACH = 3.2
+"""The longest braincases, those of rodents, end within this of the ball."""
+_SEED_SEARCH = 0.3
+"""The ball was found on a coarser grid, so its middle is sought again within this."""
+_MARGIN = 0.2
+"""Open space round the grid, from which the outside is flooded."""
+
+_SOME_BONE = 0.2
 """A coarse voxel with this share of bone is a wall, so that thin plates survive resampling."""
+_BLUR_STEPS = 3
+"""How far it may be from where a wall starts to show to where it is half as dense as bone."""
+_LEAST_RISE = 0.03
+"""Of the contrast of bone, in a step: more than noise, so the cavity grows only up a wall."""
+_CORE_SHARES = (0.55, 0.7, 0.85)
+"""Of the ball's radius: openings narrower than this are shut. Wider ones are tried if need be."""
+_CANAL_RADIUS = 2.0
+"""In steps. Canals and fissures, which no brain fills, are too narrow for this ball."""
+_CHAMBER_DEPTH = 0.25
+"""In steps: a hollow that is this much wider than its neck is a chamber of its own."""
+_RIM_STEPS = 2
+"""How deep into the cavity the wall's blur may reach."""
 
 
-def brain_from_ct(ct: Volume, threshold: float) -> Brain:
-    """The largest space that bone encloses, shut off at the narrowest part of each opening."""
-    bone = Volume(ct.values > threshold, ct.affine)
-    bone = bone.cropped(*bounding_box(bone.values))
-    extent = bone.extent
-    centre, radius = _largest_enclosed_ball(resampled(bone, extent / 100, margin=0.02 * extent))
-    step = radius / 20
-    grid = resampled(bone.around(centre[None], 2.9 * radius), step, margin=0.2 * radius)
-    cavity = _cavity(grid.values < _SOME_BONE, np.rint(grid.indices_of(centre)).astype(int))
-    # Canals and fissures, which no brain fills, are too narrow for this ball.
-    ball = 2.5
-    cavity = depth(~large_parts(depth(cavity) > ball, 1.0)) <= ball
-    # In a wall thinner than a voxel, half of what is not bone lies outside.
-    solid_wall = ndimage.maximum_filter(grid.values, 3) > 0.9
-    ours = np.where(cavity | solid_wall, 1.0, 0.5) * ndimage.binary_dilation(cavity)
-    occupancy = ours * (1 - grid.values)
-    low, high = bounding_box(cavity)
-    return brain_from_occupancy(Volume(occupancy, grid.affine).cropped(low - 2, high + 2))
+def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
+    """The space round the ball, shut off at the narrowest part of each opening.
 
+    Which voxels belong to it is decided at a low level, where even thin bone is a wall. Where
+    exactly it ends is decided half-way to bone, which does not depend on the scanner's blur.
+    """
+    levels, step = case.levels, _STEP * case.radius
+    near = ct.around(case.centre[None], _REACH * case.radius)
 
-def _largest_enclosed_ball(grid: Volume) -> tuple[Floats, float]:
-    wall = grid.values > _SOME_BONE / 2
-    enclosed = ~wall
-    for axis in range(3):
-        enclosed &= np.logical_or.accumulate(wall, axis)
-        enclosed &= np.flip(np.logical_or.accumulate(np.flip(wall, axis), axis), axis)
-    room = depth(~wall) * enclosed
-    if room.max() < 4:
-        raise _no_cavity()
-    index = np.array(np.unravel_index(room.argmax(), room.shape), float)
-    return transform_points(grid.affine, index), float((room.max() + 0.5) * grid.voxel_size[0])
+    def share_of(mask: Bools) -> Volume:
+        return resampled(Volume(mask, near.affine), step, margin=_MARGIN * case.radius)
 
-
-def _cavity(free: Bools, seed: Ints) -> Bools:
-    room = depth(free)
-    border = np.pad(np.zeros(np.array(free.shape) - 2, bool), 1, constant_values=True)
-    for share in (0.55, 0.7, 0.85):
-        spaces, _ = ndimage.label((room > share * room[tuple(seed)]) | border)
-        core = spaces == spaces[tuple(seed)]
-        if not core[0, 0, 0]:
-            markers = np.where(core, 1, 2 * (spaces > 0))
-            return filled(watershed(-room, markers, mask=free | border) == 1)
-    raise _no_cavity()
-
-
-def _no_cavity() -> NhpgridError:
-    return NhpgridError(
-        "The bone in it encloses no brain cavity.",
-        "The CT must show the whole braincase: lower `threshold` if thin bone drops out, or give "
-        "a brain mask.",
+    grid = share_of(near.values > levels.faint_bone)
+    covered = share_of(np.broadcast_to(True, near.values.shape)).values
+    scanned = covered > 0.5
+    cavity = _cavity(grid.values < _SOME_BONE, scanned, grid.indices_of(case.centre))
+    first, last = bounding_box(cavity)
+    room = _BLUR_STEPS + 2
+    box = tuple(slice(max(a - room, 0), b + room) for a, b in zip(first, last, strict=True))
+    bone = share_of(near.values > levels.at(0.5)).values[box]
+    cavity = _less_side_chambers(cavity[box], grid.values[box] < _SOME_BONE)
+    if levels.has_soft_tissue:
+        # A sinus whose wall is too thin to be seen still holds air, and the brain does not.
+        air = share_of(near.values < (levels.air + levels.soft) / 2).values[box]
+        cavity = filled(cavity & (air < 0.5))
+    cavity = depth(~large_parts(depth(cavity) > _CANAL_RADIUS, 1.0)) <= _CANAL_RADIUS
+    density = resampled(near, step, margin=_MARGIN * case.radius).values[box]
+    density += levels.air * (1 - covered[box])
+    rise = _LEAST_RISE * levels.contrast
+    deep = ndimage.binary_erosion(cavity, iterations=_RIM_STEPS)
+    occupancy = (
+        np.where(deep, 1, _up_the_wall(cavity, density, bone, rise) * (1 - bone)) * scanned[box]
     )
+    corner = np.array([part.start for part in box], float)
+    return brain_from_occupancy(Volume(occupancy, grid.affine @ affine_from(np.eye(3), corner)))
+
+
+def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
+    room = depth(free & scanned)
+    border = ~scanned
+    start = np.rint(near).astype(int)
+    reach = round(_SEED_SEARCH / _STEP)
+    around = tuple(slice(max(i - reach, 0), i + reach + 1) for i in start)
+    offset = np.unravel_index(room[around].argmax(), room[around].shape)
+    seed = tuple(part.start + i for part, i in zip(around, offset, strict=True))
+    open_room = depth(free)
+    for share in _CORE_SHARES:
+        spaces, _ = ndimage.label((open_room > share * room[seed]) | border)
+        core = spaces == spaces[seed]
+        if spaces[seed] and not core[0, 0, 0]:
+            markers = np.where(core, 1, 2 * (spaces > 0))
+            return filled(watershed(-open_room, markers, mask=free | border) == 1)
+    raise no_cavity()
+
+
+def _up_the_wall(cavity: Bools, density: Floats, bone: Floats, rise: float) -> Bools:
+    """The cavity, grown while the density rises: into solid bone, or to the crest of thin bone."""
+    faces = ndimage.generate_binary_structure(3, 1)
+    for _ in range(_BLUR_STEPS):
+        going_on = np.where(cavity & (bone < 0.5), density, np.inf)
+        cavity = cavity | (density > rise + ndimage.minimum_filter(going_on, footprint=faces))
+    return cavity
+
+
+def _less_side_chambers(cavity: Bools, free: Bools) -> Bools:
+    """Less the chambers that are more open to the outside than to the rest of the cavity.
+
+    The spinal canal and a thin-roofed eye socket are; a lobe of the brain is not.
+    """
+    room = depth(free) * cavity
+    peaks, count = ndimage.label(h_maxima(room, _CHAMBER_DEPTH), np.ones((3, 3, 3)))
+    chambers = watershed(-room, peaks, mask=cavity)
+    main = chambers.flat[room.argmax()]
+    wall, outside = count + 1, 0
+    chambers[~free & ~cavity] = wall
+    contact = np.zeros((count + 2, count + 2))
+    for axis in range(3):
+        slabs = np.moveaxis(chambers, axis, 0)
+        np.add.at(contact, (slabs[1:].ravel(), slabs[:-1].ravel()), 1)
+    contact = (contact + contact.T) * (1 - np.eye(count + 2))
+    kept = ~np.isin(np.arange(count + 2), (outside, wall))
+    while True:
+        gone = ~kept & (np.arange(count + 2) != wall)
+        leaving = kept & (contact[:, gone].sum(axis=1) > contact[:, kept].sum(axis=1))
+        leaving[main] = False
+        if not leaving.any():
+            return np.asarray(kept[chambers])
+        kept &= ~leaving

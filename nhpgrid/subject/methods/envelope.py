@@ -10,7 +10,7 @@ from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.surface import Surface, is_closed
 from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
     depth,
@@ -104,8 +104,9 @@ def brain_from_mask(mask: Volume, threshold: float | None) -> Brain:
     soft = occupancy(near.values, level, kept)
     first, last = bounding_box(kept)
     for side in _cut_sides(kept):
-        warn(
-            f"The brain mask is cut off by the {side} of its image; positions there follow the cut."
+        doubt(
+            f"The brain mask is cut off by the {side} of its image; "
+            "the positions follow the cut, not the brain. Use a scan of the whole brain."
         )
     return brain_from_occupancy(
         Volume(soft, near.affine).cropped(first - _CROP_MARGIN, last + _CROP_MARGIN)

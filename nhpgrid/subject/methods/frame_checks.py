@@ -9,7 +9,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import NOSE, RIGHT, UP, Floats, degrees_between, lengths
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.symmetry import MirrorPlane, asymmetry, surface_samples
 from nhpgrid.subject.methods.tissues import Brain
 
@@ -21,6 +21,8 @@ _MEND = (
 # In units of Brain.size.
 _OFF_CENTRE_WARNING = 0.025
 """About 1 mm in a macaque: midline electrodes stay on x = 0, so they are off by this much."""
+_OFF_CENTRE_DOUBT = 0.035
+"""About 1.6 mm in a macaque. The skull is outside the brain, so its sites are 2 mm off."""
 _OFF_CENTRE_LIMIT = 0.06
 """Nearly 3 mm in a macaque: x = 0 then runs through one hemisphere, not between the two."""
 _OFF_SURFACE_WARNING = 0.06
@@ -57,7 +59,8 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
     if shift > _OFF_CENTRE_LIMIT * brain.size:
         raise NhpgridError(off_centre, _MEND)
     if shift > _OFF_CENTRE_WARNING * brain.size:
-        warn(f"{off_centre} Midline electrodes stay on x = 0.")
+        report = doubt if shift > _OFF_CENTRE_DOUBT * brain.size else warn
+        report(f"{off_centre} Midline electrodes stay on x = 0. {_MEND}")
     angle = float(degrees_between(plane.normal * np.copysign(1, plane.normal[0]), RIGHT))
     if angle > _TURN_WARNING_DEGREES:
         samples = surface_samples(brain, _ASYMMETRY_SAMPLES)
@@ -68,7 +71,7 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
             raise NhpgridError(turned, _MEND)
         usual = _ASYMMETRY_WARNING_RATIO * plane.asymmetry + _ASYMMETRY_WARNING_SLACK * brain.size
         if as_stated > usual:
-            warn(f"{turned} {_MEND}")
+            doubt(f"{turned} {_MEND}")
 
 
 def check_ear_bar_zero(brain: Brain) -> None:
@@ -77,10 +80,9 @@ def check_ear_bar_zero(brain: Brain) -> None:
     if not (
         _CENTRE_LOWEST < up < _CENTRE_HIGHEST and _CENTRE_REARMOST < forward < _CENTRE_FOREMOST
     ):
-        warn(
+        doubt(
             f"The brain's middle is at y = {brain.centre[1]:.0f}, z = {brain.centre[2]:.0f} mm, "
-            "so the origin does not look like ear-bar zero. Positions are sound relative to the "
-            "scan, but take manipulator settings from `nhpgrid stereotax --touched`."
+            f"so the origin does not look like ear-bar zero. {_MEND}"
         )
 
 

@@ -1,12 +1,14 @@
 """A frame for a brain that comes with none: its own mid-sagittal plane and long axis."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import frame_from_axes, transform_points, turn_degrees
 from nhpgrid.core.section import section_segments
-from nhpgrid.core.vectors import NOSE, RIGHT, UP, Floats, dots, tangents, unit
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.vectors import NOSE, RIGHT, TINY, UP, Bools, Floats, dots, tangents, unit
+from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
 from nhpgrid.subject.methods.tissues import Brain
 
@@ -22,10 +24,14 @@ _AXIS_STEP_DEGREES = 0.25
 """Between the directions tried: well under the 2 degrees by which those references differ."""
 _NEARLY_LONGEST = 0.01
 """In Brain.size: a direction this much shorter has 1/e of the weight, so no one bump decides."""
-_TRUSTED_DEGREES = 75
+_TRUSTED_DEGREES = 45
 """Nearer to 90 degrees from the header, front and back fit it equally well and may be swapped."""
-_CLEAR_SHAPE = 0.03
-"""Both shape cues (no unit) must be this far from zero, or noise could overrule the header."""
+_CLEAR_SHAPE = 0.045
+"""Both shape cues (no unit) are over 0.07 in 39 monkey brains and 4 human ones; a ball gives 0."""
+_ELONGATED = 1.08
+"""Length over width, which is over 1.11 in all those brains. A rounder shape has no long axis."""
+_BESIDE_THE_END = 0.1
+"""Heights are compared within this share of the length from each of the two places below."""
 _CUE_SAMPLES = 1500
 """Points on the brain: enough that each end has plenty to give its width."""
 _REAR_END, _FRONT_END = 0.2, 0.8
@@ -56,12 +62,29 @@ def stereotaxic_nose(forward: Floats) -> Floats:
     return np.asarray(np.cos(_NOSE_UP) * forward - np.sin(_NOSE_UP) * np.cross(RIGHT, forward))
 
 
-def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
-    """The rigid 4 x 4 that holds the brain as a stereotaxic frame would, about its own centre."""
-    return frame_from_axes(np.zeros(3), RIGHT, stereotaxic_nose(NOSE)) @ _along_axis(brain, plane)
+def forward_axis(brain: Brain) -> Floats:
+    """The long axis of a brain that is already in its frame, pointing to the nose."""
+    axis = long_axis(brain, np.zeros(3), RIGHT)
+    return axis * np.copysign(1, axis @ NOSE)
 
 
-def _along_axis(brain: Brain, plane: MirrorPlane) -> Floats:
+@dataclass(frozen=True, eq=False)
+class Bearing:
+    """How a brain lies, by its own shape."""
+
+    levelling: Floats
+    """The rigid 4 x 4 that holds it as a stereotaxic frame would, about its own centre."""
+    clear: bool
+    """Whether its shape tells front from back and top from bottom. If not, the header did."""
+    against_header: bool
+    """Whether its shape points another way than the nearest reading of the header."""
+
+    @property
+    def turn(self) -> float:
+        return turn_degrees(self.levelling)
+
+
+def bearing_of(brain: Brain, plane: MirrorPlane) -> Bearing:
     origin = brain.centre - (brain.centre - plane.point) @ plane.normal * plane.normal
     axis = long_axis(brain, origin, plane.normal)
     frames = [
@@ -69,39 +92,57 @@ def _along_axis(brain: Brain, plane: MirrorPlane) -> Floats:
         for side in (1, -1)
         for way in (1, -1)
     ]
-    by_header = min(frames, key=turn_degrees)
-    front, top = _shape_cues(brain, by_header)
-    if min(abs(front), abs(top)) > _CLEAR_SHAPE and min(front, top) < 0:
+    frame = min(frames, key=turn_degrees)
+    front, top, elongation = _shape_cues(brain, frame)
+    clear = min(abs(front), abs(top)) > _CLEAR_SHAPE and elongation > _ELONGATED
+    against = min(front, top) < -_CLEAR_SHAPE and elongation > _ELONGATED
+    if clear and against:
         way, up = np.sign(front), np.sign(top)
-        by_shape = np.diag([way * up, way, up, 1]) @ by_header
-        warn(
-            f"The brain lies {turn_degrees(by_shape):.0f} degrees from where its file says, so "
-            "front and top were told from its shape. A header this wrong may also swap left and "
-            "right: check a known side in the report."
-        )
-        return np.asarray(by_shape)
-    if turn_degrees(by_header) > _TRUSTED_DEGREES:
-        warn(
-            f"The brain lies {turn_degrees(by_header):.0f} degrees from where its file says. "
-            "Check front, top and a known side in the report."
-        )
-    return by_header
+        frame = np.diag([way * up, way, up, 1]) @ frame
+    return Bearing(
+        frame_from_axes(np.zeros(3), RIGHT, stereotaxic_nose(NOSE)) @ frame, clear, against
+    )
 
 
-def _shape_cues(brain: Brain, frame: Floats) -> tuple[float, float]:
-    """Both positive for an upright brain: the front is the narrow end, the top the domed side."""
+def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
+    """`Bearing.levelling`, with a warning or a doubt if the header and the shape disagree."""
+    bearing = bearing_of(brain, plane)
+    lies = f"The brain lies {bearing.turn:.0f} degrees from where its file says"
+    if bearing.clear and (bearing.against_header or bearing.turn > _TRUSTED_DEGREES):
+        warn(
+            f"{lies}, so front and top were told from its shape. A header this wrong may also "
+            "swap left and right: check a known side in the report."
+        )
+    elif not bearing.clear and (bearing.against_header or bearing.turn > _TRUSTED_DEGREES):
+        doubt(
+            "The brain's shape does not show clearly where its front and its top are, and it "
+            "does not agree with its file. Give `frame` as the ear canals and the orbit."
+        )
+    return bearing.levelling
+
+
+def _shape_cues(brain: Brain, frame: Floats) -> tuple[float, float, float]:
+    """Front, top and elongation. The first two are positive for an upright brain.
+
+    The front is the narrow and shallow end, and the top is the domed side.
+    """
     samples = surface_samples(brain, _CUE_SAMPLES)
     points = transform_points(frame, samples)
     along = (points[:, 1] - points[:, 1].min()) / np.ptp(points[:, 1])
-    rear, fore = (np.ptp(points[end] @ RIGHT) for end in (along < _REAR_END, along > _FRONT_END))
+
+    def span(chosen: Bools, axis: Floats) -> float:
+        return float(np.ptp(points[chosen] @ axis) if chosen.any() else 0) + TINY
+
+    narrower = np.log(span(along < _REAR_END, RIGHT) / span(along > _FRONT_END, RIGHT))
+    rear, fore = (np.abs(along - place) < _BESIDE_THE_END for place in (_REAR_END, _FRONT_END))
+    shallower = np.log(span(rear, UP) / span(fore, UP))
     normals = brain.surface.scene.closest(samples)[1] @ frame[:3, :3].T
     # On a dome the surface faces straight away from the middle; the base is all folds.
-    askew = 1 - dots(normals, unit(points / np.ptp(points, axis=0) ** 2))
+    width, length, _ = extents = np.ptp(points, axis=0)
+    askew = 1 - dots(normals, unit(points / extents**2))
     below = points @ UP < 0
-    return float(rear / fore - 1), float(askew[below].mean() - askew[~below].mean())
-
-
-def forward_axis(brain: Brain) -> Floats:
-    """The long axis of a brain that is already in its frame, pointing to the nose."""
-    axis = long_axis(brain, np.zeros(3), RIGHT)
-    return axis * np.copysign(1, axis @ NOSE)
+    return (
+        float(narrower + shallower) / 2,
+        float(askew[below].mean() - askew[~below].mean()),
+        float(length / width),
+    )

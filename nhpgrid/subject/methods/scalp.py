@@ -5,9 +5,12 @@ from scipy import ndimage
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Bools
 from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.subject.methods.ct_levels import sample_of, without_padding
+from nhpgrid.subject.methods.equipment import equipment_round_head
+from nhpgrid.subject.methods.tissues import Scalp
 from nhpgrid.subject.methods.voxels import (
-    AIR_HU,
     filled,
     large_parts,
     occupancy,
@@ -17,9 +20,21 @@ from nhpgrid.subject.methods.voxels import (
     two_class_level,
 )
 
+_LARGE_PART = 0.02
+"""Of the largest part. In an MRI, dark bone may part the scalp from the brain: both are large."""
+_MOST_STEPS = 150
+"""Along the head's longest side: 1.5 mm on a person, and finer than the skin is known."""
+_SEALING_STEPS = 2
+"""Gaps that are twice this wide are closed: the nostrils, and breaks in a thin scalp."""
+_SMOOTHING_STEPS = 1.5
+"""Removes the stairs of the grid, and keeps the ears."""
+_CUT_STEPS = 2.0
+"""Smoothing rounds the edge of a cut, so the surface this near the scan's end is not skin."""
 
-def scalp_from_volume(image: Volume, threshold: float | None) -> Surface:
+
+def scalp_from_volume(image: Volume, threshold: float | None) -> Scalp:
     """From a head mask, a CT or a T1."""
+    image = without_padding(image)
     level = _air_level(image) if threshold is None else threshold
     above = image.values > level
     if not above.any() or above.all():
@@ -28,28 +43,46 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Surface:
             f"{image.values.min():g} to {image.values.max():g}.",
             "Set `threshold` between air and skin.",
         )
-    # In an MRI, dark bone may part the scalp from the brain: both are large.
-    kept = large_parts(above, 0.02)
+    animal = above & ~equipment_round_head(Volume(above, image.affine))
+    kept = large_parts(animal if animal.any() else above, _LARGE_PART)
     first, last = bounding_box(kept)
     head = Volume(occupancy(image.values, level, kept), image.affine).cropped(first - 2, last + 2)
     voxel = head.voxel_size
-    step = max(head.extent / 150, voxel.min())
+    step = max(head.extent / _MOST_STEPS, voxel.min())
     grid = resampled(head, step, margin=6 * step)
     # Slice by slice as well, as the airways and dark bone open to the outside at the neck.
-    sealed = ndimage.binary_closing(grid.values > 0.5, iterations=2)
+    sealed = ndimage.binary_closing(grid.values > 0.5, iterations=_SEALING_STEPS)
     flat = np.zeros((3, 3, 3), bool)
     flat[1, :, 1] = flat[:, 1, 1] = True
     inside = ndimage.binary_erosion(filled(ndimage.binary_fill_holes(sealed, flat)))
-    field = smoothed(np.maximum(grid.values, inside), max(1.5, 1.1 * voxel.max() / step))
+    field = smoothed(
+        np.maximum(grid.values, inside), max(_SMOOTHING_STEPS, 1.1 * voxel.max() / step)
+    )
     if not (field > 0.5).any():
         raise NhpgridError("It holds no solid head.", "Lower `threshold`.")
-    return solid_surface(Volume(field, grid.affine))
+    surface = solid_surface(Volume(field, grid.affine))
+    return Scalp(surface, _cut_faces(surface, Volume(kept, image.affine), _CUT_STEPS * step))
+
+
+def _cut_faces(surface: Surface, head: Volume, within: float) -> Bools:
+    """Near the sides of the image at which the head is still going on."""
+    index, cut = head.indices_of(surface.vertices), np.zeros(len(surface.vertices), bool)
+    for axis, count in enumerate(head.values.shape):
+        for end in (0, count - 1):
+            if (face := head.values.take(end, axis)).any():
+                across = (
+                    np.rint(np.delete(index, axis, 1)).astype(int).clip(0, np.array(face.shape) - 1)
+                )
+                over = ndimage.binary_fill_holes(face)[tuple(across.T)]
+                beyond = np.abs(index[:, axis] - (count - 1) / 2) - (count - 1) / 2
+                near = (beyond * head.voxel_size[axis] > -within) & (
+                    (index[:, axis] > count / 2) == (end > 0)
+                )
+                cut |= over & near
+    return np.asarray(cut[surface.faces].any(axis=1))
 
 
 def _air_level(image: Volume) -> float:
-    sample = image.values[::2, ::2, ::2].astype(np.float32).ravel()
-    if sample.min() < AIR_HU:
-        return AIR_HU
-    if np.ptp(sample) == 0:
-        return float(sample[0])
-    return two_class_level(sample, clip_percentile=50)
+    """Half-way from air to skin. The head's denser half is clipped, as it holds the bone."""
+    sample = sample_of(image).ravel()
+    return float(sample[0]) if np.ptp(sample) == 0 else two_class_level(sample, clip_percentile=50)

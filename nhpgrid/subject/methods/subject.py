@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from nhpgrid.core.matrices import fiducial_frame
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import Floats
+from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.subject.methods.alignment import CavityFit
 from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.symmetry import MirrorPlane
@@ -24,6 +24,8 @@ class Anatomy:
     bone_threshold: float | None = None
     cavity_fit: CavityFit | None = None
     scalp: Surface | None = None
+    scalp_cut: Bools | None = None
+    """For each face of the scalp, whether it is only the place where the scan ends."""
     from_brain_scan: Transform = field(default=Transform.identity(Space.BRAIN_SCAN, Space.SCAN))
     from_ct: Transform = field(default=Transform.identity(Space.CT, Space.SCAN))
     """Both end in `space`: they bring the two scans, and what was made from them, to here."""
@@ -53,6 +55,8 @@ class Subject:
     """The ear canals and the orbit, if the frame was made from them."""
     suggested: tuple[str, ...] = ()
     """The landmarks that were not given."""
+    unsure: tuple[str, ...] = ()
+    """Those of them for which the brain's shape gave no clear place."""
     doubts: tuple[str, ...] = ()
     """Reasons to trust none of its sites."""
 

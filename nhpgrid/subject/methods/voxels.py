@@ -11,9 +11,6 @@ from nhpgrid.core.surface import Surface, wound_outwards
 from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
 
-AIR_HU = -500.0
-"""Half-way from air to skin. An image with values under it is in Hounsfield units."""
-
 _BLUR_SIGMAS = 5
 """Where the Gaussian is cut off: far out, as distances to the edge are read from its tails."""
 _LEAST_BLURRED_SHARE = 1e-3

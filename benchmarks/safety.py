@@ -1,0 +1,152 @@
+"""Whether a spoilt scan can give a wrong site marked ok: python benchmarks/safety.py [SEED...]
+
+The truth is the plan of the same scan before it was spoilt.
+"""
+
+import json
+import os
+import sys
+import tempfile
+from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import nibabel
+import numpy as np
+from spoilings import SPOILINGS, Case
+from timing import data_folder
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.progress import no_progress
+from nhpgrid.core.vectors import lengths
+from nhpgrid.core.volume import Volume
+from nhpgrid.io.nifti import read_volume
+from nhpgrid.project.planner import Plan, make_plan
+from nhpgrid.project.spec import read_spec
+from nhpgrid.subject.cache import Cache
+
+DATA = data_folder()
+JESSE = DATA / "macaque/jesse"
+MACAQUE = {
+    "subject": {"id": "s", "species": "Macaca mulatta"},
+    "landmarks": {"tf": [0, -21.5, 6.5], "fp": [0, 50, 22]},
+}
+HUMAN = {"subject": {"id": "s", "species": "human"}, "frame": "auto", "landmarks": "auto"}
+HEADS = {
+    "Jesse": (
+        JESSE / "rebuilt_CT_skull.nii.gz",
+        JESSE / "jessesym_inskull_mask_filt.nii.gz",
+        MACAQUE,
+    ),
+    "Jesse, CT only": (JESSE / "rebuilt_CT_skull.nii.gz", None, MACAQUE),
+    "cranium": (DATA / "ct/cranium.nii.gz", None, HUMAN),
+    "phantom": (DATA / "ct/dicom/phantom_tilted", None, HUMAN),
+}
+TURNS = [
+    "Jesse",
+    "cranium",
+    "Jesse",
+    "Jesse, CT only",
+    "Jesse",
+    "cranium",
+    "Jesse",
+    "phantom",
+    "Jesse",
+    "cranium",
+]
+OFF_MM, MACAQUE_SIZE, OVERSTATED_MM = 2.0, 45.0, 0.5
+
+
+def planned(ct: Volume, mask: Volume | None, spec: dict[str, Any]) -> Plan:
+    with tempfile.TemporaryDirectory() as scratch:
+        for name, volume in (("ct", ct), ("mask", mask)):
+            if volume:
+                nibabel.Nifti1Image(volume.values, volume.affine).to_filename(
+                    f"{scratch}/{name}.nii"
+                )
+        anatomy = {"brain": "mask.nii" if mask else "endocast", "skull": "ct.nii"}
+        path = Path(scratch, "spec.yaml")
+        path.write_text(json.dumps(spec | {"anatomy": anatomy}, default=np.ndarray.tolist))
+        return make_plan(read_spec(path), Cache(False), no_progress)
+
+
+@cache
+def unspoilt(head: str) -> tuple[Case, Plan]:
+    ct_path, mask_path, spec = HEADS[head]
+    ct, mask = read_volume(ct_path), mask_path and read_volume(mask_path)
+    plan = planned(ct, mask, spec)
+    brain, to_scan = plan.subject.anatomy.brain, plan.subject.frame.to_scan
+    assert brain
+    pinned = spec | {
+        "landmarks": {name: to_scan.points(plan.landmarks[name]) for name in ("tf", "fp")}
+    }
+    return Case(
+        ct,
+        mask,
+        pinned,
+        to_scan.points(plan.sites.points),
+        to_scan.points(brain.centre),
+        brain.size,
+    ), plan
+
+
+def trial(seed: int) -> tuple[str, str, list[int], str]:
+    """The counts are of sites: wrong and ok, sound, sound but flagged, and ok."""
+    head, spoil = TURNS[seed // len(SPOILINGS) % len(TURNS)], SPOILINGS[seed % len(SPOILINGS)]
+    good, truth = unspoilt(head)
+    case = spoil(good, np.random.default_rng(seed))
+    may_be_sound = np.array([case.honest and not flags for flags in truth.sites.flags])
+    may_be_sound &= True if case.touched is None else ~case.touched
+    about = f"{seed} {head}: {case.what}"
+    try:
+        plan = planned(case.ct, case.mask, case.spec)
+    except NhpgridError as error:
+        return (
+            spoil.__name__,
+            about,
+            [0, may_be_sound.sum(), may_be_sound.sum(), 0],
+            f"refused: {error.cause}",
+        )
+    sites, ok = plan.sites, np.array([not flags for flags in plan.sites.flags])
+    in_scan = plan.subject.frame.to_scan.points(sites.points)
+    # If the spec is untrue, the numbers are used as they stand.
+    found = transform_points(np.linalg.inv(case.pose), in_scan) if case.honest else in_scan
+    off, overstated = lengths(found - case.sites), sites.thickness - truth.sites.thickness
+    # The bone of a site that was flagged for it has no known thickness to compare with.
+    overstated[[bool(flags) for flags in truth.sites.flags]] = 0
+    wrong = ~(off <= OFF_MM * case.size / MACAQUE_SIZE) | (overstated > OVERSTATED_MM)
+    sound = may_be_sound & ~wrong
+    notes = [
+        f"WRONG {sites.names[i]}: {off[i]:.1f} mm off, bone {overstated[i]:+.1f}"
+        for i in np.flatnonzero(wrong & ok)
+    ]
+    notes += sorted(
+        {
+            f"{word}: {why[:45]}"
+            for i in np.flatnonzero(sound & ~ok)
+            for word, why in sites.flags[i].items()
+        }
+    )
+    return (
+        spoil.__name__,
+        about,
+        [(wrong & ok).sum(), sound.sum(), (sound & ~ok).sum(), ok.sum()],
+        "; ".join(notes[:4]),
+    )
+
+
+if __name__ == "__main__":
+    os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    seeds = list(map(int, sys.argv[1:])) or range(len(TURNS) * len(SPOILINGS))
+    totals: dict[str, Any] = defaultdict(lambda: np.zeros(5, int))
+    with ProcessPoolExecutor(2, get_context("spawn")) as workers:
+        for kind, about, counts, notes in workers.map(trial, seeds):
+            print(about, *counts, notes, sep="\t", flush=True)
+            totals[kind] += [1, *counts]
+    print("\nspoiling\tcases\twrong and ok\tsound\tsound but flagged\tok")
+    for kind, counts in [*totals.items(), ("all", sum(totals.values()))]:
+        print(kind, *counts, sep="\t")

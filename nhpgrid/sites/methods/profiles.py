@@ -1,0 +1,133 @@
+"""The CT along a line through the bone: what is bone, what lies on it, and how sharp it is.
+
+This is a second route to the thickness, which does not use the spec's threshold. Densities are
+shares of the way from soft tissue to the vault's usual bone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths
+from nhpgrid.sites.methods.footprint import distance_to_brain
+from nhpgrid.sites.methods.outer_table import outer_table_distance, vault_rays
+from nhpgrid.subject.methods.tissues import Brain, Skull
+
+_DEPTHS = np.linspace(-0.12, 0.32, 177)
+"""In Brain.size under the surface: from above a cement cap to below the thickest crest."""
+
+_FOOT, _SHOULDER = 0.2, 0.85
+"""Of a profile's densest bone: an edge runs from the one to the other."""
+METAL = 1.28
+"""Times the vault's dense bone, of which real vaults reach 1.25. Clipped titanium is over 1.5."""
+_DIP = 0.1
+"""A fall this deep behind a peak is marrow or a gap, and not noise."""
+_FAINT_LAYER = 0.68
+"""Of the bone beneath. An outer table is denser than this, unless it is thinner than the blur."""
+_WIDE_LAYER = 2.0
+"""Times the usual edge: a faint layer that is wider than this is not faint because of blur."""
+_SLOW_EDGE = 1.6
+"""Times the usual edge, plus a voxel: what a slanting or a rough surface may add."""
+_STAIRS = 2.0
+"""Times the slices' excess over their pixels: a line may run that far along one stair."""
+_THIN_PLATE = 3.0
+"""In voxels. Blur makes a thinner plate look thicker and fainter, but keeps its total density."""
+_FAINTEST_PLATE = 0.85
+"""Such a plate has no marrow, so it is about as dense as the vault's usual bone."""
+_PLAUSIBLE_THRESHOLDS = (0.25, 0.7)
+"""The range in which people set a threshold that looks right on the screen."""
+
+
+@dataclass(frozen=True, eq=False)
+class Profiles:
+    """Along (...) lines. Lengths are mm, and depths count down from the surface."""
+
+    metal_to: Floats
+    layer_to: Floats
+    """The depth at which metal ends, and at which a faint layer such as cement does; else NaN."""
+    layer_thickness: Floats
+    overstated: Floats
+    """How much of the thickness at the threshold is only blur."""
+    wander: Floats
+    """How far the surface moves over the plausible thresholds."""
+
+
+def read_profiles(
+    skull: Skull, brain: Brain, points: Floats, normals: Floats, bone: Floats
+) -> Profiles:
+    """Under (..., 3) points of the surface; `bone` (...) is the thickness at the threshold."""
+    depths = _DEPTHS * brain.size
+    step, voxel = depths[1] - depths[0], voxel_along(skull, points, normals)
+    density = _own_density(skull, brain, points, normals)
+    metal = density > METAL * skull.dense_share
+    metal_to = np.where(metal.any(axis=-1), depths[_last(metal)] + voxel / 2, np.nan)
+    peak = density.max(axis=-1).clip(_DIP, 1)[..., None]
+    foot, shoulder = (
+        depths[(density >= share * peak).argmax(axis=-1)] for share in (_FOOT, _SHOULDER)
+    )
+    usual = _usual_edge(skull, brain)
+    # The first peak, if the density falls again before it has reached that of the bone.
+    highest = np.maximum.accumulate(density, axis=-1)
+    dipped = (density < highest - _DIP) & (depths < shoulder[..., None]) & (highest > _FOOT * peak)
+    first_peak = np.take_along_axis(highest, dipped.argmax(axis=-1)[..., None], -1)
+    first_width = step * ((density > _SHOULDER * first_peak) & (np.cumsum(dipped, -1) == 0)).sum(
+        axis=-1
+    )
+    faint_and_wide = (first_peak < _FAINT_LAYER * peak)[..., 0] & (
+        first_width > _WIDE_LAYER * usual
+    )
+    assert skull.samples
+    stairs = _STAIRS * np.ptp(lengths(skull.samples.sample_edges(points)), axis=-1)
+    slow = shoulder - foot > _SLOW_EDGE * usual + voxel + stairs
+    layered = slow & (faint_and_wide | ~dipped.any(axis=-1))
+
+    solid = (density >= peak / 2) & (depths <= bone[..., None] + step)
+    top, bottom = depths[solid.argmax(axis=-1)], depths[_last(solid)]
+    blur = np.maximum(top - step / 2, 0) + np.maximum(bone - bottom - step / 2, 0)
+    total = step * density.clip(0).sum(axis=-1) / _FAINTEST_PLATE
+    blur = np.where(bone < _THIN_PLATE * voxel, np.maximum(blur, bone - total), blur)
+    ends = [depths[(density >= share * peak).argmax(axis=-1)] for share in _PLAUSIBLE_THRESHOLDS]
+    return Profiles(
+        metal_to, np.where(layered, shoulder, np.nan), shoulder - foot - usual,
+        np.where(solid.any(axis=-1), blur, 0), np.abs(ends).max(axis=0),
+    )  # fmt: skip
+
+
+def voxel_along(skull: Skull, points: Floats, normals: Floats) -> Floats:
+    """How long one sample of the scanner is in the direction of each normal."""
+    assert skull.samples
+    return lengths(dots(skull.samples.sample_edges(points), normals[..., None, :]))
+
+
+def _own_density(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> Floats:
+    """(..., depths), with zero in the brain and above the first gap over the surface."""
+    depths = _DEPTHS * brain.size
+    density = np.nan_to_num(
+        skull.bone_share(points[..., None, :] - depths[:, None] * normals[..., None, :])
+    )
+    density[..., 1:-1] = (density[..., :-2] + density[..., 1:-1] + density[..., 2:]) / 3
+    gaps = density < _FOOT / 2
+    over_a_gap = np.flip(np.cumsum(np.flip(gaps & (depths < 0), -1), -1), -1) > 0
+    to_brain = distance_to_brain(brain, points, normals)[..., None]
+    under_the_bone = np.cumsum(gaps & (depths > to_brain), -1) > 0
+    return np.where(over_a_gap | under_the_bone, 0, density)
+
+
+def _usual_edge(skull: Skull, brain: Brain) -> float:
+    """The width of the vault's outer edge, which is this scanner's blur."""
+    origins, rays = vault_rays(brain)
+    heights = outer_table_distance(skull, brain, origins, rays)
+    found = np.isfinite(heights)
+    if not found.any():
+        return float(np.inf)
+    density = _own_density(skull, brain, (origins + heights[:, None] * rays)[found], rays[found])
+    peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
+    foot, shoulder = ((density >= share * peak).argmax(axis=-1) for share in (_FOOT, _SHOULDER))
+    # The sharpest quarter, as a cap may cover most of the vault.
+    return float(
+        max(np.percentile(shoulder - foot, 25), 1) * (_DEPTHS[1] - _DEPTHS[0]) * brain.size
+    )
+
+
+def _last(mask: Bools) -> Ints:
+    return np.asarray(mask.shape[-1] - 1 - np.flip(mask, -1).argmax(axis=-1))

@@ -1,0 +1,113 @@
+"""Finding the braincase in a CT, with no threshold given and in any pose."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.volume import Volume
+from nhpgrid.subject.methods.ct_levels import Levels, measure_levels, rays_round, sample_of
+
+_GRID_STEPS = 80
+"""Along the scan's longest side: a braincase is still several steps wide in a whole upper body."""
+_DENSEST_SHARES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35)
+"""Of all voxels. Bone is one of these shares, however much air is round the head."""
+_LEAST_RADIUS_STEPS = 3
+"""A smaller hollow is an air cell or a tooth."""
+_BALLS_A_LEVEL = 3
+"""The largest hollows that are tried, as the largest may be the gap beside a head holder."""
+_WALL_REACH = 3.0
+"""In radii of the ball: no part of a braincase is farther from the largest ball in it."""
+_ENCLOSED = 0.72
+"""Of all directions. A vault with no base reaches it; a tube or a cradle does not."""
+_NEARLY_LARGEST = 0.7
+"""Of the largest enclosed ball's radius. An eye socket or an ear's bulla is under half."""
+_SIZE_PER_RADIUS = 2.0
+"""A brain's size, roughly, from the largest ball in it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Braincase:
+    centre: Floats
+    radius: float
+    """Of the largest ball in it."""
+    levels: Levels
+
+
+@dataclass(frozen=True, eq=False)
+class _Hollow:
+    centre: Floats
+    radius: float
+    reach: Floats
+    """Along `rays_round()`, to the wall; infinite where there is none."""
+
+
+def find_braincase(ct: Volume) -> Braincase:
+    """The large hollow with the densest wall: lungs and tubes have walls too, but faint ones."""
+    grid = _block_maxima(ct)
+    sample = sample_of(ct)
+    tops = np.quantile(sample, 1 - np.array(_DENSEST_SHARES))
+    # Half-way down to the next value, so that a mask or a plateau of bone counts too.
+    levels = [(top + sample.max(where=sample < top, initial=sample.min())) / 2 for top in tops]
+    hollows = [each for level in dict.fromkeys(levels) for each in _hollows(ct, grid, level)]
+    if not hollows:
+        raise no_cavity()
+    largest = max(each.radius for each in hollows)
+    best = next(each for each in hollows if each.radius >= _NEARLY_LARGEST * largest)
+    hit = np.isfinite(best.reach)
+    size = _SIZE_PER_RADIUS * best.radius
+    found = measure_levels(ct, best.centre, rays_round()[hit], best.reach[hit], size)
+    if found.contrast <= 0:
+        raise no_cavity()
+    return Braincase(best.centre, best.radius, found)
+
+
+def _block_maxima(ct: Volume) -> Volume:
+    """The densest voxel of each block, so that a thin wall stays a wall."""
+    values, scales = ct.values, np.maximum(ct.extent / _GRID_STEPS / ct.voxel_size, 1)
+    for axis in np.argsort(np.abs(values.strides))[::-1].tolist():
+        ends = np.append(
+            np.arange(0, values.shape[axis] - 0.5, scales[axis]).astype(int), values.shape[axis]
+        )
+        slabs = np.split(values, ends[1:-1], axis)
+        values = np.stack([slab.max(axis=axis) for slab in slabs], axis)
+    return Volume(values, ct.affine @ affine_from(np.diag(scales), (scales - 1) / 2))
+
+
+def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
+    wall, step = grid.values > level, float(grid.voxel_size.min())
+    walled_sides = np.zeros(wall.shape, np.uint8)
+    for axis in range(3):
+        walled_sides += np.logical_or.accumulate(wall, axis)
+        walled_sides += np.flip(np.logical_or.accumulate(np.flip(wall, axis), axis), axis)
+    if not wall.any():
+        return []
+    inner = np.pad(~wall, 1)
+    room = ndimage.distance_transform_edt(inner, grid.voxel_size)[1:-1, 1:-1, 1:-1] * (
+        walled_sides >= 5
+    )
+    found = []
+    for _ in range(_BALLS_A_LEVEL):
+        if (radius := float(room.max())) < _LEAST_RADIUS_STEPS * step:
+            break
+        index = np.array(np.unravel_index(room.argmax(), room.shape))
+        centre = transform_points(grid.affine, index.astype(float))
+        along = np.arange(0, _WALL_REACH * radius, max(ct.voxel_size.min(), radius / 60))
+        crossed = ct.nearest_values(centre + along[:, None, None] * rays_round(), level) > level
+        if crossed.any(axis=0).mean() >= _ENCLOSED:
+            reach = np.where(crossed.any(axis=0), along[crossed.argmax(axis=0)], np.inf)
+            found.append(_Hollow(centre, radius + step / 2, reach))
+        near = np.ceil(radius / grid.voxel_size).astype(int)
+        room[tuple(slice(max(i - n, 0), i + n + 1) for i, n in zip(index, near, strict=True))] = 0
+    return found
+
+
+def no_cavity() -> NhpgridError:
+    return NhpgridError(
+        "No brain cavity was found: nothing in this image is enclosed by bone.",
+        "Check that it is a CT of the whole braincase. If the scan holds much more than the head, "
+        "crop it. Otherwise, give a brain mask.",
+    )

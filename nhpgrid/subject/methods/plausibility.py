@@ -1,0 +1,159 @@
+"""Whether the head is what the spec says: its species, its pose, and its being whole."""
+
+import re
+
+import numpy as np
+
+from nhpgrid.core.matrices import axes_to_ras
+from nhpgrid.core.vectors import UP, Floats, sphere_directions
+from nhpgrid.core.warning_log import doubt
+from nhpgrid.subject.methods.levelling import Bearing
+from nhpgrid.subject.methods.symmetry import MirrorPlane
+from nhpgrid.subject.methods.tissues import Brain, Skull
+
+_BRAIN_CC = {
+    r"fascicularis|cynomolg|long.tailed": (45, 100),
+    r"maca[cq]|rhesus|mulatta|fuscata|nemestrina|radiata": (50, 145),
+    r"callithrix|marmoset": (5, 12),
+    r"saimiri|squirrel monkey": (17, 36),
+    r"aotus|owl monkey": (12, 25),
+    r"cebus|sapajus|capuchin": (50, 100),
+    r"chlorocebus|vervet|green monkey": (50, 100),
+    r"papio|baboon": (110, 240),
+    r"\bpan\b|chimpanzee": (260, 550),
+    r"\bhomo\b|(?<!non)(?<!non.)\bhuman": (850, 2100),
+    r"\bmus\b|mouse(?! lemur)": (0.25, 0.7),
+    r"rattus|\brat\b": (1.2, 3.0),
+}
+"""Adult brain cavities, with room for a young animal and for a tight or a generous mask."""
+_SMALLEST_MONKEY_CC = 3.0
+"""Under the pygmy marmoset's 4. The rules for the frame and the landmarks are for primates."""
+_MONKEY_CC = (45, 240)
+"""Macaques and their relatives, for which the pitch in ear bars is known."""
+
+_ANOTHER_POSE_DEGREES = 45
+"""Beyond this, another axis code is nearer to the truth than the one in use."""
+_MOST_PITCH_DEGREES = 6.5
+"""From the usual pitch in ear bars. Three stereotaxic references are within 1.5 degrees of it."""
+
+_RAYS = 1000
+"""Round the brain: several fall on the smallest patch that matters."""
+_VAULT_SINE = -0.1
+"""Directions from the brain's centre above this reach the vault, and not the skull's base."""
+_WALL_DEPTHS = np.linspace(-0.03, 0.1, 14)
+"""In Brain.size, outwards from the cavity: where its wall must be."""
+_FAINT_WALL = 0.2
+"""Of the vault's usual density."""
+_LEAST_WALLED = 0.8
+"""Of the vault. Two large recording chambers leave more; a cavity that has leaked does not."""
+_MOST_CUT = 0.01
+"""Of the vault: a patch 9 mm across in a macaque, beyond which an arc may be cut short."""
+_MOST_ASYMMETRY = 0.016
+"""In Brain.size: about twice the most in 35 macaques, 4 human heads and 13 mice."""
+_MOST_GAP = 0.065
+"""In Brain.size, from a mask to the bone: 3 mm in a macaque, more than the fluid there."""
+
+
+def check_species(brain: Brain, species: str | None) -> None:
+    cc = brain.size**3 / 1000
+    for pattern, (least, most) in _BRAIN_CC.items():
+        if re.search(pattern, (species or "").lower()):
+            if not least <= cc <= most:
+                factor = (cc / np.sqrt(least * most)) ** (1 / 3)
+                doubt(
+                    f"The brain holds {cc:.3g} cc, but that of {species} holds {least:g} to "
+                    f"{most:g} cc: its lengths are about {factor:.1f} times the usual ones. Check "
+                    "the voxel size in the file's header, its `units`, and `species`."
+                )
+            return
+
+
+def check_primate(brain: Brain) -> None:
+    """For a frame or a landmark that was found from the brain's shape."""
+    if (cc := brain.size**3 / 1000) < _SMALLEST_MONKEY_CC:
+        doubt(
+            f"The brain holds only {cc:.2g} cc, and the rules that find the frame and the "
+            "landmarks are made for primates. Give `frame` and `landmarks` as points."
+        )
+
+
+def is_in_another_pose(bearing: Bearing) -> bool:
+    return bearing.clear and bearing.turn > _ANOTHER_POSE_DEGREES
+
+
+def describe_pose(bearing: Bearing) -> str:
+    nose, top = (_DIRECTION_WORDS[_letter(axis)] for axis in bearing.levelling[1:3, :3])
+    usual = {
+        ("backwards", "up"): " DICOM's LPS axes give this, and most meshes are saved in them.",
+    }.get(
+        (nose, top), " A scan in the sphinx position gives this." if nose in ("up", "down") else ""
+    )
+    return f"By its shape, the head lies with its nose pointing {nose} and its top pointing {top}.{usual}"
+
+
+def fixing_axes(bearing: Bearing, axes: str | None) -> str:
+    """The axis code that stands the head up, for a file that is now read with `axes`."""
+    turn = max(_quarter_turns(), key=lambda each: float((each * bearing.levelling[:3, :3]).sum()))
+    return "".join(map(_letter, (turn @ axes_to_ras(axes or "RAS")).T))
+
+
+_DIRECTION_WORDS = {
+    "R": "to the right", "L": "to the left", "A": "forwards", "P": "backwards", "S": "up",
+    "I": "down",
+}  # fmt: skip
+
+
+def _letter(direction: Floats) -> str:
+    axis = int(np.abs(direction).argmax())
+    return ("RAS" if direction[axis] > 0 else "LPI")[axis]
+
+
+def _quarter_turns() -> list[Floats]:
+    ways = np.vstack([np.eye(3), -np.eye(3)])
+    return [np.array([x, y, np.cross(x, y)]) for x in ways for y in ways if x @ y == 0]
+
+
+def check_pitch(brain: Brain, bearing: Bearing) -> None:
+    """For a brain in a frame that is called stereotaxic."""
+    pitch = float(np.degrees(np.arcsin(bearing.levelling[1, 2])))
+    is_monkey = _MONKEY_CC[0] <= brain.size**3 / 1000 <= _MONKEY_CC[1]
+    if bearing.clear and is_monkey and abs(pitch) > _MOST_PITCH_DEGREES:
+        doubt(
+            f"The nose is {abs(pitch):.0f} degrees {'higher' if pitch > 0 else 'lower'} than it is "
+            "in a monkey that is held by ear bars and eye bars. Give or check the ear canals and "
+            "the orbit under `frame`, or use `frame: auto` and touch points on the day."
+        )
+
+
+def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bool) -> None:
+    """The brain against the CT that is round it, with the head upright."""
+    if is_endocast and plane.asymmetry > _MOST_ASYMMETRY * brain.size:
+        doubt(f"The brain cavity is far from symmetric, so it may have leaked. {_LOOK}")
+    if skull.density is None:
+        return
+    rays = sphere_directions(_RAYS)
+    rays = rays[rays @ UP > _VAULT_SINE]
+    reach = brain.surface.scene.cast(brain.centre, rays).distance
+    rays, reach = rays[np.isfinite(reach)], reach[np.isfinite(reach)]
+    depths = _WALL_DEPTHS * brain.size
+    density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
+    bony = density > _FAINT_WALL
+    walled, unseen = bony.any(axis=0), np.isnan(density).any(axis=0)
+    cut = unseen & ~(density > 0.5).any(axis=0)
+    if is_endocast and cut.mean() > _MOST_CUT:
+        doubt(
+            f"The scan ends inside the braincase, over {cut.mean():.0%} of the vault, so the "
+            "positions follow the cut and not the brain. Use a scan of the whole head."
+        )
+    elif is_endocast and walled.mean() < _LEAST_WALLED:
+        doubt(
+            f"Only {walled.mean():.0%} of the cavity's roof is bone, so it may have leaked. {_LOOK}"
+        )
+    elif walled.any() and np.median(depths[bony.argmax(axis=0)][walled]) > _MOST_GAP * brain.size:
+        doubt(
+            "There is a wide gap between the brain and the bone all round. Check that the mask is "
+            "this animal's whole brain, and that the scan under `skull` is a CT."
+        )
+
+
+_LOOK = "Look at the slices in the report, and give a brain mask if the outline is wrong."
