@@ -1,0 +1,187 @@
+"""Grouping images into series, and choosing one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats, unit
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.volumes.dicom.images import DAMAGED, Image, Study, damaged_file
+
+SAME_PLACE_MM = 0.002
+"""Slices this close are at one place. The finest scans of a head are ten times coarser."""
+_SAME_GRID = 2e-4
+"""Between direction cosines, or pixel sizes as a share: 0.05 mm across a 250 mm image."""
+_SHARED_RANGE = 0.5
+"""Two acquisitions that share more of the shorter one's range are two scans, not two parts."""
+_EVEN_GAPS = 1.05
+"""The largest gap over the smallest, in acquisitions that were meant to be interleaved."""
+_MOST_LISTED = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Parallel images of one size, from one pass over the head."""
+
+    images: list[Image]
+    label: str = ""
+    """What `series` in the spec calls it."""
+    note: str = ""
+    """What sets it apart from others with its number."""
+
+    @cached_property
+    def normal(self) -> Floats:
+        return unit(np.cross(*np.reshape(self.images[0].directions, (2, 3)).astype(float)))
+
+    @cached_property
+    def depths(self) -> Floats:
+        return np.array([image.position for image in self.images]) @ self.normal
+
+    @cached_property
+    def gaps(self) -> Floats:
+        """Between the places that have an image."""
+        gaps = np.diff(np.sort(self.depths))
+        return gaps[gaps > SAME_PLACE_MM]
+
+    def __str__(self) -> str:
+        image, low, high = self.images[0], f"{self.gaps.min():.3g}", f"{self.gaps.max():.3g}"
+        layout, (across, down) = image.file.layout, image.pixel_size
+        parts = [
+            image.file.modality,
+            f"{layout.columns} x {layout.rows} x {len(self.gaps) + 1} voxels",
+            f"{across:.3g} x {down:.3g} x {low if low == high else f'{low} to {high}'} mm",
+            image.file.description and f'"{image.file.description}"',
+            self.note,
+        ]
+        return f"{self.label}: {', '.join(filter(None, parts))}"
+
+
+def series_in(study: Study) -> list[Series]:
+    """Those that the study's path offers: at least one, in an order that no file name affects."""
+    by_number: dict[int, list[Series]] = defaultdict(list)
+    for grid in _grids(sorted(study.images, key=_rank)):
+        for each in _passes(Series(grid)):
+            if len(each.gaps):
+                by_number[each.images[0].file.series_number].append(each)
+    found = []
+    for number, parts in sorted(by_number.items()):
+        folders = {each.images[0].file.source.path.parent for each in parts}
+        for place, each in enumerate(parts, 1):
+            folder = each.images[0].file.source.path.parent
+            notes = [each.note, f"in the folder {folder.name}" if len(folders) > 1 else ""]
+            label = f"{number}-{place}" if len(parts) > 1 else str(number)
+            found.append(Series(each.images, label, ", ".join(filter(None, notes))))
+    if study.one_file:
+        found = [s for s in found if any(i.file.source.path == study.path for i in s.images)]
+    if not found:
+        raise _nothing_found(study)
+    return found
+
+
+def choose(study: Study, wanted: str | None) -> Series:
+    offered = series_in(study)
+    found = [each for each in offered if wanted in (None, each.label)]
+    mixed = len({each.images[0].file.subject for each in offered}) > 1
+    if len(found) != 1:
+        cause = f"It holds {len(offered)} series"
+        if wanted and not any(each.label.startswith(f"{wanted}-") for each in offered):
+            cause = f"It has no series {wanted}. It holds"
+        elif mixed:
+            cause += ", of more than one subject"
+        rows = "".join(f"\n  {each}" for each in offered[:_MOST_LISTED])
+        more = f"\n  and {len(offered) - _MOST_LISTED} more" if len(offered) > _MOST_LISTED else ""
+        mend = "Choose one with `series` beside its `path` in the spec, as in "
+        mend += f"`series: {offered[0].label}`."
+        if study.one_file and len(offered) == 1:
+            mend = "One file stands for its own series. Remove `series`, or name the folder."
+        raise NhpgridError(f"{cause}:{rows}{more}\n", mend, study.path)
+    if mixed:
+        warn(
+            "The DICOM files are of more than one subject. Check that series "
+            f"{found[0].label} is this animal's."
+        )
+    return found[0]
+
+
+def _rank(image: Image) -> tuple[object, ...]:
+    file = image.file
+    return file.series_uid, image.number or 0, image.position, sorted(image.passes.items())
+
+
+def _grouped(images: list[Image], keys: list[Hashable]) -> list[list[Image]]:
+    groups: dict[Hashable, list[Image]] = defaultdict(list)
+    for image, key in zip(images, keys, strict=True):
+        groups[key].append(image)
+    return list(groups.values())
+
+
+def _grids(images: list[Image]) -> Iterator[list[Image]]:
+    def exact(image: Image) -> Hashable:
+        file = image.file
+        identity = file.series_uid, file.series_number, file.space_uid, file.subject
+        return identity, file.layout.rows, file.layout.columns, image.oriented
+
+    for group in _grouped(images, [exact(image) for image in images]):
+        sizes = np.abs([image.pixel_size for image in group]).clip(np.finfo(float).tiny)
+        grids = np.c_[[image.directions for image in group], np.log(sizes)]
+        left = np.arange(len(group))
+        while len(left):
+            alike = np.abs(grids[left] - grids[left[0]]).max(axis=1) <= _SAME_GRID
+            yield [group[index] for index in left[alike]]
+            left = left[~alike]
+
+
+def _passes(whole: Series) -> Iterator[Series]:
+    """Acquisitions that follow one another stay together; those over the same place are parted."""
+    gaps = whole.gaps
+    if len(gaps) and (len(gaps) + 1 < len(whole.images) or gaps.max() > _EVEN_GAPS * gaps.min()):
+        for name in whole.images[0].passes:
+            groups = _grouped(whole.images, [image.passes[name] for image in whole.images])
+            if len(groups) > 1 and _cover_one_place(groups):
+                for place, group in enumerate(groups, 1):
+                    note = f"{whole.note}, {name} {place} of {len(groups)}".lstrip(", ")
+                    yield from _passes(Series(group, note=note))
+                return
+    yield whole
+
+
+def _cover_one_place(groups: list[list[Image]]) -> bool:
+    first, second = (Series(group).depths for group in sorted(groups, key=len)[-2:])
+    shared = min(first.max(), second.max()) - max(first.min(), second.min())
+    return bool(shared > _SHARED_RANGE * min(np.ptp(first), np.ptp(second)) > 0)
+
+
+def _nothing_found(study: Study) -> NhpgridError:
+    skipped = [s for s in study.skipped if not study.one_file or s.path == study.path]
+    if damaged := [each.path for each in study.skipped if each.kind == DAMAGED]:
+        return damaged_file(study.path if study.path in damaged else damaged[0])
+    if study.one_file and skipped:
+        return NhpgridError(
+            f"It is not a slice of a scan: nhpgrid skips {skipped[0].kind}.",
+            "Name the folder, or a file of the scan itself.",
+            study.path,
+        )
+    if study.one_file:
+        return NhpgridError(
+            "It is a single slice, and its folder holds no others of its series.",
+            "Copy the whole series, and name its folder.",
+            study.path,
+        )
+    counts = Counter(each.kind for each in skipped) + Counter({"single slices": len(study.images)})
+    if not counts:
+        return NhpgridError(
+            "It holds no DICOM images.",
+            "Name the folder that the scanner wrote. For any other format, name the file itself, "
+            "and unpack it first if it is in a zip.",
+            study.path,
+        )
+    listed = ", ".join(f"{kind} ({count})" for kind, count in sorted(counts.items()))
+    return NhpgridError(
+        f"It holds no series of CT or MR slices, only {listed}.",
+        "Export the scan's original slices from the scanner.",
+        study.path,
+    )

@@ -1,0 +1,89 @@
+"""The files that may be DICOM, in a folder or a zip. Nothing is unpacked to disk."""
+
+import io
+import os
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any, cast
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_DICOM_FILES, MAX_UNZIPPED_BYTES, check_limit
+from nhpgrid.io.files import require_file
+from nhpgrid.io.volumes.streams import PIECE_BYTES
+
+START_BYTES = 132
+_BARE_START = re.compile(rb"[\x02\x08]\x00[\x00-\x20]\x00([A-Z]{2}|[\x00-\xff]\x00\x00\x00)")
+"""Old files have no preamble. They start with a low tag, then its type or a short length."""
+_ENCRYPTED_FLAG = 1
+_UNZIP = "Unpack it, and name the folder."
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    """For a member of a zip, the zip's path and then its name there."""
+    size: int
+    member: Any = None
+
+
+Opener = Callable[[Source], IO[bytes]]
+
+
+def has_dicom_mark(start: bytes) -> bool:
+    return start[START_BYTES - 4 : START_BYTES] == b"DICM"
+
+
+def looks_like_dicom(start: bytes) -> bool:
+    return has_dicom_mark(start) or bool(_BARE_START.match(start))
+
+
+def is_zip(path: Path) -> bool:
+    return path.suffix.lower() == ".zip" and not path.is_dir()
+
+
+@contextmanager
+def opener_for(path: Path) -> Iterator[Opener]:
+    """Opens the sources that were found for `path`."""
+    if not is_zip(path):
+        yield lambda source: source.path.open("rb")
+        return
+    import zipfile
+
+    with zipfile.ZipFile(path) as archive:
+        # The buffer takes pydicom's small steps back, for which a zip starts again.
+        yield lambda source: io.BufferedReader(cast(Any, archive.open(source.member)), PIECE_BYTES)
+
+
+def in_zip(path: Path) -> list[Source]:
+    import zipfile
+
+    with zipfile.ZipFile(path) as archive:
+        members = [each for each in archive.infolist() if not each.is_dir()]
+    check_limit(len(members), MAX_DICOM_FILES, "files", path, "Zip only the series that you need.")
+    unzipped = sum(each.file_size for each in members)
+    check_limit(unzipped, MAX_UNZIPPED_BYTES, "bytes when unpacked", path, _UNZIP)
+    if any(each.flag_bits & _ENCRYPTED_FLAG for each in members):
+        raise NhpgridError("It is locked with a password.", _UNZIP, path)
+    # Python expands the other methods without a bound, or not at all.
+    if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
+        raise NhpgridError("It is packed in a way that nhpgrid does not read.", _UNZIP, path)
+    return [Source(path / each.filename.lstrip("/"), each.file_size, each) for each in members]
+
+
+def in_folder(folder: Path, nested: bool) -> list[Source]:
+    """Regular files only. Links to folders and hidden folders are not entered."""
+
+    def unreadable(error: OSError) -> None:
+        cause = f"It cannot be read ({error.strerror})."
+        raise NhpgridError(cause, "Check its permissions.", error.filename)
+
+    paths: list[Path] = []
+    for parent, inner, names in os.walk(folder, onerror=unreadable):
+        inner[:] = [name for name in inner if nested and not name.startswith(".")]
+        paths += [Path(parent, name) for name in names]
+        mend = "Put the series that you need in a folder of its own, and name that."
+        check_limit(len(paths), MAX_DICOM_FILES, "files or more", folder, mend)
+    return [Source(path, require_file(path)) for path in sorted(paths) if path.is_file()]

@@ -1,0 +1,124 @@
+"""From any format's header to a `Volume` in RAS mm."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_COORDINATE_MM
+from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.volume import Volume
+from nhpgrid.io.files import require_file
+from nhpgrid.io.volumes.even_grid import EvenGrid
+from nhpgrid.io.volumes.formats import DICOM, FORMAT_NAMES, NRRD, Format, format_of
+from nhpgrid.io.volumes.stored import Choice, StoredVolume, check_voxels
+
+_MOST_ELONGATION = 50
+"""A voxel's longest side over its shortest; 10 mm slices with 0.25 mm pixels come to 40."""
+_LEAST_UPRIGHTNESS = 0.3
+"""A voxel's volume over the product of its sides: a shear of 72 degrees. Gantries reach 30."""
+
+
+@dataclass(frozen=True, eq=False)
+class VolumeHeader:
+    affine: Floats
+    """The file's own voxel indices to RAS mm. Uneven slices are given their mean spacing."""
+
+
+def read_header(
+    path: Path, axes: str | None = None, units: str | None = None, series: str | None = None
+) -> VolumeHeader:
+    found = _format(path, Choice(series))
+    with found.reading(path):
+        stored = _in_ras_mm(found.describe(path, Choice(series)), path, axes, units)
+    return VolumeHeader(stored.affine @ affine_from(np.eye(3), np.array(stored.margin, float)))
+
+
+def read_volume(
+    path: Path,
+    axes: str | None = None,
+    units: str | None = None,
+    series: str | None = None,
+    segment: str | None = None,
+    labels: bool = False,
+) -> Volume:
+    """The image on perpendicular, evenly spaced axes in RAS order.
+
+    `axes` and `units` overrule what the header's world coordinates claim to be. With `labels`,
+    values are never averaged, and a segmentation gives all its segments.
+    """
+    choice = Choice(series, segment, labels)
+    found = _format(path, choice)
+    with found.reading(path):
+        stored = _in_ras_mm(found.describe(path, choice), path, axes, units)
+        grid = EvenGrid(stored)
+        check_voxels(grid.voxels, path, "voxels once its slices are upright and evenly spaced")
+        air = stored.load(grid.allocate)
+        _make_finite(grid.stored_values)
+        return _in_ras_order(grid.finished(air, nearest=labels))
+
+
+def _format(path: Path, choice: Choice) -> Format:
+    found = format_of(path)
+    if not (found and path.is_dir()):
+        require_file(path)
+    if found is None:
+        raise NhpgridError("It is not a volume that nhpgrid reads.", f"Use {FORMAT_NAMES}.", path)
+    if choice.series and found is not DICOM:
+        raise NhpgridError("It is not DICOM, so it has no series.", "Remove `series`.", path)
+    if choice.segment and found is not NRRD:
+        raise NhpgridError(
+            "It is not a .seg.nrrd file from 3D Slicer, so it has no segments.",
+            "Remove `segment`.",
+            path,
+        )
+    return found
+
+
+def _in_ras_mm(
+    stored: StoredVolume, path: Path, axes: str | None, units: str | None
+) -> StoredVolume:
+    if stored.unoriented and not axes:
+        raise stored.unoriented
+    if (scale := MM_PER_UNIT.get(units or stored.unit)) is None:
+        raise NhpgridError(
+            f"Its unit of length is {stored.unit!r:.20}, which nhpgrid does not know.",
+            "Give its `units`, or export it again with its voxel size in mm.",
+            path,
+        )
+    affine = np.array(stored.affine, float)
+    affine[:3] = axes_to_ras(axes or "RAS") @ affine[:3] * scale
+    voxel = lengths(affine[:3, :3].T)
+    sound = (
+        np.abs(affine).max() < MAX_COORDINATE_MM and voxel.max() < _MOST_ELONGATION * voxel.min()
+    )
+    if not (sound and abs(np.linalg.det(affine[:3, :3])) > _LEAST_UPRIGHTNESS * voxel.prod()):
+        raise ValueError("its header gives no usable voxel size and direction")
+    thickness = None if stored.thickness is None else stored.thickness * scale
+    return replace(stored, affine=affine, thickness=thickness, unit="mm")
+
+
+def _make_finite(values: NDArray[Any]) -> None:
+    """A plane at a time, to need no second array."""
+    if values.dtype.kind != "f":
+        return
+    planes = np.moveaxis(values, 2, 0)
+    if faulty := [plane for plane in planes if not np.isfinite(plane).all()]:
+        lowest = min(plane.min(where=np.isfinite(plane), initial=0) for plane in planes)
+        for plane in faulty:
+            plane[~np.isfinite(plane)] = lowest
+
+
+def _in_ras_order(volume: Volume) -> Volume:
+    from nibabel import orientations
+
+    order = orientations.io_orientation(volume.affine)
+    affine = volume.affine @ orientations.inv_ornt_aff(order, volume.values.shape)
+    sampling = volume.sampling and tuple(
+        volume.sampling[axis][:: int(order[axis, 1])] for axis in np.argsort(order[:, 0])
+    )
+    return Volume(orientations.apply_orientation(volume.values, order), affine, sampling)

@@ -1,0 +1,99 @@
+"""Voxels that lie one after another in a file, as all formats but DICOM keep them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import prod
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nhpgrid.core.limits import MAX_HEADER_BYTES, MAX_TEXT_BYTES, check_limit
+from nhpgrid.io.files import require_file
+from nhpgrid.io.volumes.stored import Allocate
+from nhpgrid.io.volumes.streams import (
+    BEST_PACKING,
+    PIECE_BYTES,
+    Packing,
+    read_exactly,
+    skip,
+    unpacked,
+)
+
+AT_THE_END = -1
+"""As `skipped`: the voxels are the file's last bytes."""
+_SPARE_BYTES = 4
+"""A line end may follow the voxels. More means that the header has the wrong size or type."""
+
+
+@dataclass(frozen=True)
+class VoxelBlock:
+    path: Path
+    sizes: tuple[int, ...]
+    """The first one runs fastest."""
+    dtype: np.dtype[Any]
+    packing: Packing | None = None
+    start: int = 0
+    """Bytes of the file before the data, packed or not."""
+    skipped: int = 0
+    """Bytes of the unpacked data before the voxels."""
+    as_text: bool = False
+    has_footer: bool = False
+    slope: float = 1.0
+    intercept: float = 0.0
+
+    def __post_init__(self) -> None:
+        size = require_file(self.path) - self.start
+        if self.dtype.kind not in "iuf":
+            raise ValueError("its voxels are not plain numbers")
+        lowest = 0 if self.packing else AT_THE_END
+        if self.start < 0 or not lowest <= self.skipped <= MAX_HEADER_BYTES:
+            raise ValueError("its header does not say where the voxels start")
+        if not np.isfinite([self.slope, self.intercept]).all():
+            raise ValueError("its header gives no usable scale for the values")
+        if self.as_text:
+            check_limit(size, MAX_TEXT_BYTES, "bytes of text", self.path, "Save it as binary data.")
+        if self._bytes > size * BEST_PACKING[self.packing]:
+            raise ValueError("it is too short for the voxels that its header lists")
+
+    @property
+    def _bytes(self) -> int:
+        return prod(self.sizes) * (1 if self.as_text else self.dtype.itemsize)
+
+    def load(self, allocate: Allocate) -> None:
+        scaled = (self.slope, self.intercept) != (1, 0)
+        narrow = not scaled and self.dtype.itemsize <= 4
+        values = allocate(self.dtype.newbyteorder("=") if narrow else np.float32)
+        for index, plane in enumerate(self.planes(values.shape[:2])):
+            values[..., index] = (
+                plane * np.float64(self.slope) + self.intercept if scaled else plane
+            )
+
+    def planes(self, shape: tuple[int, ...]) -> Iterator[NDArray[Any]]:
+        """All the voxels, in pieces of this shape."""
+        with self.path.open("rb") as file:
+            at_end = self.skipped == AT_THE_END
+            file.seek(require_file(self.path) - self._bytes if at_end else self.start)
+            stream = unpacked(file, self.packing)
+            skip(stream, max(self.skipped, 0))
+            if self.as_text:
+                yield from np.moveaxis(
+                    self._from_text(stream).reshape(*shape, -1, order="F"), -1, 0
+                )
+                return
+            for _ in range(prod(self.sizes) // prod(shape)):
+                content = read_exactly(stream, prod(shape) * self.dtype.itemsize)
+                yield np.frombuffer(content, self.dtype).reshape(shape, order="F")
+            # Reading past the end also makes gzip test its checksum.
+            if len(stream.read(PIECE_BYTES)) > _SPARE_BYTES and not self.has_footer:
+                raise ValueError("it holds more voxels than its header lists")
+
+    def _from_text(self, stream: IO[bytes]) -> NDArray[Any]:
+        numbers = np.array(stream.read(MAX_TEXT_BYTES).replace(b",", b" ").split(), float)
+        values = numbers.astype(self.dtype)
+        if len(values) != prod(self.sizes) or (
+            self.dtype.kind != "f" and (values != numbers).any()
+        ):
+            raise ValueError("its numbers are not those that its header lists")
+        return values
