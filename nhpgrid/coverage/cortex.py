@@ -15,8 +15,8 @@ from nhpgrid.coverage.label_files import read_label_names, read_vertex_labels
 from nhpgrid.coverage.methods import atlas as atlases
 from nhpgrid.coverage.methods.space import check_cortex, check_inside
 from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
-from nhpgrid.io.nifti import is_volume, read_volume
 from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.io.volumes import is_volume, read_volume
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.scan_files import load_mesh, load_volume
 from nhpgrid.subject.spec import Source, SubjectSpec
@@ -136,7 +136,8 @@ def _pairing(entry: AtlasSpec, cortex: Cortex) -> list[tuple[str, Surface, str |
 def _from_volume(
     source: SpecFile[SubjectSpec], name: str, surface: Surface, subject: Subject
 ) -> Ints:
-    volume = read_volume(source.file(name)).transformed(subject.anatomy.from_brain_scan.matrix)
+    volume = read_volume(source.file(name), labels=True)
+    volume = volume.transformed(subject.anatomy.from_brain_scan.matrix)
     labelled = 2.0 * np.argwhere(volume.values[::2, ::2, ::2] > 0)
     if len(labelled):
         check_inside(transform_points(volume.affine, labelled), *_wall(subject), "The atlas", 0.04)

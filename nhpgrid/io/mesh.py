@@ -18,6 +18,7 @@ from nhpgrid.io.files import require_file
 from nhpgrid.io.gifti import load_gifti
 from nhpgrid.io.libraries import read_by_library
 from nhpgrid.io.text import read_text
+from nhpgrid.io.volumes.formats import FORMAT_NAMES, is_volume
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"
 _SIMPLIFY = "Simplify the mesh."
@@ -39,10 +40,17 @@ def read_mesh(
             vertices, faces = load_gifti(path).agg_data(("pointset", "triangle"))
         elif suffix in (".stl", ".ply", ".obj"):
             vertices, faces = _with_trimesh(path, start, size)
+        elif is_volume(path):
+            raise NhpgridError(
+                "It is a volume, but a mesh is needed here.",
+                "Use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
+                path,
+            )
         else:
             raise NhpgridError(
                 "It is neither a volume nor a mesh that nhpgrid reads.",
-                "Use NIfTI (.nii, .nii.gz), STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
+                f"For a volume, use {FORMAT_NAMES}; name the header if there is one. For a mesh, "
+                "use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
                 path,
             )
         surface = _checked(np.array(vertices, float), np.array(faces, np.intp), path)
@@ -81,7 +89,7 @@ def _freesurfer(path: Path, start: bytes, size: int, scanner: bool) -> tuple[Any
     if not scanner and np.abs(shift).max() > 0.01:
         warn(
             f"{path.name}: its coordinates are FreeSurfer's, {np.linalg.norm(shift):.1f} mm from "
-            "the scan's. To use it with a NIfTI image, set `scanner: true` beside its path."
+            "the scan's. To use it with a volume, set `scanner: true` beside its path."
         )
     return vertices + shift * scanner, faces
 

@@ -1,6 +1,7 @@
 """A spec file, and the files that it names."""
 
 import hashlib
+import os
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Final, Generic, TypeVar
@@ -8,7 +9,8 @@ from typing import Final, Generic, TypeVar
 from pydantic import BaseModel
 
 from nhpgrid.core.errors import NhpgridError, blame
-from nhpgrid.io.files import require_file
+from nhpgrid.io.files import content_hash, require_file
+from nhpgrid.io.volumes import volume_files
 from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_model import without_machine_folders
 from nhpgrid.io.yaml_validation import validate
@@ -25,6 +27,7 @@ class SpecFile(Generic[Model_co]):
         self.spec: Final = validate(self._document, model)
         self._files: dict[str, Path] = {path.name: path}
         self._hashes: dict[Path, str] = {}
+        self._parts: dict[Path, list[Path]] = {}
 
     def blame(self, *keys: str | int) -> AbstractContextManager[None]:
         """Name the spec, and a key's line, in errors that name no file."""
@@ -37,10 +40,11 @@ class SpecFile(Generic[Model_co]):
         return folder / name.replace("\\", "/")  # the spec may have been written on Windows
 
     def file(self, name: str) -> Path:
-        """An input that must exist."""
+        """An input that must exist. It may be a folder, of DICOM files."""
         path = self.locate(name)
         try:
-            require_file(path)
+            if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a bad name)
+                require_file(path)
         except NhpgridError as error:
             error.cause += f" It is named in {self.path}."
             error.mend += " Paths start from the spec's own folder."
@@ -49,7 +53,17 @@ class SpecFile(Generic[Model_co]):
         return path
 
     def hash_of(self, name: str) -> str:
-        path = self._files.get(name) or self.file(name)
+        """A file's SHA-256. For a volume in several files, that of their sorted SHA-256s."""
+        parts = self._parts_of(self._files.get(name) or self.file(name))
+        hashes = sorted({self._file_hash(part) for part in parts})
+        return hashes[0] if len(hashes) == 1 else content_hash("\n".join(hashes))
+
+    def _parts_of(self, path: Path) -> list[Path]:
+        if path not in self._parts:
+            self._parts[path] = volume_files(path)
+        return self._parts[path]
+
+    def _file_hash(self, path: Path) -> str:
         if path not in self._hashes:
             with path.open("rb") as stream:
                 self._hashes[path] = hashlib.file_digest(stream, "sha256").hexdigest()
@@ -66,4 +80,6 @@ class SpecFile(Generic[Model_co]):
         return dict(sorted(listed.items()))
 
     def paths(self) -> list[Path]:
-        return list(self._files.values())
+        """Every file that was named, and every other one that is part of a named volume."""
+        found = (each for path in self._files.values() for each in (path, *self._parts_of(path)))
+        return [path for path in dict.fromkeys(found) if not path.is_dir()]

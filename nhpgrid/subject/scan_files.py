@@ -1,21 +1,32 @@
 """Reading the volumes and meshes that a spec names."""
 
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.mesh import read_mesh
-from nhpgrid.io.nifti import read_volume
 from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.io.volumes import VolumeHeader, read_header, read_volume
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import SkullSource, Source, SubjectSpec
 
 
 def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Surface:
-    return read_mesh(source.file(entry.path or ""), entry.axes, entry.units, entry.scanner)
+    path = source.file(entry.path or "")
+    if entry.series or entry.segment:
+        key = "series" if entry.series else "segment"
+        raise NhpgridError(f"It is read as a mesh, which has no {key}.", f"Remove `{key}`.", path)
+    return read_mesh(path, entry.axes, entry.units, entry.scanner)
 
 
 def load_volume(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Volume:
-    return read_volume(source.file(entry.path or ""), entry.axes, entry.units)
+    path = source.file(entry.path or "")
+    return read_volume(path, entry.axes, entry.units, entry.series, entry.segment)
+
+
+def load_header(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> VolumeHeader:
+    """The file is not listed as an input, as nothing is made from it."""
+    return read_header(source.locate(entry.path or ""), entry.axes, entry.units, entry.series)
 
 
 def load_ct(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:

@@ -41,6 +41,8 @@ class Placed(Section):
     axes: AxisCode | None = Field(None, description="Where its +x, +y, +z point, if not RAS.")
     units: Units | None = Field(None, description="Its unit of length, if not mm.")
     scanner: bool = Field(False, description="Move a FreeSurfer surface to the scan's coordinates.")
+    series: Label | None = Field(None, description="Which DICOM series, if there are several.")
+    segment: Label | None = Field(None, description="Which segment of a 3D Slicer .seg.nrrd.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -88,6 +90,8 @@ class SkullSource(Placed):
             raise ValueError("Give either `path`, or `offset` to estimate the skull.")
         if self.offset and self.align:
             raise ValueError("An estimated skull has nothing to align. Remove `align`.")
+        if self.offset and (self.series or self.segment):
+            raise ValueError("An estimated skull has no file. Remove `series` and `segment`.")
         return self
 
 
@@ -107,6 +111,8 @@ class AnatomySpec(Section):
     def _skull_has_a_brain(self) -> Self:
         if self.endocast and (self.skull is None or self.skull.path is None):
             raise ValueError("`brain: endocast` needs a CT. Name one under `skull`.")
+        if self.endocast and self.brain and (self.brain.series or self.brain.segment):
+            raise ValueError("An endocast has no file. Put `series` or `segment` under `skull`.")
         if self.skull and self.brain is None:
             raise ValueError("A skull needs a brain. Add its mask, or `brain: endocast`.")
         return self
