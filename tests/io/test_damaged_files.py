@@ -11,12 +11,24 @@ import pytest
 from arms import GOOD_POSES, touches_file
 from heads import HUMAN, ROOT, ball
 from samples import SAMPLES
+from volume_files import (
+    COMPRESSIONS,
+    VALUES,
+    compress,
+    enhanced,
+    save_all,
+    slices,
+    write_afni,
+    write_itk,
+    write_segments,
+    zipped,
+)
 
 import nhpgrid
 from nhpgrid.coverage.label_files import read_label_names, read_vertex_labels
 from nhpgrid.coverage.lead_field_files import read_lead_field
 from nhpgrid.io.mesh import read_mesh
-from nhpgrid.io.nifti import read_volume
+from nhpgrid.io.volumes import read_volume
 from nhpgrid.project.planner import load_rig
 from nhpgrid.project.spec import read_spec
 from nhpgrid.sites.build import check_layout
@@ -156,15 +168,43 @@ def test_meshes(tmp_path, name):
     survives(path, lambda path: (mesh := read_mesh(path)).vertices[mesh.faces])
 
 
-@pytest.mark.parametrize("name", ["a.nii", "a.nii.gz", "a.mgz"])
+def numbers_of(path, **more):
+    volume = read_volume(path, **more)
+    return np.r_[volume.values.ravel(), volume.affine.ravel(), *(volume.sampling or ())]
+
+
+@pytest.mark.parametrize("name", ["a.nii", "a.nii.gz", "a.mgz", "a.hdr"])
 def test_volumes(tmp_path, name):
     nibabel.save(
         nibabel.Nifti1Image(np.arange(60, dtype="f4").reshape(3, 4, 5), np.eye(4)), tmp_path / name
     )
-    survives(
-        tmp_path / name,
-        lambda path: np.r_[(v := read_volume(path)).values.ravel(), v.affine.ravel()],
-    )
+    survives(tmp_path / name, numbers_of)
+
+
+@pytest.mark.parametrize("packed", [False, True])
+@pytest.mark.parametrize("name", ["a.nrrd", "a.nhdr", "a.mha", "a.mhd"])
+def test_volumes_from_itk(tmp_path, name, packed):
+    survives(write_itk(tmp_path / name, packed=packed), numbers_of)
+
+
+def test_afni_and_slicer(tmp_path):
+    survives(write_afni(tmp_path), numbers_of)
+    layers = np.stack([VALUES > 0, VALUES < 0])
+    path = write_segments(tmp_path, layers, [("a", 0, 1), ("b", 1, 1)], reference=(0, 20) * 3)
+    survives(path, lambda path: numbers_of(path, segment="b"))
+
+
+@pytest.mark.parametrize("kind", ["plain", *COMPRESSIONS])
+def test_a_dicom_slice(tmp_path, kind):
+    first, second = slices(depths=[0, 2], tilt=10)
+    paths = save_all(tmp_path, [first, second if kind == "plain" else compress(second, kind)])
+    survives(paths[1], lambda _: numbers_of(tmp_path))
+
+
+def test_dicom_in_one_file(tmp_path):
+    survives(save_all(tmp_path / "a", [enhanced(slices(depths=[0, 2]))])[0], numbers_of)
+    save_all(tmp_path / "b", slices(depths=[0, 2]))
+    survives(zipped(tmp_path / "b"), numbers_of)
 
 
 def test_atlases_and_lead_fields(tmp_path):
