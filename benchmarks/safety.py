@@ -22,9 +22,9 @@ from timing import data_folder
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.progress import no_progress
-from nhpgrid.core.vectors import lengths
+from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
-from nhpgrid.io.nifti import read_volume
+from nhpgrid.io.volumes import read_volume
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
 from nhpgrid.subject.cache import Cache
@@ -94,6 +94,15 @@ def unspoilt(head: str) -> tuple[Case, Plan]:
     ), plan
 
 
+def true_thickness(truth: Plan, from_ct: bool) -> Floats:
+    """A plan's thickness stops at faint marrow, but the bone goes on to the cavity."""
+    brain, sites = truth.subject.anatomy.brain, truth.sites
+    assert brain
+    to_cavity = brain.surface.scene.cast(sites.points, -sites.normals).distance
+    has_marrow = from_ct & np.isfinite(to_cavity) & (to_cavity > 1.5 * sites.thickness)
+    return np.where(has_marrow, to_cavity, sites.thickness)
+
+
 def trial(seed: int) -> tuple[str, str, list[int], str]:
     """The counts are of sites: wrong and ok, sound, sound but flagged, and ok."""
     head, spoil = TURNS[seed // len(SPOILINGS) % len(TURNS)], SPOILINGS[seed % len(SPOILINGS)]
@@ -115,7 +124,10 @@ def trial(seed: int) -> tuple[str, str, list[int], str]:
     in_scan = plan.subject.frame.to_scan.points(sites.points)
     # If the spec is untrue, the numbers are used as they stand.
     found = transform_points(np.linalg.inv(case.pose), in_scan) if case.honest else in_scan
-    off, overstated = lengths(found - case.sites), sites.thickness - truth.sites.thickness
+    off, overstated = (
+        lengths(found - case.sites),
+        sites.thickness - true_thickness(truth, case.mask is None),
+    )
     # The bone of a site that was flagged for it has no known thickness to compare with.
     overstated[[bool(flags) for flags in truth.sites.flags]] = 0
     wrong = ~(off <= OFF_MM * case.size / MACAQUE_SIZE) | (overstated > OVERSTATED_MM)

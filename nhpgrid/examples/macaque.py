@@ -9,7 +9,7 @@ from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.examples.solids import blend, bump, ellipsoid, inside_share
-from nhpgrid.io.nifti import nifti_bytes
+from nhpgrid.io.volumes import nifti_bytes
 
 _VOXEL = 0.75
 _CORNER = np.array([-48.0, -42.0, -24.0])

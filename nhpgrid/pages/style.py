@@ -90,15 +90,25 @@ def round_length(about: float) -> float:
     return float(steps[np.abs(np.log(steps / about)).argmin()])
 
 
-def scale_bar(axes: Axes, length: float | None = None, label: str | None = None) -> None:
+def scale_bar(
+    axes: Axes, length: float | None = None, label: str | None = None, colour: str = INK
+) -> None:
     """In the lower left corner; call it once the limits are set."""
     (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
     length = length or round_length((right - left) / 8)
     x, y = left + 0.025 * (right - left), bottom + 0.025 * (top - bottom)
     axes.plot(
-        [x, x + length], [y, y], color=INK, lw=2, solid_capstyle="butt", scalex=False, scaley=False
+        [x, x + length],
+        [y, y],
+        color=colour,
+        lw=2,
+        solid_capstyle="butt",
+        scalex=False,
+        scaley=False,
     )
-    axes.annotate(label or f"{length:g} mm", (x, y), (0, 4), textcoords="offset points", size=9)
+    axes.annotate(
+        label or f"{length:g} mm", (x, y), (0, 4), textcoords="offset points", size=9, color=colour
+    )
 
 
 @styled()

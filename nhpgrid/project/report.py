@@ -27,13 +27,16 @@ from nhpgrid.sites.head_figure import head_figure
 from nhpgrid.sites.methods.flags import FLAGS
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
+from nhpgrid.sites.overview import overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
-from nhpgrid.subject.scan_files import load_ct
+from nhpgrid.subject.scan_files import load_backdrop
 from nhpgrid.surgery import settings as surgery
 
 
 def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> Files:
+    backdrop = load_backdrop(plan.source, plan.subject.anatomy)
     figures = {
+        "overview": overview_figure(plan, backdrop),
         "map": _map(plan),
         "sagittal": sagittal_figure(plan),
         "head": head_figure(plan),
@@ -60,9 +63,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan),
-        cuts=electrode_cuts(
-            plan, load_ct(plan.source, plan.subject.anatomy) if plan.surface == "skull" else None
-        ),
+        cuts=electrode_cuts(plan),
         settings={row[0]: dict(zip(surgery.COLUMNS, row, strict=True)) for row in settings},
         spacing=spacing_of(sites.points),
         neighbours=nearest_neighbours(sites.points)[0],

@@ -7,7 +7,6 @@ import numpy as np
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import RIGHT, UP, Floats, unit
-from nhpgrid.core.volume import Volume
 from nhpgrid.pages.render import grey_image
 from nhpgrid.pages.style import round_length
 from nhpgrid.sites.methods.site_plan import SitePlan
@@ -15,6 +14,8 @@ from nhpgrid.sites.methods.site_plan import SitePlan
 MOST_CUTS = 400
 
 _PIXELS = 128
+_SOFT_SHADE, _BONE_SHADE = 0.18, 0.55
+"""Soft tissue is told from air, and metal from bone."""
 
 
 @dataclass(frozen=True)
@@ -33,23 +34,13 @@ class Cut:
     bar_mm: float
 
 
-def electrode_cuts(plan: SitePlan, ct: Volume | None) -> list[Cut]:
-    """Each in the plane that holds the electrode's axis and the left-right axis.
-
-    The CT is in the plan's frame.
-    """
+def electrode_cuts(plan: SitePlan) -> list[Cut]:
+    """Each in the plane that holds the electrode's axis and the left-right axis."""
     anatomy, sites, hole = plan.subject.anatomy, plan.sites, plan.hole
     if plan.surface != "skull" or anatomy.skull is None or anatomy.brain is None:
         return []
     half = max(0.2 * anatomy.brain.size, 1.5 * hole.diameter, 2 * hole.depth)
     steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
-    if ct and anatomy.bone_threshold is not None:
-        soft = float(
-            np.median(
-                ct.nearest_values(anatomy.brain.centre + np.eye(3), anatomy.bone_threshold - 1)
-            )
-        )
-        contrast = max(anatomy.bone_threshold - soft, 1e-9)
     placed = sorted(np.flatnonzero(sites.placed), key=lambda i: not sites.flags[i])
     cuts = []
     for index in sorted(placed[:MOST_CUTS]):
@@ -57,12 +48,11 @@ def electrode_cuts(plan: SitePlan, ct: Volume | None) -> list[Cut]:
         rise = unit(normal * [0, 1, 1] + 1e-6 * UP)
         rise = rise * (-1 if rise[2] < -0.7 else 1)
         plane, image = np.array([RIGHT, -rise]), None
-        if ct:
+        if anatomy.skull.density:
             points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
-            image = grey_image(
-                0.18 + 0.27 * (ct.interpolated(points, soft - contrast) - soft) / contrast
-            )
-        bone = "" if ct else _outline(anatomy.skull.surface, site, plane, half)
+            density = np.nan_to_num(anatomy.skull.bone_share(points), nan=-1)
+            image = grey_image(_SOFT_SHADE + _BONE_SHADE * density)
+        bone = "" if image else _outline(anatomy.skull.surface, site, plane, half)
         top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
         lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
         brain = _outline(anatomy.brain.surface, site, plane, half)

@@ -14,7 +14,7 @@ from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
-from nhpgrid.io.nifti import is_volume
+from nhpgrid.io.volumes import is_volume
 from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavity
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
@@ -62,18 +62,23 @@ def make_anatomy(scans: Scans) -> Anatomy:
         found = make_skull(scans)
         anatomy = replace(anatomy, skull=found.skull, bone_threshold=found.threshold)
     if spec.scalp:
-        to_scan = _scan_of(scans, spec.scalp.path, anatomy)
+        to_scan = _scan_of(scans, spec.scalp, anatomy)
         scalp = make_scalp(scans)
         surface = scalp.surface.transformed(to_scan.matrix) if to_scan else scalp.surface
         anatomy = replace(anatomy, scalp=surface, scalp_cut=scalp.cut)
     return anatomy
 
 
-def _scan_of(scans: Scans, name: str, anatomy: Anatomy) -> Transform | None:
+def _scan_of(scans: Scans, own: SurfaceSource, anatomy: Anatomy) -> Transform | None:
     """A file that is also the CT or the T1 goes where `align` has taken that scan."""
     spec, locate = scans.spec, scans.source.locate
     for entry, to_scan in ((spec.skull, anatomy.from_ct), (spec.t1, anatomy.from_brain_scan)):
-        if anatomy.cavity_fit and entry and entry.file and locate(entry.file) == locate(name):
+        same = (
+            entry
+            and entry.file
+            and (locate(entry.file), entry.series) == (locate(own.path), own.series)
+        )
+        if anatomy.cavity_fit and same:
             return to_scan
     return None
 

@@ -10,14 +10,15 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.reading import format_of, read_montage
-from nhpgrid.io.nifti import is_volume, read_header
 from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.io.volumes import is_volume
 from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_validation import validate
 from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.frame_checks import check_poles
 from nhpgrid.subject.methods.poles import Suggestion, midline_curve, suggest_poles
 from nhpgrid.subject.methods.tissues import Brain
+from nhpgrid.subject.scan_files import load_header
 from nhpgrid.subject.spec import LandmarksFile, LandmarksSpec, SubjectSpec
 
 POLES = ("tf", "fp")
@@ -107,7 +108,7 @@ def _voxels(source: SpecFile[SubjectSpec]) -> list[Floats]:
     """The affine of each image that a landmark's voxel indices may have been read from."""
     anatomy = source.spec.anatomy
     return [
-        read_header(source.locate(entry.path), entry.axes, entry.units).affine
+        load_header(source, entry).affine
         for entry in (anatomy.brain, anatomy.skull, anatomy.t1)
-        if entry and entry.path and is_volume(source.locate(entry.path))
+        if entry and entry.file and is_volume(source.locate(entry.file))
     ]

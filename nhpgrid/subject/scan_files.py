@@ -7,6 +7,7 @@ from nhpgrid.core.volume import Volume
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import VolumeHeader, read_header, read_volume
+from nhpgrid.io.volumes.formats import is_volume
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import SkullSource, Source, SubjectSpec
 
@@ -35,3 +36,19 @@ def load_ct(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:
     if entry is None or anatomy.bone_threshold is None:
         return None
     return load_volume(source, entry).transformed(anatomy.from_ct.matrix_from(Space.CT))
+
+
+def load_backdrop(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:
+    """With no CT: the image that shows most of the head, in the anatomy's space."""
+    if anatomy.skull and anatomy.skull.density:
+        return None
+    spec = source.spec.anatomy
+    for entry, to_here in (
+        (spec.t1, anatomy.from_brain_scan),
+        (spec.scalp, anatomy.from_brain_scan),
+        (spec.brain, anatomy.from_brain_scan),
+        (spec.skull, anatomy.from_ct),
+    ):
+        if entry and entry.file and is_volume(source.locate(entry.file)):
+            return load_volume(source, entry).transformed(to_here.matrix)
+    return None

@@ -68,6 +68,8 @@ CASES = {
     "doubtful": doubtful,
     "edited": edited,
     "no_site": lambda f: shell(f, layout=fixed_at(0, 0, 70)).flags,
+    "foreign": lambda f: shell(f, extra=column(6, 31, 33, 600)).flags,
+    "coarse": lambda f: shell(f, lambda way: 1.7).flags,
     "thin": lambda f: shell(f, lambda way: 1.2).flags,
     "no_thickness": no_thickness,
     "keep_out": lambda f: (

@@ -270,12 +270,15 @@ def test_a_fixed_point_may_move_about_2_mm():
     assert words(checks) == [set(), set(), {"displaced"}, {"displaced"}]
 
 
-def test_raised_is_over_twice_the_usual_height():
+def test_raised_is_over_twice_the_usual_height_or_above_all_round_it():
     heights = np.array([4, 7.9, 12])
     checks = check(head(), sites_at(WAYS[:3], RADIUS + heights))
-    margin = checks.margin("raised")
-    assert margin[0] - margin == near(heights - 4)
-    assert ["raised" in flags for flags in checks.flags] == [False, False, True]
+    above_the_vault, above_its_surroundings = (
+        f.margin for f in checks.findings if f.flag == "raised"
+    )
+    assert above_the_vault[0] - above_the_vault == near(heights - 4)
+    assert (above_the_vault < 0).tolist() == [False, False, True]
+    assert above_its_surroundings == near(1.8 - (heights - 4), 0.1)
 
 
 def test_a_site_with_no_place_has_no_site_and_no_numbers():
@@ -293,7 +296,7 @@ def test_checking_moves_nothing():
     zone = Zone("post", Ball(CENTRE + OUTER * TOP, 5), 1)
     before, skull = deepcopy(sites), subject.anatomy.skull.surface.vertices.copy()
     checks = check(subject, sites, [zone])
-    result = with_checks(sites, checks)
+    result = with_checks(sites, checks, np.zeros(3))
     assert all(checks.flags) and result.flags == checks.flags
     np.testing.assert_equal(vars(sites), vars(before))
     np.testing.assert_equal(subject.anatomy.skull.surface.vertices, skull)

@@ -40,6 +40,7 @@ def test_every_primede_mask_plans_unaided(data, tmp_path, index):
         assert (np.diff(plan.points[row][np.argsort(plan.ml[row]), 0]) > 0).all()
     assert (np.sign(plan.points[:, 0].round(3)) == np.sign(plan.ml)).all()
     assert "from where its file says" not in plan.warnings
+    assert not any(plan.flags.values())
     afids = masks[index].with_name(masks[index].name.replace(".nii.gz", "_afids.fcsv"))
     if afids.exists():
         lines = afids.read_text().splitlines()

@@ -23,6 +23,8 @@ _SHIFT_THAT_IS_NO_SITE = 0.25
 _LEAST_RISE = 0.02
 """From the brain to the site; a shorter step has no direction that can be trusted."""
 
+_INWARDS = -0.8
+"""The cosine between the rise and the brain's normal, under which the site is inside the brain."""
 _BATCH = 200
 """Points projected at a time: each takes hundreds of rays, and all are held in memory."""
 
@@ -90,7 +92,9 @@ def place_on_brain_metric(projector: Projector, layout: Layout, hole: Hole) -> P
     # A mask that reaches past the bone puts the site under its point, and the rise is inwards.
     rise = sites - on_brain
     outwards = np.where(
-        ((lengths(rise) > _LEAST_RISE * brain.size) & (dots(rise, brain_normals) > 0))[:, None],
+        ((lengths(rise) > _LEAST_RISE * brain.size) & (dots(unit(rise), brain_normals) > _INWARDS))[
+            :, None
+        ],
         unit(rise),
         brain_normals,
     )

@@ -24,12 +24,12 @@ _DIP = 0.1
 """A fall this deep behind a peak is marrow or a gap, and not noise."""
 _FAINT_LAYER = 0.68
 """Of the bone beneath. An outer table is denser than this, unless it is thinner than the blur."""
-_WIDE_LAYER = 2.0
+_WIDE_LAYER = 1.2
 """Times the usual edge: a faint layer that is wider than this is not faint because of blur."""
-_SLOW_EDGE = 1.6
-"""Times the usual edge, plus a voxel: what a slanting or a rough surface may add."""
+_SLOW_EDGE = 1.5
+"""Times the usual edge, plus half a voxel: what a slanting or a rough surface may add."""
 _STAIRS = 2.0
-"""Times the slices' excess over their pixels: a line may run that far along one stair."""
+"""Times what thick slices add to a voxel along the line, which may run along a stair."""
 _THIN_PLATE = 3.0
 """In voxels. Blur makes a thinner plate look thicker and fainter, but keeps its total density."""
 _FAINTEST_PLATE = 0.85
@@ -77,8 +77,8 @@ def read_profiles(
         first_width > _WIDE_LAYER * usual
     )
     assert skull.samples
-    stairs = _STAIRS * np.ptp(lengths(skull.samples.sample_edges(points)), axis=-1)
-    slow = shoulder - foot > _SLOW_EDGE * usual + voxel + stairs
+    stairs = _STAIRS * (voxel - lengths(skull.samples.sample_edges(points)).min(axis=-1))
+    slow = shoulder - foot > _SLOW_EDGE * usual + voxel / 2 + stairs
     layered = slow & (faint_and_wide | ~dipped.any(axis=-1))
 
     solid = (density >= peak / 2) & (depths <= bone[..., None] + step)

@@ -22,14 +22,14 @@ _BLUR_SLACK = (0.005, 0.25)
 
 _LONG_VOXEL = 0.4
 """Of the hole's diameter. Slices that much thicker than their pixels make stairs under it."""
-_WIDEST_VOXEL = 1.25
-"""Of the diameter. With larger voxels, no part of the footprint has been seen on its own."""
+_WIDEST_VOXEL = 0.9
+"""Of the diameter. With longer voxels, the bone under the hole is mixed with that beside it."""
 _FINE_VOXEL = 1 / 3
 """Of the diameter. With voxels under this, the footprint is wide enough to give its own normal."""
 _WIDE_PATCH = 1.5
 """In voxels: the radius of a patch that spans several stairs."""
-_MOST_TILT_DEGREES = 6.0
-"""Between the normals of the two. It makes the floor of a 3 mm hole 0.3 mm deeper at one side."""
+_MOST_TILT_DEGREES = 8.0
+"""Between the normals of the two. It makes the floor of a 3 mm hole 0.4 mm deeper at one side."""
 
 _RING_RADII = (0.15, 0.3)
 """In Brain.size: rings that lie round a small plate, and round a cap."""
@@ -65,6 +65,8 @@ def scan_evidence(
     slack = min(_BLUR_SLACK[0] * brain.size, _BLUR_SLACK[1])
     not_bone = np.maximum(np.nan_to_num(covered), np.nan_to_num(seen.overstated) - slack).clip(0)
     thick = np.where(layer, seen.layer_thickness, 0).max(axis=1)
+    # Long voxels blur bone into such a layer; those sites are `coarse`.
+    sharp = _edges(skull, sites).max(axis=1) <= _WIDEST_VOXEL * sites.hole.diameter
     findings = (
         share_finding(
             "foreign",
@@ -74,7 +76,7 @@ def scan_evidence(
         ),
         Finding(
             "foreign",
-            np.where(on_layer, -thick, 0),
+            np.where(on_layer & sharp, -thick, 0),
             lambda i: (
                 f"A layer {thick[i]:.1f} mm thick and less dense than bone, such as cement, lies "
                 "on it. That is not counted as bone."
@@ -100,11 +102,16 @@ def _metal_in_its_place(skull: Skull, brain: Brain, sites: PlacedSites) -> Bools
     return np.asarray(no_bone_above & (density > METAL * skull.dense_share).any(axis=1))
 
 
+def _edges(skull: Skull, sites: PlacedSites) -> Floats:
+    assert skull.samples
+    return lengths(skull.samples.sample_edges(sites.points))
+
+
 def coarse_findings(skull: Skull, sites: PlacedSites, spare: Floats) -> Iterator[Finding]:
     """`spare` is the margin of `thin`."""
     if skull.samples is None:
         return
-    diameter, edges = sites.hole.diameter, lengths(skull.samples.sample_edges(sites.points))
+    diameter, edges = sites.hole.diameter, _edges(skull, sites)
     along, longest = voxel_along(skull, sites.points, sites.normals), edges.max(axis=1)
     advice = "Scan with thinner slices."
     yield Finding(

@@ -21,13 +21,13 @@ _AUTO_THRESHOLD = 0.5
 """An edge is half-way up, however much the scanner has blurred it."""
 _LOWEST_THRESHOLD = 0.2
 """Under this, the blur counts as bone: about a voxel too much."""
-_HIGHEST_THRESHOLD = 0.85
-"""Over this, much of the vault drops out, and what is left is not its surface."""
+_HIGHEST_THRESHOLD = 0.7
+"""Over this, thin bone and parts of the outer table drop out."""
 
 _METAL = 1.6
 """Times the vault's dense bone. Only teeth and the inner ear come near it."""
-_METAL_GLOW = 5
-"""Voxels across: metal is blurred this far, so the surface there is not the bone's."""
+_GLOW = 5
+"""Voxels across: metal or a holder is blurred this far, so the surface there is not the bone's."""
 _SPECK = 0.0005
 """Of the largest piece of bone. Smaller pieces are noise, or calcified spots."""
 _STAIRS_BLUR = 0.9
@@ -70,19 +70,11 @@ def skull_from_ct(
     threshold = _auto_threshold(levels) if given is None else _checked(given, levels)
     equipment = equipment_in_ct(near, levels, brain, right)
     above = near.values > threshold
-    bone = _less_specks(
-        above & ~at_full_size(equipment.values, equipment, near)
-        if equipment.values.any()
-        else above
-    )
+    left_out = above & at_full_size(equipment.values, equipment, near)
+    bone = _less_specks(above & ~left_out)
     surface = _bone_surface(near, bone, above, threshold, levels)
-    not_bone = _at_the_edge(surface, near) | _on_metal(surface, near, levels)
-    not_bone |= (
-        Volume(ndimage.binary_dilation(equipment.values), equipment.affine).nearest_values(
-            surface.vertices, 0
-        )
-        > 0
-    )
+    metal = near.values > levels.soft + _METAL * (levels.dense - levels.soft)
+    not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(metal | left_out, near.affine))
     density = _as_bytes(near, levels, _FINEST_DENSITY * brain.size)
     skull = Skull(
         surface,
@@ -123,7 +115,7 @@ def _checked(threshold: float, levels: Levels) -> float:
             f"thicker than it is. {advice}"
         )
     if share > _HIGHEST_THRESHOLD:
-        doubt(f"The threshold {threshold:g} is so high that much of the skull drops out. {advice}")
+        doubt(f"The threshold {threshold:g} is so high that parts of the skull drop out. {advice}")
     return threshold
 
 
@@ -162,16 +154,6 @@ def _at_the_edge(surface: Surface, ct: Volume) -> Bools:
     return np.asarray(((index < -1e-3) | (index > last + 1e-3)).any(axis=1))
 
 
-def _on_metal(surface: Surface, ct: Volume, levels: Levels) -> Bools:
-    metal = ct.values > levels.soft + _METAL * (levels.dense - levels.soft)
-    if not metal.any():
-        return np.zeros(len(surface.vertices), bool)
-    first, last = bounding_box(metal)
-    box = Volume(metal, ct.affine).cropped(first - _METAL_GLOW, last + _METAL_GLOW)
-    glow = Volume(ndimage.maximum_filter(box.values, _METAL_GLOW), box.affine)
-    return glow.nearest_values(surface.vertices, 0) > 0
-
-
 def _on_faces(surface: Surface, at_vertices: Bools) -> Bools:
     return np.asarray(at_vertices[surface.faces].any(axis=1))
 
@@ -184,3 +166,16 @@ def _as_bytes(ct: Volume, levels: Levels, finest: float) -> Volume:
         share = (slab.astype(np.float32) - np.float32(levels.soft)) / np.float32(levels.contrast)
         values[index] = (SOFT_BYTE + 0.5 + BYTES_TO_BONE * share).clip(0, 255)
     return Volume(values, ct.affine)
+
+
+def _beside(surface: Surface, mask: Volume) -> Bools:
+    if not mask.values.any():
+        return np.zeros(len(surface.vertices), bool)
+    first, last = bounding_box(mask.values)
+    box = mask.cropped(first - _GLOW, last + _GLOW)
+    return (
+        Volume(ndimage.maximum_filter(box.values, _GLOW), box.affine).nearest_values(
+            surface.vertices, 0
+        )
+        > 0
+    )

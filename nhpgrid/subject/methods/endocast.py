@@ -23,8 +23,17 @@ _SEED_SEARCH = 0.3
 _MARGIN = 0.2
 """Open space round the grid, from which the outside is flooded."""
 
+_WIDEST_CANAL = 0.5
+"""The radius of the spinal canal is under this, even in a mouse."""
+_LONG_CANAL = 0.6
+"""An opening this far along a narrow part is a canal's end. A frontal lobe is shorter."""
+
+_OPEN_CANAL = 0.1
+"""Of a narrow part's joint with the cavity. The olfactory nerves leave by smaller openings."""
 _SOME_BONE = 0.2
 """A coarse voxel with this share of bone is a wall, so that thin plates survive resampling."""
+_SPECK = 0.001
+"""Of the largest wall. Smaller ones are noise, and would make the cavity seem narrow."""
 _BLUR_STEPS = 3
 """How far it may be from where a wall starts to show to where it is half as dense as bone."""
 _LEAST_RISE = 0.03
@@ -54,12 +63,14 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     grid = share_of(near.values > levels.faint_bone)
     covered = share_of(np.broadcast_to(True, near.values.shape)).values
     scanned = covered > 0.5
-    cavity = _cavity(grid.values < _SOME_BONE, scanned, grid.indices_of(case.centre))
+    free = ~large_parts(grid.values >= _SOME_BONE, _SPECK)
+    cavity = _cavity(free, scanned, grid.indices_of(case.centre))
     first, last = bounding_box(cavity)
     room = _BLUR_STEPS + 2
     box = tuple(slice(max(a - room, 0), b + room) for a, b in zip(first, last, strict=True))
-    bone = share_of(near.values > levels.at(0.5)).values[box]
-    cavity = _less_side_chambers(cavity[box], grid.values[box] < _SOME_BONE)
+    # What the cavity holds is never its wall, even if it is denser than half-way to bone.
+    bone = share_of(near.values > max(levels.at(0.5), levels.faint_bone)).values[box]
+    cavity = _less_canals(_less_side_chambers(cavity[box], free[box]), free[box])
     if levels.has_soft_tissue:
         # A sinus whose wall is too thin to be seen still holds air, and the brain does not.
         air = share_of(near.values < (levels.air + levels.soft) / 2).values[box]
@@ -92,6 +103,23 @@ def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
             markers = np.where(core, 1, 2 * (spaces > 0))
             return filled(watershed(-open_room, markers, mask=free | border) == 1)
     raise no_cavity()
+
+
+def _less_canals(cavity: Bools, free: Bools) -> Bools:
+    """Less the long narrow parts that are open at their far end, as the spinal canal is."""
+    radius = _WIDEST_CANAL / _STEP
+    if not (middle := depth(cavity) > radius).any():
+        return cavity
+    beyond = depth(~middle) - radius - _RIM_STEPS
+    parts, count = ndimage.label(cavity & (beyond > 0))
+    far_opening = ndimage.binary_dilation(free & ~cavity) & (
+        beyond > _LONG_CANAL / _STEP - _RIM_STEPS
+    )
+    joint, opening = (
+        np.bincount(parts[at], minlength=count + 1) for at in (beyond <= 1, far_opening)
+    )
+    is_canal = (opening > _OPEN_CANAL * joint) & (np.arange(count + 1) > 0)
+    return np.asarray(cavity & ~is_canal[parts])
 
 
 def _up_the_wall(cavity: Bools, density: Floats, bone: Floats, rise: float) -> Bools:

@@ -5,12 +5,14 @@ animal, its shape tells: it has one cross-section all along, which no part of a 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
+from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import transform_points
-from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, unit
+from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, unit, where_true
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.ct_levels import Levels
 from nhpgrid.subject.methods.tissues import Brain
@@ -29,15 +31,25 @@ _HEAD_RADIUS = 0.25
 """A ball that fits in the head, but not through the place where the head rests on a table."""
 _SIZE_PER_RADIUS = 1.6
 """With no brain known: its size, roughly, from the largest ball in the head."""
+_LONGER_THAN_AN_EAR = 0.9
+"""No thin part of a head is this long. An ear that is pressed to a holder goes with it."""
+_OFF_THE_SKIN = 0.1
+"""Nearer to the round part of the head, the cheeks and the ears join all pieces into one."""
 _WIDE = 0.7
 """A piece that is this wide in two directions is a sheet. A narrower one is a rod or a lump."""
-_LEAST_PIECE = 0.2
+_LEAST_PIECE = 0.1
 """A shorter piece is too small to judge, and too small to hold a head."""
 
+_DENSE = 0.2
+"""Of the way from soft tissue to bone: the lowest sensible threshold would take this for bone."""
+_INNER = (slice(2, -2),) * 3
+"""The grid less its empty rim, at which every piece would seem to end."""
+_STAIRS_BLUR = 0.7
+"""In steps: enough that a slanting sheet does not seem to face along the grid's axes."""
 _SOME = 0.05
 """Of a coarse voxel: enough for a thin sheet to stay in one piece."""
-_EMBEDDED = 0.5
-"""Of a piece's voxels. With more inside the body, it is a jaw or a vertebra."""
+_EMBEDDED = 0.6
+"""Of what is round a piece. With more of it in the body, it is a jaw or a vertebra."""
 _EXTRUDED = 0.07
 """The share of a surface that faces along its best axis. It is 1/3 for a ball, 0 for a tube."""
 _ACROSS_THE_HEAD = 0.8
@@ -52,14 +64,18 @@ class Pieces:
 
     labels: Ints
     grid: Volume
-    """The share of each voxel that is matter."""
-    size: float
+    """The share of each voxel that the pieces are made of."""
 
-    def grounded(self) -> list[int]:
-        """Those that run out of the grid, and so may rest on something."""
-        outer = np.ones(self.labels.shape, bool)
-        outer[3:-3, 3:-3, 3:-3] = False
-        return [int(label) for label in np.unique(self.labels[outer]) if label]
+    def grounded(self, matter: Volume) -> list[int]:
+        """Those that reach a face of the full-size mask, and so may rest on something."""
+        labels, reached = Volume(self.labels, self.grid.affine), set()
+        for axis, count in enumerate(matter.values.shape):
+            for end in (0, count - 1):
+                index = np.insert(np.argwhere(matter.values.take(end, axis)), axis, end, axis=1)
+                reached |= set(
+                    labels.nearest_values(transform_points(matter.affine, 1.0 * index), 0)
+                )
+        return sorted(int(label) for label in reached if label)
 
     def shape_of(self, label: int) -> tuple[Floats, Floats, Floats]:
         """Its middle, its widths along its own axes from the longest, and the longest axis."""
@@ -69,17 +85,16 @@ class Pieces:
         return points.mean(axis=0), np.ptp(offsets @ axes.T, axis=0), axes[0]
 
     def is_extruded(self, label: int) -> bool:
-        # Away from the grid's faces, where every piece seems to end.
-        inner = (slice(4, -4),) * 3
-        where = ndimage.binary_dilation(self.labels == label)[inner]
-        slopes = np.stack(
-            [
-                slope[inner][where]
-                for slope in np.gradient(ndimage.gaussian_filter(self.grid.values, 0.7))
-            ]
-        )
+        where = self.labels[_INNER] == label
+        slopes = np.stack([slope[where] for slope in self._slopes])
         spread = np.linalg.eigvalsh(slopes @ slopes.T)
-        return bool(spread[0] <= _EXTRUDED * spread.sum())
+        return bool(where.sum() > _LEAST_PIECE / STEP and spread[0] <= _EXTRUDED * spread.sum())
+
+    @cached_property
+    def _slopes(self) -> tuple[Floats, ...]:
+        return np.gradient(
+            ndimage.gaussian_filter(self.grid.values[_INNER], _STAIRS_BLUR, mode="nearest")
+        )
 
 
 def _coarse(mask: Bools, like: Volume, size: float) -> Volume:
@@ -109,24 +124,26 @@ def at_full_size(mask: Bools, grid: Volume, like: Volume) -> Bools:
 def equipment_in_ct(ct: Volume, levels: Levels, brain: Brain, right: Floats) -> Volume:
     """A coarse mask of it. `right` is across the head. A head post is not equipment."""
     size = brain.size
-    dense = _coarse(ct.values > levels.at(0.2), ct, size)
+    solid = ct.values > levels.at(_DENSE)
+    dense = _coarse(solid, ct, size)
     points = transform_points(
         dense.affine, np.moveaxis(np.indices(dense.values.shape, float), 0, -1)
     )
     height = _height_above(brain, points) / size
     matter, body = dense, np.zeros(height.shape, bool)
     if levels.has_soft_tissue:
-        matter = _coarse(ct.values > (levels.air + levels.soft) / 2, ct, size)
+        solid = ct.values > (levels.air + levels.soft) / 2
+        matter = _coarse(solid, ct, size)
         body = _body_of((matter.values > 0.5) | (height < 0), _BODY_RADIUS / STEP)
     bony = dense.values > _SOME
     loose = (bony | ((matter.values > _SOME) & ~ndimage.binary_dilation(body))) & (
         height > _NEAR_BRAIN
     )
-    pieces = Pieces(ndimage.label(loose, np.ones((3, 3, 3)))[0], matter, size)
+    pieces = Pieces(ndimage.label(loose, np.ones((3, 3, 3)))[0], dense)
     joined = ndimage.label(bony)[0]
     on_skull = np.isin(joined, joined[bony & (height < _ON_BRAIN)])
     found = np.zeros(height.shape, bool)
-    for label in pieces.grounded():
+    for label in pieces.grounded(Volume(solid, ct.affine)):
         own = pieces.labels == label
         middle, widths, axis = pieces.shape_of(label)
         if widths[0] < _LEAST_PIECE * size or not bony[own].any():
@@ -136,8 +153,10 @@ def equipment_in_ct(ct: Volume, levels: Levels, brain: Brain, right: Floats) -> 
             and abs(axis @ unit(middle - brain.centre)) > _AIMS_AT_BRAIN
             and abs(axis @ right) < _ACROSS_THE_HEAD
         )
-        apart = not on_skull[own].any() and body[own].mean() < _EMBEDDED
-        if not is_post and (apart or pieces.is_extruded(label)):
+        round_it = (ndimage.maximum_filter(own, 5) & ~own)[_INNER]
+        if is_post or body[_INNER][round_it].sum() > _EMBEDDED * round_it.sum():
+            continue
+        if not on_skull[own].any() or pieces.is_extruded(label):
             found |= own
     return Volume(_with_their_ends(found, loose, bony, height, ct, dense), dense.affine)
 
@@ -146,8 +165,6 @@ def _with_their_ends(
     found: Bools, loose: Bools, bony: Bools, height: Floats, ct: Volume, grid: Volume
 ) -> Bools:
     """Near the brain, equipment goes on as far as the faintest link between it and the skull."""
-    from skimage.segmentation import watershed
-
     if not found.any():
         return found
     markers = np.where(found, 2, bony & ((height < _ON_BRAIN) | loose)).astype(np.int32)
@@ -164,8 +181,11 @@ def _height_above(brain: Brain, points: Floats) -> Floats:
     return np.asarray(lengths(offsets) - np.where(np.isfinite(reach), reach, 0))
 
 
-def equipment_round_head(head: Volume) -> Bools:
-    """For each voxel of a mask of all that is not air, whether it is equipment."""
+def equipment_round_head(head: Volume, dense: Bools) -> Bools:
+    """For each voxel of a mask of all that is not air, whether it is equipment.
+
+    Where it presses on the skin, only its being `dense`, and not like flesh, tells it apart.
+    """
     rough = resampled(head, head.extent / 60, margin=head.extent / 60)
     inscribed = float(depth(filled(rough.values > 0.5)).max() * rough.voxel_size[0])
     size = max(_SIZE_PER_RADIUS * inscribed, head.extent / 5)
@@ -173,10 +193,24 @@ def equipment_round_head(head: Volume) -> Bools:
     body = _body_of(filled(grid.values > 0.5), _HEAD_RADIUS / STEP)
     if not body.any():
         return np.zeros(head.values.shape, bool)
-    loose = (grid.values > _SOME) & ~ndimage.binary_dilation(body)
-    pieces = Pieces(ndimage.label(loose, np.ones((3, 3, 3)))[0], grid, size)
-    found = np.zeros(body.shape, bool)
-    for label in pieces.grounded():
-        if pieces.shape_of(label)[1][0] >= _LEAST_PIECE * size and pieces.is_extruded(label):
-            found |= pieces.labels == label
-    return at_full_size(ndimage.maximum_filter(found, 3) & ~body, grid, head)
+    matter, hard = grid.values > _SOME, _coarse(dense, head, size).values
+    loose = matter & ~ndimage.binary_dilation(body, iterations=round(_OFF_THE_SKIN / STEP))
+    pieces = Pieces(ndimage.label(loose, np.ones((3, 3, 3)))[0], grid)
+    found, grounded = np.zeros(body.shape, bool), pieces.grounded(head)
+    for label in where_true(np.bincount(pieces.labels.ravel()) > _LEAST_PIECE / STEP)[1:]:
+        own, length = pieces.labels == label, pieces.shape_of(label)[1][0] / size
+        # A nose that the scan cuts off has one cross-section too, but is short and mostly flesh.
+        no_nose = length > _LONGER_THAN_AN_EAR / 2 or hard[own].sum() > grid.values[own].sum() / 2
+        holds = no_nose and label in grounded and pieces.is_extruded(label)
+        if holds or length > _LONGER_THAN_AN_EAR:
+            found |= own
+    if not found.any():
+        return np.zeros(head.values.shape, bool)
+    basins = watershed(-depth(matter), np.where(found, 2, body | loose), mask=matter | body)
+    found = basins == 2
+    sure = at_full_size(ndimage.maximum_filter(found, 3) & (basins != 1), grid, head)
+    beside = at_full_size(
+        ndimage.binary_dilation(found, iterations=round(_HEAD_RADIUS / STEP)), grid, head
+    )
+    pressed = ndimage.binary_propagation(sure & dense, mask=dense & beside)
+    return np.asarray(sure | ndimage.binary_dilation(pressed))

@@ -42,6 +42,8 @@ _VAULT_SINE = -0.1
 """Directions from the brain's centre above this reach the vault, and not the skull's base."""
 _WALL_DEPTHS = np.linspace(-0.03, 0.1, 14)
 """In Brain.size, outwards from the cavity: where its wall must be."""
+_AT_THE_END = 0.04
+"""In Brain.size: a cavity that comes this near to the end of the scan may go on beyond it."""
 _FAINT_WALL = 0.2
 """Of the vault's usual density."""
 _LEAST_WALLED = 0.8
@@ -83,12 +85,10 @@ def is_in_another_pose(bearing: Bearing) -> bool:
 
 def describe_pose(bearing: Bearing) -> str:
     nose, top = (_DIRECTION_WORDS[_letter(axis)] for axis in bearing.levelling[1:3, :3])
-    usual = {
-        ("backwards", "up"): " DICOM's LPS axes give this, and most meshes are saved in them.",
-    }.get(
-        (nose, top), " A scan in the sphinx position gives this." if nose in ("up", "down") else ""
-    )
-    return f"By its shape, the head lies with its nose pointing {nose} and its top pointing {top}.{usual}"
+    lies = f"By its shape, the head lies with its nose pointing {nose} and its top pointing {top}."
+    if (nose, top) == ("backwards", "up"):
+        return f"{lies} DICOM's LPS axes give this, and most meshes are saved in them."
+    return f"{lies} A scan in the sphinx position gives this." if nose in ("up", "down") else lies
 
 
 def fixing_axes(bearing: Bearing, axes: str | None) -> str:
@@ -138,7 +138,7 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
     depths = _WALL_DEPTHS * brain.size
     density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
     bony = density > _FAINT_WALL
-    walled, unseen = bony.any(axis=0), np.isnan(density).any(axis=0)
+    walled, unseen = bony.any(axis=0), np.isnan(density[_WALL_DEPTHS < _AT_THE_END]).any(axis=0)
     cut = unseen & ~(density > 0.5).any(axis=0)
     if is_endocast and cut.mean() > _MOST_CUT:
         doubt(

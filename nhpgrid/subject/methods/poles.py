@@ -13,6 +13,8 @@ from nhpgrid.subject.methods.levelling import HEMISPHERE_OFFSET, forward_axis, s
 from nhpgrid.subject.methods.tissues import Brain
 
 # In units of Brain.size.
+_AT_THE_BACK = 0.7
+"""Of the way from the centre to the back. A ray that ends sooner has met the underside."""
 _CAP = 0.01
 """A pole is the middle of this much of an outline's end, as its foremost point jumps with noise."""
 _TIP_HEIGHT_TOLERANCE = 0.12
@@ -77,6 +79,10 @@ def suggest_poles(brain: Brain) -> Suggestion:
     ):
         doubts["tf"] = "the groove beneath the occipital lobes does not reach the midline"
 
+    reach = brain.surface.scene.cast(centre, rays[: groove + 1]).distance
+    if (at_the_back := np.flatnonzero(reach >= _AT_THE_BACK * reach.max()))[-1] != groove:
+        doubts["tf"] = "the usual place for it is on the underside of this brain"
+        groove = int(at_the_back[-1])
     aims = np.array([rays[groove], unit(tip - centre)])
     points = centre + brain.surface.scene.cast(centre, aims).distance[:, None] * aims
     if not np.isfinite(points).all():

@@ -22,6 +22,10 @@ from nhpgrid.subject.methods.voxels import (
 
 _LARGE_PART = 0.02
 """Of the largest part. In an MRI, dark bone may part the scalp from the brain: both are large."""
+_DENSER_THAN_FLESH = 0.5
+"""Of the way from the skin's level to flesh, beyond flesh: 300 HU in a CT."""
+_FLESH_PERCENTILE = 30
+"""Of what is not air. Bone and equipment are above it, even if they outweigh the flesh."""
 _MOST_STEPS = 150
 """Along the head's longest side: 1.5 mm on a person, and finer than the skin is known."""
 _SEALING_STEPS = 2
@@ -43,7 +47,14 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Scalp:
             f"{image.values.min():g} to {image.values.max():g}.",
             "Set `threshold` between air and skin.",
         )
-    animal = above & ~equipment_round_head(Volume(above, image.affine))
+    sample = sample_of(image)
+    flesh = (
+        float(np.percentile(sample[sample > level], _FLESH_PERCENTILE))
+        if (sample > level).any()
+        else level
+    )
+    dense = image.values > flesh + _DENSER_THAN_FLESH * (flesh - level)
+    animal = above & ~equipment_round_head(Volume(above, image.affine), dense)
     kept = large_parts(animal if animal.any() else above, _LARGE_PART)
     first, last = bounding_box(kept)
     head = Volume(occupancy(image.values, level, kept), image.affine).cropped(first - 2, last + 2)
@@ -83,6 +94,10 @@ def _cut_faces(surface: Surface, head: Volume, within: float) -> Bools:
 
 
 def _air_level(image: Volume) -> float:
-    """Half-way from air to skin. The head's denser half is clipped, as it holds the bone."""
+    """Half-way from air to skin. What is denser than flesh is clipped first."""
     sample = sample_of(image).ravel()
-    return float(sample[0]) if np.ptp(sample) == 0 else two_class_level(sample, clip_percentile=50)
+    return (
+        float(sample[0])
+        if np.ptp(sample) == 0
+        else two_class_level(sample, clip_percentile=_FLESH_PERCENTILE)
+    )

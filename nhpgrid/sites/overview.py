@@ -1,0 +1,113 @@
+"""Three slices of the scan with all that was found in it, so that a wrong head is seen at once."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from nhpgrid.core.section import section_segments
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import TINY, UP, Floats
+from nhpgrid.core.volume import Volume
+from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
+from nhpgrid.pages.style import VERMILLION, panel, scale_bar, styled
+from nhpgrid.sites.methods.site_plan import SitePlan
+from nhpgrid.subject.methods.tissues import Skull
+
+_PIXELS = 320
+_BRAIN, _BONE, _SKIN, _LEFT_OUT, _SITE = "#ff7fb0", "#ffd84d", "#7fe0c0", "#b07cff", "#4db8ff"
+_WINDOW = (-0.45, 1.25)
+"""From black to white, as shares of the way from soft tissue to bone."""
+_ROOM = 0.78
+"""Half a picture's side, in lengths of the head: enough to show a holder beside it."""
+_NEAR_THE_SLICE = 0.08
+"""In lengths of the head. Sites that are farther from a slice are drawn as faint rings."""
+
+
+@styled()
+def overview_figure(plan: SitePlan, scan: Volume | None) -> Figure:
+    """`scan` is in the plan's frame, and is shown if the skull did not come from a CT."""
+    anatomy, upright = plan.subject.anatomy, plan.subject.upright
+    core = anatomy.brain.surface if anatomy.brain else anatomy.scalp
+    assert core
+    points = upright.points(core.vertices)
+    low, high = points.min(axis=0), points.max(axis=0)
+    middle = upright.inverse.points((low + high) / 2 * [0, 1, 1] + 0.12 * (high - low) * UP)
+    length, figure = float((high - low).max()), Figure((12, 4.5))
+    for place, view in enumerate((RIGHT_SIDE, BEHIND, TOP)):
+        axes = panel(figure, place, (0, 0.09, 1, 0.9))
+        _draw_slice(axes, plan, scan, middle, view.axes @ upright.rotation, length)
+        for x, word, side in ((0.025, view.sides[0], "left"), (0.975, view.sides[1], "right")):
+            axes.text(
+                x,
+                0.98,
+                word,
+                transform=axes.transAxes,
+                ha=side,
+                va="top",
+                color="white",
+                weight="bold",
+            )
+        axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color="white")
+        scale_bar(axes, colour="white")
+    figure.legend(handles=_key(plan), loc="lower center", ncols=6)
+    return figure
+
+
+def _draw_slice(
+    axes: Axes, plan: SitePlan, scan: Volume | None, middle: Floats, basis: Floats, length: float
+) -> None:
+    anatomy, half = plan.subject.anatomy, _ROOM * length
+    steps = np.linspace(-half, half, _PIXELS)
+    points = middle + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
+    picture = np.repeat(_shades(anatomy.skull, scan, points)[..., None], 3, axis=-1)
+    if anatomy.skull and anatomy.skull.equipment:
+        left_out = anatomy.skull.equipment.nearest_values(points, 0) > 0
+        picture[left_out] = (picture[left_out] + to_rgb(_LEFT_OUT)) / 2
+    axes.imshow(picture, extent=(-half, half, -half, half), origin="lower", interpolation="none")
+    axes.set_autoscale_on(False)
+    for surface, colour, _ in _outlines(plan):
+        lines = (section_segments(surface, middle, basis[2])[0] - middle) @ basis[:2].T
+        broken = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+        axes.plot(*broken.T, color=colour, lw=0.7)
+    flags, sites = plan.flags, (plan.sites.points - middle) @ basis.T
+    flagged = np.array([name in flags for name in plan.sites.names])
+    near = np.abs(sites[:, 2]) < _NEAR_THE_SLICE * length
+    for chosen, marker, colour in ((~flagged, "o", _SITE), (flagged, "D", VERMILLION)):
+        axes.plot(*sites[chosen & near, :2].T, marker, color=colour, mec="white", mew=0.5, ms=5)
+        axes.plot(*sites[chosen & ~near, :2].T, marker, mfc="none", mec=colour, alpha=0.55, ms=3.5)
+
+
+def _shades(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
+    if skull and skull.density:
+        values, (black, white) = skull.bone_share(points), _WINDOW
+    elif scan:
+        values = scan.interpolated(points, np.nan)
+        black, white = np.nanpercentile(values, [1, 99.5]) if np.isfinite(values).any() else (0, 1)
+    else:
+        return np.full(points.shape[:2], 0.12)
+    return np.asarray(np.nan_to_num((values - black) / max(white - black, TINY)).clip(0, 1) * 0.85)
+
+
+def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
+    anatomy = plan.subject.anatomy
+    parts = (
+        (anatomy.skull and anatomy.skull.surface, _BONE, "bone"),
+        (anatomy.scalp, _SKIN, "scalp"),
+        (anatomy.brain and anatomy.brain.surface, _BRAIN, "brain"),
+    )
+    return [(surface, colour, name) for surface, colour, name in parts if surface]
+
+
+def _key(plan: SitePlan) -> list[Line2D | Patch]:
+    skull = plan.subject.anatomy.skull
+    key: list[Line2D | Patch] = [
+        Line2D([], [], color=colour, lw=2, label=name) for _, colour, name in _outlines(plan)
+    ]
+    if skull and skull.equipment and skull.equipment.values.any():
+        key.append(Patch(color=_LEFT_OUT, label="left out: not the animal"))
+    for marker, colour, name in (("o", _SITE, "site"), ("D", VERMILLION, "flagged site")):
+        key.append(Line2D([], [], ls="", marker=marker, color=colour, label=name))
+    return key
