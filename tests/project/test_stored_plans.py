@@ -129,7 +129,7 @@ def test_rounded_deleted_and_reordered_rows_are_not_edited(folder, cli):
 
 def test_a_flag_that_was_deleted_comes_back(tmp_path, cli):
     plan = planned(tmp_path, example_spec(), electrode={"hole_depth": 2.2})
-    thin = next(name for name, flags in plan.flags.items() if flags)
+    thin = next(name for name, flags in plan.flags.items() if "thin" in flags)
     rewritten(plan.folder / "positions.txt", lambda rows: rows[thin].update(flags="ok"))
     assert by_name(cli("stereotax", plan.folder).rows)[thin]["flags"].startswith("edited,thin")
 

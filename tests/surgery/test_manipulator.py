@@ -154,8 +154,8 @@ def test_plan_writes_the_same_settings_and_flags_travel_with_them(tmp_path, cli)
     rows = cli("stereotax", plan.folder / "positions.txt").rows
     assert rows == read_tsv(plan.folder / "stereotax.tsv")
     assert (
-        {row["name"] for row in rows if row["flags"] == "thin"}
-        == {n for n, f in plan.flags.items() if f}
+        {row["name"] for row in rows if "thin" in row["flags"]}
+        == {n for n, f in plan.flags.items() if "thin" in f}
         != set()
     )
 

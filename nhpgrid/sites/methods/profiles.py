@@ -120,7 +120,9 @@ def _usual_edge(skull: Skull, brain: Brain) -> float:
     found = np.isfinite(heights)
     if not found.any():
         return float(np.inf)
-    density = _own_density(skull, brain, (origins + heights[:, None] * rays)[found], rays[found])
+    density = _own_density(
+        skull, brain, origins[found] + heights[found, None] * rays[found], rays[found]
+    )
     peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
     foot, shoulder = ((density >= share * peak).argmax(axis=-1) for share in (_FOOT, _SHOULDER))
     # The sharpest quarter, as a cap may cover most of the vault.

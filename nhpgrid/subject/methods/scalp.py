@@ -96,8 +96,11 @@ def _cut_faces(surface: Surface, head: Volume, within: float) -> Bools:
 def _air_level(image: Volume) -> float:
     """Half-way from air to skin. What is denser than flesh is clipped first."""
     sample = sample_of(image).ravel()
-    return (
-        float(sample[0])
-        if np.ptp(sample) == 0
-        else two_class_level(sample, clip_percentile=_FLESH_PERCENTILE)
+    if np.ptp(sample) == 0:
+        return float(sample[0])
+    level = two_class_level(sample, clip_percentile=50)
+    air, flesh = (
+        np.median(sample[sample <= level]),
+        np.percentile(sample[sample > level], _FLESH_PERCENTILE),
     )
+    return min(level, float(air + flesh) / 2)
