@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import transform_points
-from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, unit, where_true
+from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, sphere_directions, unit, where_true
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.ct_levels import Levels
 from nhpgrid.subject.methods.tissues import Brain
@@ -46,6 +46,8 @@ _INNER = (slice(2, -2),) * 3
 """The grid less its empty rim, at which every piece would seem to end."""
 _STAIRS_BLUR = 0.7
 """In steps: enough that a slanting sheet does not seem to face along the grid's axes."""
+_SURROUNDING = 0.45
+"""Of all directions. In an MRI, dark bone parts the scalp from the brain; a cradle hides less."""
 _SOME = 0.05
 """Of a coarse voxel: enough for a thin sheet to stay in one piece."""
 _EMBEDDED = 0.6
@@ -202,7 +204,7 @@ def equipment_round_head(head: Volume, dense: Bools) -> Bools:
         # A nose that the scan cuts off has one cross-section too, but is short and mostly flesh.
         no_nose = length > _LONGER_THAN_AN_EAR / 2 or hard[own].sum() > grid.values[own].sum() / 2
         holds = no_nose and label in grounded and pieces.is_extruded(label)
-        if holds or length > _LONGER_THAN_AN_EAR:
+        if holds or (length > _LONGER_THAN_AN_EAR and not _surrounds(own, body)):
             found |= own
     if not found.any():
         return np.zeros(head.values.shape, bool)
@@ -214,3 +216,10 @@ def equipment_round_head(head: Volume, dense: Bools) -> Bools:
     )
     pressed = ndimage.binary_propagation(sure & dense, mask=dense & beside)
     return np.asarray(sure | ndimage.binary_dilation(pressed))
+
+
+def _surrounds(piece: Bools, body: Bools) -> bool:
+    rays, middle = sphere_directions(200), np.argwhere(body).mean(axis=0)
+    along = middle + np.arange(max(piece.shape))[:, None, None] * rays
+    hit = Volume(piece, np.eye(4)).nearest_values(along, 0).any(axis=0)
+    return bool(hit.mean() > _SURROUNDING)

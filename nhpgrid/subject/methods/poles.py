@@ -84,9 +84,10 @@ def suggest_poles(brain: Brain) -> Suggestion:
         doubts["tf"] = "the usual place for it is on the underside of this brain"
         groove = int(at_the_back[-1])
     aims = np.array([rays[groove], unit(tip - centre)])
-    points = centre + brain.surface.scene.cast(centre, aims).distance[:, None] * aims
-    if not np.isfinite(points).all():
+    distance = brain.surface.scene.cast(centre, aims).distance
+    if not np.isfinite(distance).all():
         raise NhpgridError("Its shape gives no TF and FP.", "Pick them with `nhpgrid landmarks`.")
+    points = centre + distance[:, None] * aims
     return Suggestion({"tf": points[0], "fp": points[1]}, doubts)
 
 
