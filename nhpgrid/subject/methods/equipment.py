@@ -192,10 +192,13 @@ def equipment_round_head(head: Volume, dense: Bools) -> Bools:
     inscribed = float(depth(filled(rough.values > 0.5)).max() * rough.voxel_size[0])
     size = max(_SIZE_PER_RADIUS * inscribed, head.extent / 5)
     grid = _coarse(head.values, head, size)
-    body = _body_of(filled(grid.values > 0.5), _HEAD_RADIUS / STEP)
+    hard = _coarse(dense, head, size).values
+    # In an MRI the skull is a dark gap, which must not part the scalp from the rest.
+    flesh = ndimage.binary_closing(grid.values - hard > 0.5, np.ones((3, 3, 3)))
+    body = _body_of(filled(flesh | (grid.values > 0.5)), _HEAD_RADIUS / STEP)
     if not body.any():
         return np.zeros(head.values.shape, bool)
-    matter, hard = grid.values > _SOME, _coarse(dense, head, size).values
+    matter = grid.values > _SOME
     loose = matter & ~ndimage.binary_dilation(body, iterations=round(_OFF_THE_SKIN / STEP))
     pieces = Pieces(ndimage.label(loose, np.ones((3, 3, 3)))[0], grid)
     found, grounded = np.zeros(body.shape, bool), pieces.grounded(head)
