@@ -9,14 +9,14 @@ import yaml
 from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.limits import MAX_COORDINATE_MM
-from nhpgrid.core.vectors import UP, Floats
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import write_file
 from nhpgrid.surgery.methods.calibration import Calibration, Touches, fit_arm
-from nhpgrid.surgery.methods.rig import INDEXES, Arm
+from nhpgrid.surgery.methods.rig import HOLDERS, INDEXES, RIGHT_ANGLE, STRAIGHT, Arm
 from nhpgrid.surgery.rig_choice import read_rig
-from nhpgrid.surgery.rigs import build_arm
-from nhpgrid.surgery.spec import RigFile
+from nhpgrid.surgery.rigs import build_arm, tip_from_holder
+from nhpgrid.surgery.spec import RigFile, RightAngle
 from nhpgrid.surgery.touch_files import Readings, read_readings
 
 
@@ -54,13 +54,16 @@ def calibrate(
         for side in sorted(set(readings.arms)):
             rows = [row for row, name in enumerate(readings.arms) if name == side]
             fit = fit_arm(_touches(readings, rows, build_arm(base, side)))
-            arms[side] = (arms.get(side) or {}) | {"calibration": _section(fit, base)}
+            arms[side] = (arms.get(side) or {}) | {"calibration": _section(fit, base, side)}
             residuals |= {
                 readings.lines[r]: float(miss) for r, miss in zip(rows, fit.residuals, strict=True)
             }
             summary.append(_describe(side, fit))
             for index in set(INDEXES) - set(fit.tilt_errors):
                 warn(f"The {side} arm was not touched with index {index}, so it will not use it.")
+        if RIGHT_ANGLE in readings.holders:
+            bent = (base.right_angle or RightAngle()).model_dump()
+            content |= {"holders": list(HOLDERS), "right_angle": bent}
         lengths = {"holder_length": base.holder_length, "tool_length": base.tool_length}
         content = (
             {"version": 1, "preset": base.preset} | lengths | content | {"readings": "absolute"}
@@ -85,17 +88,23 @@ def _touches(readings: Readings, rows: list[int], arm: Arm) -> Touches:
         tilt,
         np.column_stack(drives),
         readings.points[rows],
+        [readings.holders[row] for row in rows],
         [readings.lines[r] for r in rows],
     )
 
 
-def _section(fit: Calibration, base: RigFile) -> dict[str, object]:
+def _section(fit: Calibration, base: RigFile, side: str) -> dict[str, object]:
     def listed(point: Floats) -> object:
         return (point.round(3) + 0.0).tolist()
 
     return {
         "pivot": listed(fit.geometry.pivot),
-        "holder": listed(fit.geometry.tip + (base.holder_length + base.tool_length) * UP),
+        **{
+            "holder" if name == STRAIGHT else "right_angle": listed(
+                tip - tip_from_holder(base, side, name)
+            )
+            for name, tip in fit.geometry.tips.items()
+        },
         "swivel_error": round(fit.swivel_error, 4),
         "tilt_error": {index: round(error, 4) for index, error in fit.tilt_errors.items()},
     }

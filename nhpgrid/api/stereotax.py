@@ -7,11 +7,13 @@ from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
+from nhpgrid.project.stored_head import stored_surroundings, stored_touch_points
 from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.methods.solver import Setting
+from nhpgrid.surgery.methods.touch_points import TouchPoint
 from nhpgrid.surgery.rig_choice import with_options
 from nhpgrid.surgery.rigs import build_rig
-from nhpgrid.surgery.settings import COLUMNS, Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
 
 
 @dataclass(frozen=True)
@@ -33,32 +35,57 @@ def stereotax_settings(
     arm: str | None = None,
     reference: tuple[float, float, float] | None = None,
     max_angle_error: float | None = None,
+    method: str = "aim",
+    touch_origin: tuple[float, float, float] | None = None,
 ) -> StereotaxResult:
-    """Manipulator settings for a normal approach to each site.
+    """Manipulator settings that aim along each normal or, with `method="mark"`, mark each site.
 
-    `rig` is a rig file or a preset's name; the last three arguments overrule it. For a plan's
+    `rig` is a rig file or a preset's name; `arm`, `reference`, `max_angle_error` and
+    `touch_origin` overrule it. For a plan's
     positions, `rig` and `touched` are by default the plan's own. `out` is a
     table (.tsv, .txt, .csv) or a surgery sheet (.pdf, .html).
     """
     with working_on(positions) as warnings:
-        stored = read_stored_plan(positions_file(Path(positions)))
+        if method.lower() not in ("aim", "mark"):
+            raise NhpgridError(f"There is no method '{method}'.", "Use --method aim or mark.")
+        stored = read_stored_plan(table := positions_file(Path(positions)))
         sites = stored.positions
-        choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error)
-        correction = stored.correction if touched is None else read_correction(Path(touched), sites)
-        surgery = plan_surgery(sites, build_rig(choice.settings, choice.source), correction)
+        choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error, touch_origin)
+        arms = build_rig(choice.settings, choice.source)
+        if touched is None and touch_origin is not None:
+            raise NhpgridError("--touch-origin is for touched points.", "Give them with --touched.")
+        correction = (
+            stored.correction if touched is None else read_correction(Path(touched), sites, arms)
+        )
+        around = stored_surroundings(stored, table.parent)
+        surgery = plan_surgery(
+            sites, arms, correction, around, "mark" if method.lower() == "mark" else "aim"
+        )
         if out is not None:
             refuse_to_overwrite(Path(out), positions, rig, touched)
             subject = sites.subject or Path(positions).stem
-            write_file(Path(out), _content(Path(out), surgery, subject, warnings))
+            write_file(
+                Path(out),
+                _content(Path(out), surgery, subject, warnings, stored_touch_points(stored)),
+            )
     return StereotaxResult(
-        surgery.settings, [list(COLUMNS), *surgery.rows], tuple(surgery.summary()), tuple(warnings)
+        surgery.settings,
+        [list(surgery.columns), *surgery.rows],
+        tuple(surgery.summary()),
+        tuple(warnings),
     )
 
 
-def _content(path: Path, surgery: Surgery, subject: str, warnings: list[str]) -> str | bytes:
+def _content(
+    path: Path,
+    surgery: Surgery,
+    subject: str,
+    warnings: list[str],
+    to_touch: tuple[TouchPoint, ...],
+) -> str | bytes:
     suffix = path.suffix.lower()
     if suffix in (".tsv", ".txt", ".csv", ""):
-        return (csv_text if suffix == ".csv" else tsv_text)(COLUMNS, surgery.rows)
+        return (csv_text if suffix == ".csv" else tsv_text)(surgery.columns, surgery.rows)
     if suffix not in (".pdf", ".html", ".htm"):
         raise NhpgridError(
             f"nhpgrid writes no {suffix} here.", "Use .tsv, .csv, .pdf or .html.", path
@@ -67,5 +94,5 @@ def _content(path: Path, surgery: Surgery, subject: str, warnings: list[str]) ->
     from nhpgrid.surgery.sheet_pdf import sheet_pdf
 
     return (sheet_pdf if suffix == ".pdf" else sheet_page)(
-        surgery, compose_sheet(surgery, subject, warnings)
+        compose_sheet(surgery, subject, warnings, to_touch)
     )

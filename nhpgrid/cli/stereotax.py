@@ -44,6 +44,20 @@ def command(
             shown_as="DEG", help="Let sites share a setting that is this far off their normals."
         ),
     ] = None,
+    method: Annotated[
+        str,
+        option(
+            shown_as="NAME",
+            help="aim (the default): a set-up for each site, along its normal. mark: mark all "
+            "the sites from a few set-ups, then drill on the marks.",
+        ),
+    ] = "aim",
+    touch_origin: Annotated[
+        tuple[float, float, float] | None,
+        option(
+            shown_as="X Y Z", help="Where the arm was zeroed for --touched. Default: ear-bar zero."
+        ),
+    ] = None,
     strict: options.Strict = False,
 ) -> None:
     """Give the manipulator's settings for each electrode.
@@ -53,7 +67,7 @@ def command(
     """
     result = nhpgrid.stereotax_settings(
         positions, rig=rig, touched=touched, out=out, arm=arm, reference=reference,
-        max_angle_error=max_angle_error,
+        max_angle_error=max_angle_error, method=method, touch_origin=touch_origin,
     )  # fmt: skip
     warn(result.warnings)
     if out is None:

@@ -28,6 +28,10 @@ class Surface:
         """(3, m): the faces by column, which is quicker to look up."""
         return np.ascontiguousarray(self.faces.T, dtype=np.intp)
 
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+
     def transformed(self, matrix: Floats) -> "Surface":
         mirrors = np.linalg.det(matrix[:3, :3]) < 0
         faces = self.faces[:, ::-1] if mirrors else self.faces

@@ -23,7 +23,10 @@ electrode:
 #   - name: head post
 #     cylinder: {start: [0, 24, 40], end: [0, 24, 70], radius: 4}
 #     clearance: 1
-# stereotax: rig.yaml     # a Kopf 1460 if left out
+
+# The manipulator: a Kopf 1460, or `path: rig.yaml` for your own rig file.
+stereotax:
+  holders: [straight, right-angle]    # list only those that you have
 """
 
 BLANK = (

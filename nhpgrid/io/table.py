@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.rows import Row, is_missing, is_number, read_rows
 from nhpgrid.io.tsv import unguard_cell
@@ -36,6 +37,16 @@ class Table:
 
     def has(self, *columns: str) -> bool:
         return all(column in self.columns for column in columns)
+
+    def mm_per_unit(self, *columns: str) -> float:
+        """By these columns' own titles, or else by those of x, y and z."""
+        titles = _titles(self.header)
+        found = {m[1] for c in columns if (m := _UNIT.search(titles[self.columns[c]]))} & set(
+            MM_PER_UNIT
+        )
+        if len(found) > 1:
+            raise self.header.error("Its columns are in different units.", "Use one unit for all.")
+        return MM_PER_UNIT[found.pop() if found else self.units or "mm"]
 
     def texts(self, column: str) -> list[str]:
         return [row.cells[self.columns[column]] for row in self.rows]
@@ -101,7 +112,7 @@ def _titles(header: Row) -> list[str]:
             titles.append(cell.lower())
     while titles and not titles[-1]:
         titles.pop()
-    return titles
+    return [re.sub("[\u00b5\u03bc]m", "um", title) for title in titles]
 
 
 def column_key(title: str) -> str:

@@ -52,7 +52,7 @@ def three_views(
             view.axes @ upright[:3, :3],
         )
         x, y = basis[:2] @ middle
-        image = _shade(surface, normals, basis, middle, half, paint)
+        image = shade(surface, normals, basis, middle, half, paint)
         axes.imshow(
             image,
             extent=(x - half, x + half, y - half, y + half),
@@ -67,9 +67,16 @@ def three_views(
     return figure, panels
 
 
-def _shade(
-    surface: Surface, normals: Floats, basis: Floats, middle: Floats, half: float, paint: Painter
+def shade(
+    surface: Surface,
+    normals: Floats,
+    basis: Floats,
+    middle: Floats,
+    half: float,
+    paint: Painter,
+    low_light: bool = False,
 ) -> Floats:
+    """A low light shows small bumps best."""
     steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
     origins = (
         middle + 3 * half * basis[2] + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
@@ -79,7 +86,7 @@ def _shade(
     faces = hits.face[seen]
     facing = unit(normals[surface.faces[faces]].sum(axis=1))
     facing *= np.copysign(1, facing @ basis[2])[:, None]
-    light = unit(np.array([-0.35, 0.5, 1.0]) @ basis)
+    light = unit(np.array([-0.35, 0.5, 0.45 if low_light else 1.0]) @ basis)
     brightness = 0.5 + 0.53 * np.maximum(facing @ light, 0)
     image = np.ones((_PIXELS, _PIXELS, 3))
     points = origins[seen] - hits.distance[seen, None] * basis[2]

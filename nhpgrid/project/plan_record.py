@@ -13,6 +13,8 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.text import read_json
 from nhpgrid.project.result_folder import require_whole
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.sites import Hole
 from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.surgery.spec import RigSettings
 
@@ -57,6 +59,20 @@ class TouchedRecord(Record):
     errors: dict[str, float] = Field(min_length=1)
     shift: float
     source: str = Field("recorded in the plan", description="The name of their file.")
+    points: list[Triple] | None = Field(None, description="Where they are in the plan's frame.")
+
+
+class TouchPointRecord(Record):
+    point: Triple
+    where: str
+
+
+class ZoneRecord(Record):
+    name: str
+    clearance: float
+    faces: int = Field(
+        ge=1, description="How many of the faces of keep_out.ply, in turn, are its own."
+    )
 
 
 class RigRecord(Record):
@@ -70,6 +86,8 @@ class SiteRecord(Record):
     point: Triple | None = None
     normal: Triple | None = None
     thickness: float | None = None
+    least_thickness: float | None = None
+    flags: list[str] = Field([], description="Less those that come from the rig.")
 
 
 class PlanRecord(Record):
@@ -95,6 +113,8 @@ class PlanRecord(Record):
     stereotax: str | None = Field(None, description="How to read stereotax.tsv.")
     rig: RigRecord | None = None
     touched: TouchedRecord | None = None
+    touch_points: dict[str, TouchPointRecord] | None = Field(None, description="Suggested.")
+    zones: list[ZoneRecord] | None = None
     coverage: dict[str, Any] | None = None
     sites: dict[str, SiteRecord] | None = None
     flags: dict[str, dict[str, str]]
@@ -110,9 +130,9 @@ class PlanRecord(Record):
 
     def digest(self) -> str:
         """Of all that a surgery sheet is made from."""
-        used = {"frame", "scan_to_frame", "rig", "touched", "sites", "flags", "warnings"}
+        used = {"frame", "scan_to_frame", "rig", "touched", "sites", "zones", "flags", "warnings"}
         content = self.model_dump(include=used if self.sites else None)
-        made_from = json.dumps([self.subject_name, self.hole_depth, content])
+        made_from = json.dumps([self.subject_name, vars(self.hole), content])
         return hashlib.sha256(made_from.encode()).hexdigest()[:8].upper()
 
     @property
@@ -120,8 +140,22 @@ class PlanRecord(Record):
         return str(self.spec["subject"].get("name") or self.spec["subject"]["id"])
 
     @property
-    def hole_depth(self) -> float:
-        return float(self.spec["electrode"]["hole_depth"])
+    def hole(self) -> Hole:
+        return Hole(
+            *(float(self.spec["electrode"][key]) for key in ("diameter", "hole_depth", "margin"))
+        )
+
+    @property
+    def site_flags(self) -> dict[str, Flags]:
+        """Less those that come from the rig, which are worked out again with its settings."""
+
+        def is_own(name: str, word: str) -> bool:
+            site = (self.sites or {}).get(name)
+            return word in site.flags if site else word != "unreachable"
+
+        return {
+            n: {w: why for w, why in own.items() if is_own(n, w)} for n, own in self.flags.items()
+        }
 
     @property
     def plan_frame(self) -> Frame:
@@ -151,7 +185,7 @@ def read_plan_record(path: Path) -> PlanRecord:
             raise NhpgridError("A later nhpgrid wrote it.", "Upgrade nhpgrid.", path)
         record = PlanRecord.model_validate(content)
         # These stand inside the spec, which the model does not look into.
-        _ = record.subject_name, record.hole_depth
+        _ = record.subject_name, record.hole
     except (AttributeError, KeyError, OverflowError, TypeError, ValidationError, ValueError):
         raise NhpgridError(
             "It is damaged, or is not a plan of nhpgrid's.",

@@ -8,11 +8,15 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.project.spec import Spec
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.place import is_scanned_bone, outside_of
+from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.sites.position_files import Positions, as_written
+from nhpgrid.sites.position_files import as_written
 from nhpgrid.subject.build import build_subject
 from nhpgrid.subject.cache import Cache
 from nhpgrid.surgery.methods.rig import Rig
+from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
+from nhpgrid.surgery.methods.touch_points import TouchPoint, suggest_touch_points
 from nhpgrid.surgery.rig_choice import RigChoice, rig_of_spec
 from nhpgrid.surgery.rigs import build_rig
 from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
@@ -22,6 +26,7 @@ from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
 class Plan(SitePlan):
     source: SpecFile[Spec]
     rig: RigChoice
+    touch_points: tuple[TouchPoint, ...] = ()
     surgery: Surgery | None = None
 
     @property
@@ -42,11 +47,16 @@ def make_plan(source: SpecFile[Spec], cache: Cache, progress: Progress) -> Plan:
     choice, rig, touched = load_rig(source)
     subject = build_subject(source, cache, progress)
     plan = Plan(**vars(plan_sites(source, subject, layout, progress)), source=source, rig=choice)
+    anatomy = subject.anatomy
+    if anatomy.skull and anatomy.brain and is_scanned_bone(anatomy, plan.surface):
+        zones = [zone.shape.surface for zone in plan.zones]
+        points = suggest_touch_points(anatomy.skull.surface, anatomy.brain.surface, zones, rig)
+        plan = replace(plan, touch_points=points)
     wanted = source.spec.stereotax is not None or plan.surface == "skull"
     if wanted and (subject.frame.kind.stereotaxic or touched) and plan.sites.placed.any():
         positions = _positions(plan)
-        correction = read_correction(touched, positions) if touched else None
-        return replace(plan, surgery=plan_surgery(positions, rig, correction))
+        correction = read_correction(touched, positions, rig) if touched else None
+        return replace(plan, surgery=plan_surgery(positions, rig, correction, _surroundings(plan)))
     return plan
 
 
@@ -61,7 +71,20 @@ def load_rig(source: SpecFile[Spec]) -> tuple[RigChoice, Rig, Path | None]:
 
 def _positions(plan: Plan) -> Positions:
     sites, frame, identity = plan.sites, plan.subject.frame, plan.spec.subject
+    marks = plan.landmarks | {each.name: each.point for each in plan.touch_points}
     return Positions(
         sites.names, *as_written(sites), sites.thickness, sites.flags,
-        identity.name or identity.id, frame.kind, frame.from_scan, plan.landmarks, plan.hole.depth,
+        identity.name or identity.id, frame.kind, frame.from_scan, marks, plan.hole.depth,
     )  # fmt: skip
+
+
+def _surroundings(plan: Plan) -> Surroundings:
+    anatomy, sites = plan.subject.anatomy, plan.sites
+    outside, in_bone = outside_of(anatomy, plan.surface), is_scanned_bone(anatomy, plan.surface)
+    return Surroundings(
+        outside.surface if outside else None,
+        anatomy.brain.surface if anatomy.brain and in_bone else None,
+        tuple(ZoneSurface(zone.name, zone.clearance, zone.shape.surface) for zone in plan.zones),
+        plan.hole if plan.surface == "skull" else None,
+        dict(zip(sites.names, sites.least_thickness.round(2).tolist(), strict=True)),
+    )

@@ -17,6 +17,8 @@ from nhpgrid.project.plan_record import (
     SiteRecord,
     SpacingRecord,
     TouchedRecord,
+    TouchPointRecord,
+    ZoneRecord,
 )
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
@@ -51,6 +53,16 @@ def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) 
         stereotax=plan.surgery.how_to_read() if plan.surgery else None,
         rig=RigRecord(source=plan.rig.source, settings=plan.rig.settings),
         touched=_touched(correction) if correction else None,
+        touch_points={
+            each.name: TouchPointRecord(point=each.point.tolist(), where=each.where)
+            for each in plan.touch_points
+        }
+        or None,
+        zones=[
+            ZoneRecord(name=z.name, clearance=z.clearance, faces=len(z.shape.surface.faces))
+            for z in plan.zones
+        ]
+        or None,
         coverage=_rounded(coverage),
         sites=_sites(plan.sites),
         flags=plan.flags,
@@ -71,10 +83,24 @@ def _sites(sites: Sites) -> dict[str, SiteRecord]:
     def known(value: Floats, decimals: int) -> Any:
         return _rounded(np.asarray(value), decimals) if np.isfinite(value).all() else None
 
-    rows = zip(sites.names, sites.points, sites.normals, sites.thickness, strict=True)
+    rows = zip(
+        sites.names,
+        sites.points,
+        sites.normals,
+        sites.thickness,
+        sites.least_thickness,
+        sites.flags,
+        strict=True,
+    )
     return {
-        name: SiteRecord(point=known(point, 4), normal=known(normal, 5), thickness=known(bone, 2))
-        for name, point, normal, bone in rows
+        name: SiteRecord(
+            point=known(point, 4),
+            normal=known(normal, 5),
+            thickness=known(bone, 2),
+            least_thickness=known(least, 2),
+            flags=list(flags),
+        )
+        for name, point, normal, bone, least, flags in rows
     }
 
 
@@ -95,6 +121,7 @@ def _touched(correction: Correction) -> TouchedRecord:
         errors=_rounded(correction.errors, 6),
         shift=_rounded(correction.shift, 6),
         source=correction.source,
+        points=None if correction.points is None else correction.points.tolist(),
     )
 
 

@@ -30,7 +30,6 @@ from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
 from nhpgrid.subject.scan_files import load_backdrop
-from nhpgrid.surgery import settings as surgery
 
 
 def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> Files:
@@ -48,7 +47,10 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
     svgs = {name: svg_file(figure) for name, figure in figures.items()}
     written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
     written |= {f"figures/{name}.png": png_file(figure) for name, figure in figures.items()}
-    sites, settings = plan.sites, plan.surgery.rows if plan.surgery else []
+    sites, settings = (
+        plan.sites,
+        [plan.surgery.cells(each) for each in plan.surgery.settings] if plan.surgery else [],
+    )
     page = render(
         "plan",
         plan=plan,
@@ -64,7 +66,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan),
         cuts=electrode_cuts(plan),
-        settings={row[0]: dict(zip(surgery.COLUMNS, row, strict=True)) for row in settings},
+        settings={cells["name"]: cells for cells in settings},
         spacing=spacing_of(sites.points),
         neighbours=nearest_neighbours(sites.points)[0],
         bone=_range(sites.thickness),

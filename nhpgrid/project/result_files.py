@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nhpgrid.core.surface import joined
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.toolbox import position_list_text
 from nhpgrid.io.files import Files
@@ -12,7 +13,7 @@ from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 from nhpgrid.sites.position_files import positions_text
-from nhpgrid.surgery import settings as surgery
+from nhpgrid.surgery.touch_files import touch_points_text
 
 
 def plan_files(plan: Plan) -> Files:
@@ -36,8 +37,14 @@ def plan_files(plan: Plan) -> Files:
     if anatomy.cavity_fit:
         files["plan_to_ct.tfm"] = itk_transform_text(anatomy.from_ct.inverse)
         files["plan_to_brain_scan.tfm"] = itk_transform_text(anatomy.from_brain_scan.inverse)
+    if plan.zones:
+        files["keep_out.ply"] = ply_bytes(
+            joined([zone.shape.surface for zone in plan.zones]), space
+        )
+    if plan.touch_points:
+        files["touch_points.tsv"] = touch_points_text(plan.touch_points)
     if plan.surgery:
-        files["stereotax.tsv"] = tsv_text(surgery.COLUMNS, plan.surgery.rows)
+        files["stereotax.tsv"] = tsv_text(plan.surgery.columns, plan.surgery.rows)
     return files
 
 

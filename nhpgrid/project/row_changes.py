@@ -9,8 +9,8 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import degrees_between, lengths
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
 from nhpgrid.project.plan_record import PlanRecord, SiteRecord
-from nhpgrid.sites.methods.flags import RIG_FLAGS
-from nhpgrid.sites.position_files import Positions, read_position_table
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.sites.position_files import read_position_table
 
 Value = TypeVar("Value")
 
@@ -31,11 +31,11 @@ def row_changes(
     if checked is None:
         warn("This plan's folder has no second list of its sites, so edited rows cannot be found.")
         return [None] * len(positions.names)
-    planned_flags, changes = by_written_name(record.flags, path), []
+    planned_flags, changes = by_written_name(record.site_flags, path), []
     for row, name in enumerate(positions.names):
         site = checked.get(name) or (None if record.sites else checked.get(_unspaced(name)))
         change = _change(positions, row, site, path) if site else "The plan has no such site."
-        deleted = set(planned_flags.get(name, {})) - {*RIG_FLAGS, *positions.flags[row]}
+        deleted = set(planned_flags.get(name, {})) - set(positions.flags[row])
         if change:
             change = f"{change} {_NOT_CHECKED}"
         elif ours and deleted:

@@ -11,8 +11,9 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.project.plan_record import PlanRecord, read_plan_record
 from nhpgrid.project.row_changes import by_written_name, row_changes
-from nhpgrid.sites.methods.flags import RIG_FLAGS, Flags
-from nhpgrid.sites.position_files import FROM_THE_PLAN, Positions, read_position_table
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.sites.position_files import FROM_THE_PLAN, read_position_table
 from nhpgrid.surgery.methods.correction import Correction
 from nhpgrid.surgery.rig_choice import RigChoice, named_rig
 from nhpgrid.surgery.spec import RigSettings, StereotaxSpec
@@ -34,7 +35,8 @@ class StoredPlan:
         if not (self.belongs and self.record and (touched := self.record.touched)):
             return None
         to_rig = Transform(Space.PLAN, Space.RIG, np.array(touched.matrix))
-        return Correction(to_rig, touched.errors, touched.shift, touched.source)
+        points = np.array(touched.points) if touched.points and len(touched.points) >= 3 else None
+        return Correction(to_rig, touched.errors, touched.shift, touched.source, points)
 
     def choose_rig(self, given: File | None) -> RigChoice:
         """The rig that is given, or else the plan's."""
@@ -101,15 +103,16 @@ def read_stored_plan(path: Path) -> StoredPlan:
     for warning in record.warnings:
         warn(FROM_THE_PLAN + warning)
     rows = zip(positions.names, positions.flags, changes, strict=True)
-    planned = by_written_name(record.flags, path)
+    planned = by_written_name(record.site_flags, path)
     positions = replace(
         positions,
         flags=tuple(_flags(own, planned.get(name, {}), change) for name, own, change in rows),
         subject=record.subject_name,
         frame=frame.kind,
         scan_to_frame=frame.from_scan,
-        landmarks=record.landmark_points,
-        hole_depth=record.hole_depth,
+        landmarks=record.landmark_points
+        | {n: np.array(each.point) for n, each in (record.touch_points or {}).items()},
+        hole_depth=record.hole.depth,
         frame_assumed=positions.frame_assumed and not some_match,
         plan_id=record.plan_id,
     )
@@ -118,11 +121,10 @@ def read_stored_plan(path: Path) -> StoredPlan:
 
 def _flags(in_table: Flags, planned: Flags, change: str | None) -> Flags:
     """The plan's flags stay, even if they were deleted from the table."""
-    kept = {word: why for word, why in planned.items() if word not in RIG_FLAGS}
     return (
         ({"edited": change} if change else {})
-        | kept
-        | {word: why for word, why in in_table.items() if word not in kept}
+        | planned
+        | {word: why for word, why in in_table.items() if word not in planned}
     )
 
 

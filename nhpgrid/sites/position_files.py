@@ -1,6 +1,6 @@
 """Tables of sites with their normals: positions.txt, other people's tables, the toolbox's lists."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.core.matrices import MM_PER_UNIT
-from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes import toolbox
@@ -16,6 +15,7 @@ from nhpgrid.io.rows import is_missing, is_number, read_rows
 from nhpgrid.io.table import NORMALS, XYZ, Table, find_table, read_table
 from nhpgrid.io.tsv import fixed, flag_words, tsv_text
 from nhpgrid.sites.methods.flags import FLAGS, Flags
+from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.subject.methods.frame import FrameKind
 
@@ -31,23 +31,6 @@ _HEADERS: list[tuple[str, ...]] = [
     (*toolbox.BRAIN, *toolbox.SKULL),
     (*toolbox.OLD_SITE, *toolbox.OLD_OUTWARD),
 ]
-
-
-@dataclass(frozen=True, eq=False)
-class Positions:
-    names: tuple[str, ...]
-    points: Floats
-    normals: Floats
-    thickness: Floats
-    flags: tuple[Flags, ...]
-    subject: str | None = None
-    frame: FrameKind = FrameKind.STEREOTAXIC
-    scan_to_frame: Transform | None = None
-    landmarks: dict[str, Floats] = field(default_factory=dict)
-    hole_depth: float | None = None
-    frame_assumed: bool = False
-    """True if neither the table nor a plan says what `frame` is."""
-    plan_id: str | None = None
 
 
 def positions_text(sites: Sites, frame: FrameKind) -> str:

@@ -95,6 +95,7 @@ def with_options(
     arm: str | None,
     reference: tuple[float, float, float] | None,
     max_angle_error: float | None,
+    touch_origin: tuple[float, float, float] | None,
 ) -> RigChoice:
     """The options of `stereotax`; None leaves the rig's own setting."""
     changes: dict[str, Any] = {}
@@ -118,4 +119,8 @@ def with_options(
                 f"Give 0 to {MOST_ANGLE_ERROR} degrees.",
             )
         changes["max_angle_error"] = max_angle_error
+    if touch_origin is not None:
+        if not np.abs(touch_origin).max() <= MAX_COORDINATE_MM:
+            raise NhpgridError("--touch-origin is not usable.", "Give it in mm from ear-bar zero.")
+        changes["touch_origin"] = tuple(map(float, touch_origin))
     return choice.overruled(changes, "the command")

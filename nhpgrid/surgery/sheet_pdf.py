@@ -3,6 +3,7 @@
 import io
 import textwrap
 
+import numpy as np
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -11,14 +12,15 @@ from matplotlib.patches import Rectangle
 from nhpgrid.core.version import __version__
 from nhpgrid.pages.style import INK, MUTED, RULE, VERMILLION, picture, styled
 from nhpgrid.surgery.arm_drawings import draw_signs
-from nhpgrid.surgery.settings import Surgery
-from nhpgrid.surgery.sheet import HEADER, Sheet, SheetRow, draw_sites
+from nhpgrid.surgery.sheet import Sheet, SheetTable
+from nhpgrid.surgery.site_pictures import draw_sites, draw_touch_points
 
 # Inches.
-_WIDTH, _HEIGHT, _MARGIN = 8.27, 11.0, 0.6
-_LINE, _ROW = 0.17, 0.27
-_COLUMNS = (0.9, 1.8, 2.25, 3.25, 3.8, 4.42, 5.04, 5.66, 6.15, 6.6, 6.72)
-_NUMBERS = range(3, 10)
+_WIDTH, _HEIGHT, _MARGIN = 11.0, 8.27, 0.5
+_LINE, _ROW = 0.16, 0.3
+_CHARACTER, _GAP, _TICK_BOX = 0.068, 0.14, 0.28
+_BLANK_CHARACTERS, _MOST_CHARACTERS = 6, 22
+"""The least width of a column to write in, and the most of any before its text is wrapped."""
 
 
 class _Pages:
@@ -39,7 +41,7 @@ class _Pages:
         )
 
     def paragraph(self, words: str, colour: str = INK) -> None:
-        for line in textwrap.wrap(words, 105):
+        for line in textwrap.wrap(words, 155):
             if not self.fits(_LINE):
                 self.turn()
             self.text(_MARGIN, 0.12, line, color=colour)
@@ -57,31 +59,33 @@ class _Pages:
 
 
 @styled()
-def sheet_pdf(surgery: Surgery, sheet: Sheet) -> bytes:
+def sheet_pdf(sheet: Sheet) -> bytes:
     pages = _Pages()
     pages.text(_MARGIN, 0.2, f"Surgery sheet: {sheet.subject:.45}", size=16, weight="bold")
-    pages.text(
-        _MARGIN,
-        0.55,
-        "Date ______________     Surgeon __________________     Checked by __________________",
-        color=MUTED,
-    )
-    pages.top += 0.8
+    blanks = "Date ______________     Surgeon __________________     Checked by __________________"
+    pages.text(_MARGIN, 0.5, f"Plan {sheet.plan_id or 'none'}     {blanks}", color=MUTED)
+    pages.top += 0.7
+    if sheet.bench:
+        _table(pages, sheet.bench)
+        pages.turn()
     for fact in sheet.facts:
         pages.paragraph(fact)
     for warning in sheet.warnings:
         pages.paragraph(f"! {warning}", VERMILLION)
-    if not pages.fits(6.7):
+    if not pages.fits(3.7):
         pages.turn()
-    draw_signs(pages.figures[-1], pages.box(_MARGIN, _WIDTH - 2 * _MARGIN, 2.3))
-    pages.top += 2.4
-    draw_sites(picture(pages.figures[-1], pages.box(2, 4.2, 4.2)), surgery)
-    pages.top += 4.3
-    for reason in sheet.reasons:
-        pages.paragraph(f"! {reason}", VERMILLION)
-    pages.top = _HEIGHT
-    for row in sheet.rows:
-        _table_row(pages, row)
+    draw_sites(picture(pages.figures[-1], pages.box(_MARGIN, 3.6, 3.6)), sheet.surgery)
+    draw_signs(pages.figures[-1], pages.box(_MARGIN + 3.6, _WIDTH - 2 * _MARGIN - 3.6, 3.0))
+    if sheet.touches and (skull := sheet.surgery.around.outside):
+        pages.turn()
+        _table(pages, sheet.touches)
+        pages.top += 0.2
+        draw_touch_points(
+            pages.figures[-1], pages.box(_MARGIN + 0.8, 8.4, 4.2), skull, sheet.touch_points
+        )
+    for table in sheet.work:
+        pages.turn()
+        _table(pages, table)
     content, plan = io.BytesIO(), f"plan {sheet.plan_id}" if sheet.plan_id else "no plan"
     about = {"CreationDate": None, "Creator": "nhpgrid", "Subject": plan}
     with PdfPages(content, metadata=about) as pdf:
@@ -90,27 +94,57 @@ def sheet_pdf(surgery: Surgery, sheet: Sheet) -> bytes:
                 f"{sheet.subject:.60} · {plan} · nhpgrid {__version__} · page {number} of "
                 f"{len(pages.figures)}"
             )
-            figure.text(0.5, 0.4 / _HEIGHT, footer, ha="center", size=8, color=MUTED)
+            figure.text(0.5, 0.3 / _HEIGHT, footer, ha="center", size=8, color=MUTED)
             pdf.savefig(figure)
     return content.getvalue()
 
 
-def _table_row(pages: _Pages, row: SheetRow) -> None:
-    cells = [textwrap.fill(row.cells[0], 11), *row.cells[1:-1], row.cells[-1].replace(",", "\n")]
-    height = _ROW + 0.15 * max(cell.count("\n") for cell in cells)
-    if not pages.fits(height):
-        pages.turn()
-        _cells(pages, list(HEADER), weight="bold", size=8)
-        pages.top += _ROW
-    pages.rule(MUTED if row.new_angles else RULE)
-    left, bottom, width, side = pages.box(_MARGIN + 0.03, 0.15, 0.15)
-    pages.figures[-1].add_artist(
-        Rectangle((left, bottom - 0.06 / _HEIGHT), width, side, fill=False, lw=0.8)
+def _table(pages: _Pages, table: SheetTable) -> None:
+    pages.text(_MARGIN, 0.16, table.title, size=12, weight="bold")
+    pages.top += 0.3
+    for step in table.steps:
+        pages.paragraph(step)
+    if not table.rows:
+        return
+    titles = list(table.rows[0].cells)
+    lefts, size = _column_edges(table, titles)
+    for number, row in enumerate(table.rows):
+        cells = [textwrap.fill(cell, _MOST_CHARACTERS) for cell in row.cells.values()]
+        height = _ROW + 0.14 * max(cell.count("\n") for cell in cells)
+        if number == 0 or not pages.fits(height):
+            if not pages.fits(height + _ROW):
+                pages.turn()
+            _cells(pages, lefts, titles, weight="bold", size=0.85 * size)
+            pages.top += _ROW
+        pages.rule(MUTED if row.new_set_up else RULE)
+        left, bottom, width, side = pages.box(_MARGIN + 0.03, 0.15, 0.15)
+        pages.figures[-1].add_artist(
+            Rectangle((left, bottom - 0.07 / _HEIGHT), width, side, fill=False, lw=0.8)
+        )
+        _cells(pages, lefts, cells, color=VERMILLION if row.flagged else INK, size=size)
+        pages.top += height
+    pages.rule(RULE)
+
+
+def _column_edges(table: SheetTable, titles: list[str]) -> tuple[list[float], float]:
+    """Where each column starts, and a font size at which all fit. Blank columns share the rest."""
+    longest = np.array([max(len(row.cells[title]) for row in table.rows) for title in titles])
+    widths = np.maximum(
+        longest,
+        [
+            max(len(title), _BLANK_CHARACTERS * (not n))
+            for title, n in zip(titles, longest, strict=True)
+        ],
     )
-    _cells(pages, cells, color=VERMILLION if row.flagged else INK)
-    pages.top += height
+    widths = _CHARACTER * np.minimum(widths, _MOST_CHARACTERS) + _GAP
+    room = _WIDTH - 2 * _MARGIN - _TICK_BOX
+    scale = min(room / widths.sum(), 1)
+    widths = scale * widths + (longest == 0) * (room - scale * widths.sum()) / max(
+        (longest == 0).sum(), 1
+    )
+    return (_MARGIN + _TICK_BOX + np.cumsum(widths) - widths).tolist(), 9 * scale
 
 
-def _cells(pages: _Pages, cells: list[str], **style: object) -> None:
-    for column, (x, cell) in enumerate(zip(_COLUMNS, cells, strict=True)):
-        pages.text(x, 0.08, cell, ha="right" if column in _NUMBERS else "left", va="top", **style)
+def _cells(pages: _Pages, lefts: list[float], cells: list[str], **style: object) -> None:
+    for left, cell in zip(lefts, cells, strict=True):
+        pages.text(left, 0.09, cell, va="top", **style)

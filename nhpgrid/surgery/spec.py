@@ -4,10 +4,24 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from nhpgrid.io.yaml_model import FileName, FormatVersion, Label, Millimetres, Point, Section
+from nhpgrid.io.yaml_model import (
+    FileName,
+    FormatVersion,
+    Label,
+    Length,
+    Millimetres,
+    OneOrMany,
+    Point,
+    Section,
+)
 
-DRIVE_STEPS = {"kopf-1460": 0.1, "kopf-1760": 0.01, "kopf-960": 0.1}
-"""The presets differ only in their verniers."""
+DRIVE_STEPS = {
+    "kopf-1460": {"ml": 0.1, "ap": 0.1, "dv": 0.1},
+    "kopf-1760": {"ml": 0.01, "ap": 0.1, "dv": 0.01},
+    "kopf-960": {"ml": 0.1, "ap": 0.1, "dv": 0.1},
+}
+AP_TRAVEL = {"kopf-1460": 200.0, "kopf-1760": 200.0, "kopf-960": 80.0}
+"""In all. The presets differ only in this and in their verniers."""
 MOST_ANGLE_ERROR = 45
 """Degrees. A drill that leans farther slides off the bone."""
 
@@ -34,6 +48,7 @@ Sign = Annotated[int, AfterValidator(_is_a_sign)]
 Ends = Annotated[tuple[Millimetres, Millimetres], AfterValidator(_ascends)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 SmallAngle = Annotated[float, Field(ge=-20, le=20)]
+HolderName = Literal["straight", "right-angle"]
 Preset = Annotated[Literal["kopf-1460", "kopf-1760", "kopf-960"], BeforeValidator(preset_name)]
 
 
@@ -46,13 +61,35 @@ class Steps(Section):
 
 
 class Travel(Section):
-    """The least and greatest reading of each scale. Left out: the preset's, about its zero."""
+    """The least and greatest reading of each scale. Left out: as far as the arm's size allows."""
 
     ml: Ends | None = None
     ap: Ends | None = None
     dv: Ends | None = None
     swivel: Ends | None = None
     tilt: Ends | None = None
+
+
+class Size(Section):
+    """The arm's dimensions in mm. The defaults are a Kopf 1460's, as far as they are known."""
+
+    rails: Length = Field(177.8, description="How far apart they are.")
+    pivot_height: Millimetres | Ends = Field(
+        (19, 94), description="Above ear-bar zero: a number, or the least and the greatest."
+    )
+    pivot_above_rail: Length = 53.9
+    ml_reach: Ends = Field((41.5, 121.5), description="From the column to the holder.")
+    dv_reach: Ends = Field((80, 160), description="From the pivot up to the ML drive.")
+    clamp: Ends | None = Field(None, description="From the ML drive down to the holder's end.")
+    forward: Millimetres = Field(0, description="How far the holder is ahead of the column.")
+    holder_diameter: Length = 8
+
+
+class RightAngle(Section):
+    """A holder whose tool points along the ML drive, away from the column."""
+
+    length: Length = Field(189.5, description="From the ML drive down to the tool, at the most.")
+    reach: Length = Field(15, description="From the holder's rod to the tool's tip.")
 
 
 class Directions(Section):
@@ -82,6 +119,7 @@ class ArmCalibration(Section):
 
     pivot: Point = Field(description="Where the swivel and tilt axes cross, at AP zero.")
     holder: Point = Field(description="The holder's top from the pivot, at ML and DV zero.")
+    right_angle: Point | None = Field(None, description="The same for the right-angle holder.")
     swivel_error: SmallAngle = 0
     tilt_error: dict[Literal["LR", "FB"], SmallAngle] = Field({"LR": 0, "FB": 0}, min_length=1)
 
@@ -103,6 +141,14 @@ class RigSettings(Section):
     )
     holder_length: float = Field(189.5, ge=0, le=1000)
     tool_length: float = Field(0, ge=0, le=1000, description="From the holder's end to the tip.")
+    touch_origin: Point | None = Field(
+        None, description="Where the arm was zeroed for touched points, if not on ear-bar zero."
+    )
+    holders: Annotated[OneOrMany[HolderName], Field(min_length=1)] | None = Field(
+        None, description="The holders that you have. Left out: only the straight one."
+    )
+    size: Size | None = None
+    right_angle: RightAngle | None = None
     steps: Steps = Field(default_factory=Steps)
     travel: Travel = Field(default_factory=Travel, description="For both arms.")
     arms: dict[Literal["left", "right"], ArmSpec | None] = Field(

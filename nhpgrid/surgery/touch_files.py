@@ -1,5 +1,6 @@
 """Readings taken on the frame: points touched on the animal, and touches that calibrate an arm."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,10 @@ from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.table import XYZ, Table, read_table
-from nhpgrid.sites.position_files import Positions
+from nhpgrid.io.tsv import MISSING, fixed, tsv_text
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.surgery.methods.rig import HOLDERS, STRAIGHT
+from nhpgrid.surgery.methods.touch_points import TouchPoint
 
 _DRIVES = ("ml", "ap", "dv")
 
@@ -47,7 +51,7 @@ def read_touched(path: Path, positions: Positions) -> tuple[list[str], Floats, F
                 f"{did_you_mean(names[index], named)}",
             )
         known[index] = point
-    return names, known, scale * table.complete_numbers(*measured)
+    return names, known, table.mm_per_unit(*measured) * table.complete_numbers(*measured)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +65,7 @@ class Readings:
     drives: Floats
     points: Floats
     lines: list[int]
+    holders: list[str]
 
 
 def read_readings(path: Path, arm: str | None, point: Floats) -> Readings:
@@ -77,9 +82,12 @@ def read_readings(path: Path, arm: str | None, point: Floats) -> Readings:
         _choices(table, "arm", ("left", "right")) if table.has("arm") else [str(arm)] * count,
         _choices(table, "index", ("LR", "FB")),
         table.complete_numbers("swivel", "tilt"),
-        table.complete_numbers(*_DRIVES),
-        table.complete_numbers(*XYZ) if table.has(*XYZ) else np.tile(point, (count, 1)),
+        table.mm_per_unit(*_DRIVES) * table.complete_numbers(*_DRIVES),
+        table.mm_per_unit(*XYZ) * table.complete_numbers(*XYZ)
+        if table.has(*XYZ)
+        else np.tile(point, (count, 1)),
         [row.line for row in table.rows],
+        _choices(table, "holder", HOLDERS) if table.has("holder") else [STRAIGHT] * count,
     )
 
 
@@ -89,3 +97,12 @@ def _choices(table: Table, column: str, allowed: tuple[str, str]) -> list[str]:
         if text.lower() not in spelt:
             raise row.error(f"{column} is '{text:.40}'.", f"It should be {' or '.join(allowed)}.")
     return [spelt[text.lower()] for text in table.texts(column)]
+
+
+def touch_points_text(points: Sequence[TouchPoint]) -> str:
+    """A table that becomes one of touched points once its readings are filled in."""
+    rows = [
+        [each.name, *(fixed(v, 2) for v in each.point), *[MISSING] * 3, each.where]
+        for each in points
+    ]
+    return tsv_text(("name", *XYZ, *_DRIVES, "where"), rows)

@@ -4,12 +4,17 @@ import shutil
 
 import numpy as np
 import trimesh
+from arms import chain
 from heads import CENTRE, ROOT, Planned, apart, moved, pose, read_tsv
 
 import nhpgrid
 
 V1 = ROOT / "tests/fixtures/v1"
 STORED = V1 / "results/007"
+
+
+def with_holder(rows):
+    return [row | {"holder": "straight"} for row in rows]
 
 
 def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
@@ -22,7 +27,7 @@ def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
 
 def test_the_rig_and_the_results_give_the_settings_that_they_did(cli):
     rows = cli("stereotax", STORED / "positions.txt", "--rig", V1 / "rig.yaml").rows
-    assert rows == read_tsv(STORED / "stereotax.tsv")
+    assert rows == with_holder(read_tsv(STORED / "stereotax.tsv"))
 
 
 def test_layouts_and_results_open_in_the_other_commands(tmp_path):
@@ -63,7 +68,20 @@ def test_a_turned_frame_plans_as_it_did(tmp_path):
 
 def test_an_inline_rig_and_the_touches_are_taken_from_plan_json(cli):
     stored = TURNED / "results/turned"
-    assert cli("stereotax", stored).rows == read_tsv(stored / "stereotax.tsv")
+
+    def tips(rows):
+        """The stored rig has the left arm's tilt and the right arm's ML counted the other way."""
+        ends = {}
+        for row in rows:
+            flipped = "tilt" if row["arm"] == "left" else "ml"
+            ours = row | {flipped: -float(row[flipped])}
+            ends[row["name"]] = chain(ours)[0] - chain(ours, (0, 0, 0))[0]
+        return ends
+
+    # The poses may differ, as they are now chosen by the arm's reach.
+    then, now = tips(read_tsv(stored / "stereotax.tsv")), tips(cli("stereotax", stored).rows)
+    assert set(now) == set(then)
+    assert max(apart(now[name], then[name]) for name in then) < 0.15
 
 
 def test_a_rig_that_was_in_a_file_is_asked_for(refused):

@@ -27,6 +27,11 @@ def rig_file(folder, **settings):
     return folder / "rig.yaml"
 
 
+def long_arm(folder):
+    """Travel so wide that the arm's size does not count, which tests the arithmetic alone."""
+    return "--rig", rig_file(folder, travel={key: [-250, 250] for key in ("ml", "ap", "dv")})
+
+
 def random_sites(count, seed=0, lowest=0.0):
     random = np.random.default_rng(seed)
     normals = random.normal(size=(20 * count, 3))
@@ -56,14 +61,15 @@ def test_target3ds_check_values(tmp_path, cli, target, index, lean, heading, exp
     normal = [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
     rig = rig_file(tmp_path, preset="kopf-1760", steps={"tilt": 1, "drives": 0.001})
     (row,) = cli("stereotax", sites_file(tmp_path, [target], [normal]), "--rig", rig).rows
-    assert " ".join(row) == "name arm index swivel tilt ml ap dv angle_error flags"
+    assert " ".join(row) == "name arm index swivel tilt ml ap dv angle_error flags holder"
     assert row["index"] == index
     assert columns([row], "ml", "ap", "dv")[0] == pytest.approx(expected, abs=0.01)
 
 
 @pytest.mark.parametrize("arm", ["left", "right"])
 def test_jesses_sites(jesse, tmp_path, cli, arm):
-    rows = cli("stereotax", sites_file(tmp_path, jesse.points, jesse.normals), "--arm", arm).rows
+    sites = sites_file(tmp_path, jesse.points, jesse.normals)
+    rows = cli("stereotax", sites, "--arm", arm, *long_arm(tmp_path)).rows
     assert_lands(rows, jesse.points, jesse.normals)
     assert {(row["arm"], row["flags"]) for row in rows} == {(arm, "ok")}
 
@@ -71,11 +77,12 @@ def test_jesses_sites(jesse, tmp_path, cli, arm):
 @pytest.mark.parametrize("arm", ["left", "right"])
 def test_a_thousand_random_sites(tmp_path, cli, arm):
     points, normals = random_sites(1000, lowest=-0.2)
-    rows = cli("stereotax", sites_file(tmp_path, points, normals), "--arm", arm).rows
+    sites = sites_file(tmp_path, points, normals)
+    rows = cli("stereotax", sites, "--arm", arm, *long_arm(tmp_path)).rows
     assert_lands(rows, points, normals)
     assert (columns(rows, "swivel", "tilt") % 2 == 0).all()
     assert np.allclose(columns(rows, "ml", "ap", "dv"), columns(rows, "ml", "ap", "dv").round(1))
-    assert (np.abs(columns(rows, "tilt", "ml", "ap", "dv")) <= [90, 80, 100, 80]).all()
+    assert (np.abs(columns(rows, "tilt", "ml", "ap", "dv")) <= [90, 250, 250, 250]).all()
     for row in rows:
         _, forward, up = normals[int(row["name"])]
         assert (row["flags"] == "unreachable") == (float(row["angle_error"]) > 1.43)
@@ -105,7 +112,7 @@ def test_travel_decides_the_approach(tmp_path, cli):
 def test_shared_settings_and_their_order(tmp_path, macaque, cli):
     sites, counts = sites_file(tmp_path, macaque.points, macaque.normals), []
     for tolerance in (2, 10, 20):
-        rows = cli("stereotax", sites, "--max-angle-error", tolerance).rows
+        rows = cli("stereotax", sites, "--max-angle-error", tolerance, *long_arm(tmp_path)).rows
         assert_lands(rows, macaque.points, macaque.normals)
         assert columns(rows, "angle_error").max() <= tolerance
         poses = [tuple(row[key] for key in ("arm", "index", "swivel", "tilt")) for row in rows]
@@ -245,7 +252,7 @@ def assert_corrected(result, plan, points, normals):
 @pytest.mark.parametrize("names", [("17", "18", "31"), ("17", "18", "31", "1", "12")])
 def test_a_turned_head_is_corrected(tmp_path, macaque, cli, refused, names):
     found = moved(HEAD_POSE, macaque.points[[macaque.names.index(name) for name in names]])
-    command = ["stereotax", macaque.folder / "positions.txt", "--touched"]
+    command = ["stereotax", macaque.folder / "positions.txt", *long_arm(tmp_path), "--touched"]
     result = cli(*command, touched_file(tmp_path, "name ml ap dv", names, found))
     assert_corrected(result, macaque, macaque.points, macaque.normals)
     assert "a turn of 3.0 degrees" in result.err and "worst 0.00 mm" in result.err
@@ -276,7 +283,8 @@ def test_touches_that_cannot_correct(tmp_path, macaque, refused):
 
 
 def test_an_auto_frame_works_with_touches_of_points_in_the_scan(tmp_path, cli):
-    plan = planned(tmp_path, example_spec(), frame="auto")
+    rig = {"path": long_arm(tmp_path)[1]}
+    plan = planned(tmp_path, example_spec(), frame="auto", stereotax=rig)
     known = np.array([[-25, 0, 0], [25, 0, 0], [0, 52, 27], [0, -30, 15.0]])
     touched = touched_file(
         tmp_path,
@@ -288,5 +296,5 @@ def test_an_auto_frame_works_with_touches_of_points_in_the_scan(tmp_path, cli):
     assert_corrected(
         result, plan, plan.in_scan, plan.normals @ np.array(plan.record["scan_to_frame"])[:3, :3]
     )
-    within = planned(tmp_path, example_spec(), frame="auto", stereotax={"touched": touched})
+    within = planned(tmp_path, example_spec(), frame="auto", stereotax=rig | {"touched": touched})
     assert read_tsv(within.folder / "stereotax.tsv") == result.rows

@@ -6,7 +6,9 @@ from arms import chain
 from heads import angles, apart
 
 from nhpgrid.surgery.methods import kinematics
+from nhpgrid.surgery.methods.approaches import SitesInRig
 from nhpgrid.surgery.methods.solver import solve_settings
+from nhpgrid.surgery.methods.surroundings import Surroundings
 from nhpgrid.surgery.rigs import build_rig
 from nhpgrid.surgery.spec import RigFile
 
@@ -25,7 +27,8 @@ def solved(points, normals, flags=None, travel=None, **settings):
     )
     names = [str(row) for row in range(len(points))]
     flags = flags or [{} for _ in names]
-    return solve_settings(rig, names, np.array(points, float), np.array(normals, float), flags)
+    sites = SitesInRig(names, np.array(points, float), np.array(normals, float), flags)
+    return solve_settings(rig, sites, Surroundings())
 
 
 def by_row(settings):

@@ -18,7 +18,7 @@ FLAGS = {
     "blocked": "Approach blocked",
     "overlap": "Overlaps another electrode",
     "ear": "On an ear or a hole in the mesh",
-    "unreachable": "No normal approach with this rig",
+    "unreachable": "This rig cannot reach it along its normal",
 }
 """The gravest first."""
 
@@ -37,7 +37,3 @@ def reasons_once(flags: Mapping[str, Flags]) -> list[tuple[list[str], Flags]]:
     ]
     first = [(list(flags), {"doubtful": shared})] if shared else []
     return first + [(names, own) for names, own in rest if own]
-
-
-RIG_FLAGS = ("unreachable",)
-"""They depend on the rig, so they are worked out with the settings and are not in positions.txt."""

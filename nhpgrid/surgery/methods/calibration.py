@@ -9,7 +9,7 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.surgery.methods import kinematics
-from nhpgrid.surgery.methods.rig import INDEXES, Geometry
+from nhpgrid.surgery.methods.rig import HOLDERS, INDEXES, RIGHT_ANGLE, STRAIGHT, Geometry
 
 _LEAST_TOUCHES = 5
 _READING_NOISE_MM = 0.03
@@ -31,6 +31,7 @@ class Touches:
     tilt: Floats
     drives: Floats
     points: Floats
+    holders: list[str]
     lines: Sequence[int] = ()
 
 
@@ -49,7 +50,13 @@ def fit_arm(touches: Touches) -> Calibration:
     if len(touches.indexes) < _LEAST_TOUCHES:
         raise NhpgridError(f"{len(touches.indexes)} touches cannot determine an arm.", _SPREAD)
     used = [index for index in INDEXES if index in touches.indexes]
-    parameters = np.zeros(7 + len(used))
+    if STRAIGHT not in touches.holders:
+        raise NhpgridError(
+            "All the touches are with the right-angle holder.",
+            "Touch with the straight holder too, and put both in one table.",
+        )
+    parameters = np.zeros(7 + len(used) + 3 * (RIGHT_ANGLE in touches.holders))
+    angle_errors = slice(6, 7 + len(used))
     for _ in range(30):
         misses = (touches.points - _tips(parameters, touches, used)).ravel()
         slopes = _slopes(parameters, touches, used)
@@ -61,33 +68,48 @@ def fit_arm(touches: Touches) -> Calibration:
     if not gain * _READING_NOISE_MM <= _WORST_UNCERTAINTY_MM:
         raise NhpgridError("These touches are too alike to determine the arm.", _SPREAD)
     residuals = lengths(misses.reshape(-1, 3))
-    if residuals.max() > _WORST_RESIDUAL_MM or np.abs(parameters[6:]).max() > _WORST_ANGLE_ERROR:
+    if (
+        residuals.max() > _WORST_RESIDUAL_MM
+        or np.abs(parameters[angle_errors]).max() > _WORST_ANGLE_ERROR
+    ):
         raise NhpgridError(
             f"No arm fits these touches: the worst, on this line, is missed by "
-            f"{residuals.max():.2f} mm, with angle scales up to {np.abs(parameters[6:]).max():.0f} "
+            f"{residuals.max():.2f} mm, with angle scales up to "
+            f"{np.abs(parameters[angle_errors]).max():.0f} "
             "degrees off.",
             "Look for a mistyped reading, and give the scales' directions and zeros with --rig.",
             line=touches.lines[int(residuals.argmax())] if touches.lines else None,
         )
     if gain * noise > 2 * _WORST_UNCERTAINTY_MM:
         raise NhpgridError(f"These touches leave the tip {gain * noise:.1f} mm uncertain.", _SPREAD)
-    tilt_errors = dict(zip(used, parameters[7:].tolist(), strict=True))
-    geometry = Geometry(parameters[:3], parameters[3:6])
+    tilt_errors = dict(zip(used, parameters[7 : 7 + len(used)].tolist(), strict=True))
+    tips = {holder: _tip(parameters, holder) for holder in HOLDERS if holder in touches.holders}
+    geometry = Geometry(parameters[:3], tips)
     return Calibration(geometry, float(parameters[6]), tilt_errors, residuals, float(gain * noise))
 
 
 def _axes(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
     swivel, axes = touches.swivel + parameters[6], np.zeros((len(touches.indexes), 3, 3))
-    for index, error in zip(used, parameters[7:], strict=True):
+    for index, error in zip(used, parameters[7:], strict=False):
         rows = np.array(touches.indexes) == index
         axes[rows] = kinematics.arm_axes(index, swivel[rows], touches.tilt[rows] + error)
     return axes
 
 
+def _tip(parameters: Floats, holder: str) -> Floats:
+    return parameters[3:6] if holder == STRAIGHT else parameters[-3:]
+
+
 def _tips(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
-    """Parameters: pivot (3), tip (3), swivel error, and a tilt error for each index in `used`."""
+    """Parameters: pivot (3), tip (3), swivel error, a tilt error for each index in `used`, and
+    the right-angle holder's tip (3) if it was used."""
     axes = _axes(parameters, touches, used)
-    return parameters[:3] + parameters[3:6] @ axes + kinematics.tip_move(axes, touches.drives)
+    tips = np.array([_tip(parameters, holder) for holder in touches.holders])
+    return (
+        parameters[:3]
+        + np.einsum("ni,nij->nj", tips, axes)
+        + kinematics.tip_move(axes, touches.drives)
+    )
 
 
 def _slopes(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
@@ -100,10 +122,11 @@ def _slopes(parameters: Floats, touches: Touches, used: list[str]) -> Floats:
 
 def _working_poses(parameters: Floats, touches: Touches, used: list[str]) -> Touches:
     """Typical approaches to sites 30 mm from the touched point."""
-    indexes, swivel, tilt = zip(*product(used, (-30.0, 0.0, 30.0), (-45.0, 0.0, 45.0)), strict=True)
+    grid = product(used, (-30.0, 0.0, 30.0), (-45.0, 0.0, 45.0), sorted(set(touches.holders)))
+    indexes, swivel, tilt, holders = zip(*grid, strict=True)
     blank = np.zeros((len(indexes), 3))
-    poses = Touches(list(indexes), np.array(swivel), np.array(tilt), blank, blank)
+    poses = Touches(list(indexes), np.array(swivel), np.array(tilt), blank, blank, list(holders))
     axes = _axes(parameters, poses, used)
     sites = touches.points.mean(axis=0) + 30 * axes[:, 2]
     drives = kinematics.drives_for(axes, sites - _tips(parameters, poses, used))
-    return Touches(poses.indexes, poses.swivel, poses.tilt, drives, sites)
+    return Touches(poses.indexes, poses.swivel, poses.tilt, drives, sites, poses.holders)

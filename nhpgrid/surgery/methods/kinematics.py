@@ -7,7 +7,6 @@ Positive tilt leans the arm's top to the right (index LR) or to the nose (index 
 import numpy as np
 
 from nhpgrid.core.vectors import NOSE, Floats, dots
-from nhpgrid.surgery.methods.rig import Geometry
 
 
 def arm_axes(index: str, swivel: Floats, tilt: Floats) -> Floats:
@@ -32,14 +31,15 @@ def angles_for(index: str, normals: Floats) -> tuple[Floats, Floats]:
     return swivel, lean * np.cos(np.radians(heading - swivel)).round()
 
 
+def sideways_angles_for(ways: Floats) -> tuple[Floats, Floats]:
+    """The swivel and the tilt that put the ML drive along `ways`, with index LR."""
+    x, y, z = np.moveaxis(ways, -1, 0)
+    return np.degrees(np.arctan2(-y, x)), np.degrees(np.arctan2(-z, np.hypot(x, y)))
+
+
 def independence(axes: Floats) -> Floats:
     """1 with the three drives at right angles; 0 in the singular pose, where they share a plane."""
     return np.abs(axes[..., 1, 1])
-
-
-def home(axes: Floats, geometry: Geometry | None, reference: Floats) -> Floats:
-    """Where the tip is with all three drives at zero."""
-    return reference if geometry is None else geometry.pivot + geometry.tip @ axes
 
 
 def drives_for(axes: Floats, move: Floats) -> Floats:

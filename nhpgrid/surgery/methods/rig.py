@@ -7,6 +7,10 @@ import numpy as np
 from nhpgrid.core.vectors import Bools, Floats
 
 INDEXES = ("LR", "FB")
+HOLDERS = ("straight", "right-angle")
+STRAIGHT, RIGHT_ANGLE = HOLDERS
+
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -42,8 +46,37 @@ class Scale:
 class Geometry:
     pivot: Floats
     """Where the swivel and tilt axes cross, with the AP slide at zero."""
-    tip: Floats
-    """The tool's tip from the pivot, along the arm's own axes, with ML and DV at zero."""
+    tips: dict[str, Floats]
+    """By holder: the tip from the pivot, along the arm's own axes, with ML and DV at zero."""
+
+
+@dataclass(frozen=True, eq=False)
+class ArmSize:
+    pivots: Floats
+    """(h, 3): each place where the pivot may be, from the lowest. One, if it is known."""
+    ml_reach: Range
+    """From the column to the holder."""
+    ap_reach: Range
+    dv_reach: Range
+    """From the pivot up to the ML drive."""
+    forward: float
+    modelled: bool
+    """False for an arm whose stated travel shows that it is not built as the preset is."""
+
+
+@dataclass(frozen=True)
+class Holder:
+    name: str
+    drop: Range
+    """From the ML drive down to the tip, as the holder is clamped higher or lower."""
+    reach: float
+    """From the holder's rod to the tip, along the tool: the part that is as thin as the tool."""
+    radius: float
+
+    @property
+    def sideways(self) -> float:
+        """How much farther from the column than the rod the tip is."""
+        return self.reach if self.name == RIGHT_ANGLE else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +92,12 @@ class Arm:
     """Degrees that the true angle exceeds the set one, for each index that may be used."""
     geometry: Geometry | None
     """For absolute readings; None for readings from a reference point."""
+    size: ArmSize
+
+    @property
+    def inwards(self) -> float:
+        """The way along the ML drive, +1 or -1, from the column to the holder."""
+        return 1.0 if self.side == "left" else -1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +108,11 @@ class Rig:
     max_angle_error: float
     source: str
     """Where its settings came from, as words that follow "The rig is"."""
+    holders: tuple[Holder, ...]
+    spare_holders: tuple[Holder, ...]
+    """Those that it does not list, to say if one of them would help."""
+    pivot_above_rail: float
+    touch_origin: Floats
 
     @property
     def absolute(self) -> bool:

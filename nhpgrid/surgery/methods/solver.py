@@ -1,81 +1,172 @@
-"""Choosing an arm, an index and angles for each site, and solving its drives."""
+"""Aiming: choosing an arm, a holder and angles that put the tool along each site's normal."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, Ints, degrees_between, lengths, where_true
-from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.surgery.methods import kinematics
-from nhpgrid.surgery.methods.poses import Poses, settable_poses
-from nhpgrid.surgery.methods.rig import INDEXES, Rig
+from nhpgrid.core.vectors import Floats, Ints, degrees_between
+from nhpgrid.surgery.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.methods.poses import FINE_GRID_DEGREES, settable_poses
+from nhpgrid.surgery.methods.readings import Setting
+from nhpgrid.surgery.methods.rig import RIGHT_ANGLE, Rig
+from nhpgrid.surgery.methods.surroundings import Surroundings
 
 _ACROSS_THE_HEAD = 0.1
 """A normal with more x than this is for the arm on its own side, if that arm can reach it."""
-
-
-@dataclass(frozen=True)
-class Setting:
-    """What to set each scale to, in degrees and mm; None where there is no approach at all."""
-
-    name: str
-    flags: Flags
-    arm: str | None = None
-    index: str | None = None
-    swivel: float | None = None
-    tilt: float | None = None
-    ml: float | None = None
-    ap: float | None = None
-    dv: float | None = None
-    angle_error: float | None = None
+_FAR_ARM_DEGREES = 0.5
+"""What the other arm costs, as an angle error, where the normal itself cannot be reached."""
+_RIGHT_ANGLE_DEGREES = 5.0
+"""What the right-angle holder costs: of two that reach a site, the straight one is simpler."""
+_WIDER_CONES = (5, 10, 20, 35, 60, 90, 180)
+"""Degrees from the normal, tried in turn, so that the nearest approach is found."""
+_MOST_TRIED = 40
+"""Poses that are checked for collisions in one cone. Those after them are much the same."""
+_SHARING_ROUNDS = 12
+"""Times that shared poses which fail a check are dropped and others chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Options:
     poses: Ints
     costs: Floats
-    within_tolerance: bool
+    """The first pose has passed every check that any does."""
+    problem: str | None = None
+    """Why no pose along the normal serves."""
 
 
 def solve_settings(
-    rig: Rig, names: Sequence[str], sites: Floats, normals: Floats, flags: Sequence[Flags]
+    rig: Rig, in_rig: SitesInRig, around: Surroundings, by_eye: bool = False
 ) -> list[Setting]:
-    """In working order: by arm, index, swivel and tilt, so that each changes least often."""
-    usable = np.isfinite((sites + normals).sum(axis=1))
-    poses = settable_poses(rig, normals[usable])
-    options = {i: _options(rig, poses, sites[i], normals[i]) for i in where_true(usable)}
-    chosen = _share({i: each for i, each in options.items() if len(each.poses)}, len(poses.arm))
-    settings = []
-    for i in sorted(chosen, key=lambda i: (poses.order(chosen[i]), sites[i, 1], sites[i, 0])):
-        own = dict(flags[i])
-        error = float(degrees_between(poses.axes[chosen[i], 2], normals[i]))
-        if not options[i].within_tolerance:
-            own["unreachable"] = f"The nearest approach is {error:.1f} degrees off the normal."
-        settings.append(_setting(rig, poses, chosen[i], names[i], own, sites[i], error))
-    for i in (i for i in range(len(names)) if i not in chosen):
-        extra = {"unreachable": "It is beyond the drives' travel."} if usable[i] else {}
-        settings.append(Setting(names[i], flags[i] | extra or {"no_site": "It has no position."}))
-    return settings
+    """In working order: by arm, holder, index, swivel and tilt, so that each changes least often.
+
+    With `by_eye` the tip is brought onto a mark, so that no reference need be reached.
+    """
+    reference = None if rig.absolute or by_eye else rig.reference
+    normals = in_rig.normals[in_rig.usable]
+    tries = Approaches(settable_poses(rig, normals), in_rig, around, True, reference)
+    options = {row: _options(tries, row) for row in in_rig.usable}
+    chosen = _shared(tries, {row: each for row, each in options.items() if len(each.poses)})
+    hints = _holders_that_would_reach(tries, [row for row, each in options.items() if each.problem])
+
+    def setting(row: int) -> Setting:
+        if row not in chosen:
+            return tries.without_setting(
+                row, f"{options[row].problem if row in options else ''}{hints.get(row, '')}"
+            )
+        found = tries.setting(chosen[row], row)
+        if options[row].problem is None:
+            return found
+        nearest = f"The nearest approach is {found.angle_error:.1f} degrees off the normal."
+        return tries.setting(
+            chosen[row],
+            row,
+            {"unreachable": f"{options[row].problem} {nearest}{hints.get(row, '')}"},
+        )
+
+    points = in_rig.points
+    order = sorted(
+        chosen, key=lambda row: (tries.poses.order(chosen[row]), points[row, 1], points[row, 0])
+    )
+    return [setting(row) for row in (*order, *sorted(set(range(len(points))) - set(chosen)))]
 
 
-def _options(rig: Rig, poses: Poses, site: Floats, normal: Floats) -> _Options:
+def _options(tries: Approaches, row: int) -> _Options:
     """The poses that would serve: all within max_angle_error, or else the best one alone."""
-    alignment = poses.axes[:, 2] @ normal
+    poses, rig = tries.poses, tries.poses.rig
     tolerance = max(rig.max_angle_error, poses.rounding_error)
-    near = np.flatnonzero(alignment >= np.cos(np.radians(tolerance)))
-    found = poses.within_travel(near, site)
-    if not (within := len(found) > 0):
-        found = poses.within_travel(np.arange(len(alignment)), site)
-    errors = np.degrees(np.arccos(alignment[found].clip(-1, 1)))
-    across = poses.side[found] * normal[0] < -_ACROSS_THE_HEAD
-    if within and not across.all():
-        found, errors, across = found[~across], errors[~across], across[~across]
-    costs = errors + poses.awkwardness[found] + 0.5 * across
-    shareable = errors <= rig.max_angle_error
-    kept = np.flatnonzero(shareable) if shareable.any() else np.argsort(costs)[:1]
-    return _Options(found[kept], costs[kept], within)
+    found, costs, errors, obstacle = _ranked(tries, row, tolerance, along_normal=True)
+    if len(found):
+        kept = (errors <= rig.max_angle_error) & (errors[0] <= rig.max_angle_error)
+        kept[0] = True
+        return _Options(found[kept], costs[kept])
+    problem = (
+        f"Along its normal, {obstacle}."
+        if obstacle
+        else "No pose along its normal is within the arm's travel."
+    )
+    for cone in (cone for cone in _WIDER_CONES if cone > tolerance):
+        found, costs, _, _ = _ranked(tries, row, cone, along_normal=False)
+        if len(found):
+            break
+    return _Options(found[:1], costs[:1], problem)
+
+
+def _ranked(
+    tries: Approaches, row: int, cone: float, along_normal: bool
+) -> tuple[Ints, Floats, Floats, str | None]:
+    """The best pose within a cone and then its equals, their costs and errors; or the obstacle."""
+    poses, normal = tries.poses, tries.in_rig.normals[row]
+    found = np.flatnonzero(poses.tool @ normal >= np.cos(np.radians(cone)))
+    heights = tries.within_reach(found, row).sum(axis=1)
+    found, heights = found[heights > 0], heights[heights > 0]
+    errors = degrees_between(poses.tool[found], normal)
+    inwards = np.array([arm.inwards for arm in poses.rig.arms])[poses.arm[found]]
+    bent = np.array([holder.name == RIGHT_ANGLE for holder in poses.rig.holders])[
+        poses.holder[found]
+    ]
+    across = inwards * normal[0] > _ACROSS_THE_HEAD
+    costs = errors + poses.awkwardness[found] + _FAR_ARM_DEGREES * across
+    if along_normal:
+        costs += _RIGHT_ANGLE_DEGREES * bent
+    order = np.lexsort((costs, across, bent, -heights)) if along_normal else np.argsort(costs)
+    best, merit, obstacle = None, (False, 0), None
+    # Spread over the whole cone, as neighbouring poses meet the same obstacle.
+    tried = (
+        np.unique(np.geomspace(1, len(order), min(len(order), _MOST_TRIED)).round())
+        if len(order) > _MOST_TRIED
+        else np.arange(len(order)) + 1
+    )
+    for place in order[tried.astype(int) - 1]:
+        if merit[0] and (heights[place] <= merit[1] or not along_normal):
+            break
+        verdict = tries.verdict(int(found[place]), row)
+        obstacle = obstacle or verdict.obstacle
+        own = (not verdict.hole_flags or not along_normal, int(verdict.heights.sum()))
+        if own[1] and (best is None or own > merit):
+            best, merit = place, own
+    if best is None:
+        return found[:0], costs[:0], errors[:0], obstacle
+    equal = (heights[order] >= merit[1]) & (across[order] <= across[best]) & (order != best)
+    kept = np.append(best, order[equal])
+    return found[kept], costs[kept], errors[kept], None
+
+
+def _shared(tries: Approaches, options: dict[int, _Options]) -> dict[int, int]:
+    """A shared pose must be as good for each of its sites as that site's own best."""
+
+    def serves(pose: int, row: int) -> bool:
+        verdict, own = (tries.verdict(each, row) for each in (pose, int(options[row].poses[0])))
+        return verdict.heights.sum() >= own.heights.sum() and set(verdict.hole_flags) <= set(
+            own.hole_flags
+        )
+
+    for _ in range(_SHARING_ROUNDS):
+        chosen = _share(options, len(tries.poses.arm))
+        failing = [row for row, pose in chosen.items() if not serves(pose, row)]
+        for row in failing:
+            # Poses that lean as far from its normal mostly fail in the same way.
+            lean = degrees_between(tries.poses.tool[options[row].poses], tries.in_rig.normals[row])
+            kept = lean < lean[options[row].poses == chosen[row]][0] - FINE_GRID_DEGREES
+            kept[0] = True
+            options = options | {row: _Options(options[row].poses[kept], options[row].costs[kept])}
+        if not failing:
+            break
+    return chosen | {row: int(options[row].poses[0]) for row in failing}
+
+
+def _holders_that_would_reach(tries: Approaches, rows: list[int]) -> dict[int, str]:
+    rig, hints = tries.poses.rig, {}
+    for holder in rig.spare_holders if rows and not rig.absolute else ():
+        poses = settable_poses(replace(rig, holders=(holder,)), tries.in_rig.normals[rows], 90)
+        other = Approaches(poses, tries.in_rig, tries.around, True, tries.reference)
+        cone = max(rig.max_angle_error, poses.rounding_error)
+        for row in rows:
+            if len(_ranked(other, row, cone, along_normal=True)[0]):
+                hints[row] = (
+                    f" A {holder.name} holder would reach it: if you have one, list it under "
+                    "`holders` in the rig."
+                )
+    return hints
 
 
 def _share(options: dict[int, _Options], pose_count: int) -> dict[int, int]:
@@ -96,25 +187,3 @@ def _share(options: dict[int, _Options], pose_count: int) -> dict[int, int]:
             cost[each.poses] -= each.costs
             chosen[i] = pose
     return chosen
-
-
-def _setting(
-    rig: Rig, poses: Poses, pose: int, name: str, flags: Flags, site: Floats, error: float
-) -> Setting:
-    arm, index, axes = rig.arms[poses.arm[pose]], INDEXES[poses.index[pose]], poses.axes[pose]
-    move = site - poses.homes[pose]
-    exact = kinematics.drives_for(axes, move)
-    marks = [scale.marks_around(value) for scale, value in zip(arm.drives, exact, strict=True)]
-    settable = np.array(list(product(*marks)))
-    misses = lengths(kinematics.tip_move(axes, settable) - move)
-    for scale, values in zip(arm.drives, settable.T, strict=True):
-        misses[~scale.allows(values)] += 1e3
-    # The drives are not at right angles, so three small roundings can add up.
-    drives = settable[0 if misses[0] < 0.8 * arm.drives[0].step else misses.argmin()]
-    ml, ap, dv = (round(float(s.reading(v)), 6) for s, v in zip(arm.drives, drives, strict=True))
-    swivel = float(arm.swivel[index].reading(poses.swivel[pose]))
-    swivel = swivel % 360 if arm.swivel[index].zero else swivel
-    tilt = float(arm.tilt[index].reading(poses.tilt[pose]))
-    return Setting(
-        name, flags, arm.side, index, round(swivel, 6), round(tilt, 6), ml, ap, dv, error
-    )

@@ -1,0 +1,75 @@
+"""The head and its implants from a result folder, for the checks of the arm."""
+
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.surface import Surface, with_faces
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.files import content_hash
+from nhpgrid.io.mesh import read_mesh
+from nhpgrid.project.plan_record import PlanRecord
+from nhpgrid.project.stored_plan import StoredPlan
+from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
+from nhpgrid.surgery.methods.touch_points import TouchPoint
+
+
+def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:
+    record, positions = stored.record, stored.positions
+    if record is None or not stored.belongs:
+        return Surroundings()
+    on_skull = record.electrodes_on == "skull"
+    outside = (
+        _surface(folder, f"{record.electrodes_on}.ply", record)
+        if record.electrodes_on != "brain"
+        else None
+    )
+    brain = (
+        _surface(folder, "brain.ply", record) if on_skull and record.skull == "scanned" else None
+    )
+    least = dict(zip(positions.names, positions.thickness.tolist(), strict=True))
+    least |= {
+        n: np.nan if s.least_thickness is None else s.least_thickness
+        for n, s in (record.sites or {}).items()
+    }
+    return Surroundings(
+        outside, brain, _zones(folder, record), record.hole if on_skull else None, least
+    )
+
+
+def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:
+    listed = stored.record.touch_points if stored.record and stored.belongs else None
+    return tuple(
+        TouchPoint(n, np.array(each.point), each.where) for n, each in (listed or {}).items()
+    )
+
+
+def _zones(folder: Path, record: PlanRecord) -> tuple[ZoneSurface, ...]:
+    if record.zones is None and record.spec.get("keep_out"):
+        warn(
+            "This plan did not store its keep-out zones, so the arm was not checked against "
+            "them. Plan again."
+        )
+    whole = _surface(folder, "keep_out.ply", record) if record.zones else None
+    if (
+        whole is None
+        or record.zones is None
+        or sum(z.faces for z in record.zones) != len(whole.faces)
+    ):
+        return ()
+    owner = np.repeat(np.arange(len(record.zones)), [zone.faces for zone in record.zones])
+    return tuple(
+        ZoneSurface(z.name, z.clearance, with_faces(whole, owner == n))
+        for n, z in enumerate(record.zones)
+    )
+
+
+def _surface(folder: Path, name: str, record: PlanRecord) -> Surface | None:
+    path, expected = folder / name, record.file_hashes.get(name)
+    if not path.is_file() or (expected and content_hash(path.read_bytes()) != expected):
+        warn(
+            f"{name} is missing or was changed, so the arm and the holes were not checked against "
+            "it."
+        )
+        return None
+    return read_mesh(path)

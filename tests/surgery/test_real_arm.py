@@ -1,0 +1,250 @@
+"""Every row, dialled on a simulated Kopf 1460 that shares no code with the solver."""
+
+import re
+
+import numpy as np
+import pytest
+import trimesh
+import yaml
+from arms import GOOD_POSES, slide, turn
+from heads import angles, apart, columns, example_spec, planned, read_tsv, shell_head
+from scipy.spatial import KDTree
+
+import nhpgrid
+
+BOTH = ["straight", "right-angle"]
+
+
+class Kopf:
+    """A chain of joints with the preset's documented sizes. It knows nothing of printed rows."""
+
+    def __init__(self, row, height):
+        self.row, self.height = row, height
+        self.side = -1 if row["arm"] == "left" else 1
+
+    def parts(self, out, ap, up, clamp):
+        """Pivot, top of the column, top and foot of the holder, tip; and the tool's axis."""
+        row, quarter = self.row, 90 if self.row["index"] == "FB" else 0
+        base = slide(88.9 * self.side, ap, self.height) @ turn("z", quarter - float(row["swivel"]))
+        joints = [base @ turn("y", float(row["tilt"])) @ turn("z", -quarter)]
+        bent = 15 * (row["holder"] == "right-angle")
+        for move in (
+            slide(z=up),
+            slide(-self.side * out),
+            slide(z=-clamp),
+            slide(-self.side * bent),
+        ):
+            joints.append(joints[-1] @ move)
+        axis = self.side * joints[-1][:3, 0] if bent else joints[-1][:3, 2]
+        return np.array([joint[:3, 3] for joint in joints]), axis
+
+    def dial(self, reference, depth):
+        """Touch the reference, then add the printed numbers, with the holder clamped low."""
+        zero, *ends = (
+            self.parts(*drives, 0)[0][-1] for drives in np.vstack([np.zeros(3), np.eye(3)])
+        )
+        start = np.linalg.solve((np.array(ends) - zero).T, reference - zero)
+        site = start + columns([self.row], "ml", "ap", "dv")[0] * [-self.side, 1, 1]
+        inwards = np.array([1, 0, 0] if self.row["holder"] == "right-angle" else [0, 0, -1])
+        stops = np.array([start, site, site + depth * inwards, site - 2.5 * inwards])
+        clamp = min(189.5, 160 - stops[:, 2].max())
+        stops[:, 2] += clamp
+        assert clamp > 69.9
+        assert (stops >= [41.4, -100.1, 79.9]).all() and (stops <= [121.6, 100.1, 160.1]).all()
+        return self.parts(*stops[1], clamp)
+
+
+def along(start, end):
+    return start + np.linspace(0, 1, 300)[:, None] * (end - start)
+
+
+def assert_touches_nothing(points, axis, height, obstacles):
+    pivot, corner, top, foot, tip = points
+    rod_end = foot + 16 * axis if apart(foot, tip) < 1 else foot
+    for line, radius in (
+        (along(pivot, corner), 10), (along(corner, top), 10), (along(top, rod_end), 4),
+        (along(tip + 3 * axis, tip + 12 * axis), 0.5),
+    ):  # fmt: skip
+        x, y, z = line.T
+        assert obstacles.query(line)[0].min() > radius
+        assert np.hypot(y, z)[np.abs(x) < 88.9].min(initial=99) > radius + 3.5, "an ear bar"
+        assert np.hypot(np.abs(x) - 88.9, z - height + 53.9).min() > radius + 9.5, "a rail"
+
+
+def rig_file(folder, **settings):
+    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
+    return folder / "rig.yaml"
+
+
+def dial_all(plan, result, height, method, reference=(0, 0, 0)):
+    """The number of rows that are ok."""
+    header, *cells = result.table
+    meshes = [
+        trimesh.load(path).subdivide_to_size(1.0) for path in plan.folder.glob("keep_out.ply")
+    ]
+    obstacles = KDTree(
+        np.vstack([m.vertices for m in [trimesh.load(plan.folder / "skull.ply"), *meshes]])
+    )
+    rows = [
+        (dict(zip(header, row, strict=True)), each)
+        for row, each in zip(cells, result.settings, strict=True)
+    ]
+    rows = [(row, each) for row, each in rows if row["flags"] == "ok"]
+    for row, each in rows:
+        site = plan.names.index(row["name"])
+        for own in [height] if height else each.heights or (19, 56, 94):
+            points, axis = Kopf(row, own).dial(np.array(reference), 1 if method == "aim" else 0)
+            assert apart(points[-1], plan.points[site]) < 0.1
+            assert angles(axis, plan.normals[site]) <= float(row["angle_error"]) + 0.01
+            assert_touches_nothing(points, axis, own, obstacles)
+    return len(rows)
+
+
+@pytest.mark.parametrize("height", [None, 19, 54, 94])
+@pytest.mark.parametrize("method", ["aim", "mark"])
+@pytest.mark.parametrize("holders", [BOTH[:1], BOTH])
+def test_jesse(jesse, tmp_path, holders, method, height):
+    rig = rig_file(tmp_path, holders=holders, size={"pivot_height": height} if height else {})
+    result = nhpgrid.stereotax_settings(jesse.folder, rig=rig, method=method)
+    good = dial_all(jesse, result, height, method)
+    assert result.table[0][-1] == "holder"
+    assert {each.holder for each in result.settings} <= {*holders, None}
+    assert ("depend on the height" in " ".join(result.summary)) == any(
+        each.heights and not each.flags for each in result.settings
+    )
+    if method == "mark":
+        assert len({each.set_up for each in result.settings if each.arm}) <= 5
+    assert good >= (29 if holders == BOTH and height in (None, 54) else 8)
+
+
+def test_a_straight_holder_misses_the_sides_and_says_what_would_reach_them(jesse):
+    settings = {each.name: each for each in nhpgrid.stereotax_settings(jesse.folder).settings}
+    missed = [name for name, each in settings.items() if each.flags]
+    assert len(missed) >= 8 and all(jesse.normals[jesse.names.index(n), 2] < 0.6 for n in missed)
+    for name in missed:
+        assert "right-angle holder would reach it" in settings[name].flags["unreachable"]
+
+
+@pytest.mark.parametrize("method", ["aim", "mark"])
+def test_the_holder_keeps_clear_of_a_head_post(tmp_path, macaque, method):
+    top = macaque.points[macaque.names.index("12")]
+    post = {
+        "name": "post",
+        "cylinder": {"start": top + [0, 6.5, -3], "end": top + [0, 6.5, 30], "radius": 4},
+    }
+    plan = planned(tmp_path, example_spec(), keep_out=[post])
+    assert not plan.flags["12"], "the hole itself is clear"
+    result = nhpgrid.stereotax_settings(plan.folder, method=method)
+    assert dial_all(plan, result, None, method) > 24
+    if method == "aim":
+        assert result.table[1:] == [
+            list(row.values()) for row in read_tsv(plan.folder / "stereotax.tsv")
+        ]
+        assert "the holder would hit 'post'" in plan.record["flags"]["12"]["unreachable"]
+
+
+def test_a_reference_on_the_skull_is_touched_at_each_set_up(macaque, tmp_path):
+    top = tuple(macaque.points[macaque.names.index("12")])
+    sheet = tmp_path / "sheet.html"
+    result = nhpgrid.stereotax_settings(macaque.folder, reference=top, method="mark", out=sheet)
+    assert dial_all(macaque, result, None, "mark", top) > 24
+    assert "On the bench" not in sheet.read_text()
+
+
+def test_a_shared_approach_is_not_used_where_it_would_break_through(tmp_path):
+    layout = {"electrodes": {str(n): [0.5, ml] for n, ml in enumerate((-0.2, 0, 0.2))}}
+    for thickness, set_ups in ((4, 1), (1.85, 3)):
+        spec = shell_head(tmp_path, lambda way, t=thickness: t, voxel=0.4)
+        folder = planned(tmp_path, spec, layout=layout, electrode={"diameter": 5}).folder
+        settings = nhpgrid.stereotax_settings(folder, arm="left", max_angle_error=20).settings
+        assert len({each.set_up for each in settings}) == set_ups
+        for each in settings:
+            slant = np.radians(each.angle_error)
+            assert not each.flags and thickness - np.cos(slant) - 2.5 * np.sin(slant) > 0.5
+
+
+def test_a_fallback_approach_is_checked_too(tmp_path):
+    spec = shell_head(tmp_path, lambda way: 1.9, voxel=0.4)
+    rig = {"travel": {"tilt": [-2, 2]}}
+    plan = planned(tmp_path, spec, layout={"electrodes": {"a": [0.5, 0.4]}}, stereotax=rig)
+    assert not plan.flags["a"] and set(plan.record["flags"]["a"]) == {"thin", "unreachable"}
+    (setting,) = nhpgrid.stereotax_settings(plan.folder, rig="kopf-1460").settings
+    assert not setting.flags, "with another rig, that flag goes"
+
+
+def test_the_reading_at_full_depth(macaque, tmp_path):
+    rig = rig_file(tmp_path, holders=BOTH, arms={"left": {"directions": {"dv": -1}}, "right": {}})
+    changes = {
+        (
+            each.arm,
+            each.holder,
+            round(each.at_depth - (each.dv if each.holder == "straight" else each.ml), 3),
+        )
+        for each in nhpgrid.stereotax_settings(macaque.folder, rig=rig).settings
+    }
+    assert changes == {
+        ("left", "straight", 1),
+        ("right", "straight", -1),
+        ("left", "right-angle", 1),
+        ("right", "right-angle", -1),
+    }
+
+
+def test_the_presets(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "name,x,y,z,nx,ny,nz\na,-1.234,5.678,40.456,0,0,1\nb,0,60,40,0,0,1"
+    )
+    fine, short = (
+        {
+            each.name: each
+            for each in nhpgrid.stereotax_settings(tmp_path / "a.csv", rig=name).settings
+        }
+        for name in ("1760", "960")
+    )
+    assert (fine["a"].ml, fine["a"].ap, fine["a"].dv) == (-1.23, 5.7, 40.46)
+    assert fine["b"].swivel == 0 and abs(short["b"].ap) <= 80
+    assert short["b"].swivel != 0, "60 mm is beyond its AP slide, so the swivel must help"
+
+
+def test_both_holders_are_calibrated(tmp_path, macaque, cli):
+    def tip(row, drives):
+        return Kopf(row, 61).parts(*(drives * np.array([1, 1, 1]) + [45, 3, 70]), 150)[0][-1]
+
+    lines = ["arm holder index swivel tilt ml ap dv"]
+    for holder in BOTH:
+        for index, swivel, tilt in GOOD_POSES:
+            row = {"arm": "left", "holder": holder, "index": index, "swivel": swivel, "tilt": tilt}
+            zero, *ends = (tip(row, drives) for drives in np.vstack([np.zeros(3), np.eye(3)]))
+            drives = np.linalg.solve((np.array(ends) - zero).T, -zero).round(1)
+            lines.append(" ".join(map(str, [*row.values(), *drives])))
+    (tmp_path / "touches.txt").write_text("\n".join(lines))
+    rig = rig_file(tmp_path, travel={"ml": [0, 80], "dv": [0, 80]})
+    assert cli("calibrate", tmp_path / "touches.txt", "-o", rig).status == 0
+    rows = [
+        row for row in cli("stereotax", macaque.folder, "--rig", rig).rows if row["flags"] == "ok"
+    ]
+    assert {row["holder"] for row in rows} == set(BOTH)
+    for row in rows:
+        drives = columns([row], "ml", "ap", "dv")[0]
+        assert apart(tip(row, drives), macaque.points[macaque.names.index(row["name"])]) < 0.2
+        assert 0 <= drives[0] <= 80 and 0 <= drives[2] <= 80
+
+
+@pytest.mark.parametrize("method", ["aim", "mark"])
+def test_the_sheet(macaque, tmp_path, method):
+    result = nhpgrid.stereotax_settings(macaque.folder, method=method, out=tmp_path / "sheet.html")
+    sheet = (tmp_path / "sheet.html").read_text()
+    titles = re.findall("<h2>(.*)</h2>", sheet)
+    assert titles[:2] == ["On the bench", "Points to touch"]
+    assert titles[2:] == (
+        ["Aim and drill"] if method == "aim" else ["Mark the sites", "Drill on the marks"]
+    )
+    bench = sheet[sheet.index('<table class="bench">') :].partition("</table>")[0]
+    assert bench.count("checkbox") == len({each.set_up for each in result.settings})
+    rows = re.findall(
+        r'(?s)<th class="text">(\d+)</th>(.*?)</tr>', sheet[sheet.index('<table class="sheet">') :]
+    )
+    assert {name for name, cells in rows if "SINUS" in cells} == set(
+        np.array(macaque.names)[macaque.ml == 0]
+    )
+    assert "What was done" in sheet and macaque.record["id"] in sheet
