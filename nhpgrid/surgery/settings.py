@@ -94,6 +94,11 @@ class Surgery:
                 "The frame was assumed: the table does not say which frame its positions are in. "
                 f"It was taken to be `{self.positions.frame.word}`."
             )
+        if not all(arm.size.modelled for arm in self.rig.arms):
+            lines.append(
+                "The rig's travel is wider than a Kopf arm's, so the arm's own body is unknown "
+                "and was not checked. Give its `size` in the rig to have that done."
+            )
         if self.around.outside is None:
             lines.append(
                 "No skull is known, so the arm and the holes were not checked against the head."
