@@ -9,7 +9,7 @@ from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.coverage.mapping import check_coverage
 from nhpgrid.project.planner import load_rig
 from nhpgrid.project.spec import read_spec
-from nhpgrid.sites.build import check_layout, lay_out_metric
+from nhpgrid.sites.build import check_layout, lay_out_metric, projector_of
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.build import build_subject
 from nhpgrid.subject.cache import Cache
@@ -30,8 +30,9 @@ def check(spec: File, *, progress: Progress = no_progress) -> CheckResult:
         layout = check_layout(source)
         load_rig(source)
         subject = build_subject(source, Cache(True), progress)
-        lay_out_metric(source, subject)
-        resolve_zones(source, subject.frame)
+        metric = lay_out_metric(source, subject)
+        if source.spec.keep_out:
+            resolve_zones(source, subject, projector_of(source.spec, subject.anatomy, metric))
         if source.spec.anatomy.t1:
             load_volume(source, source.spec.anatomy.t1)
         if source.spec.wanted_coverage:

@@ -1,4 +1,4 @@
-"""A spec's sites on its subject: lay out the metric, place, then check."""
+"""A spec's sites on its subject: lay out the metric, place, check, then adjust."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,13 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.core.progress import Progress
+from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
+from nhpgrid.sites.methods.adjust import Adjuster
 from nhpgrid.sites.methods.brain_metric import BrainMetric, build_metric
 from nhpgrid.sites.methods.check import check, with_checks
 from nhpgrid.sites.methods.drift import drift_of
+from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.place import Projector, place_on_brain_metric
 from nhpgrid.sites.methods.scalp_metric import (
     ScalpMetric,
@@ -21,7 +24,7 @@ from nhpgrid.sites.methods.scalp_metric import (
     scalp_labels,
 )
 from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.sites.methods.sites import Hole, SurfaceName
+from nhpgrid.sites.methods.sites import Hole, PlacedSites, SurfaceName
 from nhpgrid.sites.spec import SitesSpec
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.methods.frame import Frame
@@ -32,25 +35,52 @@ def plan_sites(
     source: SpecFile[SitesSpec], subject: Subject, layout: Layout, progress: Progress
 ) -> SitePlan:
     """`layout` is that of `check_layout`."""
-    spec, anatomy = source.spec, subject.anatomy
-    metric, zones = lay_out_metric(source, subject), resolve_zones(source, subject.frame)
+    spec, anatomy, metric = source.spec, subject.anatomy, lay_out_metric(source, subject)
+    projector = projector_of(spec, anatomy, metric)
+    zones = resolve_zones(source, subject, projector)
     hole = Hole(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
+
+    def place(layout: Layout) -> PlacedSites:
+        if projector:
+            return place_on_brain_metric(projector, _in_frame(layout, subject.frame), hole)
+        assert anatomy.scalp and isinstance(metric, ScalpMetric)
+        return place_on_scalp_metric(anatomy.scalp, metric, _in_frame(layout, subject.frame), hole)
+
+    def judge(coordinates: Floats) -> Bools:
+        tried = Layout(tuple(Electrode("", ap, ml) for ap, ml in coordinates.tolist()))
+        return check(subject, place(tried), zones).sound_places
+
     progress("Placing and checking the electrodes", 0.55)
-    if isinstance(metric, BrainMetric):
-        projector = Projector(anatomy, metric, _surface(spec, anatomy), spec.projection)
-        if spec.layout.channels:
-            progress("Designing an even grid", 0.55)
-            layout = _layout(source, lambda channels: _even_grid(projector, channels))
-        placed = place_on_brain_metric(projector, _in_frame(layout, subject.frame), hole)
-        drift = drift_of(subject, metric, placed, spec.metric.oz, spec.metric.fpz)
-    else:
-        assert anatomy.scalp
-        placed = place_on_scalp_metric(
-            anatomy.scalp, metric, _in_frame(layout, subject.frame), hole
+    if projector and spec.layout.channels:
+        progress("Designing an even grid", 0.55)
+        layout = _layout(source, lambda channels: _even_grid(projector, judge, channels))
+    placed = place(layout)
+    checks, moves = check(subject, placed, zones), tuple[Move, ...]()
+    if spec.adjust:
+        progress("Moving flagged electrodes", 0.6)
+        outer = (projector.outside or projector.brain).surface if projector else anatomy.scalp
+        assert outer
+        adjuster = Adjuster(
+            subject, zones, outer, projector, place, spec.adjust.max_move, spec.adjust.symmetric
         )
-        drift = np.zeros(len(placed.names))
-    sites = with_checks(placed, check(subject, placed, zones), drift)
-    return SitePlan(subject, metric, layout, placed.surface, hole, zones, sites)
+        layout, moves = adjuster.adjust(layout, placed, checks.flags)
+    if moves:
+        placed = place(layout)
+        checks = check(subject, placed, zones)
+    drift: Floats = np.zeros(len(placed.names))
+    if projector:
+        drift = drift_of(subject, projector.metric, placed, spec.metric.oz, spec.metric.fpz)
+    sites = with_checks(placed, checks, drift)
+    return SitePlan(subject, metric, layout, placed.surface, hole, zones, sites, moves)
+
+
+def projector_of(
+    spec: SitesSpec, anatomy: Anatomy, metric: BrainMetric | ScalpMetric
+) -> Projector | None:
+    """None for the scalp metric, whose positions are on their surface already."""
+    if isinstance(metric, ScalpMetric):
+        return None
+    return Projector(anatomy, metric, _surface(spec, anatomy), spec.projection)
 
 
 def lay_out_metric(source: SpecFile[SitesSpec], subject: Subject) -> BrainMetric | ScalpMetric:
@@ -82,10 +112,10 @@ def _layout(source: SpecFile[SitesSpec], design: Callable[[int], Layout]) -> Lay
         return resolve_layout(source.spec.layout, default, source.locate, source.file, design)
 
 
-def _even_grid(projector: Projector, channels: int) -> Layout:
-    from nhpgrid.sites.methods.even_grid import design_even_grid
+def _even_grid(projector: Projector, judge: Callable[[Floats], Bools], channels: int) -> Layout:
+    from nhpgrid.sites.methods.steered_grid import design_steered_grid
 
-    return design_even_grid(lambda ap, ml: projector.locate(ap, ml)[2], channels)
+    return design_steered_grid(lambda ap, ml: projector.locate(ap, ml)[2], judge, channels)
 
 
 def _surface(spec: SitesSpec, anatomy: Anatomy) -> SurfaceName:

@@ -31,10 +31,16 @@ def map_figure(
     directions: Floats,
     flagged: Sequence[bool] = (),
     quarter_mm: float | None = None,
+    starts: Floats | None = None,
 ) -> Figure:
+    """`starts` are the directions that electrodes were moved from; NaN for the others."""
     side = 6.0 if len(names) <= 140 else 9.0
     figure = Figure((side, side))
-    draw_map(picture(figure), names, directions, flagged, quarter_mm)
+    axes = picture(figure)
+    draw_map(axes, names, directions, flagged, quarter_mm)
+    if starts is not None:
+        moved = np.isfinite(starts[:, 0])
+        draw_moves(axes, to_flat(starts[moved]), to_flat(directions[moved]), 5)
     return figure
 
 
@@ -78,6 +84,13 @@ def draw_map(
             gid=f"label-{index}",
             zorder=4,
         )
+
+
+def draw_moves(axes: Axes, starts: Floats, ends: Floats, size: float) -> None:
+    """(n, 2) each. The ring lies over its electrode, so that a short move shows too."""
+    for start, end in zip(starts, ends, strict=True):
+        axes.plot(*np.array([start, end]).T, color=INK, lw=1.2, zorder=1.9)
+        axes.plot(*start, "o", mfc="none", mec=INK, mew=1, ms=size, zorder=3.5)
 
 
 def _draw_head(axes: Axes) -> None:

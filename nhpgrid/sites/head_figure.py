@@ -12,12 +12,15 @@ from nhpgrid.pages.style import (
     BLUE,
     BONE,
     BRAIN,
+    MUTED,
+    PURPLE,
     SKIN,
     THICKNESS,
     VERMILLION,
     round_length,
     styled,
 )
+from nhpgrid.sites.flat_map import draw_moves
 from nhpgrid.sites.methods.footprint import bone_depth
 from nhpgrid.sites.methods.site_plan import SitePlan
 
@@ -54,9 +57,13 @@ def head_figure(plan: SitePlan) -> Figure:
     (surface, colour), most, sites = outer_surface(plan), thickness_scale(plan), plan.sites
 
     def paint(points: Floats, normals: Floats, _: Ints) -> Floats:
-        if most is None:
-            return np.array(to_rgb(colour))
-        return np.asarray(THICKNESS(vault_thickness(plan, points, normals) / most)[:, :3])
+        shades = np.tile(to_rgb(colour), (len(points), 1))
+        if most:
+            shades = THICKNESS(vault_thickness(plan, points, normals) / most)[:, :3]
+        for zone in plan.zones:
+            covered = zone.shape.distance(points) < 0
+            shades[covered] = (shades[covered] + to_rgb(PURPLE)) / 2
+        return shades
 
     frame = surface.vertices[:: max(len(surface.vertices) // 5000, 1)]
     figure, panels = three_views(surface, plan.subject.upright.matrix, paint, frame)
@@ -65,10 +72,17 @@ def head_figure(plan: SitePlan) -> Figure:
     size = float(np.clip(45 / np.sqrt(len(flagged)), 2.5, 7))
     for axes, basis in panels:
         flat, seen = sites.points @ basis[:2].T, facing_viewer(sites.normals, basis)
+        moves = [move for move in plan.moves if seen[move.index]]
+        starts = np.array([move.start for move in moves]).reshape(-1, 3) @ basis[:2].T
+        draw_moves(axes, starts, flat[[move.index for move in moves]], 0.6 * size)
         axes.plot(*flat[seen & ~flagged].T, "o", color=BLUE, mec="white", mew=0.6, ms=size)
         axes.plot(*flat[seen & flagged].T, "D", color=VERMILLION, mec="white", mew=0.6, ms=size)
         named = np.flatnonzero(seen & (sites.normals @ basis[2] > 0.3) & (len(flagged) <= 140))
         label_points(axes, flat[named], [sites.names[i] for i in named], size + 1, size / 2)
+    keys = ["Purple: in a keep-out zone."] * bool(plan.zones)
+    keys += ["Ring: where a moved electrode was."] * bool(plan.moves)
+    if keys:
+        figure.text(0.99, 0.04, "\n".join(keys), ha="right", size=8, color=MUTED)
     if most:
         scale = ScalarMappable(Normalize(0, most), THICKNESS)
         bar = figure.colorbar(

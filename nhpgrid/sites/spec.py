@@ -5,7 +5,7 @@ from typing import Literal, Self
 from pydantic import AliasChoices, Field, model_validator
 
 from nhpgrid.io.yaml_model import Label, Length, Point, Section
-from nhpgrid.sites.layout_spec import LayoutSpec
+from nhpgrid.sites.layout_spec import LayoutSpec, Place
 from nhpgrid.subject.spec import Source, SubjectSpec
 
 
@@ -40,14 +40,28 @@ class ZoneSpec(Section):
     sphere: SphereSpec | None = None
     cylinder: CylinderSpec | None = None
     mesh: Source | None = None
+    at: Place | None = Field(None, description="Where a round implant stands on the head.")
+    diameter: Length | None = Field(None, description="mm; with `at`.")
+    height: Length | None = Field(None, description="mm above the head; with `at`. 20 if left out.")
     clearance: float = Field(0, ge=0, le=1000, description="mm to keep from an electrode's rim.")
     coordinates: Literal["scan", "frame"] = "scan"
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
-        if sum(map(bool, (self.sphere, self.cylinder, self.mesh))) != 1:
-            raise ValueError("Give one of sphere, cylinder and mesh.")
+        if sum(map(bool, (self.sphere, self.cylinder, self.mesh, self.at))) != 1:
+            raise ValueError("Give one of at, sphere, cylinder and mesh.")
+        if self.at and not self.diameter:
+            raise ValueError("A zone with `at` needs its `diameter`, in mm.")
+        if not self.at and (self.diameter or self.height):
+            raise ValueError("`diameter` and `height` go only with `at`. Remove them.")
         return self
+
+
+class AdjustSpec(Section):
+    """Moves each flagged site to the nearest place that passes every check."""
+
+    max_move: float = Field(gt=0, le=30, description="mm, in a straight line.")
+    symmetric: bool = Field(False, description="Pairs stay mirrored, and the midline stays.")
 
 
 class SitesSpec(SubjectSpec):
@@ -55,6 +69,7 @@ class SitesSpec(SubjectSpec):
     projection: Literal["closest", "normal"] = "closest"
     electrode: ElectrodeSpec = Field(default_factory=ElectrodeSpec)
     keep_out: list[ZoneSpec] = Field([], max_length=100)
+    adjust: AdjustSpec | None = None
 
     @property
     def default_layout(self) -> str:
@@ -70,4 +85,8 @@ class SitesSpec(SubjectSpec):
             raise ValueError("The scalp metric puts electrodes on the scalp. Remove `surface`.")
         if self.metric.kind == "scalp" and self.layout.channels:
             raise ValueError("`channels` needs the nhp1020 metric. Use 10-20, 10-10 or 10-5.")
+        if self.metric.kind == "scalp" and any(z.at and not z.at.mm for z in self.keep_out):
+            raise ValueError(
+                "The scalp metric has no [ap, ml]. Give the zone as `at: {mm: [x, y, z]}`."
+            )
         return self

@@ -14,7 +14,7 @@ from nhpgrid.sites.methods.footprint import (
     distance_to_brain,
     sample_footprints,
 )
-from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, vault_rays
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, once_a_skull, vault_rays
 from nhpgrid.sites.methods.scan_checks import coarse_findings, mound_finding, scan_evidence
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
 from nhpgrid.subject.methods.tissues import Brain, Skull
@@ -96,6 +96,7 @@ def _seat_findings(skull: Skull, prints: Footprints, hole: Hole) -> Iterator[Fin
     )
 
 
+@once_a_skull
 def _has_inner_table(skull: Skull, brain: Brain) -> bool:
     """False for a mesh that is only the outer table."""
     rays = vault_rays(brain)[1]

@@ -5,19 +5,24 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, where_true
+from nhpgrid.core.vectors import Bools, Floats, where_true
 from nhpgrid.sites.methods.bone_checks import check_bone
 from nhpgrid.sites.methods.findings import Finding, share_finding
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.keep_out import Zone, approach_gaps
+from nhpgrid.sites.methods.keep_out import Zone
 from nhpgrid.sites.methods.place import is_scanned_bone
 from nhpgrid.sites.methods.position_checks import position_findings
 from nhpgrid.sites.methods.sites import PlacedSites, Sites
 from nhpgrid.sites.methods.spacing import nearest_neighbours
+from nhpgrid.sites.methods.zone_gaps import hole_gaps
 from nhpgrid.subject.methods.subject import Subject
 
+OF_NO_PLACE = ("doubtful", "overlap")
+"""Flags that say nothing of the place: they are about the scan, or about other electrodes."""
 _FLAGS_WITH_SEVERAL_CAUSES = ("keep_out", "doubtful")
 """Each cause needs its own fix, so all are told. For other flags, the first says enough."""
+_SAME_GAP_MM = 0.05
+"""A zone that is this little nearer to the approach than to the hole is said to be by the hole."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +40,12 @@ class Checks:
         """The least margin of the checks behind a flag; NaN where none of them applies."""
         margins = [finding.margin for finding in self.findings if finding.flag == flag]
         return np.asarray(np.fmin.reduce([np.full(len(self.thickness), np.nan), *margins]))
+
+    @property
+    def sound_places(self) -> Bools:
+        """Whether a hole could go at each site, if it were the only one."""
+        margins = [each.margin for each in self.findings if each.flag not in OF_NO_PLACE]
+        return np.asarray(~(np.array(margins) < 0).any(axis=0))
 
     @property
     def flags(self) -> tuple[Flags, ...]:
@@ -61,9 +72,9 @@ def check(subject: Subject, sites: PlacedSites, zones: Sequence[Zone] = ()) -> C
         thickness, least, wander = bone.thickness, bone.least_thickness, bone.wander
     findings += _overlap(sites)
     for zone in zones:
-        at_site, on_approach = approach_gaps(zone, sites.points, sites.normals, sites.hole.radius)
-        findings.append(_zone_finding(zone, at_site, on_approach))
-        clearance = np.fmin(clearance, on_approach)
+        gaps = hole_gaps(zone.shape, sites.points, sites.normals, sites.hole)
+        findings.append(_zone_finding(zone, sites, gaps))
+        clearance = np.fmin(clearance, gaps)
     return Checks(tuple(findings), thickness, least, clearance, wander)
 
 
@@ -88,14 +99,15 @@ def _overlap(sites: PlacedSites) -> Iterator[Finding]:
     )
 
 
-def _zone_finding(zone: Zone, at_site: Floats, on_approach: Floats) -> Finding:
+def _zone_finding(zone: Zone, sites: PlacedSites, gaps: Floats) -> Finding:
     def reason(row: int) -> str:
-        seated = at_site[row] < zone.clearance
-        gap = at_site[row] if seated else on_approach[row]
+        hole, gap = sites.hole, gaps[row]
+        axis = sites.points[row] - np.linspace(0, hole.depth, 9)[:, None] * sites.normals[row]
+        seated = zone.shape.distance(axis).min() - hole.radius <= max(gap, 0) + _SAME_GAP_MM
         where = f"is {gap:.1f} mm from" if gap >= 0 else "runs into"
         return (
             f"{'It' if seated else 'Its approach'} {where} '{zone.name}', which needs "
             f"{zone.clearance:g} mm clear."
         )
 
-    return Finding("keep_out", on_approach - zone.clearance, reason)
+    return Finding("keep_out", gaps - zone.clearance, reason)

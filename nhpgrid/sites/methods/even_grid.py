@@ -4,13 +4,14 @@ Lloyd's relaxation on the right half of the flat map, with distances measured on
 """
 
 from collections.abc import Callable
+from copy import copy
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator, RectBivariateSpline
 from scipy.spatial import KDTree
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.vectors import Bools, Floats, lengths
 from nhpgrid.montages.layout import Electrode, Layout, from_directions, from_flat
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 
@@ -68,12 +69,12 @@ _DECIMALS = 4
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
-class _HalfHead:
+class HalfHead:
     """A smooth map from the right half of the flat map to the mean of the head's two halves."""
 
     def __init__(self, locate: Locator, channels: int) -> None:
         samples = max(_FEWEST_SAMPLES, _SAMPLES_PER_CHANNEL * channels)
-        knots = _half_disc(int(np.clip(_KNOTS_PER_CHANNEL * channels, _FEWEST_KNOTS, _MOST_KNOTS)))
+        knots = half_disc(int(np.clip(_KNOTS_PER_CHANNEL * channels, _FEWEST_KNOTS, _MOST_KNOTS)))
         ap, ml = from_directions(from_flat(knots)).T
         right, left = np.split(locate(np.tile(ap, 2), np.concatenate([ml, -ml])), 2)
         mean = (right + left * _MIRROR) / 2
@@ -93,17 +94,23 @@ class _HalfHead:
         self._splines = [
             RectBivariateSpline(axis, axis, x.reshape(_TABLE_NODES, _TABLE_NODES)) for x in table.T
         ]
-        self.flat = _half_disc(samples)
+        self.flat = half_disc(samples)
         self.flat = self.flat[found[KDTree(knots).query(self.flat)[1]]]
         self.points = self.at(self.flat)
         stretch = lengths(np.cross(self.at(self.flat, 1, 0), self.at(self.flat, 0, 1)))
         self.areas = stretch * np.pi / 2 / samples
 
+    def part(self, keep: Bools) -> "HalfHead":
+        """The same map, with only some of its samples to be covered."""
+        part = copy(self)
+        part.flat, part.points, part.areas = self.flat[keep], self.points[keep], self.areas[keep]
+        return part
+
     def at(self, flat: Floats, du: int = 0, dv: int = 0) -> Floats:
         return np.column_stack([spline.ev(*flat.T, du, dv) for spline in self._splines])
 
 
-def _half_disc(count: int) -> Floats:
+def half_disc(count: int) -> Floats:
     """Evenly spread points with x > 0 in the unit disc."""
     steps = np.arange(count) + 0.5
     turn = np.pi * (steps * (5**0.5 - 1) / 2 % 1)
@@ -111,7 +118,11 @@ def _half_disc(count: int) -> Floats:
 
 
 def design_even_grid(locate: Locator, channels: int) -> Layout:
-    head = _HalfHead(locate, channels)
+    return as_layout(even_half(HalfHead(locate, channels), channels))
+
+
+def even_half(head: HalfHead, channels: int) -> Floats:
+    """(n, 2) on the flat map: the midline electrodes, and the right one of each pair."""
     pitch = np.sqrt(2 * head.areas.sum() / channels / (np.sqrt(3) / 2))
     along = np.linspace(-1, 1, _MIDLINE_SAMPLES)
     line = head.at(np.column_stack([np.zeros_like(along), along]))
@@ -124,21 +135,24 @@ def design_even_grid(locate: Locator, channels: int) -> Layout:
     ]
     random = np.random.default_rng(_SEED)
     tried = [
-        _relax(head, _start(count, (channels - count) // 2, random))
+        relax(head, _start(count, (channels - count) // 2, random))
         for count in counts or [channels % 2]
         for _ in range(_STARTS)
     ]
-    return _as_layout(min(tried, key=lambda flat: _unevenness(head, flat, pitch)))
+    return min(tried, key=lambda flat: unevenness(head, flat, pitch))
 
 
 def _start(on_midline: int, pairs: int, random: np.random.Generator) -> Floats:
     midline = np.column_stack([np.zeros(on_midline), np.linspace(-1, 1, 2 * on_midline + 1)[1::2]])
     jitter = random.normal(0, _START_JITTER / np.sqrt(pairs + 1), (pairs, 2))
-    side = _START_SCALE * _half_disc(pairs) + [_START_SHIFT, 0] + jitter
+    side = _START_SCALE * half_disc(pairs) + [_START_SHIFT, 0] + jitter
     return np.vstack([midline, np.column_stack([np.abs(side[:, 0]) + _LEAST_LATERAL, side[:, 1]])])
 
 
-def _relax(head: _HalfHead, flat: Floats) -> Floats:
+def relax(
+    head: HalfHead, flat: Floats, confine: Callable[[Floats], Floats] | None = None
+) -> Floats:
+    """`confine` brings electrodes back to where they may be, after each round."""
     lateral = flat[:, 0] > 0
     for _ in range(_ROUNDS):
         owner = KDTree(head.at(flat)).query(head.points)[1]
@@ -148,18 +162,24 @@ def _relax(head: _HalfHead, flat: Floats) -> Floats:
         flat = flat + _OVERSHOOT * (middles - flat)
         flat[:, 0] = np.where(lateral, np.maximum(flat[:, 0], _LEAST_LATERAL), 0)
         flat /= np.maximum(np.hypot(*flat.T), 1)[:, None]
+        flat = confine(flat) if confine else flat
     return flat
 
 
-def _unevenness(head: _HalfHead, flat: Floats, pitch: float) -> float:
+def unevenness(head: HalfHead, flat: Floats, pitch: float) -> float:
     points = head.at(flat)
     gap = KDTree(points).query(head.points)[0].max()
     distance = nearest_neighbours(np.vstack([points, points[flat[:, 0] > 0] * _MIRROR]))[0]
     return float(np.nan_to_num(distance.std() / distance.mean()) + _GAP_WEIGHT * gap / pitch)
 
 
-def _as_layout(flat: Floats) -> Layout:
+def layout_coordinates(flat: Floats) -> Floats:
+    """(n, 2) of ap and ml, as the layout will have them."""
+    return from_directions(from_flat(flat)).round(_DECIMALS)
+
+
+def as_layout(flat: Floats) -> Layout:
     """Numbered from back to front, left before right."""
-    half = from_directions(from_flat(flat)).round(_DECIMALS).tolist()
+    half = layout_coordinates(flat).tolist()
     places = sorted({(ap, side * ml + 0.0) for ap, ml in half for side in (-1, 1)})
     return Layout(tuple(Electrode(str(n), *place) for n, place in enumerate(places, 1)))

@@ -1,13 +1,14 @@
 """Zones that no hole, and no drill on its way to one, may enter."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from nhpgrid.core.solids import cylinder, sphere
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, unit
+from nhpgrid.core.vectors import Floats, lengths, sphere_directions, unit
 
 _BALL_VERTICES = 400
 """Enough to look round. Distances to a ball are exact, and do not use its mesh."""
@@ -15,8 +16,6 @@ _ENCLOSURE_RAYS = 30
 """Directions tried from each point: few, as they only tell inside from outside."""
 _ENCLOSED_SHARE = 0.55
 """Of those directions: just over the half that a flat wall blocks for a point outside it."""
-_APPROACH_SAMPLES = 201
-"""Points along the drill's way past a zone: 1% of its radius apart, so little slips between."""
 
 
 class ZoneShape(Protocol):
@@ -32,7 +31,7 @@ class Ball:
     centre: Floats
     radius: float
 
-    @property
+    @cached_property
     def surface(self) -> Surface:
         ball = sphere(_BALL_VERTICES)
         return Surface(self.centre + self.radius * ball.vertices, ball.faces)
@@ -47,7 +46,7 @@ class Cylinder:
     end: Floats
     radius: float
 
-    @property
+    @cached_property
     def surface(self) -> Surface:
         return cylinder(self.start, self.end, self.radius)
 
@@ -62,10 +61,12 @@ class Cylinder:
 
 @dataclass(frozen=True, eq=False)
 class Solid:
+    """A mesh. A spec's has its bores filled by `with_bores_filled`."""
+
     surface: Surface
 
     def distance(self, points: Floats) -> Floats:
-        """Walled in on most sides counts as inside, so the bore of a chamber does too."""
+        """Walled in on most sides counts as inside, so the mesh need not be watertight."""
         scene, vertices = self.surface.scene, self.surface.vertices
         distance = scene.distance(points)
         boxed = ((points >= vertices.min(axis=0)) & (points <= vertices.max(axis=0))).all(axis=-1)
@@ -81,17 +82,3 @@ class Zone:
     shape: ZoneShape
     clearance: float
     """The least gap, mm, that must stay between it and an electrode."""
-
-
-def approach_gaps(
-    zone: Zone, sites: Floats, normals: Floats, radius: float
-) -> tuple[Floats, Floats]:
-    """The gap between the zone and each electrode, and the least anywhere on its approach."""
-    vertices = zone.shape.surface.vertices
-    middle = vertices.mean(axis=0)
-    reach = float(lengths(vertices - middle).max())
-    level = dots(middle - sites, normals)[:, None]
-    heights = np.maximum(level + reach * np.linspace(-1, 1, _APPROACH_SAMPLES), 0)
-    along = zone.shape.distance(sites[:, None] + heights[..., None] * normals[:, None])
-    at_site = zone.shape.distance(sites)
-    return at_site - radius, np.minimum(along.min(axis=1), at_site) - radius

@@ -5,11 +5,18 @@ beyond it is the outside of the head; it is outer table if it has enough open ai
 the mesh's winding nor the bone's thickness needs to be known.
 """
 
+from collections.abc import Callable
+from functools import wraps
+from typing import TypeVar
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.vectors import UP, Floats, dots, sphere_directions, tangents, unit
 from nhpgrid.subject.methods.tissues import Brain, Skull
+
+Value = TypeVar("Value")
 
 REACH = 0.6
 """In Brain.size: the farthest that a site may be from the brain. A crest is within it; bone beyond
@@ -59,6 +66,8 @@ def outer_table_distance(skull: Skull, brain: Brain, origins: Floats, rays: Floa
     found, travelled = np.full(len(rays), np.inf), np.zeros(len(rays))
     live = np.arange(len(rays))
     for _ in range(_MOST_CROSSINGS):
+        if not len(live):
+            break
         hits = skull.surface.scene.cast(
             origins[live] + travelled[live, None] * rays[live], rays[live]
         )
@@ -96,3 +105,25 @@ def vault_rays(brain: Brain) -> tuple[Floats, Floats]:
     rays = rays[rays @ UP > _VAULT_LOWEST_SINE]
     reach = brain.surface.scene.cast(brain.centre, rays).distance
     return brain.centre + reach[:, None] * rays, rays
+
+
+def once_a_skull(measure: Callable[[Skull, Brain], Value]) -> Callable[[Skull, Brain], Value]:
+    """Remembers a figure of the whole vault while its skull lives, as a search checks often."""
+    known = WeakKeyDictionary[Skull, dict[Brain, Value]]()
+
+    @wraps(measure)
+    def remembered(skull: Skull, brain: Brain) -> Value:
+        own = known.setdefault(skull, {})
+        if brain not in own:
+            own[brain] = measure(skull, brain)
+        return own[brain]
+
+    return remembered
+
+
+@once_a_skull
+def usual_height(skull: Skull, brain: Brain) -> float:
+    """Of the outer table above the brain, over the vault."""
+    heights = outer_table_distance(skull, brain, *vault_rays(brain))
+    # Rays that find no bone have no say: with them, a skull that is mostly missing has no height.
+    return float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else 0.0

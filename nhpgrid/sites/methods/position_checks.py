@@ -6,7 +6,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.sites.methods.findings import Finding, share_finding
-from nhpgrid.sites.methods.outer_table import outer_table_distance, vault_rays
+from nhpgrid.sites.methods.outer_table import usual_height
 from nhpgrid.sites.methods.place import is_scanned_bone, outside_of
 from nhpgrid.sites.methods.projection import project_normal
 from nhpgrid.sites.methods.sites import PlacedSites
@@ -76,9 +76,7 @@ def _shift(outside: Skull, brain: Brain, sites: PlacedSites, beneath: Floats) ->
 
 
 def _height(skull: Skull, brain: Brain, height: Floats) -> Finding:
-    heights = outer_table_distance(skull, brain, *vault_rays(brain))
-    # Rays that find no bone have no say: with them, a skull that is mostly missing has no height.
-    usual = float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else 0.0
+    usual = usual_height(skull, brain)
     return Finding(
         "raised",
         2 * usual + _RAISED_SLACK * brain.size - height,

@@ -10,7 +10,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths
 from nhpgrid.sites.methods.footprint import distance_to_brain
-from nhpgrid.sites.methods.outer_table import outer_table_distance, vault_rays
+from nhpgrid.sites.methods.outer_table import once_a_skull, outer_table_distance, vault_rays
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 _DEPTHS = np.linspace(-0.12, 0.32, 177)
@@ -113,6 +113,7 @@ def _own_density(skull: Skull, brain: Brain, points: Floats, normals: Floats) ->
     return np.where(over_a_gap | under_the_bone, 0, density)
 
 
+@once_a_skull
 def _usual_edge(skull: Skull, brain: Brain) -> float:
     """The width of the vault's outer edge, which is this scanner's blur."""
     origins, rays = vault_rays(brain)

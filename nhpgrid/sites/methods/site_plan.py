@@ -7,6 +7,7 @@ from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.methods.brain_metric import BrainMetric
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.keep_out import Zone
+from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Hole, Sites, SurfaceName
 from nhpgrid.subject.methods.subject import Subject
@@ -17,11 +18,13 @@ class SitePlan:
     subject: Subject
     metric: BrainMetric | ScalpMetric
     layout: Layout
-    """As the spec gives it: points that are fixed in mm are in the scan's coordinates."""
+    """The spec's, with any moves. Points fixed in mm are in the scan's coordinates."""
     surface: SurfaceName
     hole: Hole
     zones: tuple[Zone, ...]
     sites: Sites
+    moves: tuple[Move, ...]
+    """What `adjust` did. `layout` and `sites` hold the places that it led to."""
 
     @property
     def flags(self) -> dict[str, Flags]:
