@@ -72,6 +72,16 @@ class SiteRecord(Record):
     thickness: float | None = None
 
 
+class MoveRecord(Record):
+    """What `adjust` did to a site."""
+
+    distance: float
+    from_point: Triple
+    from_ap_ml: tuple[Number, Number] | None = None
+    flags: list[str] = Field(description="At its old place; none if it followed its partner.")
+    why: str
+
+
 class PlanRecord(Record):
     """An nhpgrid plan. Points are RAS mm, in the plan's frame unless their key says otherwise."""
 
@@ -97,6 +107,7 @@ class PlanRecord(Record):
     touched: TouchedRecord | None = None
     coverage: dict[str, Any] | None = None
     sites: dict[str, SiteRecord] | None = None
+    moves: dict[str, MoveRecord] | None = None
     flags: dict[str, dict[str, str]]
     warnings: list[str]
     files: list[str] = Field(

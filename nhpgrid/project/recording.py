@@ -12,6 +12,7 @@ from nhpgrid.project.plan_record import (
     FORMAT_VERSION,
     AlignmentRecord,
     FrameRecord,
+    MoveRecord,
     PlanRecord,
     RigRecord,
     SiteRecord,
@@ -19,6 +20,7 @@ from nhpgrid.project.plan_record import (
     TouchedRecord,
 )
 from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
@@ -53,6 +55,7 @@ def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) 
         touched=_touched(correction) if correction else None,
         coverage=_rounded(coverage),
         sites=_sites(plan.sites),
+        moves={move.before.name: _move(move) for move in plan.moves} or None,
         flags=plan.flags,
         warnings=warnings,
         files=["plan.json"],
@@ -76,6 +79,17 @@ def _sites(sites: Sites) -> dict[str, SiteRecord]:
         name: SiteRecord(point=known(point, 4), normal=known(normal, 5), thickness=known(bone, 2))
         for name, point, normal, bone in rows
     }
+
+
+def _move(move: Move) -> MoveRecord:
+    ap, ml = move.before.ap, move.before.ml
+    return MoveRecord(
+        distance=_rounded(move.distance, 2),
+        from_point=_rounded(move.start),
+        from_ap_ml=None if ap is None or ml is None else _rounded(np.array([ap, ml]), 5),
+        flags=list(move.flags),
+        why=move.why,
+    )
 
 
 def _alignment(fit: CavityFit) -> AlignmentRecord:
