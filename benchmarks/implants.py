@@ -46,6 +46,14 @@ def main() -> None:
 
     plan()
     parts = sys.argv[1:] or ["adjust", "grids"]
+    if "adjust" in parts:
+        deep = {"hole_depth": 2.2}
+        before, plain = plan(electrode=deep)
+        after, seconds = plan(electrode=deep, adjust={"max_move": 6})
+        print(
+            f"Holes 2.2 mm deep, on thin bone: {len(before.flags)} flagged, "
+            f"{len(after.flags)} left; adjust adds {seconds - plain:.2f} s"
+        )
     for post, chamber in PLACES:
         zones = [{"at": post, "diameter": 14}, {"at": chamber, "diameter": 19}]
         print(f"Post at {post}, chamber at {chamber}")

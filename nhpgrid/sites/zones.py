@@ -130,8 +130,11 @@ def _slips(
     stated, files = from_scan if in_scan else np.eye(4), source.spec.anatomy
     brain_scan, ct = anatomy.from_brain_scan.matrix, anatomy.from_ct.matrix
     for entry, to_frame in (
-        (files.brain, brain_scan), (files.t1, brain_scan), (files.skull, ct), (files.scalp, from_scan),
-    ):  # fmt: skip
+        (files.brain, brain_scan),
+        (files.t1, brain_scan),
+        (files.skull, ct),
+        (files.scalp, from_scan),
+    ):
         if entry and entry.file and is_volume(source.locate(entry.file)):
             yield "voxel indices", to_frame @ load_header(source, entry).affine
     if in_scan:

@@ -12,6 +12,7 @@ import numpy as np
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, unit
 from nhpgrid.montages.layout import Electrode, Layout, metric_fault
+from nhpgrid.sites.methods.bone_checks import most_to_spare
 from nhpgrid.sites.methods.check import OF_NO_PLACE, check
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.footprint import fit_normals
@@ -20,7 +21,7 @@ from nhpgrid.sites.methods.keep_out import Zone
 from nhpgrid.sites.methods.mirror_pairs import mirrored_in_the_metric, partners
 from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.nearest_sound import STEP_MM, Search, lattice
-from nhpgrid.sites.methods.place import Projector
+from nhpgrid.sites.methods.place import Projector, is_scanned_bone
 from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.sites.methods.zone_gaps import hole_gaps
 from nhpgrid.subject.methods.subject import Subject
@@ -132,7 +133,7 @@ class Adjuster:
     def _is_sound(self, placed: PlacedSites, others: Floats) -> bool:
         return bool(
             _apart(placed.points[:, None], others, placed.hole.diameter)[0]
-            and all(ap != ap or not metric_fault(ap, ml) for ap, ml in placed.coordinates.tolist())
+            and not any(metric_fault(ap, ml) for ap, ml in placed.coordinates if np.isfinite(ap))
             and check(self.subject, placed, self.zones).sound_places.all()
         )
 
@@ -176,7 +177,18 @@ class Adjuster:
         for zone in self.zones:
             lack = zone.clearance - hole_gaps(zone.shape, points, normals, sites.hole)
             failing = np.fmax(failing, lack / _STEEPEST["keep_out"])
-        # The bone is the slow part, so it is asked only where the zones allow a hole.
+        anatomy, clear = self.subject.anatomy, failing == 0
+        if (
+            anatomy.skull
+            and anatomy.brain
+            and is_scanned_bone(anatomy, sites.surface)
+            and clear.any()
+        ):
+            spare = most_to_spare(
+                anatomy.skull, anatomy.brain, points[clear], normals[clear], sites.hole
+            )
+            failing[clear] = np.fmax(0, -spare / _STEEPEST["thin"])
+        # The whole check is slow, so it is made only where those two allow a hole.
         if count := int((clear := failing == 0).sum()):
             blank = np.full((count, 3), np.nan)
             tried = PlacedSites(

@@ -15,6 +15,7 @@ from nhpgrid.sites.methods.footprint import (
     sample_footprints,
 )
 from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, once_a_skull, vault_rays
+from nhpgrid.sites.methods.profiles import voxel_along
 from nhpgrid.sites.methods.scan_checks import coarse_findings, mound_finding, scan_evidence
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
 from nhpgrid.subject.methods.tissues import Brain, Skull
@@ -45,9 +46,7 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
         bone[:] = np.nan
     evidence = scan_evidence(skull, brain, sites, prints, bone)
     bone = (bone - evidence.not_bone).clip(0)
-    to_brain = distance_to_brain(brain, prints.points, up)
-    # The hole's floor is flat, so bone that stands above the site does not count.
-    least = np.fmin.reduce(np.fmin(bone, to_brain) - np.maximum(prints.heights, 0), axis=1)
+    least = _least_thickness(brain, prints, bone)
     unknown = np.isnan(bone) & np.isfinite(prints.heights)
     spare = least - (hole.depth + hole.margin)
     findings = (
@@ -70,6 +69,26 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
         bone[:, 0],
         np.where(unknown.any(axis=1) | np.isinf(least), np.nan, least),
         evidence.wander,
+    )
+
+
+def most_to_spare(
+    skull: Skull, brain: Brain, points: Floats, normals: Floats, hole: Hole
+) -> Floats:
+    """A quick bound that reads no CT. Where it is negative, a site is `thin` or `coarse`."""
+    prints = sample_footprints(skull.surface, points, normals, hole.radius)
+    bone = bone_depth(skull, brain, prints.points, normals[:, None])
+    if not _has_inner_table(skull, brain):
+        bone[:] = np.nan
+    blur = voxel_along(skull, points, normals) / 2 if skull.samples else 0.0
+    return _least_thickness(brain, prints, bone) - (hole.depth + hole.margin) - blur
+
+
+def _least_thickness(brain: Brain, prints: Footprints, bone: Floats) -> Floats:
+    to_brain = distance_to_brain(brain, prints.points, prints.normals[:, None])
+    # The hole's floor is flat, so bone that stands above the site does not count.
+    return np.asarray(
+        np.fmin.reduce(np.fmin(bone, to_brain) - np.maximum(prints.heights, 0), axis=1)
     )
 
 

@@ -19,6 +19,8 @@ _SAME_POINT_MM = 0.5
 _RADII, _TURNS = ring_pattern(np.array([0.5, 1.0]), 4)
 _PROBES = _RADII[:, None] * np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
 """13 places at which both sides are asked: twice as many as a quadratic has terms."""
+_MOST_LOST_PROBES = 3
+"""With more of them over a gap in the bone, the quadratic would be guesswork on that side."""
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
@@ -53,7 +55,7 @@ def mirrored_in_the_metric(
     ap, ml = coordinates_of(flat_of(sites.coordinates[row]) + reach / quarter * _PROBES).T
     own, other = np.split(projector.locate(np.tile(ap, 2), np.concatenate([ml, -ml]))[2], 2)
     found = np.isfinite(own + other).all(axis=1)
-    if found.sum() < len(found) - 3:
+    if found.sum() < len(_PROBES) - _MOST_LOST_PROBES:
         return None
     across = np.column_stack(tangents(sites.normals[row]))
 
