@@ -14,7 +14,7 @@ from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.coverage.figures import cortex_figure, region_bars
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.io.files import Files
-from nhpgrid.montages.layout import to_directions
+from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
 from nhpgrid.pages.render import render
 from nhpgrid.pages.style import inline, png_file, svg_file
@@ -114,17 +114,32 @@ def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
 
 def _map(plan: Plan) -> Figure:
     sites, flags = plan.sites, plan.flags
-    directions = to_directions(*sites.coordinates.T)
     if isinstance(plan.metric, ScalpMetric):
-        labels = scalp_labels(plan.layout)
-        directions = np.array([on_sphere()[label] if label else [np.nan] * 3 for label in labels])
         quarter = 0.4 * plan.arc_lengths["lpa_rpa"]
     else:
         row = plan.metric.row(0.5)
         quarter = (row[0].length + row[1].length) / 2 if row else 0
+    directions = _directions(plan, plan.layout, sites.points)
+    starts = np.full_like(directions, np.nan)
+    if rows := [move.index for move in plan.moves]:
+        left = np.array([move.start for move in plan.moves])
+        starts[rows] = _directions(plan, Layout(tuple(move.before for move in plan.moves)), left)
+        if isinstance(plan.metric, ScalpMetric):
+            # A moved 10-5 position is fixed in mm, but belongs beside its old place on the map.
+            shifts = directions[rows] - _rough_directions(plan, left)
+            directions[rows] = unit(starts[rows] + shifts)
+    flagged = [name in flags for name in sites.names]
+    return map_figure(sites.names, directions, flagged, quarter, starts)
+
+
+def _directions(plan: Plan, layout: Layout, points: Floats) -> Floats:
+    directions = to_directions(*layout.coordinates.T)
+    if isinstance(plan.metric, ScalpMetric):
+        labels = scalp_labels(layout)
+        directions = np.array([on_sphere()[label] if label else [np.nan] * 3 for label in labels])
     fixed = np.isnan(directions[:, 0])
-    directions[fixed] = _rough_directions(plan, sites.points[fixed])
-    return map_figure(sites.names, directions, [name in flags for name in sites.names], quarter)
+    directions[fixed] = _rough_directions(plan, points[fixed])
+    return directions
 
 
 def _rough_directions(plan: Plan, points: Floats) -> Floats:

@@ -9,6 +9,7 @@ from nhpgrid.io.itk_transform import itk_transform_text
 from nhpgrid.io.mesh import ply_bytes
 from nhpgrid.io.tsv import fixed, flag_words, tsv_text
 from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 from nhpgrid.sites.position_files import positions_text
@@ -22,7 +23,7 @@ def plan_files(plan: Plan) -> Files:
     files: Files = {
         "positions.txt": positions_text(sites, frame.kind),
         "positionList_ISI.txt": position_list_text(sites.names, sites.brain_points, sites.points),
-        "checks.tsv": _checks_text(sites),
+        "checks.tsv": _checks_text(sites, plan.moves),
         "layout.yaml": layout_yaml_text(plan.layout, "The layout of this plan, for other specs."),
     }
     surfaces = {
@@ -41,7 +42,8 @@ def plan_files(plan: Plan) -> Files:
     return files
 
 
-def _checks_text(sites: Sites) -> str:
+def _checks_text(sites: Sites, moves: tuple[Move, ...]) -> str:
+    moved = {move.index: [fixed(move.distance, 2), move.cause, move.why] for move in moves}
     distance, other = nearest_neighbours(sites.points)
     rows = [
         [
@@ -52,8 +54,9 @@ def _checks_text(sites: Sites) -> str:
             flag_words(sites.flags[i]),
             " ".join(sites.flags[i].values()) or "n/a",
             fixed(sites.uncertainty[i], 2),
+            *moved.get(i, ["0.00", "n/a", "n/a"]),
         ]
         for i, name in enumerate(sites.names)
     ]
     header = "name thickness least_thickness clearance neighbour spacing flags why uncertainty"
-    return tsv_text(header.split(), rows)
+    return tsv_text([*header.split(), "moved", "moved_for", "moved_why"], rows)

@@ -1,5 +1,6 @@
 """What the report's 3D view draws, small enough to mail."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,13 @@ from nhpgrid.pages import style
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import packed
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.head_figure import thickness_scale, vault_thickness
+from nhpgrid.sites.head_figure import outer_surface, thickness_scale, vault_thickness
 from nhpgrid.sites.methods.outer_table import cone
+from nhpgrid.sites.methods.place import outside_of
+from nhpgrid.sites.methods.relief import REACH, relief_of
+from nhpgrid.sites.methods.standing_zone import DEFAULT_HEIGHT
 from nhpgrid.sites.sagittal import LANDMARK_NAMES, metric_lines
+from nhpgrid.subject.methods.tissues import Skull
 
 
 def scene_data(plan: Plan) -> dict[str, Any]:
@@ -35,6 +40,7 @@ def scene_data(plan: Plan) -> dict[str, Any]:
         meshes.append(mesh_data(shape, upright) | {"layer": "zones", "colour": style.PURPLE})
     midline, ring = metric_lines(plan)
     flags = plan.flags
+    starts = {move.index: _listed(transform_points(upright, move.start)) for move in plan.moves}
     electrodes = [
         {
             "index": int(i),
@@ -42,6 +48,7 @@ def scene_data(plan: Plan) -> dict[str, Any]:
             "point": _listed(transform_points(upright, sites.points[i])),
             "normal": _listed(transform_directions(upright, sites.normals[i])),
             "flagged": sites.names[i] in flags,
+            "start": starts.get(int(i)),
         }
         for i in np.flatnonzero(sites.placed)
     ]
@@ -60,6 +67,27 @@ def scene_data(plan: Plan) -> dict[str, Any]:
         "thicknessColours": [to_hex(style.THICKNESS(x)) for x in np.linspace(0, 1, 9)],
         "unknownColour": style.UNKNOWN,
         "bar": style.round_length(float(np.ptp(ring, axis=0).max()) / 6),
+        "relief": _relief_data(plan),
+        "toPlan": subject.upright.inverse.matrix.tolist(),
+        "toScan": subject.upright.inverse.then(subject.frame.to_scan).matrix.tolist(),
+        "zoneHeight": DEFAULT_HEIGHT,
+        "freeName": next(name for n in count(1) if (name := f"new{n}") not in sites.names),
+    }
+
+
+def _relief_data(plan: Plan) -> dict[str, Any]:
+    """Distances in 15 bits, and in the lowest bit whether a click there is exact."""
+    anatomy, upright = plan.subject.anatomy, plan.subject.upright.matrix
+    outside = outside_of(anatomy, plan.surface) or Skull.all_bone(outer_surface(plan)[0])
+    centre = anatomy.brain.centre if anatomy.brain else outside.surface.vertices.mean(axis=0)
+    relief = relief_of(outside, centre, upright)
+    step = max(float(relief.radii.max()), 1.0) / 32_000
+    return {
+        "centre": transform_points(upright, centre).tolist(),
+        "nodes": len(relief.radii),
+        "reach": REACH,
+        "step": step,
+        "table": packed(2 * (relief.radii / step).round() + relief.sound, "<u2"),
     }
 
 

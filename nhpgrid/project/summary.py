@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.flags import reasons_once
@@ -26,6 +27,7 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
         lines.append(f"  {who} ({', '.join(own)}): {' '.join(own.values())}")
     if len(reasons) > _MOST_LISTED:
         lines.append(f"  and {len(reasons) - _MOST_LISTED} more: see checks.tsv.")
+    lines += _moves(plan)
     if np.isfinite(sites.thickness).any():
         thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
         lines.append(
@@ -52,3 +54,24 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     lines += plan.surgery.summary() if plan.surgery else []
     lines += [coverage.targets.describe()] if coverage and coverage.targets else []
     return lines + ([coverage.describe_sensitivity()] if coverage and coverage.sensitivity else [])
+
+
+def _moves(plan: Plan) -> list[str]:
+    if plan.spec.adjust is None:
+        return []
+    names, moves = plan.sites.names, plan.moves
+    lines = [f"`adjust` moved {len(moves) or 'no'} electrode{'s' if len(moves) > 1 else ''}."]
+    lines += [
+        f"  {names[move.index]} by {move.distance:.1f} mm ({move.cause}): {move.why}"
+        for move in moves[:_MOST_LISTED]
+    ]
+    if len(moves) > _MOST_LISTED:
+        lines.append(f"  and {len(moves) - _MOST_LISTED} more: see checks.tsv.")
+    left = [
+        name for name, own in zip(names, plan.sites.flags, strict=True) if set(own) - {"doubtful"}
+    ]
+    if left:
+        lines.append(
+            f"No move of up to {plan.spec.adjust.max_move:g} mm could save {listing(left)}."
+        )
+    return lines

@@ -8,6 +8,7 @@ import shutil
 import nibabel
 import numpy as np
 import pytest
+import trimesh
 import yaml
 from heads import (
     HUMAN,
@@ -19,13 +20,22 @@ from heads import (
     planned,
     pose,
     resaved,
+    turned,
     write_spec,
 )
 from PIL import Image
 
 import nhpgrid
+from nhpgrid.core.progress import no_progress
+from nhpgrid.project.planner import make_plan
+from nhpgrid.project.spec import read_spec
+from nhpgrid.subject.cache import Cache
 
 HOSTILE = '</script><img src=x onerror="window.hacked=1">'
+TRACE = """(layer) => {
+    const { x, y, z } = document.getElementById("head-view").data.find((t) => t.meta === layer);
+    return [x, y, z];
+}"""
 
 
 @pytest.fixture(scope="module")
@@ -269,3 +279,73 @@ def test_pages_of_comparisons_registrations_and_cohorts(show, report, tmp_path):
     assert (
         show(nhpgrid.plan_cohort(specs).table.with_suffix(".html")).inner_text("h1") == "2 subjects"
     )
+
+
+def marked_yaml(page, kind):
+    page.select_option("[name=kind]", kind)
+    return yaml.safe_load(page.inner_text("#marked-yaml"))
+
+
+@pytest.mark.parametrize("frame", ["stereotaxic", "turned"])
+def test_moves_are_shown_and_a_click_gives_yaml_that_lands_there(show, tmp_path, macaque, frame):
+    """An electrode is found in the picture by its colour, and the skull is clicked there."""
+    spec, matrix = example_spec(), np.eye(4)
+    if frame == "turned":
+        matrix = pose([25, -35, 50], [14, -9, 22])
+        spec = turned(spec, tmp_path, matrix) | {
+            "frame": {"matrix": np.linalg.inv(matrix)},
+            "landmarks": {n: moved(matrix, macaque.record["landmarks"][n]) for n in ("tf", "fp")},
+        }
+    post = {"name": HOSTILE, "at": {"mm": moved(matrix, macaque.points[6] + [0, 2, 0])}}
+    changes = {"keep_out": [post | {"diameter": 6}], "adjust": {"max_move": 6}}
+    plan = planned(tmp_path / "first", spec, report=True, **changes)
+    page, shift = show(plan.folder / "report.html"), plan.points[6] - macaque.points[6]
+    assert HOSTILE in page.inner_text("#moves") and "7 by " in page.inner_text(".chip.moved")
+    start, end = np.array(page.evaluate(TRACE, "moves"), float).T[:2]
+    assert apart(end - start, shift) < 0.1 < apart(shift, 0)
+
+    # A label would cover part of the marker.
+    page.add_style_tag(content="#labels { display: none }")
+    page.evaluate(f"chooseElectrode({plan.names.index('14')})")
+    page.click("[data-view=top]")
+    page.click("#mark-a-place")
+    page.wait_for_timeout(500)
+    drawn = np.ravel(page.evaluate(TRACE, "chosen"))
+    x, y = chosen_marker(page)
+    page.mouse.click(x + 0.5, y + 0.5)
+    page.wait_for_selector("#marked-yaml")
+    page.fill("[name=diameter]", "8")
+    zone = yaml.safe_load(page.inner_text("#marked-yaml"))
+    shown = np.array(page.evaluate(TRACE, "new zone")).T
+    electrode, rig = (marked_yaml(page, kind) for kind in ("electrode", "reference"))
+    point = np.array(rig["stereotax"]["reference"])
+    assert apart(point[:2], drawn[:2]) < 0.3, "a pixel is 0.2 mm"
+    assert apart(zone["keep_out"][0]["at"]["mm"], moved(matrix, point)) < 0.02
+    assert point[2] == pytest.approx(top_of(plan.folder / "skull.ply", point), abs=0.2)
+
+    pasted = read_spec(write_spec(tmp_path / "second", spec | zone | electrode | rig))
+    again = make_plan(pasted, Cache(True), no_progress)
+    assert apart(again.sites.points[-1], point) < 0.2
+    assert "keep_out" in again.flags["new1"] and "keep_out" in again.flags["14"]
+    built = again.zones[0].shape
+    assert apart(built.end, shown[-1]) < 1, "the middle of its top, 20 mm up"
+    assert (
+        apart(built.end - 20 * (built.end - built.start) / apart(built.end, built.start), point)
+        < 0.2
+    )
+    assert built.radius == 4
+
+    box = page.locator("#head-view").bounding_box()
+    page.mouse.click(box["x"] + box["width"] - 20, box["y"] + 20)
+    page.wait_for_selector("[data-when=missed]")
+    assert not page.locator("#marked-yaml").is_visible()
+
+
+def top_of(mesh, point):
+    """The highest z of a mesh above and below a point."""
+    corners = trimesh.load(mesh).triangles
+    flat = corners[..., :2] - point[:2]
+    ahead, behind = np.roll(flat, -1, axis=1), np.roll(flat, 1, axis=1)
+    weights = ahead[..., 0] * behind[..., 1] - ahead[..., 1] * behind[..., 0]
+    over = (weights > 0).all(axis=1) | (weights < 0).all(axis=1)
+    return np.average(corners[over, :, 2], axis=1, weights=weights[over]).max()

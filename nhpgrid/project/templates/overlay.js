@@ -1,20 +1,23 @@
 // What is drawn flat over the 3D view: labels, the compass and the scale bar.
 const dot = (a, b) => a.reduce((sum, value, n) => sum + value * b[n], 0);
 const along = (point, way, far) => point.map((value, n) => value + far * way[n]);
+const cross = (a, b) => a.map((_, n) => a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3]);
+const unit = (way) => way.map((value) => value / Math.hypot(...way));
 
 // The orthographic camera as it is now. The scene's box, `2 * size` mm wide, is about `middle`.
 function currentLens(view, middle, size) {
   const scene = view._fullLayout.scene._scene, camera = scene.getCamera();
   const [eye, centre, top] = [camera.eye, camera.center, camera.up].map(({ x, y, z }) => [x, y, z]);
-  const cross = (a, b) => a.map((_, n) => a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3]);
-  const unit = (way) => way.map((value) => value / Math.hypot(...way));
   const towards = unit(along(eye, centre, -1)), across = unit(cross(top, towards)), up = cross(towards, across);
   const unitsPerMm = scene.glplot.getAspectratio().x / (2 * size), perUnit = view.clientHeight / 2;
   const project = (point) => {
     const offset = point.map((value, n) => (value - middle[n]) * unitsPerMm - centre[n]);
     return [view.clientWidth / 2 + perUnit * dot(offset, across), view.clientHeight / 2 - perUnit * dot(offset, up)];
   };
-  return { towards, across, up, project, perMm: unitsPerMm * perUnit };
+  const perMm = unitsPerMm * perUnit, [left, high] = project(middle);
+  // A point on the line of sight through a pixel.
+  const unproject = (x, y) => along(along(middle, across, (x - left) / perMm), up, (high - y) / perMm);
+  return { towards, across, up, project, unproject, perMm };
 }
 
 // Each label takes the first free place round its point; one with no room is left out.

@@ -9,7 +9,7 @@
   const LAYERS = {
     brain: "Brain", skull: "Skull", scalp: "Scalp", clear: "See-through", thickness: "Thickness",
     midline: "Midline", circumference: "Circumference", landmarks: "Landmarks", labels: "Labels",
-    approach: "Approach", zones: "Keep-out",
+    approach: "Approach", zones: "Keep-out", moves: "Moves",
   };
   const INSIDE = ["brain", "midline", "circumference", "landmarks"];
   const EYES = {
@@ -45,6 +45,13 @@
   const lifted = (site, far = 0.008) => along(site.point, site.normal, far * size);
   const outward = (point) => along(point, along(point, middle, -1), 0.012);
   const chosen = markers("chosen", [], { size: dotSize + 4, color: "#ffd84d", line: { color: INK, width: 2 } });
+  const marked = markers("marked", [], { size: 4, color: "#00c853", line: { color: INK, width: 1 } });
+  const raised = (site, point) => along(point, site.normal, 0.008 * size), shifted = sites.filter((site) => site.start);
+  const moves = !shifted.length ? [] : [
+    line("moves", shifted.flatMap((site) => [raised(site, site.start), lifted(site), null]), INK, 4),
+    markers("moves", shifted.map((site) => raised(site, site.start)), { size: dotSize - 2, color: INK, symbol: "circle-open" }),
+  ];
+  let newZone = [];
   const traces = [
     ...meshes,
     line("midline", data.midline.map(outward), GOOD, 4),
@@ -55,7 +62,9 @@
       size: dotSize, line: { color: "#fff", width: 1 },
       color: sites.map((site) => (site.flagged ? BAD : GOOD)), symbol: sites.map((site) => (site.flagged ? "diamond" : "circle")),
     }),
+    ...moves,
     chosen,
+    marked,
   ];
 
   const available = { clear: body.length > 1, thickness: shades, labels: true };
@@ -84,9 +93,9 @@
   }
 
   function draw() {
-    const drawn = traces.map((trace) => {
+    const drawn = [...traces, ...newZone].map((trace) => {
       const outer = trace.meta === "skull" || trace.meta === "scalp";
-      const opacity = trace.meta === "zones" ? 0.55 : outer && shown.clear ? 0.35 : 1;
+      const opacity = ["zones", "new zone"].includes(trace.meta) ? 0.55 : outer && shown.clear ? 0.35 : 1;
       const colours = trace.meta === "skull" && shown.thickness ? { vertexcolor: shades } : {};
       return { ...trace, ...colours, opacity, visible: shown[trace.meta] ?? true };
     });
@@ -134,11 +143,19 @@
       if (chosenSite && dot(chosenSite.normal, lens().towards) < 0.05) look(null, along(chosenSite.normal, [0, -0.001, 1], 0.5).map((v) => 1.5 * v));
       else draw();
     });
+    const marking = markingPanel(data, (point, zone) => {
+      Object.assign(marked, columns(point ? [point] : []));
+      const { lighting, lightposition } = meshes[0];
+      newZone = !zone ? [] : [{ type: "mesh3d", meta: "new zone", hoverinfo: "skip", color: "#009e73", lighting, lightposition, ...columns(zone.points), i: zone.i, j: zone.j, k: zone.k }];
+      draw();
+    });
     let pressed, until = 0;
     view.addEventListener("pointerdown", (event) => { pressed = event; }, true);
     view.addEventListener("pointerup", (event) => {
-      const site = pressed && Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) < 5 && siteUnder(event);
-      if (site) setTimeout(() => chooseElectrode(site.index));
+      if (!pressed || Math.hypot(event.clientX - pressed.clientX, event.clientY - pressed.clientY) >= 5) return;
+      const site = !marking.isOpen() && siteUnder(event), now = lens(), box = view.getBoundingClientRect();
+      const through = now.unproject(event.clientX - box.left, event.clientY - box.top);
+      setTimeout(() => (site ? chooseElectrode(site.index) : marking.click(through, now.towards)));
     }, true);
     // The camera glides on for a moment after the pointer stops.
     const follow = () => { drawOverlay(); if (performance.now() < until) requestAnimationFrame(follow); else until = 0; };
