@@ -90,6 +90,16 @@ class SiteRecord(Record):
     flags: list[str] = Field([], description="Less those that come from the rig.")
 
 
+class MoveRecord(Record):
+    """What `adjust` did to a site."""
+
+    distance: float
+    from_point: Triple
+    from_ap_ml: tuple[Number, Number] | None = None
+    flags: list[str] = Field(description="At its old place; none if it followed its partner.")
+    why: str
+
+
 class PlanRecord(Record):
     """An nhpgrid plan. Points are RAS mm, in the plan's frame unless their key says otherwise."""
 
@@ -117,6 +127,7 @@ class PlanRecord(Record):
     zones: list[ZoneRecord] | None = None
     coverage: dict[str, Any] | None = None
     sites: dict[str, SiteRecord] | None = None
+    moves: dict[str, MoveRecord] | None = None
     flags: dict[str, dict[str, str]]
     warnings: list[str]
     files: list[str] = Field(

@@ -12,6 +12,7 @@ from nhpgrid.project.plan_record import (
     FORMAT_VERSION,
     AlignmentRecord,
     FrameRecord,
+    MoveRecord,
     PlanRecord,
     RigRecord,
     SiteRecord,
@@ -21,6 +22,7 @@ from nhpgrid.project.plan_record import (
     ZoneRecord,
 )
 from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.moves import Move
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
@@ -65,6 +67,7 @@ def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) 
         or None,
         coverage=_rounded(coverage),
         sites=_sites(plan.sites),
+        moves={move.before.name: _move(move) for move in plan.moves} or None,
         flags=plan.flags,
         warnings=warnings,
         files=["plan.json"],
@@ -102,6 +105,17 @@ def _sites(sites: Sites) -> dict[str, SiteRecord]:
         )
         for name, point, normal, bone, least, flags in rows
     }
+
+
+def _move(move: Move) -> MoveRecord:
+    ap, ml = move.before.ap, move.before.ml
+    return MoveRecord(
+        distance=_rounded(move.distance, 2),
+        from_point=_rounded(move.start),
+        from_ap_ml=None if ap is None or ml is None else _rounded(np.array([ap, ml]), 5),
+        flags=list(move.flags),
+        why=move.why,
+    )
 
 
 def _alignment(fit: CavityFit) -> AlignmentRecord:
