@@ -24,10 +24,12 @@ electrode:
   hole_depth: 1
   margin: 0.5             # bone that must stay beneath the hole
 
-# keep_out:               # head posts and chambers
+# keep_out:               # head posts and chambers; a click in the report gives one
 #   - name: head post
-#     cylinder: {start: [0, 24, 40], end: [0, 24, 70], radius: 4}
+#     at: [0.8, 0]        # [ap, ml]
+#     diameter: 14
 #     clearance: 1
+# adjust: {max_move: 6}   # move flagged sites; `symmetric: true` keeps pairs mirrored
 
 # The manipulator: a Kopf 1460, or `path: rig.yaml` for your own rig file.
 stereotax:

@@ -10,6 +10,7 @@ from nhpgrid.coverage.mapping import check_coverage
 from nhpgrid.project.planner import load_rig
 from nhpgrid.project.spec import read_spec
 from nhpgrid.sites.build import check_layout, lay_out_metric, projector_of
+from nhpgrid.sites.regions import with_regions_placed
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.build import build_subject
 from nhpgrid.subject.cache import Cache
@@ -31,8 +32,11 @@ def check(spec: File, *, progress: Progress = no_progress) -> CheckResult:
         load_rig(source)
         subject = build_subject(source, Cache(True), progress)
         metric = lay_out_metric(source, subject)
-        if source.spec.keep_out:
-            resolve_zones(source, subject, projector_of(source.spec, subject.anatomy, metric))
+        if source.spec.keep_out or any(each.region for each in layout.electrodes):
+            projector = projector_of(source.spec, subject.anatomy, metric)
+            resolve_zones(source, subject, projector)
+            if projector:
+                with_regions_placed(source, subject, projector, layout)
         if source.spec.anatomy.t1:
             load_volume(source, source.spec.anatomy.t1)
         if source.spec.wanted_coverage:

@@ -125,5 +125,9 @@ def _write_cohort(
         files["cohort.html"] = cohort_page(cohort, failed, warnings)
     for name in files:
         require_ours(folder / name, is_cohort_file)
-    earlier = [folder / "cohort.html", *folder.glob("cohort.coverage.*.tsv")]
+    earlier = [
+        folder / "cohort.html",
+        folder / "cohort.template.tsv",
+        *folder.glob("cohort.coverage.*.tsv"),
+    ]
     replace_files(folder, files, [path.name for path in earlier if is_ours(path, is_cohort_file)])

@@ -43,16 +43,24 @@ def convert(
     out_units: str | None = None,
     radius: float | None = None,
     in_scan: bool = False,
+    in_template: bool = False,
 ) -> ConvertResult:
     """Read an electrode file or a built-in layout, and write it to `target` if that is given.
 
     `axes` and `units` describe the source. `radius` (mm) sizes a layout that has no size.
-    `in_scan` gives a plan's points in the coordinates of its scan, and not in its frame.
+    `in_scan` gives a plan's points in the coordinates of its scan, and not in its frame;
+    `in_template` gives them in its template's.
     """
     with working_on(source) as warnings:
         montage = load_named(source, from_format, axes, units)
         path = positions_file(Path(source))
-        if in_scan or (path.is_file() and _may_be_a_plan(path)):
+        if in_scan and in_template:
+            raise NhpgridError("--in-scan and --in-template were both given.", "Choose one.")
+        if in_template:
+            from nhpgrid.project.exports import in_template_space
+
+            montage = in_template_space(montage, path)
+        elif in_scan or (path.is_file() and _may_be_a_plan(path)):
             from nhpgrid.project.exports import in_named_space
 
             written_as = format_of(Path(target), to_format) if target else None

@@ -1,14 +1,17 @@
 """`init`."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 from nhpgrid.api.common import working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.resources import data_folder
+from nhpgrid.core.warning_log import warn
 from nhpgrid.examples import specs
 from nhpgrid.io.files import write_file
 from nhpgrid.io.toolbox_folder import read_toolbox_folder
+from nhpgrid.io.volumes.reading import read_header
 
 _SCHEMA = "spec.schema.json"
 
@@ -20,9 +23,15 @@ class InitResult:
 
 
 def init(
-    folder: File = ".", *, example: str | None = None, from_nhp1020: File | None = None
+    folder: File = ".",
+    *,
+    example: str | None = None,
+    from_nhp1020: File | None = None,
+    ct: File | None = None,
+    t1: File | None = None,
+    template: File | None = None,
 ) -> InitResult:
-    """Write a commented spec.yaml, a runnable example, or a spec for a toolbox data folder.
+    """Write a commented spec.yaml, a runnable example, or a spec for scans or a toolbox folder.
 
     No file of the user's is replaced.
     """
@@ -32,6 +41,12 @@ def init(
             raise NhpgridError(
                 "An example and a toolbox folder were both asked for.", "Choose one."
             )
+        if (ct or t1) and (example or from_nhp1020):
+            raise NhpgridError(
+                "--ct and --t1 are for your own scans.", "Leave out --example and --from-nhp1020."
+            )
+        if template and not (ct or t1):
+            raise NhpgridError("--template goes with scans.", "Add --ct, --t1 or both.")
         files: dict[str, str | bytes] = {"spec.yaml": specs.with_schema(specs.BLANK, _SCHEMA)}
         if example:
             from nhpgrid.examples.catalogue import example_files
@@ -41,6 +56,11 @@ def init(
             source = Path(from_nhp1020)
             text = specs.toolbox_spec(read_toolbox_folder(source), source.resolve().name, folder)
             files["spec.yaml"] = specs.with_schema(text, _SCHEMA)
+        elif ct or t1:
+            paths = (_scan(Path(scan)) if scan else None for scan in (ct, t1))
+            own = None if str(template).lower() == "nmt2" or not template else Path(template)
+            text = specs.scans_spec(next(paths), next(paths), own, bool(template), folder)
+            files["spec.yaml"] = specs.with_schema(text, _SCHEMA)
         for name in files:
             if (folder / name).exists():
                 raise NhpgridError("It exists already.", "Name a new folder.", folder / name)
@@ -49,3 +69,17 @@ def init(
         for name in sorted(files, key=lambda name: name == "spec.yaml"):
             write_file(folder / name, files[name])
     return InitResult(folder / "spec.yaml", tuple(warnings))
+
+
+def _scan(path: Path) -> Path:
+    """A fault that a key of the spec can cure, such as a choice of series, is only a warning."""
+    try:
+        read_header(path)
+    except NhpgridError as error:
+        if not re.search("`(series|axes|units)", error.mend):
+            raise
+        warn(
+            f"The spec needs one more line under the path of {path.name}. {error.cause} "
+            f"{error.mend}"
+        )
+    return path

@@ -57,11 +57,14 @@ def command(
             "--in-scan", help="Give a plan's points in its scan's coordinates, as a viewer needs."
         ),
     ] = False,
+    in_template: Annotated[
+        bool, option("--in-template", help="Give a plan's points in its template's space (NMT).")
+    ] = False,
 ) -> None:
     """Convert an electrode file, print it, or draw its map."""
     result = nhpgrid.convert(
         source, target, axes=axes, units=units, from_format=from_format, to_format=to_format,
-        out_units=out_units, radius=radius, in_scan=in_scan,
+        out_units=out_units, radius=radius, in_scan=in_scan, in_template=in_template,
     )  # fmt: skip
     warn(result.warnings)
     if result.written:

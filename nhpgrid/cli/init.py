@@ -18,13 +18,33 @@ def command(
         Path | None,
         option(shown_as="FOLDER", help="Write a spec for a data folder of the NHP1020 toolbox."),
     ] = None,
+    ct: Annotated[
+        Path | None,
+        option(
+            "--ct", shown_as="PATH", help="Write a spec for this CT: a file, or a DICOM folder."
+        ),
+    ] = None,
+    t1: Annotated[
+        Path | None,
+        option(
+            "--t1",
+            shown_as="PATH",
+            help="Write a spec for this T1-weighted MRI, with or without a CT.",
+        ),
+    ] = None,
+    template: Annotated[
+        Path | None,
+        option(shown_as="FOLDER", help="The template for those scans. Default with a T1: nmt2."),
+    ] = None,
 ) -> None:
     """Write a new spec, or a runnable example."""
-    result = nhpgrid.init(folder, example=example, from_nhp1020=from_nhp1020)
+    result = nhpgrid.init(
+        folder, example=example, from_nhp1020=from_nhp1020, ct=ct, t1=t1, template=template
+    )
     warn(result.warnings)
     say(f"Wrote {result.spec}")
     spec = f'"{result.spec}"' if " " in str(result.spec) else result.spec
-    ready = example or from_nhp1020
+    ready = example or from_nhp1020 or ct or t1
     tell(
         f"Next: nhpgrid plan {spec}"
         if ready

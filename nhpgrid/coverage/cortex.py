@@ -11,15 +11,16 @@ from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.coverage.label_files import read_label_names, read_vertex_labels
 from nhpgrid.coverage.methods import atlas as atlases
 from nhpgrid.coverage.methods.space import check_cortex, check_inside
 from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
+from nhpgrid.io.label_files import read_label_names, read_vertex_labels
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume, read_volume
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.scan_files import load_mesh, load_volume
 from nhpgrid.subject.spec import Source, SubjectSpec
+from nhpgrid.subject.template_files import find_template
 
 _SIDE_IN_NAME = re.compile(r"(?i)(?:^|[-_.])(?:(lh?|left)|(rh?|right))(?=[-_.])")
 
@@ -48,6 +49,11 @@ def load_cortex(source: SpecFile[SubjectSpec], entry: CoverageSpec, subject: Sub
     for each, part in zip(entry.cortex, parts, strict=True):
         with blame(source.file(each.path)):
             check_cortex(part, *_wall(subject))
+    if not parts and (fit := subject.anatomy.template):
+        from nhpgrid.subject.methods.voxels import mask_surface
+
+        ribbon = mask_surface(find_template(source).cortex())
+        parts = [Surface(fit.to_animal(ribbon.vertices), ribbon.faces)]
     if not parts:
         if subject.anatomy.brain is None:
             raise NhpgridError("`coverage` needs `cortex`.", "Name its mesh or meshes.")
@@ -98,6 +104,12 @@ def _check_side(source: SpecFile[SubjectSpec], name: str, side: str | None) -> N
 def load_atlas(
     source: SpecFile[SubjectSpec], entry: AtlasSpec, cortex: Cortex, subject: Subject, pooled: bool
 ) -> atlases.Atlas:
+    sides = None if pooled else cortex.vertex_sides
+    if entry.of_template and (fit := subject.anatomy.template):
+        regions = find_template(source).regions(entry.of_template, entry.level)
+        carried = Surface(fit.to_template(cortex.whole.vertices), cortex.whole.faces)
+        values = atlases.sample_labels(regions.labels, carried)
+        return atlases.atlas_from(atlases.named_labels(values, regions.names), sides)
     table = read_label_names(source.file(entry.names)) if entry.names else {}
     pieces = []
     for name, surface, side in _pairing(entry, cortex):
@@ -119,7 +131,7 @@ def load_atlas(
             warn(f"{path.name}: the labels {listing(bare)} have no name, and keep their numbers.")
         pieces.append(atlases.named_labels(values, names))
     with blame(source.file(entry.path[0])):
-        return atlases.atlas_from(np.concatenate(pieces), None if pooled else cortex.vertex_sides)
+        return atlases.atlas_from(np.concatenate(pieces), sides)
 
 
 def _pairing(entry: AtlasSpec, cortex: Cortex) -> list[tuple[str, Surface, str | None]]:

@@ -92,7 +92,7 @@ def map_coverage(
     progress("Sharing out the cortex", 0.65)
     with source.blame("coverage"):
         if not sites.placed.any():
-            raise NhpgridError("No electrode has a site.", "Mend the layout before `coverage`.")
+            raise NhpgridError("No electrode has a site.", "Fix the layout before `coverage`.")
         cortex, atlases = check_coverage(source, entry, plan.subject)
         names = tuple(sites.names[i] for i in np.flatnonzero(sites.placed))
         whole = cortex.whole

@@ -4,8 +4,12 @@ from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.examples import specs
 from nhpgrid.examples.human import human_files
 from nhpgrid.examples.macaque import macaque_files
+from nhpgrid.examples.macaque_template import template_files
 
-EXAMPLES = {"macaque": (specs.MACAQUE, macaque_files), "human": (specs.HUMAN, human_files)}
+EXAMPLES = {
+    "macaque": (specs.MACAQUE, lambda: macaque_files() | template_files()),
+    "human": (specs.HUMAN, human_files),
+}
 
 
 def example_files(name: str, schema: str) -> dict[str, str | bytes]:

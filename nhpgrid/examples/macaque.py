@@ -21,8 +21,8 @@ def macaque_volumes() -> tuple[Volume, Volume]:
     """The brain mask (0 to 100) and the CT (Hounsfield units)."""
     affine = affine_from(_VOXEL * np.eye(3), _CORNER)
     points = transform_points(affine, np.moveaxis(np.indices(_SHAPE, float), 0, -1))
-    brain = _brain(points)
-    outside, bone = _skull(points, brain)
+    brain = brain_of(points)
+    outside, bone = bone_of(points, brain)
     ct = (
         _AIR
         + (_SOFT_TISSUE - _AIR) * inside_share(outside - 4, _VOXEL)
@@ -42,7 +42,7 @@ def _both_sides(points: Floats) -> Floats:
     return np.concatenate([np.abs(points[..., :1]), points[..., 1:]], axis=-1)
 
 
-def _brain(points: Floats) -> Floats:
+def brain_of(points: Floats) -> Floats:
     dome = -blend(
         2.5,
         -ellipsoid(points, (0, 7, 8), (30, 35.5, 32)),
@@ -59,10 +59,14 @@ def _brain(points: Floats) -> Floats:
         ellipsoid(points, (0, -10, 2), (17, 10.5, 8)),
         ellipsoid(points, (0, -1, -1), (6.5, 8, 11)),
     )
-    return blend(0.6, cerebrum, hindbrain) - 1.6 * bump(points, (-20, -7, 29), (12, 12, 12))
+    return blend(0.6, cerebrum, hindbrain) - bulge_of(points)
 
 
-def _skull(points: Floats, brain: Floats) -> tuple[Floats, Floats]:
+def bulge_of(points: Floats) -> Floats:
+    return 1.6 * bump(points, (-20, -7, 29), (12, 12, 12))
+
+
+def bone_of(points: Floats, brain: Floats) -> tuple[Floats, Floats]:
     """The skull's outside, and its bone."""
     sides = _both_sides(points)
     thickness = (

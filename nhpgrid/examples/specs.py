@@ -7,6 +7,8 @@ from pathlib import Path
 
 from nhpgrid.io.toolbox_folder import ToolboxFolder
 
+_KEYWORDS = ("endocast", "t1", "nmt2")
+
 _OPTIONS = """\
 
 # A built-in name (default, midline, 10-20, 10-10, 10-5, even-16, -32, -64, -128), a file,
@@ -19,10 +21,12 @@ electrode:
   hole_depth: 1
   margin: 0.5             # bone that must stay beneath the hole
 
-# keep_out:               # head posts and chambers
+# keep_out:               # head posts and chambers; a click in the report gives one
 #   - name: head post
-#     cylinder: {start: [0, 24, 40], end: [0, 24, 70], radius: 4}
+#     at: [0.8, 0]        # [ap, ml]
+#     diameter: 14
 #     clearance: 1
+# adjust: {max_move: 6}   # move flagged sites; `symmetric: true` keeps pairs mirrored
 
 # The manipulator: a Kopf 1460, or `path: rig.yaml` for your own rig file.
 stereotax:
@@ -42,7 +46,7 @@ anatomy:
   skull:                      # with no CT: {offset: 3.5}
     path: ct.nii.gz
     threshold: auto           # or the value above which a voxel is bone
-  # t1: t1.nii.gz             # shown by `nhpgrid landmarks`
+  # t1: t1.nii.gz             # with `template: nmt2`, `brain: t1` finds the brain in it
 
 # stereotaxic: the scans are aligned to the ear bars already. If they are not, use `auto`, or
 # {left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]} from `nhpgrid landmarks`.
@@ -108,21 +112,69 @@ def with_schema(spec: str, schema: str) -> str:
     return f"# yaml-language-server: $schema={schema}\n{spec}"
 
 
+def _path_from(spec_folder: Path, file: Path) -> str:
+    """Quoted, and relative where that can be, so that the spec can move with its scans."""
+    try:
+        whole = file.absolute().parent.resolve() / file.name
+        relative = Path(os.path.relpath(whole, spec_folder.resolve())).as_posix()
+    except ValueError:  # another drive
+        relative = file.resolve().as_posix()
+    # A folder may be named as one of the spec's keywords is.
+    return json.dumps(f"./{relative}" if relative in _KEYWORDS else relative, ensure_ascii=False)
+
+
+def _safe_id(subject: str) -> str:
+    return re.sub(r"[^\w.+-]+", "-", subject).strip(".+-")[:60] or "animal"
+
+
+def scans_spec(
+    ct: Path | None, t1: Path | None, template: Path | None, with_template: bool, spec_folder: Path
+) -> str:
+    """For scans as they come from the scanner, in any pose."""
+    found = ["anatomy:"]
+    if t1:
+        brain = (
+            "{path: t1, align: true}    # found in the T1, and moved into the CT"
+            if ct
+            else "t1    # found in the T1"
+        )
+        found += [f"  brain: {brain}", f"  t1:\n    path: {_path_from(spec_folder, t1)}"]
+    else:
+        found += ["  brain: endocast    # the cavity in the CT"]
+    if ct:
+        found += [f"  skull:\n    path: {_path_from(spec_folder, ct)}\n    threshold: auto"]
+    else:
+        found += ["  skull: {offset: 3.5}    # estimated: with no CT, no hole can be checked"]
+    way = "template" if t1 or with_template else "auto"
+    named = _path_from(spec_folder, template) if template else "nmt2"
+    return f"""\
+# Paths start from this file's folder. Points are [right, nose, up] in mm.
+version: 1
+subject:
+  id: "{_safe_id(spec_folder.resolve().name)}"    # names the result folder
+
+{chr(10).join(found)}
+
+# A macaque template gives the brain region under each site. `nmt2` is downloaded once.
+{"# " * (way == "auto")}template: {named}
+
+# This frame is an estimate, so manipulator settings need touched points. For a true one, give
+# {{left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]}} from `nhpgrid landmarks`.
+frame: {way}
+
+# Run `nhpgrid landmarks spec.yaml`, check the two points, and paste them here.
+landmarks: {way}
+{_OPTIONS}"""
+
+
 def toolbox_spec(found: ToolboxFolder, subject: str, spec_folder: Path) -> str:
     def path(file: Path) -> str:
-        try:
-            relative = Path(
-                os.path.relpath(file.absolute().parent.resolve() / file.name, spec_folder.resolve())
-            )
-        except ValueError:  # another drive
-            relative = file.resolve()
-        return json.dumps(relative.as_posix(), ensure_ascii=False)
+        return _path_from(spec_folder, file)
 
-    safe_id = re.sub(r"[^\w.+-]+", "-", subject).strip(".+-")[:60] or "animal"
     lines = [
         "# From a data folder of the NHP1020 toolbox. Points are [right, nose, up] in mm.",
         "version: 1",
-        f'subject:\n  id: "{safe_id}"',
+        f'subject:\n  id: "{_safe_id(subject)}"',
         f"anatomy:\n  brain: {path(found.brain) if found.brain else 'endocast'}",
     ]
     if found.skull:

@@ -19,6 +19,8 @@ class Electrode:
     ml: float | None = None
     point: tuple[float, float, float] | None = None
     renamed_from: str | None = None
+    region: tuple[str, str] | None = None
+    """An atlas's region and a side, until an animal gives that a place."""
 
 
 @dataclass(frozen=True)

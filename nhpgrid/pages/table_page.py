@@ -18,6 +18,7 @@ def table_page(
     figure: Figure | None,
     caption: str,
     tables: dict[str, PageTable],
+    second: tuple[Figure, str] | None = None,
 ) -> str:
     drawing = inline(svg_file(figure), "views") if figure else ""
     return render(
@@ -28,5 +29,6 @@ def table_page(
         warnings=warnings,
         figure=drawing,
         caption=caption,
+        second=second and (inline(svg_file(second[0]), "second"), second[1]),
         tables=tables,
     )

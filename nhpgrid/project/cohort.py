@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from nhpgrid.coverage.methods.overlap import Overlap
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.project.planner import Plan
+from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.subject.methods.levelling import level_frame
 
@@ -20,6 +22,7 @@ COLUMNS = (
     "name", "subjects", "x", "y", "z", "sd_x", "sd_y", "sd_z", "spread", "thickness",
     "sd_thickness", "flagged",
 )  # fmt: skip
+TEMPLATE_COLUMNS = ("subject", "name", "x", "y", "z", "region")
 _COVERAGE_COLUMNS = (
     "electrode", "region", "subjects", "percent_of_region", "sd_region", "percent_of_electrode",
     "sd_electrode",
@@ -38,6 +41,8 @@ class Member:
     """From the plan's frame to one that the head's shape alone defines."""
     arc_lengths: dict[str, float]
     overlaps: dict[str, Overlap]
+    in_template: Floats | None
+    regions: tuple[RegionBeneath | None, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,9 +65,13 @@ def member_of(plan: Plan, overlaps: dict[str, Overlap]) -> Member:
             )
     flags = plan.flags
     sites = replace(plan.sites, flags=tuple(flags.get(name, {}) for name in plan.sites.names))
+    in_template = None
+    if anatomy.template:
+        in_template = np.full_like(sites.points, np.nan)
+        in_template[sites.placed] = anatomy.template.to_template(sites.points[sites.placed])
     return Member(
         plan.spec.subject.id, sites, plan.surface, subject.frame.kind.stereotaxic, own_shape,
-        plan.arc_lengths, overlaps,
+        plan.arc_lengths, overlaps, in_template, plan.regions,
     )  # fmt: skip
 
 
@@ -103,11 +112,25 @@ def _statistics(values: Floats) -> tuple[Floats, Floats, Ints]:
 
 def cohort_tables(cohort: Cohort) -> dict[str, str]:
     tables = {"cohort.tsv": tsv_text(COLUMNS, cohort.rows)}
+    if rows := template_rows(cohort):
+        tables["cohort.template.tsv"] = tsv_text(TEMPLATE_COLUMNS, rows)
     by_atlas = defaultdict(list)
     for member in cohort.members:
         for atlas, overlap in member.overlaps.items():
             by_atlas[atlas].append(overlap)
     return tables | {f"cohort.coverage.{a}.tsv": _coverage_text(o) for a, o in by_atlas.items()}
+
+
+def template_rows(cohort: Cohort) -> list[list[str]]:
+    """Each site of each subject that has a template, in that template's space."""
+    return [
+        [member.subject, name, *map(fixed, point), region.name if region else "n/a"]
+        for member in cohort.members
+        if member.in_template is not None
+        for name, point, region in zip_longest(
+            member.sites.names, member.in_template, member.regions
+        )
+    ]
 
 
 def _coverage_text(overlaps: list[Overlap]) -> str:
@@ -130,5 +153,7 @@ def _coverage_text(overlaps: list[Overlap]) -> str:
 
 
 def is_cohort_file(content: bytes) -> bool:
-    headers = tuple("\t".join(columns).encode() for columns in (COLUMNS, _COVERAGE_COLUMNS))
+    headers = tuple(
+        "\t".join(columns).encode() for columns in (COLUMNS, TEMPLATE_COLUMNS, _COVERAGE_COLUMNS)
+    )
     return content.startswith(headers) or is_our_page(content)

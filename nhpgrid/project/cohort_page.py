@@ -1,7 +1,10 @@
 """The page of a cohort."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import listing
 from nhpgrid.io.tsv import fixed
 from nhpgrid.pages.point_views import points_figure
 from nhpgrid.pages.table_page import PageTable, table_page
@@ -9,13 +12,12 @@ from nhpgrid.project import cohort as cohorts
 
 
 def cohort_page(cohort: cohorts.Cohort, failures: list[str], warnings: list[str]) -> str:
-    count = np.isfinite(cohort.points).sum(axis=0)
-    mean = np.nansum(cohort.points, axis=0) / np.where(count > 0, count, np.nan)
-    figure = (
-        points_figure(cohort.names, mean, cohort.points, ("mean", "one subject"))
-        if count.any()
-        else None
-    )
+    figure = _figure(cohort.names, cohort.points)
+    in_template = np.full_like(cohort.points, np.nan)
+    for own, member in zip(in_template, cohort.members, strict=True):
+        if member.in_template is not None:
+            own[[cohort.names.index(name) for name in member.sites.names]] = member.in_template
+    second = _figure(cohort.names, in_template)
     subjects = [
         [m.subject, m.surface, str(len(m.sites.names)), str(sum(map(bool, m.sites.flags)))]
         + [
@@ -35,6 +37,25 @@ def cohort_page(cohort: cohorts.Cohort, failures: list[str], warnings: list[str]
         f"Frame: {cohort.frame}.",
         "Spread is the rms distance of an electrode from its mean.",
     ]
+    if rows := cohorts.template_rows(cohort):
+        tables["In the template's space"] = (cohorts.TEMPLATE_COLUMNS, rows)
+        if without := [m.subject for m in cohort.members if m.in_template is None]:
+            summary.append(f"With no template, and so not shown in its space: {listing(without)}.")
     missing = [f"Not planned: {name}." for name in failures]
     title, caption = f"{len(subjects)} subjects", "Each subject's electrodes, tied to their mean."
-    return table_page("Cohort", title, summary, missing + warnings, figure, caption, tables)
+    return table_page(
+        "Cohort",
+        title,
+        summary,
+        missing + warnings,
+        figure,
+        caption,
+        tables,
+        (second, "The same in the template's space.") if second else None,
+    )
+
+
+def _figure(names: list[str], points: Floats) -> Figure | None:
+    count = np.isfinite(points).sum(axis=0)
+    mean = np.nansum(points, axis=0) / np.where(count > 0, count, np.nan)
+    return points_figure(names, mean, points, ("mean", "one subject")) if count.any() else None

@@ -7,11 +7,12 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, lengths
-from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.core.warning_log import gather_warnings, listing, warn
 from nhpgrid.io.electrodes.reading import format_of
 from nhpgrid.montages.layout import Layout
 from nhpgrid.montages.montage import Montage
 from nhpgrid.project.plan_record import PlanRecord
+from nhpgrid.project.row_changes import by_written_name
 from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
 from nhpgrid.sites.position_files import has_normals
 from nhpgrid.subject.methods.frame import FrameKind
@@ -47,6 +48,29 @@ def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str |
     _warn_of_corrected_files(record)
     return replace(
         montage, points=moved, layout=_with_points(montage, moved), space="the scan's coordinates"
+    )
+
+
+def in_template_space(montage: Montage, path: Path) -> Montage:
+    stored = _plan_of(path, required=False)
+    template = stored.record.template if stored and stored.belongs and stored.record else None
+    if not (stored and template):
+        raise NhpgridError(
+            "--in-template needs the positions of a plan that was made with a template.",
+            "Add `template: nmt2` to the spec, plan again, and name the result folder.",
+            path,
+        )
+    rows = zip(stored.positions.names, stored.positions.flags, strict=True)
+    if edited := [name for name, flags in rows if "edited" in flags]:
+        raise NhpgridError(
+            f"{listing(edited)} changed after the plan, so the place in the template is unknown.",
+            "Make the change in the spec, and plan again.",
+            path,
+        )
+    recorded = by_written_name(template.sites, path)
+    points = np.array([recorded.get(name, (np.nan,) * 3) for name in montage.names])
+    return replace(
+        montage, points=points, layout=_with_points(montage, points), space="the template's space"
     )
 
 

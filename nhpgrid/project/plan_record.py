@@ -100,6 +100,12 @@ class MoveRecord(Record):
     why: str
 
 
+class TemplateRecord(Record):
+    fitted_to: Literal["t1", "shape"]
+    score: float
+    sites: dict[str, Triple] = Field(description="In the template's space, through the whole fit.")
+
+
 class PlanRecord(Record):
     """An nhpgrid plan. Points are RAS mm, in the plan's frame unless their key says otherwise."""
 
@@ -119,6 +125,8 @@ class PlanRecord(Record):
     skull: Literal["scanned", "estimated", "none"]
     bone_threshold: float | None = None
     skull_alignment: AlignmentRecord | None = None
+    template_to_scan: Matrix | None = Field(None, description="The linear part of its fit.")
+    template: TemplateRecord | None = None
     spacing: SpacingRecord | None = None
     stereotax: str | None = Field(None, description="How to read stereotax.tsv.")
     rig: RigRecord | None = None

@@ -17,6 +17,7 @@ from nhpgrid.project.plan_record import (
     RigRecord,
     SiteRecord,
     SpacingRecord,
+    TemplateRecord,
     TouchedRecord,
     TouchPointRecord,
     ZoneRecord,
@@ -27,6 +28,7 @@ from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
 from nhpgrid.subject.methods.alignment import CavityFit
+from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.surgery.methods.correction import Correction
 
 
@@ -51,6 +53,9 @@ def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) 
         skull="estimated" if anatomy.skull_estimated else "scanned" if anatomy.skull else "none",
         bone_threshold=anatomy.bone_threshold,
         skull_alignment=_alignment(anatomy.cavity_fit) if anatomy.cavity_fit else None,
+        template_to_scan=anatomy.template
+        and _rounded(frame.to_scan.matrix @ anatomy.template.linear, 6),
+        template=anatomy.template and _template(anatomy.template, plan.sites),
         spacing=SpacingRecord(**_rounded(asdict(spacing))) if spacing else None,
         stereotax=plan.surgery.how_to_read() if plan.surgery else None,
         rig=RigRecord(source=plan.rig.source, settings=plan.rig.settings),
@@ -105,6 +110,15 @@ def _sites(sites: Sites) -> dict[str, SiteRecord]:
         )
         for name, point, normal, bone, least, flags in rows
     }
+
+
+def _template(fit: TemplateFit, sites: Sites) -> TemplateRecord:
+    names, points = np.array(sites.names)[sites.placed].tolist(), sites.points[sites.placed]
+    return TemplateRecord(
+        fitted_to="t1" if fit.warp else "shape",
+        score=_rounded(fit.score, 3),
+        sites=_rounded(dict(zip(names, fit.to_template(points), strict=True)), 3),
+    )
 
 
 def _move(move: Move) -> MoveRecord:

@@ -29,7 +29,10 @@ from nhpgrid.sites.methods.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
-from nhpgrid.subject.scan_files import load_backdrop
+from nhpgrid.sites.template_figure import template_figure
+from nhpgrid.subject.scan_files import load_backdrop, load_t1
+from nhpgrid.subject.template_files import find_template
+from nhpgrid.surgery.site_pictures import about_touch_points, touch_figure
 
 
 def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> Files:
@@ -40,6 +43,18 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         "sagittal": sagittal_figure(plan),
         "head": head_figure(plan),
     }
+    anatomy = plan.subject.anatomy
+    if plan.regions:
+        scan = (
+            load_t1(plan.source, anatomy)
+            or backdrop
+            or (anatomy.skull.density if anatomy.skull else None)
+        )
+        figures["template"] = template_figure(
+            plan, scan, find_template(plan.source).regions("charm")
+        )
+    if plan.touch_points and anatomy.skull:
+        figures["touches"] = touch_figure(anatomy.skull.surface, plan.touch_points)
     if coverage:
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
@@ -65,6 +80,8 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan),
+        regions=plan.regions,
+        about_touches=plan.touch_points and about_touch_points(plan.touch_points, sites.points),
         cuts=electrode_cuts(plan),
         settings={cells["name"]: cells for cells in settings},
         spacing=spacing_of(sites.points),

@@ -9,9 +9,9 @@ from nhpgrid.io.files import Files
 from nhpgrid.io.itk_transform import itk_transform_text
 from nhpgrid.io.mesh import ply_bytes
 from nhpgrid.io.tsv import fixed, flag_words, tsv_text
+from nhpgrid.io.volumes.nifti import nifti_bytes
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.moves import Move
-from nhpgrid.sites.methods.sites import Sites
+from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 from nhpgrid.sites.position_files import positions_text
 from nhpgrid.surgery.touch_files import touch_points_text
@@ -24,7 +24,7 @@ def plan_files(plan: Plan) -> Files:
     files: Files = {
         "positions.txt": positions_text(sites, frame.kind),
         "positionList_ISI.txt": position_list_text(sites.names, sites.brain_points, sites.points),
-        "checks.tsv": _checks_text(sites, plan.moves),
+        "checks.tsv": _checks_text(plan),
         "layout.yaml": layout_yaml_text(plan.layout, "The layout of this plan, for other specs."),
     }
     surfaces = {
@@ -38,6 +38,8 @@ def plan_files(plan: Plan) -> Files:
     if anatomy.cavity_fit:
         files["plan_to_ct.tfm"] = itk_transform_text(anatomy.from_ct.inverse)
         files["plan_to_brain_scan.tfm"] = itk_transform_text(anatomy.from_brain_scan.inverse)
+    if anatomy.found_mask:
+        files["brain_mask.nii.gz"] = nifti_bytes(anatomy.found_mask, "found in the T1 by nhpgrid")
     if plan.zones:
         files["keep_out.ply"] = ply_bytes(
             joined([zone.shape.surface for zone in plan.zones]), space
@@ -49,7 +51,19 @@ def plan_files(plan: Plan) -> Files:
     return files
 
 
-def _checks_text(sites: Sites, moves: tuple[Move, ...]) -> str:
+def _region_cells(region: RegionBeneath | None) -> list[str]:
+    if region is None:
+        return ["n/a"] * 4
+    return [
+        region.name,
+        fixed(100 * region.share, 0),
+        region.other or "n/a",
+        fixed(100 * region.other_share, 0),
+    ]
+
+
+def _checks_text(plan: Plan) -> str:
+    sites, moves = plan.sites, plan.moves
     moved = {move.index: [fixed(move.distance, 2), move.cause, move.why] for move in moves}
     distance, other = nearest_neighbours(sites.points)
     rows = [
@@ -62,8 +76,10 @@ def _checks_text(sites: Sites, moves: tuple[Move, ...]) -> str:
             " ".join(sites.flags[i].values()) or "n/a",
             fixed(sites.uncertainty[i], 2),
             *moved.get(i, ["0.00", "n/a", "n/a"]),
+            *(_region_cells(plan.regions[i]) if plan.regions else ()),
         ]
         for i, name in enumerate(sites.names)
     ]
     header = "name thickness least_thickness clearance neighbour spacing flags why uncertainty"
-    return tsv_text([*header.split(), "moved", "moved_for", "moved_why"], rows)
+    regions = ["region", "region_percent", "other_region", "other_percent"] if plan.regions else []
+    return tsv_text([*header.split(), "moved", "moved_for", "moved_why", *regions], rows)

@@ -1,6 +1,9 @@
 """The spec as a whole: each feature adds its own keys."""
 
 from pathlib import Path
+from typing import Self
+
+from pydantic import model_validator
 
 from nhpgrid.coverage.spec import CoverageSpec
 from nhpgrid.io.spec_file import SpecFile
@@ -13,6 +16,13 @@ class Spec(SitesSpec):
 
     stereotax: StereotaxSpec | None = None
     coverage: CoverageSpec | None = None
+
+    @model_validator(mode="after")
+    def _atlases_have_their_template(self) -> Self:
+        for atlas in self.coverage.atlases.values() if self.coverage else ():
+            if atlas.of_template:
+                self.require_template(f"The atlas `{atlas.of_template}`")
+        return self
 
     @property
     def wanted_coverage(self) -> CoverageSpec | None:

@@ -50,6 +50,7 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     else:
         lines.append(f"The midline from TF to FP is {arcs['midline']:.1f} mm, and {around}.")
     lines.append(f"The frame is {subject.frame.kind.description}.")
+    lines += [subject.anatomy.template.describe()] if subject.anatomy.template else []
     lines += [subject.anatomy.cavity_fit.describe()] if subject.anatomy.cavity_fit else []
     lines += plan.surgery.summary() if plan.surgery else []
     lines += [coverage.targets.describe()] if coverage and coverage.targets else []

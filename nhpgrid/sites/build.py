@@ -25,6 +25,7 @@ from nhpgrid.sites.methods.scalp_metric import (
 )
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.sites.methods.sites import Hole, PlacedSites, SurfaceName
+from nhpgrid.sites.regions import regions_of, with_regions_placed
 from nhpgrid.sites.spec import SitesSpec
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.methods.frame import Frame
@@ -54,6 +55,8 @@ def plan_sites(
     if projector and spec.layout.channels:
         progress("Designing an even grid", 0.55)
         layout = _layout(source, lambda channels: _even_grid(projector, judge, channels))
+    if projector:
+        layout = with_regions_placed(source, subject, projector, layout)
     placed = place(layout)
     checks, moves = check(subject, placed, zones), tuple[Move, ...]()
     if spec.adjust:
@@ -71,7 +74,17 @@ def plan_sites(
     if projector:
         drift = drift_of(subject, projector.metric, placed, spec.metric.oz, spec.metric.fpz)
     sites = with_checks(placed, checks, drift)
-    return SitePlan(subject, metric, layout, placed.surface, hole, zones, sites, moves)
+    return SitePlan(
+        subject,
+        metric,
+        layout,
+        placed.surface,
+        hole,
+        zones,
+        sites,
+        moves,
+        regions_of(source, subject, sites.points),
+    )
 
 
 def projector_of(

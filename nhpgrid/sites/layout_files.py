@@ -1,5 +1,6 @@
 """Layouts that are written out in YAML, in a file or in the spec."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, blame
@@ -8,7 +9,7 @@ from nhpgrid.io.electrodes.shorthand import layout_from_rows
 from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_validation import validate
 from nhpgrid.montages.layout import Electrode, Layout, first_repeat
-from nhpgrid.sites.layout_spec import Electrodes, LayoutFile, Place
+from nhpgrid.sites.layout_spec import LayoutFile, LayoutSpec, Place, PlaceOrRegion
 
 
 def read_layout_file(path: Path) -> Layout:
@@ -16,14 +17,21 @@ def read_layout_file(path: Path) -> Layout:
         return listed_layout(validate(read_yaml(path), LayoutFile))
 
 
-def listed_layout(entry: Electrodes) -> Layout:
+def listed_layout(entry: LayoutFile | LayoutSpec) -> Layout:
     if entry.shorthand is not None:
         return layout_from_rows(entry.shorthand)
     return checked_layout(electrodes_at(entry.electrodes or {}))
 
 
-def electrodes_at(places: dict[str, Place]) -> list[Electrode]:
-    return [Electrode(name, place.ap, place.ml, place.mm) for name, place in places.items()]
+def electrodes_at(places: Mapping[str, Place]) -> list[Electrode]:
+    def region(place: Place) -> tuple[str, str] | None:
+        return (
+            (place.region, place.side)
+            if isinstance(place, PlaceOrRegion) and place.region and place.side
+            else None
+        )
+
+    return [Electrode(name, at.ap, at.ml, at.mm, region=region(at)) for name, at in places.items()]
 
 
 def checked_layout(electrodes: list[Electrode]) -> Layout:

@@ -1,6 +1,6 @@
 """The spec's layout, and layout files."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, model_validator
 
@@ -63,23 +63,36 @@ class Place(Section):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
+        self.require_one_place()
+        return self
+
+    def require_one_place(self) -> None:
         if self.mm and self.ap is None and self.ml is None:
-            return self
+            return
         if self.mm or self.ap is None or self.ml is None:
             raise ValueError("Give both ap and ml, or else mm alone.")
         if fault := metric_fault(self.ap, self.ml):
             raise ValueError(fault)
-        return self
 
 
-class Electrodes(Section):
-    shorthand: Shorthand | None = None
-    electrodes: dict[Label, Place] | None = None
+class PlaceOrRegion(Place):
+    """[ap, ml], {mm: [x, y, z]}, or {region, side} in the template's CHARM atlas."""
+
+    region: Label | None = None
+    side: Literal["left", "right"] | None = None
+
+    def require_one_place(self) -> None:
+        if self.region is None and self.side is None:
+            super().require_one_place()
+        elif self.model_fields_set != {"region", "side"} or not (self.region and self.side):
+            raise ValueError("Give `region` and `side` (left or right), and nothing else.")
 
 
-class LayoutFile(Electrodes):
+class LayoutFile(Section):
     """An nhpgrid layout."""
 
+    shorthand: Shorthand | None = None
+    electrodes: dict[Label, Place] | None = None
     version: FormatVersion = 1
 
     @model_validator(mode="after")
@@ -89,11 +102,13 @@ class LayoutFile(Electrodes):
         return self
 
 
-class LayoutSpec(Electrodes):
+class LayoutSpec(Section):
     """Where the electrodes start from, then changes in the order select, drop, rename, add."""
 
     short_forms = [{"type": "string"}]
 
+    shorthand: Shorthand | None = None
+    electrodes: dict[Label, PlaceOrRegion] | None = None
     base: FileName | None = Field(None, description="A built-in layout's name, or a file.")
     channels: int | None = Field(None, ge=1, le=MAX_EVEN_GRID, description="Design an even grid.")
     format: str | None = Field(None, description="Of the file, if its name does not tell.")
@@ -102,7 +117,7 @@ class LayoutSpec(Electrodes):
     select: OneOrMany[Label] | None = None
     drop: OneOrMany[Label] = []
     rename: dict[Label, Label] = {}
-    add: dict[Label, Place] = {}
+    add: dict[Label, PlaceOrRegion] = {}
 
     @classmethod
     def expand(cls, value: Any) -> Any:

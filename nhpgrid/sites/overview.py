@@ -11,7 +11,7 @@ from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import TINY, UP, Floats
 from nhpgrid.core.volume import Volume
-from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
+from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP, View
 from nhpgrid.pages.style import VERMILLION, panel, scale_bar, styled
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.subject.methods.tissues import Skull
@@ -39,21 +39,19 @@ def overview_figure(plan: SitePlan, scan: Volume | None) -> Figure:
     for place, view in enumerate((RIGHT_SIDE, BEHIND, TOP)):
         axes = panel(figure, place, (0, 0.09, 1, 0.9))
         _draw_slice(axes, plan, scan, middle, view.axes @ upright.rotation, length)
-        for x, word, side in ((0.025, view.sides[0], "left"), (0.975, view.sides[1], "right")):
-            axes.text(
-                x,
-                0.98,
-                word,
-                transform=axes.transAxes,
-                ha=side,
-                va="top",
-                color="white",
-                weight="bold",
-            )
-        axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color="white")
-        scale_bar(axes, colour="white")
+        name_view(axes, view)
     figure.legend(handles=_key(plan), loc="lower center", ncols=6)
     return figure
+
+
+def name_view(axes: Axes, view: View) -> None:
+    """In white, for a dark picture."""
+    for x, word, side in ((0.025, view.sides[0], "left"), (0.975, view.sides[1], "right")):
+        axes.text(
+            x, 0.98, word, transform=axes.transAxes, ha=side, va="top", color="white", weight="bold"
+        )
+    axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color="white")
+    scale_bar(axes, colour="white")
 
 
 def _draw_slice(

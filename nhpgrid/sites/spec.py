@@ -85,6 +85,13 @@ class SitesSpec(SubjectSpec):
             raise ValueError("The scalp metric puts electrodes on the scalp. Remove `surface`.")
         if self.metric.kind == "scalp" and self.layout.channels:
             raise ValueError("`channels` needs the nhp1020 metric. Use 10-20, 10-10 or 10-5.")
+        if any(
+            at.region
+            for at in [*(self.layout.electrodes or {}).values(), *self.layout.add.values()]
+        ):
+            self.require_template("An electrode with a `region`")
+            if self.metric.kind == "scalp":
+                raise ValueError("An electrode with a `region` needs the nhp1020 metric.")
         if self.metric.kind == "scalp" and any(z.at and not z.at.mm for z in self.keep_out):
             raise ValueError(
                 "The scalp metric has no [ap, ml]. Give the zone as `at: {mm: [x, y, z]}`."

@@ -22,6 +22,7 @@ from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_volume
 from nhpgrid.subject.spec import SkullSource, SurfaceSource
 from nhpgrid.subject.steps import Scans, step
+from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template
 
 _HEAD_LENGTHS_MM = (15, 2500)
 """From a mouse's head to a whole person; a scalp outside this range is in another unit."""
@@ -51,6 +52,14 @@ class FoundSkull:
 def make_anatomy(scans: Scans) -> Anatomy:
     """In the scan's coordinates."""
     spec, anatomy = scans.spec, _seated_brain(scans)
+    if scans.source.spec.template:
+        found_in = make_endocast(scans) if spec.endocast else make_brain(scans)
+        fit = fit_template(scans, found_in.brain, found_in.mirror_plane)
+        anatomy = replace(
+            anatomy,
+            template=fit.transformed(anatomy.from_brain_scan.matrix),
+            found_mask=find_brain_in_t1(scans).mask if spec.from_t1 else None,
+        )
     if spec.skull and spec.skull.offset and anatomy.brain:
         warn(
             f"The skull is estimated, as {spec.skull.offset:g} mm outside the brain. Sites may "
@@ -112,6 +121,9 @@ def make_brain(scans: Scans) -> FoundBrain:
 
     entry = scans.spec.brain
     assert entry
+    if scans.spec.from_t1 and scans.spec.t1:
+        with blame(scans.source.file(scans.spec.t1.path)):
+            return FoundBrain.of(envelope.brain_from_mask(find_brain_in_t1(scans).mask, None))
     with blame(path := scans.source.file(entry.path)):
         if is_volume(path):
             brain = envelope.brain_from_mask(load_volume(scans.source, entry), _level(entry))

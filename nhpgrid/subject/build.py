@@ -36,7 +36,7 @@ def build_subject(source: SpecFile[SubjectSpec], cache: Cache, progress: Progres
     on_scalp = spec.metric.kind == "scalp"
     with gather_warnings() as warnings:
         given = given_landmarks(source)
-        if on_scalp or not spec.landmarks.auto:
+        if on_scalp or not spec.landmarks.suggests:
             require_landmarks(source, given, FIDUCIALS if on_scalp else POLES)
         in_scan = make_anatomy(Scans(source, cache, progress))
         progress("Finding the frame and the landmarks", 0.5)
@@ -55,7 +55,7 @@ def _with_poles(
     assert anatomy.brain and anatomy.mirror_plane
     brain, spec = anatomy.brain, source.spec
     check_species(brain, spec.subject.species)
-    bearing = None if frame.kind is FrameKind.AUTO else bearing_of(brain, anatomy.mirror_plane)
+    bearing = None if frame.kind.estimated else bearing_of(brain, anatomy.mirror_plane)
     if bearing and is_in_another_pose(bearing):
         return _in_another_pose(source, anatomy, frame, given, bearing)
     try:
@@ -65,7 +65,7 @@ def _with_poles(
         error.cause = f"{error.cause.rstrip('.')} (brain: {spec.anatomy.brain.path})."
         with source.blame("frame"):
             raise
-    poles = resolve_poles(source, given, brain, frame)
+    poles = resolve_poles(source, given, anatomy, frame)
     if poles.suggested or frame.kind is FrameKind.AUTO:
         check_primate(brain)
     fit = in_scan.cavity_fit
@@ -92,11 +92,12 @@ def _in_another_pose(
     mend = "Check the points or the matrix under `frame`."
     if frame.kind is FrameKind.STEREOTAXIC:
         files = {"brain": entries.brain, "skull": entries.skull}
+        t1 = entries.t1 if entries.from_t1 and not (entries.brain and entries.brain.align) else None
         fixes = [
             f"`axes: {fixing_axes(bearing, entry.axes)}` under `{key}`"
             for key, entry in files.items()
             if entry and entry.file and not entry.align
-        ]
+        ] + ([f"`axes: {fixing_axes(bearing, t1.axes)}` under `t1`"] if t1 else [])
         mend = (
             f"Write {' and '.join(fixes)}, and give the spec's points in the corrected axes "
             "(right, "
@@ -105,7 +106,7 @@ def _in_another_pose(
     try:
         with gather_warnings():
             check_midline(anatomy.brain, anatomy.mirror_plane)
-            poles = resolve_poles(source, given, anatomy.brain, frame)
+            poles = resolve_poles(source, given, anatomy, frame)
     except NhpgridError:
         with source.blame("anatomy"):
             raise NhpgridError(cause, mend) from None

@@ -38,6 +38,15 @@ def resolve_frame(
             return Frame.of(FrameKind.MATRIX, _rigid(source, frame.matrix))
         if frame.kind is None:
             return Frame.of(FrameKind.POINTS, _from_points(frame, anatomy))
+        if frame.kind == "template":
+            assert anatomy.template and anatomy.mirror_plane
+            warn(
+                "The frame is an estimate from the template, so ear-bar zero may be millimetres "
+                "from its origin. Manipulator settings need `nhpgrid stereotax --touched`."
+            )
+            return Frame.of(
+                FrameKind.TEMPLATE, anatomy.template.stereotaxic_frame(anatomy.mirror_plane)
+            )
         warn(
             "The frame was found from the head's shape, so its origin is not ear-bar zero. "
             "Manipulator settings need `nhpgrid stereotax --touched`."

@@ -16,7 +16,9 @@ from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_validation import validate
 from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.frame_checks import check_poles
-from nhpgrid.subject.methods.poles import Suggestion, midline_curve, suggest_poles
+from nhpgrid.subject.methods.poles import Suggestion, carry_poles, midline_curve, suggest_poles
+from nhpgrid.subject.methods.subject import Anatomy
+from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.scan_files import load_header
 from nhpgrid.subject.spec import LandmarksFile, LandmarksSpec, SubjectSpec
@@ -74,17 +76,20 @@ def require_landmarks(
 
 
 def resolve_poles(
-    source: SpecFile[SubjectSpec], given: dict[str, Floats], brain: Brain, frame: Frame
+    source: SpecFile[SubjectSpec], given: dict[str, Floats], anatomy: Anatomy, frame: Frame
 ) -> Poles:
-    """`given` is in the scan's coordinates, and the brain in the frame."""
-    suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.auto)
+    """`given` is in the scan's coordinates, and the anatomy in the frame."""
+    brain, template = anatomy.brain, anatomy.template if source.spec.landmarks.template else None
+    assert brain
+    suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.suggests)
     unsure: tuple[str, ...] = ()
     with source.blame("landmarks"):
         if suggested:
-            found = suggested_poles(brain, frame, suggested)
+            found = suggested_poles(brain, template, frame, suggested)
+            origin = "the template" if template else "the brain's shape"
             given, unsure = given | found.points, tuple(found.doubts)
             warn(
-                f"{' and '.join(map(str.upper, suggested))}: suggested from the brain's shape, "
+                f"{' and '.join(map(str.upper, suggested))}: suggested from {origin}, "
                 "not yet checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
             )
         require_landmarks(source, given, POLES)
@@ -95,9 +100,11 @@ def resolve_poles(
     return Poles({n: frame.from_scan.points(given[n]) for n in POLES}, suggested, unsure)
 
 
-def suggested_poles(brain: Brain, frame: Frame, names: tuple[str, ...]) -> Suggestion:
+def suggested_poles(
+    brain: Brain, template: TemplateFit | None, frame: Frame, names: tuple[str, ...]
+) -> Suggestion:
     """In the scan's coordinates, with a warning for each that the rule is unsure of."""
-    suggestion = suggest_poles(brain)
+    suggestion = carry_poles(template, brain) if template else suggest_poles(brain)
     doubts = {name: suggestion.doubts[name] for name in names if name in suggestion.doubts}
     for name, why in doubts.items():
         warn(f"The suggested {name.upper()} is unsure: {why}.")

@@ -17,7 +17,7 @@ from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.subject.methods.frame_checks import check_midline
 from nhpgrid.subject.methods.levelling import level_frame
 from nhpgrid.subject.methods.subject import Anatomy
-from nhpgrid.subject.scan_files import load_ct, load_volume
+from nhpgrid.subject.scan_files import load_ct, load_t1, load_volume
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans
 
@@ -51,17 +51,19 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
     anatomy = in_scan.transformed(frame.from_scan)
     assert anatomy.brain
     with source.blame("anatomy", "brain"):
-        suggestion = suggested_poles(anatomy.brain, frame, POLES).points
+        suggestion = suggested_poles(
+            anatomy.brain, None if source.spec.landmarks.auto else anatomy.template, frame, POLES
+        ).points
     given = {name: point for name, point in given_landmarks(source).items() if name in POLES}
     if len(given) == 2:
         try:
-            resolve_poles(source, given, anatomy.brain, frame)
+            resolve_poles(source, given, anatomy, frame)
         except NhpgridError as error:
             warn(f"The spec's landmarks are not shown. {error.cause} {error.mend}")
             given = {}
     ct = load_ct(source, in_scan)
     to_scan = in_scan.from_brain_scan.matrix
-    t1 = load_volume(source, entries.t1).transformed(to_scan) if entries.t1 else None
+    t1 = load_t1(source, in_scan)
     has_mask = not (ct or t1) and is_volume(source.locate(entries.brain.path))
     mask = load_volume(source, entries.brain).transformed(to_scan) if has_mask else None
     suggested = tuple(name for name in POLES if name not in given)

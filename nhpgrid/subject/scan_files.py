@@ -38,6 +38,12 @@ def load_ct(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:
     return load_volume(source, entry).transformed(anatomy.from_ct.matrix_from(Space.CT))
 
 
+def load_t1(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:
+    """In the anatomy's space."""
+    entry = source.spec.anatomy.t1
+    return load_volume(source, entry).transformed(anatomy.from_brain_scan.matrix) if entry else None
+
+
 def load_backdrop(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Volume | None:
     """With no CT: the image that shows most of the head, in the anatomy's space."""
     if anatomy.skull and anatomy.skull.density:

@@ -67,9 +67,13 @@ class SurfaceSource(Source):
 
 
 class BrainSource(SurfaceSource):
-    """A mask or a mesh of the brain; `endocast` takes it from the CT."""
+    """A mask or a mesh of the brain; `endocast` takes it from the CT, and `t1` from the MRI."""
 
     align: bool = Field(False, description="Move the brain onto the CT; points are then the CT's.")
+
+    @property
+    def file(self) -> str | None:
+        return None if self.path == "t1" else super().file
 
 
 class SkullSource(Placed):
@@ -100,12 +104,24 @@ class AnatomySpec(Section):
     skull: SkullSource | None = None
     scalp: SurfaceSource | None = None
     t1: Source | None = Field(
-        None, description="An MRI in the brain's space, to pick landmarks on."
+        None, description="A T1-weighted MRI: for `brain: t1`, or in the brain's space."
     )
 
     @property
     def endocast(self) -> bool:
         return self.brain is not None and self.brain.path == "endocast"
+
+    @property
+    def from_t1(self) -> bool:
+        return self.brain is not None and self.brain.path == "t1"
+
+    @model_validator(mode="after")
+    def _t1_is_named(self) -> Self:
+        if self.from_t1 and self.t1 is None:
+            raise ValueError("`brain: t1` needs an MRI. Name one under `t1`.")
+        if self.from_t1 and self.brain and self.brain.model_fields_set - {"path", "align"}:
+            raise ValueError("`brain: t1` has no file. Put the file's settings under `t1`.")
+        return self
 
     @model_validator(mode="after")
     def _skull_has_a_brain(self) -> Self:
@@ -149,9 +165,9 @@ class MatrixSpec(Section):
 class FrameSpec(Section):
     """How the scan's coordinates become the plan's."""
 
-    short_forms = [{"enum": ["stereotaxic", "auto"]}]
+    short_forms = [{"enum": ["stereotaxic", "auto", "template"]}]
 
-    kind: Literal["stereotaxic", "auto"] | None = None
+    kind: Literal["stereotaxic", "auto", "template"] | None = None
     left_ear: Point | None = Field(None, description="The middle of the left ear canal.")
     right_ear: Point | None = None
     orbit: Point | None = Field(None, description="The lowest point of an eye socket's rim.")
@@ -159,9 +175,10 @@ class FrameSpec(Section):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        if value not in ("stereotaxic", "auto"):
+        if value not in ("stereotaxic", "auto", "template"):
             raise ValueError(
-                f"It is {value!r:.40}. Use stereotaxic, auto, {{left_ear, right_ear, orbit}} or "
+                f"It is {value!r:.40}. Use stereotaxic, auto, template, "
+                f"{{left_ear, right_ear, orbit}} or "
                 "{matrix}."
             )
         return {"kind": value}
@@ -172,12 +189,14 @@ class FrameSpec(Section):
         if any(points) and not all(points):
             raise ValueError("Give all three of left_ear, right_ear and orbit.")
         if sum(map(bool, (self.kind, self.orbit, self.matrix))) != 1:
-            raise ValueError("Give one of: stereotaxic, auto, the three points, or a matrix.")
+            raise ValueError(
+                "Give one of: stereotaxic, auto, template, the three points, or a matrix."
+            )
         return self
 
 
 class LandmarksSpec(Section):
-    """Points in the scan's own coordinates, a file of named points, or `auto`."""
+    """Points in the scan's own coordinates, a file of named points, `auto` or `template`."""
 
     short_forms = _PATH_ALONE
 
@@ -191,17 +210,24 @@ class LandmarksSpec(Section):
     axes: AxisCode | None = Field(None, description="Of the file.")
     units: Units | None = Field(None, description="Of the file.")
     auto: bool = Field(False, description="Suggest whichever of TF and FP is not given.")
+    template: bool = Field(False, description="Carry those over from the template.")
+
+    @property
+    def suggests(self) -> bool:
+        return self.auto or self.template
 
     @classmethod
     def expand(cls, value: Any) -> Any:
         if isinstance(value, list):
             raise ValueError("Name them: {tf: [x, y, z], fp: [x, y, z]}.")
-        return {"auto": True} if value == "auto" else {"path": value}
+        return {value: True} if value in ("auto", "template") else {"path": value}
 
     @model_validator(mode="after")
     def _file_settings_need_a_file(self) -> Self:
         if (self.axes or self.units) and self.path is None:
             raise ValueError("`axes` and `units` are for a file. Write points as RAS mm.")
+        if self.auto and self.template:
+            raise ValueError("Give either `auto` or `template`.")
         return self
 
 
@@ -245,3 +271,20 @@ class SubjectSpec(Section):
     frame: FrameSpec | None = Field(None, description="Left out: the scan's own coordinates.")
     landmarks: LandmarksSpec = Field(default_factory=LandmarksSpec)
     metric: MetricSpec = Field(default_factory=MetricSpec)
+    template: FileName | None = Field(None, description="`nmt2`, or a template's folder.")
+
+    def require_template(self, user: str) -> None:
+        if self.template is None:
+            raise ValueError(f"{user} needs a template. Add the line `template: nmt2`.")
+
+    @model_validator(mode="after")
+    def _template_is_named(self) -> Self:
+        if self.anatomy.from_t1:
+            self.require_template("`brain: t1`")
+        if self.frame and self.frame.kind == "template":
+            self.require_template("`frame: template`")
+        if self.landmarks.template:
+            self.require_template("`landmarks: template`")
+        if self.template and self.anatomy.brain is None:
+            raise ValueError("A template is fitted to the brain. Add `anatomy.brain`.")
+        return self

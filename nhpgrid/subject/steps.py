@@ -7,7 +7,7 @@ A new step is one function. It calls the steps that it needs, and returns a data
 """
 
 from collections.abc import Callable
-from functools import wraps
+from functools import cached_property, wraps
 from typing import Any, TypeVar, get_type_hints
 
 from nhpgrid.core.progress import Progress
@@ -16,6 +16,7 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.subject.cache import Arrays, Cache
 from nhpgrid.subject.packing import from_arrays, to_arrays
 from nhpgrid.subject.spec import SubjectSpec
+from nhpgrid.subject.template_files import TemplateFiles, find_template
 
 Result = TypeVar("Result")
 Step = Callable[["Scans"], Result]
@@ -31,11 +32,16 @@ class Scans:
         self.progress = progress
         self.made: dict[str, tuple[Any, list[str]]] = {}
 
+    @cached_property
+    def template(self) -> TemplateFiles:
+        return find_template(self.source, self.progress)
+
     def fingerprint(self, keys: tuple[str, ...]) -> list[Any]:
         """The settings of these entries under `anatomy`, and the content of their files."""
-        return [
+        keys += ("t1", "template") if "brain" in keys and self.spec.from_t1 else ()
+        return [self.template.fingerprint() if "template" in keys else None] + [
             entry and [entry.model_dump(), entry.file and self.source.hash_of(entry.file)]
-            for entry in (getattr(self.spec, key) for key in keys)
+            for entry in (getattr(self.spec, key) for key in keys if key != "template")
         ]
 
 
@@ -44,7 +50,8 @@ def step(
 ) -> Callable[[Step[Result]], Step[Result]]:
     """`share` is how far a plan has come when the step starts.
 
-    `reads` names every entry under `anatomy` that the result depends on, through other steps too.
+    `reads` names every entry under `anatomy` that the result depends on, through other steps too,
+    and `template` if it depends on that.
     With None the result is too large for the cache, and is kept for this run only.
     """
 

@@ -11,6 +11,7 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import MISSING, fixed, flag_words
 from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.surgery.methods.approaches import SitesInRig, is_inside_head
 from nhpgrid.surgery.methods.correction import Correction, fit_correction
 from nhpgrid.surgery.methods.marking import drill_direction, slant_error, solve_marks
@@ -89,6 +90,8 @@ class Surgery:
                 f"slant adds up to {worst:.1f} mm. Do not drill at these angles."
             )
         lines += self._about_touches() + self._about_heights()
+        if self.positions.frame is FrameKind.TEMPLATE:
+            lines.append("The plan's frame is an estimate, so the settings rest on the touches.")
         if self.positions.frame_assumed:
             lines.append(
                 "The frame was assumed: the table does not say which frame its positions are in. "
@@ -171,7 +174,10 @@ def plan_surgery(
         around = replace(around, to_plan=correction.to_rig.inverse)
     elif not positions.frame.stereotaxic:
         raise NhpgridError(
-            "These positions are not in a stereotaxic frame: their origin is not ear-bar zero.",
+            "These positions are in a frame that is only an estimate from a template."
+            if positions.frame is FrameKind.TEMPLATE
+            else "These positions are not in a stereotaxic frame: their origin is not "
+            "ear-bar zero.",
             "Touch three or more known points on the animal and give them with --touched, or plan "
             "with a `frame` from the ear canals and the orbit.",
         )

@@ -25,8 +25,8 @@ from volume_files import (
 )
 
 import nhpgrid
-from nhpgrid.coverage.label_files import read_label_names, read_vertex_labels
 from nhpgrid.coverage.lead_field_files import read_lead_field
+from nhpgrid.io.label_files import read_label_names, read_vertex_labels
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.volumes import read_volume
 from nhpgrid.project.planner import load_rig

@@ -9,7 +9,6 @@ from nhpgrid.core.matrices import affine_from, rotation, transform_points
 from nhpgrid.core.vectors import NOSE, UP, Floats, lengths
 from nhpgrid.sites.methods.brain_metric import BrainMetric, build_metric
 from nhpgrid.sites.methods.sites import PlacedSites
-from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.methods.tissues import Brain
 
@@ -53,7 +52,7 @@ def _variants(
         share = error * brain.size / metric.midline.length
         tf, fp = metric.midline.at([share, 1] if name == "tf" else [0, 1 - share])
         yield tf, fp, None
-    if subject.frame.kind is FrameKind.AUTO:
+    if subject.frame.kind.estimated:
         tf, fp = metric.midline.at([0, 1])
         for axis in (NOSE, UP):
             turn = rotation(np.radians(_PLANE_ERROR_DEGREES) * axis)

@@ -1,5 +1,7 @@
 """From a place on the head back to the (ap, ml) whose site it is."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths
@@ -13,6 +15,7 @@ _LONGEST_STEP = 0.2
 _BRAIN_ROUNDS, _SITE_ROUNDS = 2, 6
 _CLOSE_ENOUGH_MM = 0.02
 """A tenth of the step at which places are tried."""
+_REACHED_MM = 0.5
 _DECIMALS = 5
 """Those of positions.txt, so that what is written is what was checked."""
 
@@ -45,6 +48,18 @@ def coordinates_at(projector: Projector, start: Floats, target: Floats, midline:
             break
         flat = flat + (lever * slope @ miss).clip(-_LONGEST_STEP, _LONGEST_STEP)
     return best
+
+
+def coordinates_on_brain(projector: Projector, point: Floats) -> Floats | None:
+    """The (ap, ml) of a (3,) point on the brain; None where the metric does not go."""
+    grid = np.stack(
+        np.meshgrid(np.linspace(0.01, 0.99, 40), np.linspace(-1.9, 1.9, 77)), -1
+    ).reshape(-1, 2)
+    misses = np.nan_to_num(lengths(projector.metric.place(*grid.T) - point), nan=np.inf)
+    found = coordinates_at(replace(projector, surface="brain"), grid[misses.argmin()], point, False)
+    return (
+        found if lengths(projector.metric.place(*found[:, None])[0] - point) < _REACHED_MM else None
+    )
 
 
 def flat_of(coordinates: Floats) -> Floats:

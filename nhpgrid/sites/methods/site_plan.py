@@ -8,6 +8,7 @@ from nhpgrid.sites.methods.brain_metric import BrainMetric
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.keep_out import Zone
 from nhpgrid.sites.methods.moves import Move
+from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Hole, Sites, SurfaceName
 from nhpgrid.subject.methods.subject import Subject
@@ -25,6 +26,8 @@ class SitePlan:
     sites: Sites
     moves: tuple[Move, ...]
     """What `adjust` did. `layout` and `sites` hold the places that it led to."""
+    regions: tuple[RegionBeneath | None, ...]
+    """For each site; empty with no template."""
 
     @property
     def flags(self) -> dict[str, Flags]:

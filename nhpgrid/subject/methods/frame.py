@@ -12,6 +12,7 @@ class FrameKind(StrEnum):
     POINTS = "points"
     MATRIX = "matrix"
     AUTO = "auto"
+    TEMPLATE = "template"
     SCAN = "scan"
 
     @classmethod
@@ -23,6 +24,11 @@ class FrameKind(StrEnum):
     def stereotaxic(self) -> bool:
         """Whether the origin is ear-bar zero and the axes are the manipulator's."""
         return self in (FrameKind.STEREOTAXIC, FrameKind.POINTS, FrameKind.MATRIX)
+
+    @property
+    def estimated(self) -> bool:
+        """Whether it was found from the head itself."""
+        return self in (FrameKind.AUTO, FrameKind.TEMPLATE)
 
     @property
     def upright(self) -> bool:
@@ -45,6 +51,10 @@ _DESCRIPTIONS = {
     FrameKind.MATRIX: "stereotaxic, from the given matrix",
     FrameKind.AUTO: (
         "levelled by the head's own shape: not stereotaxic, and its origin is not ear-bar zero"
+    ),
+    FrameKind.TEMPLATE: (
+        "an estimate of the stereotaxic frame, from the template: manipulator settings need "
+        "touched points"
     ),
     FrameKind.SCAN: "the scan's own: not stereotaxic",
 }

@@ -8,8 +8,9 @@ from nhpgrid.core.curve import Curve
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.section import section, section_segments
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import RIGHT, Floats, lengths, unit
+from nhpgrid.core.vectors import RIGHT, TINY, Floats, dots, lengths, unit
 from nhpgrid.subject.methods.levelling import HEMISPHERE_OFFSET, forward_axis, stereotaxic_nose
+from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
 # In units of Brain.size.
@@ -21,6 +22,11 @@ _TIP_HEIGHT_TOLERANCE = 0.12
 """About 5 mm in a macaque: a midline tip farther above or below the hemispheres' is not theirs."""
 _GROOVE_CUTS = (0.0, 0.1, 0.2)
 """Distances from the midline, which comes first. A true groove shows in all; noise does not."""
+
+_SAME_PLACE = 0.1
+"""4.5 mm in a macaque. A feature of the outline that is farther from the template's is another."""
+_OUTLINE_WEIGHT = 0.5
+"""The outline and the template are about equally good, so neither overrules the other."""
 
 # In degrees.
 _ANGLES = np.arange(-20.0, 50.0, 0.25)
@@ -89,6 +95,28 @@ def suggest_poles(brain: Brain) -> Suggestion:
         raise NhpgridError("Its shape gives no TF and FP.", "Pick them with `nhpgrid landmarks`.")
     points = centre + distance[:, None] * aims
     return Suggestion({"tf": points[0], "fp": points[1]}, doubts)
+
+
+def carry_poles(template: TemplateFit, brain: Brain) -> Suggestion:
+    """The template's own, drawn towards the place that the outline shows, if that is near."""
+    assert template.poles is not None
+    own, points = suggest_poles(brain), {}
+    outline = midline_curve(brain.surface).points
+    for name, carried in zip(("tf", "fp"), template.to_animal(template.poles), strict=True):
+        start = carried * [0, 1, 1]
+        step = own.points[name] - start
+        # A smooth weight, so that a small change of the scan never makes a landmark jump.
+        pull = _OUTLINE_WEIGHT * np.exp(-((lengths(step) / (_SAME_PLACE * brain.size)) ** 2))
+        aim = start + (0 if name in own.doubts else pull) * step
+        points[name] = _nearest_on(outline, aim)
+    return Suggestion(points, {})
+
+
+def _nearest_on(line: Floats, point: Floats) -> Floats:
+    starts, sides = line[:-1], np.diff(line, axis=0)
+    shares = (dots(point - starts, sides) / np.maximum(dots(sides, sides), TINY)).clip(0, 1)
+    feet = starts + shares[:, None] * sides
+    return np.asarray(feet[lengths(feet - point).argmin()])
 
 
 def _front_cap(brain: Brain, forward: Floats, offsets: list[float]) -> Floats:

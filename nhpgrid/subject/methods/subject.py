@@ -6,9 +6,11 @@ from nhpgrid.core.matrices import fiducial_frame
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.alignment import CavityFit
 from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.symmetry import MirrorPlane
+from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 
@@ -26,6 +28,9 @@ class Anatomy:
     scalp: Surface | None = None
     scalp_cut: Bools | None = None
     """For each face of the scalp, whether it is only the place where the scan ends."""
+    template: TemplateFit | None = None
+    found_mask: Volume | None = None
+    """The brain that was found in a T1. It stays in that scan's own space."""
     from_brain_scan: Transform = field(default=Transform.identity(Space.BRAIN_SCAN, Space.SCAN))
     from_ct: Transform = field(default=Transform.identity(Space.CT, Space.SCAN))
     """Both end in `space`: they bring the two scans, and what was made from them, to here."""
@@ -33,7 +38,9 @@ class Anatomy:
     def transformed(self, transform: Transform) -> "Anatomy":
         matrix = transform.matrix_from(self.space)
         # Surfaces that stay where they are keep the search trees that were built for them.
-        parts = () if transform.is_identity else ("brain", "mirror_plane", "skull", "scalp")
+        parts = (
+            () if transform.is_identity else ("brain", "mirror_plane", "skull", "scalp", "template")
+        )
         return replace(
             self,
             space=transform.target,

@@ -12,6 +12,7 @@ from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Floats, degrees_between, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.subject.methods.frame import FrameKind
 
 TOUCH_ERROR_MM = 0.3
 """Along each axis: how well one spot can be found both in the scan and on the bone."""
@@ -181,7 +182,7 @@ def _brain_length(positions: Positions) -> float:
 
 def _misplacement(matrix: Floats, positions: Positions) -> Floats:
     marks = positions.landmarks
-    if positions.frame.stereotaxic or "lpa" in marks:
+    if positions.frame.stereotaxic or positions.frame is FrameKind.TEMPLATE or "lpa" in marks:
         return matrix[:3, 3]
     middle = (marks["tf"] + marks["fp"]) / 2 if "tf" in marks and "fp" in marks else np.zeros(3)
     return np.asarray(transform_points(matrix, middle) - _USUAL_MIDDLE * _brain_length(positions))

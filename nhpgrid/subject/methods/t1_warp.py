@@ -1,0 +1,59 @@
+"""A gentle deformation that brings a template's folds onto an animal's."""
+
+import numpy as np
+from scipy import ndimage
+
+from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.vectors import Bools, Floats, Ints
+from nhpgrid.core.volume import Volume
+from nhpgrid.subject.methods.contrast import STEP_MM, sampled, softened
+from nhpgrid.subject.methods.template_fit import Warp
+
+_LEVELS = ((1.2, 2, 20), (0.5, 1, 15))
+"""The blur in mm, one voxel in how many is compared along each axis, and the number of steps."""
+_FIELD_STRIDE = 2
+"""The shifts are smooth, so they are kept on a grid that is this much coarser."""
+_WINDOW_MM = 3.0
+"""A Gaussian's sigma: the neighbourhood that decides each step, about one gyrus."""
+_STIFFNESS_MM = 1.5
+"""The blur of the whole warp after each step, which keeps it from folding."""
+_DAMPING = 0.3
+"""Of the usual squared slope: where an image is flatter than this, it pulls little."""
+_LONGEST_STEP_MM = 0.5
+
+
+def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> Warp:
+    """Demons (Thirion, 1998) on local contrast. Both images are local contrast."""
+    coarse = (slice(None, None, _FIELD_STRIDE),) * 3
+    grid = template.affine @ affine_from(_FIELD_STRIDE * np.eye(3))
+    shifts = np.zeros((3, *region[coarse].shape), np.float32)
+    to_mm = np.linalg.inv(template.affine[:3, :3])
+    for blur, stride, steps in _LEVELS:
+        fixed, moving = softened(template, blur).values, softened(t1, blur)
+        chosen = np.zeros_like(region)
+        chosen[::stride, ::stride, ::stride] = region[::stride, ::stride, ::stride]
+        index = np.argwhere(chosen)
+        points, values = transform_points(template.affine, index.astype(float)), fixed[chosen]
+        slopes = np.stack(np.gradient(fixed), -1)[chosen] @ to_mm
+        cells = np.asarray(
+            np.ravel_multi_index(tuple((index // _FIELD_STRIDE).T), shifts.shape[1:])
+        )
+
+        def gathered(weights: Floats, cells: Ints = cells) -> Floats:
+            sums = np.bincount(cells, weights, shifts[0].size).reshape(shifts.shape[1:])
+            return _blurred(np.asarray(sums, float), _WINDOW_MM)
+
+        firmness = np.stack([gathered(slope**2) for slope in slopes.T]).sum(axis=0) / 3
+        firmness += _DAMPING * np.median(firmness[region[coarse]])
+        for _ in range(steps):
+            now = np.stack([sampled(Volume(s, grid), points) for s in shifts], -1)
+            misses = values - sampled(moving, transform_points(linear, points + now))
+            pulls = np.stack([gathered(misses * slope) for slope in slopes.T]) / firmness
+            moved = shifts + pulls.clip(-_LONGEST_STEP_MM, _LONGEST_STEP_MM)
+            shifts[:] = [_blurred(each, _STIFFNESS_MM) for each in moved]
+    return Warp(shifts, grid)
+
+
+def _blurred(values: Floats, sigma_mm: float) -> Floats:
+    sigma = sigma_mm / (STEP_MM * _FIELD_STRIDE)
+    return np.asarray(ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3))

@@ -1,0 +1,80 @@
+"""A template brain, and how it lies on an animal's own."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhpgrid.core.matrices import frame_from_axes, transform_points
+from nhpgrid.core.vectors import Floats
+from nhpgrid.core.volume import Volume
+from nhpgrid.subject.methods.symmetry import MirrorPlane
+
+_INVERSE_ROUNDS = 6
+"""The warp is gentle, so each round at least halves the error of its inverse."""
+_ERROR_MM = {True: 1.2, False: 1.7}
+"""How far carried landmarks are from their true places, with a T1 and with a shape alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class Warp:
+    """Smooth shifts, in the template's own mm."""
+
+    shifts: Floats
+    """(3, i, j, k)"""
+    affine: Floats
+    """Of that grid."""
+
+    def at(self, points: Floats) -> Floats:
+        """Beyond the grid, as at its edge."""
+        grid = Volume(self.shifts[0], self.affine)
+        last = np.array(grid.values.shape) - 1.001
+        within = transform_points(self.affine, grid.indices_of(points).clip(0.001, last))
+        return np.stack([Volume(s, self.affine).interpolated(within, 0) for s in self.shifts], -1)
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateFit:
+    linear: Floats
+    """(4, 4) from the template to the anatomy's space. It stretches, so it is no `Transform`."""
+    warp: Warp | None
+    """Applied before the linear part. Only a fit to a T1 has one."""
+    score: float
+    """With a T1, the correlation of the two images. With a shape, the overlap (Dice) of the two."""
+    poles: Floats | None = None
+    """(2, 3): the template's own TF and FP."""
+
+    @property
+    def error(self) -> float:
+        return _ERROR_MM[self.warp is not None]
+
+    def transformed(self, matrix: Floats) -> "TemplateFit":
+        return replace(self, linear=matrix @ self.linear)
+
+    def to_animal(self, points: Floats) -> Floats:
+        return transform_points(self.linear, points + self.warp.at(points) if self.warp else points)
+
+    def to_template(self, points: Floats) -> Floats:
+        found = warped = transform_points(np.linalg.inv(self.linear), points)
+        for _ in range(_INVERSE_ROUNDS if self.warp else 0):
+            assert self.warp
+            found = warped - self.warp.at(found)
+        return found
+
+    def stereotaxic_frame(self, midline: MirrorPlane) -> Floats:
+        """The rigid 4 x 4 into the template's frame, with the animal's own midline as x = 0."""
+        left, _, right = np.linalg.svd(self.linear[:3, :3])
+        across, nose, _ = (left @ right).T
+        origin = self.linear[:3, 3]
+        origin = origin - (origin - midline.point) @ midline.normal * midline.normal
+        return frame_from_axes(origin, midline.normal * np.sign(midline.normal @ across), nose)
+
+    def describe(self) -> str:
+        if self.warp:
+            return (
+                f"The template was fitted to the T1 with a score of {self.score:.2f} (their "
+                "correlation; good fits have 0.75 or more)."
+            )
+        return (
+            f"The template was fitted to the brain's shape with a score of {self.score:.2f} (their "
+            "overlap; good fits have 0.93 or more)."
+        )

@@ -1,0 +1,107 @@
+"""The steps that fit the spec's template to its scans."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, blame
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.io.volumes import is_volume
+from nhpgrid.subject.methods.poles import suggest_poles
+from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
+from nhpgrid.subject.methods.template_fit import TemplateFit
+from nhpgrid.subject.methods.tissues import Brain
+from nhpgrid.subject.scan_files import load_volume
+from nhpgrid.subject.steps import Scans, step
+
+_NMT_POLES = np.array([[0, -21, 6.5], [0, 46.5, 21]])
+"""TF and FP in NMT v2, model-labelled from its mid-sagittal outline."""
+_USUAL_CENTRE, _CENTRE_TOLERANCE_MM = np.array([0, 8, 18]), 8.0
+"""A macaque's brain from ear-bar zero. NMT 1.3's origin, the anterior commissure, is 20 mm off."""
+_SAME_BRAIN_MM = 2.0
+"""The median distance between a mask and the brain found in a T1 of the same space."""
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateBrain:
+    brain: Brain
+    poles: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class BrainInT1:
+    fit: TemplateFit
+    cropped_mask: Volume
+    margins: Floats
+    """(3, 2): the T1's voxels before and after the mask, which would only fill the cache."""
+
+    @property
+    def mask(self) -> Volume:
+        """On the T1's own voxels, as an editor needs it."""
+        values, affine = self.cropped_mask.values, self.cropped_mask.affine.copy()
+        affine[:3, 3] -= affine[:3, :3] @ self.margins[:, 0]
+        return Volume(np.pad(values, self.margins.astype(int)), affine)
+
+
+@step("Reading the template", 0.05, reads=("template",))
+def read_template(scans: Scans) -> TemplateBrain:
+    from nhpgrid.subject.methods.envelope import brain_from_mask
+
+    files = scans.template
+    with blame(files.file("mask")):
+        brain = brain_from_mask(files.volume("mask"), None)
+        if lengths(brain.centre - _USUAL_CENTRE) > _CENTRE_TOLERANCE_MM:
+            raise NhpgridError(
+                "Its origin is not a macaque's ear-bar zero.", "Use NMT version 2 or later."
+            )
+        if "NMT" in files.name:
+            return TemplateBrain(brain, _NMT_POLES)
+        return TemplateBrain(brain, np.array(list(suggest_poles(brain).points.values())))
+
+
+@step("Finding the brain in the T1", 0.07, reads=("t1", "template"))
+def find_brain_in_t1(scans: Scans) -> BrainInT1:
+    from nhpgrid.subject.methods.t1_fit import envelope_depth, fit_t1
+
+    entry, files, poles = scans.spec.t1, scans.template, read_template(scans).poles
+    assert entry
+    with blame(path := scans.source.file(entry.path)):
+        if not is_volume(path):
+            raise NhpgridError("It is not an image.", "Name a T1-weighted MRI under `t1`.")
+        t1 = load_volume(scans.source, entry)
+        found = fit_t1(t1, files.volume("t1"), envelope_depth(files.volume("mask")))
+    low, high = bounding_box(found.mask.values > 0)
+    margins = np.column_stack([low, t1.values.shape - high])
+    return BrainInT1(replace(found.fit, poles=poles), found.mask.cropped(low, high), margins)
+
+
+def fit_template(scans: Scans, brain: Brain, midline: MirrorPlane) -> TemplateFit:
+    """In the space of the brain's own scan. A T1 gives the better fit, if it shows this brain."""
+    from nhpgrid.subject.methods.shape_fit import fit_shape
+
+    if scans.spec.from_t1:
+        return find_brain_in_t1(scans).fit
+    template = read_template(scans)
+    if scans.spec.t1:
+        try:
+            return _fit_beside_a_mask(scans, template.brain, brain)
+        except NhpgridError as error:
+            warn(
+                "The T1 is not used, and the template is fitted to the brain's shape. "
+                f"{error.cause}"
+            )
+    with scans.source.blame("template"):
+        return replace(fit_shape(template.brain, brain, midline), poles=template.poles)
+
+
+def _fit_beside_a_mask(scans: Scans, template: Brain, brain: Brain) -> TemplateFit:
+    with gather_warnings() as doubts:
+        fit = find_brain_in_t1(scans).fit
+    if doubts:
+        raise NhpgridError("The template does not match it everywhere.", "")
+    apart = np.median(brain.surface.scene.distance(fit.to_animal(surface_samples(template))))
+    if apart > _SAME_BRAIN_MM:
+        raise NhpgridError(f"The brain in it lies {apart:.0f} mm from the one under `brain`.", "")
+    return fit
