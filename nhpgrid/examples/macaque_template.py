@@ -28,10 +28,15 @@ def _grid() -> tuple[Floats, Floats]:
     return transform_points(affine, np.moveaxis(np.indices(_SHAPE, float), 0, -1)), affine
 
 
-def in_template(points: Floats) -> Floats:
-    """Where points of the head are in the template."""
+def _bend(points: Floats) -> Floats:
     x, y, z = np.moveaxis(points, -1, 0)
-    return points / _LARGER + 0.8 * np.stack([0 * x, np.sin(z / 12), np.sin(y / 14)], -1)
+    return np.asarray(0.8 * np.stack([0 * x, np.sin(z / 12), np.sin(y / 14)], -1))
+
+
+def in_template(points: Floats) -> Floats:
+    """Where points of the head are in the template. The bend is slight, so two rounds undo it."""
+    scaled = points / _LARGER
+    return scaled - _bend(scaled - _bend(scaled))
 
 
 def _white_matter(points: Floats, brain: Floats) -> Floats:
@@ -71,7 +76,7 @@ def template_files() -> dict[str, str | bytes]:
     own = brain_of(points)
     coil = 1 + 0.005 * points[..., 2] - 0.002 * points[..., 0]
     t1 = coil * _t1(points, own, _white_matter(in_template(points), own))
-    scaled = points * _LARGER
+    scaled = (points + _bend(points)) * _LARGER
     brain = (brain_of(scaled) + bulge_of(scaled)) / _LARGER.mean()
     white = _white_matter(points, brain)
     cortex = (brain < -_MASK_INSET) & (white > 0) & ((points[..., 2] > 5) | (points[..., 1] > 0))

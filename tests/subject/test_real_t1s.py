@@ -58,7 +58,7 @@ def test_the_brain_in_a_t1(data, tmp_path, name):
     assert apart(plan.in_scan, planned(tmp_path, fitted(data, brain=mask)).in_scan).mean() <= 1.5
     assert not any(plan.flags.values())
     regions = {row["name"]: row["region"] for row in read_tsv(plan.folder / "checks.tsv")}
-    assert (regions["5"], regions["6"], regions["13"]) == ("V1", "V1", "M1")
+    assert (regions["5"], regions["6"], regions["22"][:3]) == ("V1", "V1", "PMd")
 
 
 def test_a_t1_in_any_pose(data, tmp_path):

@@ -80,7 +80,9 @@ def test_positions_in_the_template(sphinx, cli):
 
 def test_each_site_has_its_region_and_both_near_a_border(sphinx):
     rows = read_tsv(sphinx.folder / "checks.tsv")
-    beneath = in_template(moved(np.linalg.inv(sphinx.record["scan_to_frame"]), sphinx.brain))
+    beneath = in_template(
+        moved(np.linalg.inv(sphinx.record["scan_to_frame"]), sphinx.brain - 1.5 * sphinx.normals)
+    )
     for row, lobe, point in zip(rows, LOBES[lobes_at(beneath)], beneath, strict=True):
         named = [row["region"], row["other_region"]]
         assert any(name.startswith(lobe) for name in named), row
