@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from nhpgrid.api.cohort import plan_cohort
     from nhpgrid.api.compare import compare
     from nhpgrid.api.convert import convert
+    from nhpgrid.api.guide import guide
     from nhpgrid.api.init import init
     from nhpgrid.api.landmarks import suggest_landmarks
     from nhpgrid.api.match import match
@@ -24,8 +25,8 @@ if TYPE_CHECKING:
     from nhpgrid.api.stereotax import stereotax_settings
 
 __all__ = [
-    "NhpgridError", "__version__", "average", "calibrate", "check", "compare", "convert", "init",
-    "match", "plan", "plan_cohort", "register", "stereotax_settings", "suggest_landmarks",
+    "NhpgridError", "__version__", "average", "calibrate", "check", "compare", "convert", "guide",
+    "init", "match", "plan", "plan_cohort", "register", "stereotax_settings", "suggest_landmarks",
 ]  # fmt: skip
 
 _MODULES = {

@@ -13,8 +13,8 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.version import __version__
 
 COMMANDS = (
-    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "register",
-    "average", "match", "compare",
+    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "guide",
+    "register", "average", "match", "compare",
 )  # fmt: skip
 
 app = typer.Typer(

@@ -75,9 +75,10 @@ def shade(
     half: float,
     paint: Painter,
     low_light: bool = False,
+    pixels: int = _PIXELS,
 ) -> Floats:
     """A low light shows small bumps best."""
-    steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
+    steps = (np.arange(pixels) + 0.5) / pixels * 2 * half - half
     origins = (
         middle + 3 * half * basis[2] + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
     )
@@ -88,7 +89,7 @@ def shade(
     facing *= np.copysign(1, facing @ basis[2])[:, None]
     light = unit(np.array([-0.35, 0.5, 0.45 if low_light else 1.0]) @ basis)
     brightness = 0.5 + 0.53 * np.maximum(facing @ light, 0)
-    image = np.ones((_PIXELS, _PIXELS, 3))
+    image = np.ones((pixels, pixels, 3))
     points = origins[seen] - hits.distance[seen, None] * basis[2]
     image[seen] = (paint(points, facing, faces) * brightness[:, None]).clip(0, 1)
     return image

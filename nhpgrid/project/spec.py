@@ -8,6 +8,7 @@ from pydantic import model_validator
 from nhpgrid.coverage.spec import CoverageSpec
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.spec import SitesSpec
+from nhpgrid.surgery.guide_spec import GuideSpec
 from nhpgrid.surgery.spec import StereotaxSpec
 
 
@@ -15,6 +16,7 @@ class Spec(SitesSpec):
     """An nhpgrid spec: one subject's scans, landmarks and layout."""
 
     stereotax: StereotaxSpec | None = None
+    guide: GuideSpec | None = None
     coverage: CoverageSpec | None = None
 
     @model_validator(mode="after")

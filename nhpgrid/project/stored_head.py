@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import content_hash
@@ -35,6 +36,37 @@ def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:
     return Surroundings(
         outside, brain, _zones(folder, record), record.hole if on_skull else None, least
     )
+
+
+def head_for_a_guide(stored: StoredPlan, folder: Path) -> Surroundings:
+    """A guide is cast from the bone, so all of it must be there, and be trusted."""
+    record = stored.record
+    if record is None or not stored.belongs:
+        raise NhpgridError(
+            "A guide needs a plan's result folder, with its plan.json.", "Name that folder."
+        )
+    if record.electrodes_on != "skull":
+        raise NhpgridError(
+            f"This plan's electrodes are on the {record.electrodes_on}, and a guide must sit on "
+            "bone.",
+            "Plan on a skull from a CT.",
+        )
+    if record.skull != "scanned":
+        raise NhpgridError(
+            "This plan's skull is estimated, so no guide would fit it.",
+            "Plan on a skull from a CT.",
+        )
+    for flags in stored.positions.flags:
+        if "doubtful" in flags:
+            raise NhpgridError(
+                f"This plan is doubtful. {flags['doubtful']}", "Fix that, and plan again."
+            )
+    around = stored_surroundings(stored, folder)
+    if not (around.outside and around.brain) or (record.spec.get("keep_out") and not around.zones):
+        raise NhpgridError(
+            "The plan's skull, brain or keep-out zones are missing, or were changed.", "Plan again."
+        )
+    return around
 
 
 def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nhpgrid.core.vectors import UP, Bools, Floats, Ints, degrees_between, where_true
+from nhpgrid.core.set_cover import few_that_cover
+from nhpgrid.core.vectors import UP, Floats, Ints, degrees_between, where_true
 from nhpgrid.surgery.methods.approaches import Approaches, SitesInRig
 from nhpgrid.surgery.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.methods.readings import Setting
@@ -19,8 +20,6 @@ _FEW_SET_UPS = 5
 _SHARES_OF_HEIGHTS = (1, 0.85, 0.7, 0.5)
 """Of the frame's heights at which a site can be reached at all, those that its set-up must serve.
 Heights are given up only to come down to few set-ups."""
-_FIRST_PICKS = 25
-"""Set-ups that are tried as the first of a cover, as the greedy choice is often one too many."""
 _MOST_ROUNDS = 60
 """Times that a cover is found again, after the poses in it that collide are struck out."""
 _SIMPLER = 0.02
@@ -83,35 +82,14 @@ def _assigned(poses: Poses, slants: Floats, heights: Ints) -> dict[int, int]:
     handicap = _SIMPLER * (poses.holder + np.abs(poses.swivel) / 90 + np.abs(poses.tilt) / 180)
     for share in _SHARES_OF_HEIGHTS:
         serves = (heights > 0) & (heights >= share * heights.max(axis=0))
-        if len(cover := _cover(serves, handicap)) <= _FEW_SET_UPS:
+        if len(cover := few_that_cover(serves, handicap)) <= _FEW_SET_UPS:
             break
     for limit in _SLANTS[1:]:
         stricter = serves & (slants <= limit)
         if (stricter.any(axis=0) != serves.any(axis=0)).any() or len(
-            tried := _cover(stricter, handicap)
+            tried := few_that_cover(stricter, handicap)
         ) > len(cover):
             break
         cover = tried
     own = np.where(serves[cover], slants[cover], np.inf)
     return {column: cover[own[:, column].argmin()] for column in where_true(serves.any(axis=0))}
-
-
-def _cover(serves: Bools, handicap: Floats) -> list[int]:
-    """Few poses that between them serve every column that any does."""
-    useful = np.flatnonzero(serves.any(axis=1))
-    table, handicap = serves[useful].astype(np.float32), handicap[useful]
-    covers = []
-    for first in np.argsort(handicap - table.sum(axis=1))[:_FIRST_PICKS]:
-        cover, left = [first], table.any(axis=0) * (1 - table[first])
-        while left.any():
-            # The site that fewest poses serve decides, or it would be left for a set-up of its own.
-            hardest = np.where(left > 0, table.sum(axis=0), np.inf).argmin()
-            cover.append((table[:, hardest] * (table @ left + 1 - handicap)).argmax())
-            left *= 1 - table[cover[-1]]
-        for pose in list(cover):
-            rest = [each for each in cover if each != pose]
-            cover = (
-                rest if rest and table[rest].any(axis=0).sum() == table.any(axis=0).sum() else cover
-            )
-        covers.append(cover)
-    return useful[min(covers, key=lambda c: (len(c), handicap[c].sum()))].tolist() if covers else []

@@ -51,9 +51,7 @@ def suggest_touch_points(
     usable = np.isfinite(hits.distance) & (np.abs(hits.normal[:, 2]) > _STEEPEST)
     points = above[usable] - hits.distance[usable, None] * UP
     normals = hits.normal[usable] * np.sign(hits.normal[usable, 2:])
-    kept = (brain.scene.distance(points) < _NEAR_THE_BRAIN * length) & _in_upright_reach(
-        points, rig
-    )
+    kept = (brain.scene.distance(points) < _NEAR_THE_BRAIN * length) & in_upright_reach(points, rig)
     for zone in zones:
         kept &= (zone.scene.distance(points) > _CLEAR_OF_ZONES_MM) & ~zone.scene.blocked(points, UP)
     points, normals = points[kept], normals[kept]
@@ -73,7 +71,7 @@ def suggest_touch_points(
     return tuple(found) if len(found) >= 3 else ()
 
 
-def _in_upright_reach(points: Floats, rig: Rig) -> Bools:
+def in_upright_reach(points: Floats, rig: Rig) -> Bools:
     """All with one arm, as two arms do not share a zero."""
     reached = []
     for arm in rig.arms:

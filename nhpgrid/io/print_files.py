@@ -1,0 +1,60 @@
+"""Meshes for a 3D printer: STL, and 3MF, which states its unit."""
+
+import io
+import zipfile
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+
+from nhpgrid.core.surface import Surface, area_vectors
+from nhpgrid.core.vectors import unit
+
+_MARK = b"nhpgrid, in mm"
+_OPC = "http://schemas.openxmlformats.org/package/2006"
+_3MF = "http://schemas.microsoft.com/3dmanufacturing"
+_START = '<?xml version="1.0" encoding="UTF-8"?>\n'
+_PACKAGE = {
+    "[Content_Types].xml": (
+        f'{_START}<Types xmlns="{_OPC}/content-types">'
+        '<Default Extension="rels" '
+        'ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'
+        '<Default Extension="model" '
+        'ContentType="application/vnd.ms-package.3dmanufacturing-3dmodel+xml"/></Types>'
+    ),
+    "_rels/.rels": (
+        f'{_START}<Relationships xmlns="{_OPC}/relationships">'
+        f'<Relationship Id="rel0" Target="/3D/3dmodel.model" Type="{_3MF}/2013/01/3dmodel"/>'
+        "</Relationships>"
+    ),
+}
+
+
+def stl_bytes(surface: Surface) -> bytes:
+    faces = np.zeros(
+        len(surface.faces), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")]
+    )
+    faces["normal"], faces["corners"] = unit(area_vectors(surface)), surface.vertices[surface.faces]
+    return (_MARK + b", SPACE=RAS").ljust(80) + len(faces).to_bytes(4, "little") + faces.tobytes()
+
+
+def three_mf_bytes(surface: Surface, name: str) -> bytes:
+    vertices = "".join(
+        f'<vertex x="{x:.9g}" y="{y:.9g}" z="{z:.9g}"/>' for x, y, z in surface.vertices.tolist()
+    )
+    faces = "".join(f'<triangle v1="{a}" v2="{b}" v3="{c}"/>' for a, b, c in surface.faces.tolist())
+    model = (
+        f'{_START}<model unit="millimeter" xmlns="{_3MF}/core/2015/02"><resources>'
+        f'<object id="1" type="model" name={quoteattr(name)}><mesh><vertices>{vertices}</vertices>'
+        f"<triangles>{faces}</triangles></mesh></object></resources>"
+        '<build><item objectid="1"/></build></model>'
+    )
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for part, text in (_PACKAGE | {"3D/3dmodel.model": model}).items():
+            archive.writestr(zipfile.ZipInfo(part), text, zipfile.ZIP_DEFLATED, 3)
+        archive.comment = _MARK
+    return packed.getvalue()
+
+
+def is_our_print(content: bytes) -> bool:
+    return content.startswith(_MARK) or content.endswith(_MARK)

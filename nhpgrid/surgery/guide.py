@@ -1,0 +1,306 @@
+"""A plan's drill guide: its pieces, its anchors' readings, and the files to print."""
+
+from dataclasses import dataclass, replace
+from itertools import count, product
+from string import ascii_uppercase
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, did_you_mean
+from nhpgrid.core.progress import Progress
+from nhpgrid.core.surface import Surface, joined
+from nhpgrid.core.vectors import UP, Bools, Floats, lengths
+from nhpgrid.core.warning_log import listing
+from nhpgrid.io.files import Files
+from nhpgrid.io.ownership import is_our_page
+from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_bytes
+from nhpgrid.io.tsv import MISSING, fixed, tsv_text
+from nhpgrid.pages.lettering import outlines
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.surgery.guide_spec import GuideSpec
+from nhpgrid.surgery.methods.correction import Correction
+from nhpgrid.surgery.methods.guide.design import LIMIT_MM, Design, design_guide
+from nhpgrid.surgery.methods.guide.lifting import Head
+from nhpgrid.surgery.methods.guide.parts import Piece, Sizes
+from nhpgrid.surgery.methods.guide.piece_solid import label_room, piece_solid
+from nhpgrid.surgery.methods.guide.practice_skull import practice_skull
+from nhpgrid.surgery.methods.guide.shapes import Lettering
+from nhpgrid.surgery.methods.rig import Rig
+from nhpgrid.surgery.methods.surroundings import Surroundings
+from nhpgrid.surgery.methods.touch_points import in_upright_reach
+from nhpgrid.surgery.settings import Surgery, is_settings_table, plan_surgery
+
+SITE_COLUMNS = (
+    "name",
+    "piece",
+    "label",
+    "error",
+    "error_without_anchors",
+    "lift_x",
+    "lift_y",
+    "lift_z",
+    "flags",
+    "why",
+)
+ANCHOR_COLUMNS = ("name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "frame", "pieces")
+_LONGEST_NAME = 14
+"""Letters of the animal's name that a plaque holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class GuidePiece:
+    name: str
+    layout: Piece
+    solid: Surface
+    anchors: list[str]
+    error: float
+    """At its worst site."""
+
+    @property
+    def loose(self) -> bool:
+        return self.error > LIMIT_MM
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    positions: Positions
+    spec: GuideSpec
+    sizes: Sizes
+    design: Design
+    pieces: list[GuidePiece]
+    labels: list[str]
+    left_out: dict[str, str]
+    anchors: dict[str, Floats]
+    readings: Surgery | None
+    """For the anchors; None if the plan's frame gives none."""
+    practice: Surface
+    around: Surroundings
+
+    @property
+    def site_rows(self) -> list[list[str]]:
+        owners = {row: piece for piece in self.pieces for row in piece.layout.sleeves}
+        rows = []
+        for row, name in enumerate(self.positions.names):
+            if (piece := owners.get(row)) is None:
+                rows.append([name, *[MISSING] * 7, "no_sleeve", self.left_out[name]])
+                continue
+            flags = dict(self.positions.flags[row])
+            if piece.loose:
+                flags["loose"] = f"Its piece may sit {piece.error:.1f} mm off."
+            errors = (
+                fixed(each[row], 2) for each in (self.design.errors, self.design.errors_unanchored)
+            )
+            lift = (fixed(value, 5) for value in piece.layout.direction)
+            rows.append(
+                [
+                    name,
+                    piece.name,
+                    self.labels[row],
+                    *errors,
+                    *lift,
+                    ",".join(flags) or "ok",
+                    " ".join(flags.values()) or MISSING,
+                ]
+            )
+        return rows
+
+    def summary(self) -> list[str]:
+        sizes, served = self.sizes, len(self.design.errors)
+        lines = [
+            f"{served} of {len(self.positions.names)} sites have a sleeve, in {len(self.pieces)} "
+            f"piece{'s' * (len(self.pieces) > 1)}. The bores are {sizes.bore:g} mm wide.",
+            f"Set the drill's collar {sizes.stop:g} mm from its tip, for holes "
+            f"{sizes.hole_depth:g} mm deep."
+            if self.spec.tool != "pen"
+            else "The bores are for a marker pen. Do not drill through them.",
+        ]
+        lines += [
+            f"Piece {piece.name}: {len(piece.layout.sleeves)} sleeves and {len(piece.anchors)} "
+            "anchors. "
+            f"A site may be {piece.error:.2f} mm off"
+            + (
+                f", which is over {LIMIT_MM:g} mm: do not rely on this piece."
+                if piece.loose
+                else "."
+            )
+            for piece in self.pieces
+        ]
+        lines += [f"No sleeve for {listing(list(self.left_out))}: guide.tsv says why."] * bool(
+            self.left_out
+        )
+        if self.readings is None:
+            lines.append(
+                "The plan's frame is not stereotaxic, so the anchors have no readings yet. Give "
+                "touched points with --touched."
+            )
+        elif flagged := [each.name for each in self.readings.settings if each.flags]:
+            lines.append(
+                f"The upright arm cannot mark the anchors {listing(flagged)}, so the errors above "
+                "are too small."
+            )
+        return [
+            *lines,
+            "No guide from nhpgrid has been printed or tried. Try this one on the practice skull "
+            "first.",
+        ]
+
+
+def make_guide(
+    positions: Positions,
+    around: Surroundings,
+    spec: GuideSpec,
+    rig: Rig,
+    correction: Correction | None,
+    progress: Progress,
+) -> Guide:
+    assert around.outside and around.brain and around.hole
+    zones = joined([zone.surface for zone in around.zones]) if around.zones else None
+    head, sizes = Head(around.outside, around.brain, zones), spec.sizes(around.hole)
+    left_out, names = _without_sleeves(positions, spec), positions.names
+
+    def markable(points: Floats) -> Bools:
+        return (
+            in_upright_reach(points, rig)
+            if positions.frame.stereotaxic
+            else np.ones(len(points), bool)
+        )
+
+    progress("Laying out the pieces", 0.05)
+    wanted = [row for row, name in enumerate(names) if name not in left_out]
+    design = design_guide(head, sizes, positions.points, positions.normals, wanted, markable)
+    left_out |= {names[row]: why for row, why in design.left_out.items()}
+    if not design.pieces:
+        name, why = next(iter(left_out.items()))
+        raise NhpgridError(
+            f"No site can have a sleeve. For {name}: {why}",
+            "Change the plan, or name flagged sites with --include.",
+        )
+    lettering, animal = Lettering(outlines), (positions.subject or "")[:_LONGEST_NAME]
+    labels = [
+        name if lettering.fits(name, *label_room(sizes)) else f"#{row + 1}"
+        for row, name in enumerate(names)
+    ]
+    anchors: dict[str, Floats] = {}
+    pieces = []
+    letters = ("".join(each) for size in count(1) for each in product(ascii_uppercase, repeat=size))
+    for number, (letter, layout) in enumerate(zip(letters, design.pieces, strict=False)):
+        progress(f"Making piece {letter}", 0.3 + 0.45 * number / len(design.pieces))
+        own = [_anchor_name(anchors, pad.point) for pad in layout.anchors]
+        solid = piece_solid(
+            layout, head, sizes, lettering, labels, own, (animal, f"{letter} {positions.plan_id}")
+        )
+        pieces.append(
+            GuidePiece(
+                letter, layout, solid, own, max(design.errors[row] for row in layout.sleeves)
+            )
+        )
+    progress("Making the practice skull", 0.75)
+    placed, marks = (
+        np.isfinite(positions.points[:, 0]),
+        np.array(list(anchors.values())).reshape(-1, 3),
+    )
+    practice = practice_skull(
+        head, positions.points[placed], positions.normals[placed], marks,
+        positions.frame.stereotaxic, lettering, (animal, positions.plan_id or ""),
+    )  # fmt: skip
+    readings = _readings(positions, anchors, around, rig, correction)
+    return Guide(
+        positions,
+        spec,
+        sizes,
+        design,
+        pieces,
+        labels,
+        left_out,
+        anchors,
+        readings,
+        practice,
+        around,
+    )
+
+
+def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
+    for name in spec.include:
+        if name not in positions.names:
+            raise NhpgridError(
+                f"`include` names '{name}', which the plan lacks.",
+                did_you_mean(name, positions.names),
+            )
+    return {
+        name: f"It is flagged {', '.join(flags) or 'no_site'}."
+        for name, flags, point in zip(
+            positions.names, positions.flags, positions.points, strict=True
+        )
+        if (flags and name not in spec.include) or np.isnan(point).any()
+    }
+
+
+def _anchor_name(anchors: dict[str, Floats], point: Floats) -> str:
+    """Pieces that share an anchor give it one name."""
+    name = next(
+        (n for n, known in anchors.items() if lengths(known - point) < 1e-6), f"K{len(anchors) + 1}"
+    )
+    anchors[name] = point
+    return name
+
+
+def _readings(
+    positions: Positions,
+    anchors: dict[str, Floats],
+    around: Surroundings,
+    rig: Rig,
+    correction: Correction | None,
+) -> Surgery | None:
+    if not anchors or not (positions.frame.stereotaxic or correction):
+        return None
+    upright = correction.to_rig.inverse.directions(UP) if correction else UP
+    marks = replace(
+        positions, names=tuple(anchors), points=np.array(list(anchors.values())),
+        normals=np.tile(upright, (len(anchors), 1)), thickness=np.full(len(anchors), np.nan),
+        flags=tuple({} for _ in anchors),
+    )  # fmt: skip
+    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == "straight")
+    return plan_surgery(
+        marks,
+        replace(rig, holders=straight, spare_holders=(), max_angle_error=0),
+        correction,
+        replace(around, hole=None),
+    )
+
+
+def guide_files(guide: Guide) -> Files:
+    """All but the page."""
+    solids = {f"guide-{piece.name}": piece.solid for piece in guide.pieces} | {
+        "practice-skull": guide.practice
+    }
+    anchors = [
+        [
+            name,
+            *(fixed(v, 3) for v in point),
+            "0",
+            "0",
+            "1",
+            guide.positions.frame.word,
+            " ".join(p.name for p in guide.pieces if name in p.anchors),
+        ]
+        for name, point in guide.anchors.items()
+    ]
+    files: Files = {
+        "guide.tsv": tsv_text(SITE_COLUMNS, guide.site_rows),
+        "anchors.tsv": tsv_text(ANCHOR_COLUMNS, anchors),
+    }
+    if guide.readings:
+        files["anchor-readings.tsv"] = tsv_text(guide.readings.columns, guide.readings.rows)
+    for name, solid in solids.items():
+        files |= {f"{name}.stl": stl_bytes(solid), f"{name}.3mf": three_mf_bytes(solid, name)}
+    return files
+
+
+def is_guide_file(content: bytes) -> bool:
+    headers = tuple("\t".join(columns).encode() for columns in (SITE_COLUMNS, ANCHOR_COLUMNS))
+    return (
+        content.startswith(headers)
+        or is_our_print(content)
+        or is_our_page(content)
+        or is_settings_table(content)
+    )

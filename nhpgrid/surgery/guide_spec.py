@@ -1,0 +1,61 @@
+"""The spec's `guide` section."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.io.yaml_model import Label, OneOrMany, Section
+from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.surgery.methods.guide.parts import Sizes
+
+_PEN_MM = 2.0
+"""The tube of a long-nosed surgical marker."""
+_INSERT_WALL_MM = 0.5
+_CLEARANCE_MM = {"drill": 0.2, "pen": 0.2, "insert": 0.05}
+"""In the diameter: a running fit, or a push fit for a metal tube."""
+_LABEL_BAND_MM = 3.0
+"""Of each sleeve, above the bars: room for its label, and for a collar to clear them."""
+
+
+class GuideSpec(Section):
+    """The sizes of a printed drill guide, in mm."""
+
+    tool: Literal["drill", "pen", "insert"] = Field("drill", description="What goes in the bores.")
+    bore: float | None = Field(None, ge=0.3, le=30, description="That tool's own diameter.")
+    clearance: float | None = Field(None, ge=0, le=2, description="Added to that diameter.")
+    wall: float = Field(1.5, ge=1.5, le=5)
+    stop: float | None = Field(
+        None, gt=0, le=60, description="From a sleeve's top to its hole's floor."
+    )
+    fit: float = Field(
+        0.1, ge=0.01, le=2, description="The rms gap between the guide and the bone."
+    )
+    marking_error: float = Field(0.3, ge=0.01, le=5, description="Of each anchor, along each axis.")
+    exposure: float = Field(8, ge=0, le=50, description="Bare bone beyond the outermost sites.")
+    include: OneOrMany[Label] = Field([], description="Flagged sites that are to get a sleeve.")
+
+    def sizes(self, hole: Hole) -> Sizes:
+        usual = {
+            "drill": hole.diameter,
+            "pen": _PEN_MM,
+            "insert": hole.diameter + 2 * _INSERT_WALL_MM,
+        }
+        clearance = _CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
+        least = hole.depth + max(3, 1.5 * self.wall) + _LABEL_BAND_MM
+        if self.stop and self.stop < least:
+            raise NhpgridError(
+                f"A `stop` of {self.stop:g} mm would put the sleeves' tops among the bars.",
+                f"Give {least:g} mm or more.",
+            )
+        return Sizes(
+            (self.bore or usual[self.tool]) + clearance,
+            self.wall,
+            self.stop or float(int(least + 1.5)),
+            hole.depth,
+            hole.radius,
+            hole.depth + hole.margin,
+            self.fit,
+            self.marking_error,
+            self.exposure,
+        )
