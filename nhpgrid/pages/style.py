@@ -140,6 +140,11 @@ def inline(svg: str, name: str) -> Markup:
         text = re.sub(r'id="(electrode|label)-(\d+)"', r'class="\1" data-electrode="\2"', tag[0])
         return re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", text)
 
+    def shorter(path: re.Match[str]) -> str:
+        """A hundredth of a point cannot be seen, and a report must be small enough to mail."""
+        return re.sub(r"(\.\d\d)\d+", r"\1", path[0]).replace(" \n", "")
+
+    svg = re.sub(r'<path d="[^"]*"', shorter, svg)
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
     svg = re.sub(
         r' width="[^"]*" height="[^"]*"',

@@ -27,6 +27,7 @@ from nhpgrid.surgery.methods.correction import TOUCH_ERROR_MM, errors_left
 from nhpgrid.surgery.methods.touch_points import TouchPoint
 from nhpgrid.surgery.settings import Surgery
 
+_PIXELS, _SHADES = 360, 48
 _CLOSE_UP = 0.12
 """Half the side of a touch point's own picture, in lengths of the skull."""
 
@@ -94,7 +95,10 @@ def draw_touch_points(
             half,
             lambda *_: np.array(to_rgb(BONE)),
             low_light=True,
+            pixels=_PIXELS if shown is points else _PIXELS // 2,
         )
+        # Fewer shades make a page that is small enough to mail.
+        image = (image * _SHADES).round() / _SHADES
         extent = (middle[0] - half, middle[0] + half, middle[1] - half, middle[1] + half)
         axes.imshow(image, extent=extent, origin="lower", interpolation="none")
         axes.set_autoscale_on(False)

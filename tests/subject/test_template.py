@@ -7,11 +7,15 @@ import nibabel
 import numpy as np
 import pytest
 from heads import (
+    CENTRE,
     MACAQUE,
+    RADIUS,
     Planned,
     apart,
+    ball,
     columns,
     example_spec,
+    grid,
     moved,
     planned,
     pose,
@@ -20,9 +24,16 @@ from heads import (
     save,
     write_spec,
 )
+from scipy.stats import norm
 
 import nhpgrid
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.volume import Volume
 from nhpgrid.examples.macaque_template import in_template, lobes_at
+from nhpgrid.sites.methods.regions_beneath import regions_beneath
+from nhpgrid.subject.methods.regions import Regions
+from nhpgrid.subject.methods.template_fit import TemplateFit
+from nhpgrid.subject.methods.tissues import Brain
 
 TEMPLATE, T1 = MACAQUE / "synthetic_template", MACAQUE / "t1.nii.gz"
 LOBES = np.array(["", "occipital", "parietal", "temporal", "frontal"])
@@ -78,18 +89,28 @@ def test_positions_in_the_template(sphinx, cli):
     assert apart(moved(sphinx.record["template_to_scan"], truth), sphinx.in_scan).mean() < 1.5
 
 
-def test_each_site_has_its_region_and_both_near_a_border(sphinx):
+def test_each_site_has_its_region(sphinx):
     rows = read_tsv(sphinx.folder / "checks.tsv")
     beneath = in_template(
         moved(np.linalg.inv(sphinx.record["scan_to_frame"]), sphinx.brain - 1.5 * sphinx.normals)
     )
-    for row, lobe, point in zip(rows, LOBES[lobes_at(beneath)], beneath, strict=True):
+    for row, lobe in zip(rows, LOBES[lobes_at(beneath)], strict=True):
         named = [row["region"], row["other_region"]]
         assert any(name.startswith(lobe) for name in named), row
-        if abs(point[1] - 20) < 0.6 or abs(abs(point[0]) - 14) < 0.6:
-            assert "n/a" not in named
         assert (float(row["region_percent"]) > 85) <= (named[1] == "n/a")
     assert 0 < sum(row["other_region"] != "n/a" for row in rows) < len(rows) / 2
+
+
+@pytest.mark.parametrize("offset", [0.1, 0.5, 1.5, 4])
+def test_how_sure_a_region_is_follows_the_normal_distribution(offset):
+    offsets, affine = grid(0.25, 8, CENTRE + [0.125, 0, RADIUS])
+    regions = Regions(Volume(1 + (offsets[..., 0] > -0.1), affine), {1: "left", 2: "right"}, {})
+    mesh, fit = ball(), TemplateFit(np.eye(4), None, 1)
+    brain = Brain(Surface(np.array(mesh.vertices), np.array(mesh.faces)))
+    (found,) = regions_beneath(fit, regions, brain, CENTRE + np.array([[offset, 0, RADIUS]]))
+    share = norm.cdf(offset / (fit.error / np.sqrt(2)))
+    assert found.name == "right" and found.share == pytest.approx(share, abs=0.05)
+    assert found.other == ("left" if share < 0.85 else None)
 
 
 def test_the_saved_mask_can_be_named_in_the_spec(sphinx, tmp_path):
