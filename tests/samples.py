@@ -17,7 +17,34 @@ BVEF = (
     )
     + "</Electrodes>\n"
 )
+POINTS = (("C3", -61, 0, 59), ("Fz", 0, 61, 59), ("C4", 61, 0, 59))
+
+
+def rows_of(form, mm_per_unit=1):
+    return "".join(
+        form.format(i=i, n=name, x=x / mm_per_unit, y=y / mm_per_unit, z=z / mm_per_unit)
+        for i, (name, x, y, z) in enumerate(POINTS, 1)
+    )
+
+
+XML_POINT = "<Name>{n}</Name><X>{x}</X><Y>{y}</Y><Z>{z}</Z>"
 SAMPLES = {
+    "a.bvct": "<File>\n"
+    + rows_of(f"<CapTrakElectrode>{XML_POINT}</CapTrakElectrode>\n")
+    + "</File>\n",
+    "coordinates.xml": "<coordinates>\n"
+    + rows_of(f"<sensor>{XML_POINT}<type>0</type></sensor>\n", 10)
+    + "</coordinates>\n",
+    "a.hpts": "# a cap\n" + rows_of("eeg {n} {x} {y} {z}\n") + "extra 1 5 5 80\n",
+    "a.pos": "3\n" + rows_of("{i}\t{n}\t{x}\t{y}\t{z}\n", 10) + "4\t\t0.5\t0.5\t8\n",
+    "neuroscan.dat": rows_of("{n} 69 {x} {y} {z}\n", 10) + "Centroid 67 0 0 0\n",
+    "simnibs.csv": rows_of("Electrode,{x},{y},{z},{n}\n"),
+    "localite.csv": "#,id,x,y,z\n" + rows_of("{i},{n},{x},{y},{z}\n"),
+    "brainsight.txt": "# Version: 12\n# Target Name\tLoc. X\tLoc. Y\tLoc. Z\nM1\t-30\t0\t50\n"
+    "# Electrode Name\tElectrode Type\tLoc. X\tLoc. Y\tLoc. Z\n"
+    + rows_of("{n}\tEEG\t{x}\t{y}\t{z}\n"),
+    "commented.txt": "# my cap\n# z y x tag\n" + rows_of("{z} {y} {x} {n}\n"),
+    "from_r.txt": "x y z\n" + rows_of('"{n}" {x} {y} {z}\n'),
     "als.xyz": "1 0 .719 .695 C3\n2 .719 0 .695 Fz\n3 0 -.719 .695 C4\n",
     "ras.XYZ": "1\t-.719\t0\t.695\tC3\n2\t0\t.719\t.695\tFz\n3\t.719\t0\t.695\tC4\n",
     "cartool.xyz": "3 85\n-61 0 59 C3\n0 61 59 Fz\n61 0 59 C4\n\nMade in 2011, by 2 of us\n",

@@ -28,7 +28,7 @@ def command(
             "--from",
             shown_as="F",
             help="IN's format: loc, sph, xyz, sxyz, ced, sfp, elc, elp, bvef, csd, bids, "
-            "fcsv, markups, csv, tsv, txt, "
+            "bvct, egi, mff, pos, hpts, fif, set, mat, xlsx, fcsv, markups, csv, tsv, txt, "
             "shorthand or yaml.",
         ),
     ] = None,
@@ -37,7 +37,8 @@ def command(
         option(
             "--to",
             shown_as="F",
-            help="OUT's format: the same less elp, bvef and csd; or svg or png for a map.",
+            help="OUT's format: loc, sph, xyz, sxyz, ced, sfp, elc, bids, fif, mat, fcsv, markups, "
+            "csv, tsv, txt, shorthand or yaml; or svg or png for a map.",
         ),
     ] = None,
     out_units: Annotated[

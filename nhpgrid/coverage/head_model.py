@@ -15,6 +15,7 @@ from nhpgrid.coverage.methods.forward import lead_field
 from nhpgrid.coverage.methods.layers import LayerGrid, drawn_inside
 from nhpgrid.coverage.methods.parcels import most_sensitive
 from nhpgrid.coverage.methods.sources import sensitivity_parcels, thinned
+from nhpgrid.coverage.model_file import ForwardModel
 from nhpgrid.coverage.spec import SensitivitySpec
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.methods.outer_table import outer_table_distance
@@ -34,6 +35,8 @@ class Sensitivity:
     model: str
     dipoles: str
     reference: str = "the average of all electrodes"
+    forward: ForwardModel | None = None
+    """None for a lead field that was made elsewhere."""
 
 
 def map_sensitivity(
@@ -73,7 +76,8 @@ def map_sensitivity(
         "boundary elements: " + ", ".join(f"{name} {value:g}" for name, value in tissues) + " S/m"
     )
     parcels = sensitivity_parcels(field, sources, cortex.vertices, normals)
-    return Sensitivity(parcels, model, _DIPOLES[entry.orientation])
+    forward = ForwardModel(electrodes, layers, dict(tissues), sources, field)
+    return Sensitivity(parcels, model, _DIPOLES[entry.orientation], forward=forward)
 
 
 def head_layers(

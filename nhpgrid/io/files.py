@@ -64,7 +64,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def positions_file(path: Path) -> Path:
     """A result folder, or its plan.json, stands for its positions.txt."""
-    if path.is_dir():
+    if path.is_dir() and path.suffix.lower() != ".mff":  # an EGI recording is a folder too
         return path / "positions.txt"
     return path.with_name("positions.txt") if path.name == "plan.json" else path
 

@@ -17,6 +17,7 @@ from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import require_file
 from nhpgrid.io.gifti import load_gifti
 from nhpgrid.io.libraries import read_by_library
+from nhpgrid.io.surface_space import freesurfer_to_scan, gifti_to_scan, in_chosen_space
 from nhpgrid.io.text import read_text
 from nhpgrid.io.volumes.formats import FORMAT_NAMES, is_volume
 
@@ -27,17 +28,19 @@ _SIMPLIFY = "Simplify the mesh."
 def read_mesh(
     path: Path, axes: str | None = None, units: str | None = None, scanner: bool = False
 ) -> Surface:
-    """Vertices keep the file's order. `scanner` adds a FreeSurfer file's offset to the scan."""
+    """Vertices keep the file's order. `scanner` moves a FreeSurfer or GIFTI file to its scan."""
     size = require_file(path)
     check_limit(size, MAX_MESH_BYTES, "bytes", path, _SIMPLIFY)
     with path.open("rb") as stream:
         start = stream.read(4096)
-    suffix = path.suffix.lower()
+    suffix, to_scan = path.suffix.lower(), None
     with read_by_library(path, "a mesh"):
         if start.startswith(_FREESURFER_MAGIC):
-            vertices, faces = _freesurfer(path, start, size, scanner)
+            vertices, faces, to_scan = _freesurfer(path, start, size)
         elif suffix == ".gii":
-            vertices, faces = load_gifti(path).agg_data(("pointset", "triangle"))
+            image = load_gifti(path)
+            vertices, faces = image.agg_data(("pointset", "triangle"))
+            to_scan = gifti_to_scan(image)
         elif suffix in (".stl", ".ply", ".obj"):
             vertices, faces = _with_trimesh(path, start, size)
         elif is_volume(path):
@@ -53,7 +56,8 @@ def read_mesh(
                 "use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
                 path,
             )
-        surface = _checked(np.array(vertices, float), np.array(faces, np.intp), path)
+        vertices = in_chosen_space(np.array(vertices, float), to_scan, scanner, path)
+        surface = _checked(vertices, np.array(faces, np.intp), path)
     if axes is None and b"SPACE=LPS" in start[:300]:
         warn(f"{path.name}: its header says LPS, as 3D Slicer writes; it was turned to RAS.")
         axes = "LPS"
@@ -79,19 +83,13 @@ def _check_counts(path: Path, vertices: int, faces: int, least_bytes: int, size:
         raise ValueError(f"it is too short for the {faces:,} faces that its header lists")
 
 
-def _freesurfer(path: Path, start: bytes, size: int, scanner: bool) -> tuple[Any, Any]:
+def _freesurfer(path: Path, start: bytes, size: int) -> tuple[Any, Any, Any]:
     from nibabel.freesurfer import read_geometry
 
     points, triangles = struct.unpack(">ii", start.split(b"\n", 2)[2][:8])
     _check_counts(path, points, triangles, 12 * (points + triangles), size)
     vertices, faces, volume = read_geometry(path, read_metadata=True)
-    shift = np.asarray(volume.get("cras", np.zeros(3)))
-    if not scanner and np.abs(shift).max() > 0.01:
-        warn(
-            f"{path.name}: its coordinates are FreeSurfer's, {np.linalg.norm(shift):.1f} mm from "
-            "the scan's. To use it with a volume, set `scanner: true` beside its path."
-        )
-    return vertices + shift * scanner, faces
+    return vertices, faces, freesurfer_to_scan(volume)
 
 
 def _with_trimesh(path: Path, start: bytes, size: int) -> tuple[Any, Any]:

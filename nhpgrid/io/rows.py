@@ -9,6 +9,7 @@ from pathlib import Path
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_ROWS, check_limit
 from nhpgrid.io.text import read_text
+from nhpgrid.io.workbook import WORKBOOK_ENDINGS, workbook_text
 
 _NUMBER = re.compile(
     r"[+\-\u2212\u2013]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eEdD][+\-\u2212]?[0-9]+)?"
@@ -19,6 +20,8 @@ _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A)|%|//)")
 _END_COMMENT = re.compile(r"[ \t](#|%|//) [^\"\t]*$")
 _OPEN_QUOTE = re.compile(r'(^|[\t,;])"[^"]*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_COMMENTS_TRIED = 5
+"""A header stands at the foot of the opening comments, or just above a rule or a note."""
 _LONGEST_LINE = 200_000
 
 
@@ -60,7 +63,26 @@ def is_missing(cell: str) -> bool:
 
 
 def read_rows(path: Path) -> list[Row]:
-    return split_rows(read_text(path), path)
+    return split_rows(table_text(path), path)
+
+
+def table_text(path: Path) -> str:
+    return workbook_text(path) if path.suffix.lower() in WORKBOOK_ENDINGS else read_text(path)
+
+
+def uncommented(text: str) -> list[str]:
+    """The text again for each of its opening comments, last first, with that one's mark removed."""
+    lines = text.split("\n")
+    marked = []
+    for index, line in enumerate(lines):
+        if _COMMENT.match(line):
+            marked.append(index)
+        elif sum(map(is_number, re.split(r"[\s,;|\"]+", line))) > 1:
+            break
+    return [
+        "\n".join([*lines[:i], re.sub(r"^\s*(#+|%+|//) *", "", lines[i]), *lines[i + 1 :]])
+        for i in marked[::-1][:_COMMENTS_TRIED]
+    ]
 
 
 def split_rows(text: str, path: Path) -> list[Row]:

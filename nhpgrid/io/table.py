@@ -1,7 +1,9 @@
 """Tables whose header names their columns."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -9,16 +11,19 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
-from nhpgrid.io.rows import Row, is_missing, is_number, read_rows
+from nhpgrid.io.label_column import LABEL_TITLES, are_labels, is_text, label_column
+from nhpgrid.io.rows import Row, is_missing, is_number, split_rows, table_text, uncommented
 from nhpgrid.io.tsv import unguard_cell
 from nhpgrid.montages.layout import first_repeat
 
 XYZ = ("x", "y", "z")
 NORMALS = ("normalx", "normaly", "normalz")
 
-_NAME_COLUMNS = ("name", "label", "labels", "site", "electrode", "channel", "chname", "sensor")
 _ALIASES = {"nx": "normalx", "ny": "normaly", "nz": "normalz"}
-_UNIT = re.compile(r"[\s_(\[]+(mm|cm|um|m|deg|degrees|°)[)\]]?$")
+_UNIT = re.compile(r"[\s_(\[/]+(?:in )?(mm|cm|um|m|deg|degrees|°|rad|radians)[)\]]?$")
+_UNIT_WORDS = {"milli": "mm", "centi": "cm", "micro": "um", "": "m"}
+_PLACE = "(?:loc|location|pos|position|coord|coords|coordinate|axis)"
+_DRESSED_AXIS = re.compile(f"{_PLACE}?([xyz]){_PLACE}?")
 _LINES_ABOVE_HEADER = 30
 
 
@@ -31,22 +36,30 @@ class Table:
     units: str | None
     """Of lengths, if the header says."""
 
+    @cached_property
+    def label_column(self) -> str | None:
+        return label_column({column: self.texts(column) for column in self.columns})
+
     @property
     def labelled(self) -> bool:
-        return _name_column(self.columns) is not None
+        return self.label_column is not None
+
+    def other_text_columns(self) -> list[str]:
+        return [c for c in self.columns if c != self.label_column and is_text(self.texts(c))]
 
     def has(self, *columns: str) -> bool:
         return all(column in self.columns for column in columns)
 
     def mm_per_unit(self, *columns: str) -> float:
+        return MM_PER_UNIT[self.units_of(*columns) or "mm"]
+
+    def units_of(self, *columns: str) -> str | None:
         """By these columns' own titles, or else by those of x, y and z."""
-        titles = _titles(self.header)
-        found = {m[1] for c in columns if (m := _UNIT.search(titles[self.columns[c]]))} & set(
-            MM_PER_UNIT
-        )
+        titles = [title for title in _titles(self.header) if column_key(title) in columns]
+        found = {m[1] for title in titles if (m := _UNIT.search(title))} & set(MM_PER_UNIT)
         if len(found) > 1:
             raise self.header.error("Its columns are in different units.", "Use one unit for all.")
-        return MM_PER_UNIT[found.pop() if found else self.units or "mm"]
+        return found.pop() if found else self.units
 
     def texts(self, column: str) -> list[str]:
         return [row.cells[self.columns[column]] for row in self.rows]
@@ -64,7 +77,7 @@ class Table:
 
     def names(self) -> list[str]:
         """The rows' labels, or their numbers if they have none."""
-        column = _name_column(self.columns)
+        column = self.label_column
         labels = self.texts(column) if column else [""] * len(self.rows)
         return [unguard_cell(label) or str(n) for n, label in enumerate(labels, 1)]
 
@@ -77,11 +90,23 @@ class Table:
 
 def read_table(path: Path, needs: list[tuple[str, ...]], described: str) -> Table:
     """`needs` lists the sets of columns that will do; `described` says so in words."""
-    if (table := find_table(read_rows(path), needs)) is None:
+    if (table := table_in(table_text(path), path, needs)) is None:
         raise NhpgridError(
             "It has no header that we know.", f"Give it the columns {described}.", path
         )
     return table
+
+
+def table_in(text: str, path: Path, needs: list[tuple[str, ...]]) -> Table | None:
+    """As `find_table`, but the header may also be written as a comment."""
+    if table := find_table(split_rows(text, path), needs):
+        return table
+    for other in uncommented(text):
+        # A comment that names the columns but does not fit the rows is only a comment.
+        with suppress(NhpgridError):
+            if table := find_table(split_rows(other, path), needs):
+                return table
+    return None
 
 
 def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
@@ -91,16 +116,29 @@ def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
         keys = [column_key(title) for title in titles]
         if not any(set(need) <= set(keys) for need in needs):
             continue
-        if repeated := [k for need in [*needs, _NAME_COLUMNS] for k in need if keys.count(k) > 1]:
+        if repeated := [k for need in [*needs, LABEL_TITLES] for k in need if keys.count(k) > 1]:
             raise header.error(f"The column '{repeated[0]}' is there twice.", "Keep one of them.")
-        columns = {key: position for position, key in enumerate(keys)}
-        body = [
-            _aligned(r, columns, len(keys)) for r in rows[index + 1 :] if r.cells != header.cells
-        ]
+        body = [row for row in rows[index + 1 :] if row.cells != header.cells]
+        if len(body) > 1 and (units := _units_below(header, body[0])):
+            header, body = units, body[1:]
+            titles = _titles(header)
+        columns = {key: position for position, key in enumerate(_with_untitled(keys, body))}
+        label = _spaced_label(columns, body)
+        body = [_aligned(row, label, len(columns)) for row in body]
         if not body:
             raise header.error("The table has no rows.", "Check that the whole file was saved.")
         return Table(header, columns, body, _length_unit(header, titles))
     return None
+
+
+def _units_below(header: Row, row: Row) -> Row | None:
+    """The header with its units, if they stand in a row of their own."""
+    if len(row.filled) < 2 or not all(_UNIT.fullmatch(f" {cell.lower()}") for cell in row.filled):
+        return None
+    if len(row.cells) != len(header.cells):
+        return None
+    cells = [f"{a} {b}".strip() for a, b in zip(header.cells, row.cells, strict=True)]
+    return Row(header.path, header.line, cells, False)
 
 
 def _titles(header: Row) -> list[str]:
@@ -112,12 +150,14 @@ def _titles(header: Row) -> list[str]:
             titles.append(cell.lower())
     while titles and not titles[-1]:
         titles.pop()
+    spelt = re.compile(r"(milli|centi|micro|)met(?:er|re)s?\b")
+    titles = [spelt.sub(lambda word: _UNIT_WORDS[word[1]], title) for title in titles]
     return [re.sub("[\u00b5\u03bc]m", "um", title) for title in titles]
 
 
 def column_key(title: str) -> str:
     key = re.sub(r"[\s_.-]", "", _UNIT.sub("", title))
-    return _ALIASES.get(key, key)
+    return axis[1] if (axis := _DRESSED_AXIS.fullmatch(key)) else _ALIASES.get(key, key)
 
 
 def _length_unit(header: Row, titles: list[str]) -> str | None:
@@ -128,17 +168,34 @@ def _length_unit(header: Row, titles: list[str]) -> str | None:
     return units.pop() if units else None
 
 
-def _name_column(columns: dict[str, int]) -> str | None:
-    return next((column for column in _NAME_COLUMNS if column in columns), None)
+def _with_untitled(keys: list[str], body: list[Row]) -> list[str]:
+    """R leaves the first column with no title at all, and people the last."""
+    if body and all(len(row.filled) == len(keys) + 1 for row in body):
+        if are_labels([row.filled[-1] for row in body]) and not set(keys) & set(LABEL_TITLES):
+            keys = [*keys, ""]
+        elif are_labels([row.filled[0] for row in body]) and not set(keys) & set(LABEL_TITLES):
+            keys = ["", *keys]
+    # A title that is empty or repeated must not hide another column.
+    return [
+        key if key and key not in keys[:index] else f"column {index + 1}"
+        for index, key in enumerate(keys)
+    ]
 
 
-def _aligned(row: Row, columns: dict[str, int], width: int) -> Row:
+def _spaced_label(columns: dict[str, int], body: list[Row]) -> int | None:
+    """The column in which a label may have been split at its spaces."""
+    if titled := [title for title in LABEL_TITLES if title in columns]:
+        return columns[titled[0]]
+    first = body[0].cells if body else []
+    return next((i for i, cell in enumerate(first) if not is_number(cell)), None)
+
+
+def _aligned(row: Row, at: int | None, width: int) -> Row:
     cells = list(row.cells)
     while len(cells) > width and not cells[-1]:
         cells.pop()
     extra = len(cells) - width
-    if extra > 0 and row.spaced and (column := _name_column(columns)):
-        at = columns[column]
+    if extra > 0 and row.spaced and at is not None:
         words = cells[at : at + extra + 1]
         if can_be_one_label(words):
             cells[at : at + extra + 1] = [" ".join(words)]

@@ -98,6 +98,13 @@ def test_a_plan_with_sensitivity(tmp_path, monkeypatch, head):
     shared = columns(read_tsv(plan.folder / "coverage/agreement.tsv"), "percent_agreement")
     assert shared.mean() == pytest.approx(said["agreement_mean"], abs=0.01)
     assert shared.mean() > 70, "free dipoles are mostly seen best by their nearest electrode"
+    saved = scipy.io.loadmat(plan.folder / "coverage/head_model.mat", simplify_cells=True)
+    layers = [Surface(1000 * each["pos"], each["tri"].astype(int) - 1) for each in saved["bnd"]]
+    again = lead_field(
+        layers, saved["conductivity"], 1000 * saved["elec"]["elecpos"],
+        1000 * saved["leadfield"]["pos"][7:8],
+    )[:, 0]  # fmt: skip
+    assert np.allclose(saved["leadfield"]["leadfield"][7], again - again.mean(axis=0), atol=0.01)
     monkeypatch.setattr("nhpgrid.coverage.head_model.lead_field", None)
     assert planned(tmp_path, spec).record == plan.record
 

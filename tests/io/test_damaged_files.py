@@ -4,13 +4,16 @@ import json
 import os
 import re
 import shutil
+import zipfile
 
 import nibabel
 import numpy as np
+import openpyxl
 import pytest
+import scipy.io
 from arms import GOOD_POSES, touches_file
 from heads import HUMAN, ROOT, ball
-from samples import SAMPLES
+from samples import POINTS, SAMPLES
 from volume_files import (
     COMPRESSIONS,
     VALUES,
@@ -69,11 +72,11 @@ def damaged(content, seed):
     return content
 
 
-def survives(path, read):
+def survives(path, read, rounds=ROUNDS):
     """`read` gives the numbers that must be finite."""
     whole, outcomes = path.read_bytes(), set()
     assert np.isfinite(read(path)).all()
-    for seed in range(ROUNDS):
+    for seed in range(rounds):
         path.write_bytes(damaged(whole, seed))
         try:
             assert np.isfinite(read(path)).all()
@@ -107,6 +110,26 @@ def test_files_that_we_write(tmp_path, name):
     )
     nhpgrid.convert("midline" if name == "a.txt" else tmp_path / "in.sfp", target)
     survives(tmp_path / name, lambda _: converted(target))
+
+
+@pytest.mark.parametrize("name", ["a.fif", "a.mat", "a.xlsx", "a.mff"])
+def test_binary_electrode_files(tmp_path, name):
+    path = tmp_path / name
+    if name == "a.xlsx":
+        book = openpyxl.Workbook()
+        for row in POINTS:
+            book.active.append(row)
+        book.save(path)
+    elif name == "a.mff":
+        with zipfile.ZipFile(path, "w") as archive:
+            archive.writestr("coordinates.xml", SAMPLES["coordinates.xml"])
+    elif name == "a.mat":  # not compressed, so that the damage reaches the structures
+        labels = np.array([row[0] for row in POINTS], object)
+        scipy.io.savemat(path, {"elec": {"label": labels, "elecpos": [r[1:] for r in POINTS]}})
+    else:
+        nhpgrid.convert("10-20", path)
+    # Each MATLAB file takes a process of its own.
+    survives(path, converted, ROUNDS // 15 if name == "a.mat" else ROUNDS)
 
 
 def settings(positions, **more):

@@ -8,15 +8,16 @@ from typing import Any
 
 from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes.evidence import axes_of_system
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.io.electrodes.json_values import json_mapping, json_point
 from nhpgrid.io.electrodes.plain import read_plain
+from nhpgrid.io.electrodes.sidecars import applicable_sidecars
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.text import read_json
 from nhpgrid.montages.montage import Montage
 
-_ALS = re.compile(r"eeglab|ctf|4dbti|kityokogawa")
-_RAS = re.compile(r"captrak|neuromag|elekta|chieti|acpc|scanras|mni|fsaverage|talairach|icbm|ixi")
+_AXES_IN_WORDS = re.compile(r"\b(RAS|ALS|LPS|LAS|ARS|PRS)\b")
 _OUR_FIELDS = re.compile(r"(EEG|AnatomicalLandmark)Coordinate(s|Units|System|SystemDescription)")
 _OUR_DESCRIPTION = "RAS: x to the right, y to the nose, z up."
 
@@ -39,16 +40,24 @@ def is_our_sidecar(content: bytes) -> bool:
 
 
 def read_bids(path: Path) -> Stored:
-    stored, sidecar = read_plain(path), sidecar_of(path)
-    if not sidecar.exists():
-        warn(f"{path.name}: its sidecar {sidecar.name} is missing, so its axes and units are open.")
+    stored, sidecars = read_plain(path), applicable_sidecars(path)
+    space = re.search(r"space-([^_]+)", path.name)
+    stored = replace(stored, axes=stored.axes or (axes_of_system(space[1]) if space else None))
+    if not sidecars:
+        warn(
+            f"{path.name}: its sidecar {sidecar_of(path).name} is missing, so its axes and units "
+            "are open."
+        )
         return stored
-    fields = json_mapping(read_json(sidecar), "The file", sidecar)
+    fields: dict[str, Any] = {}
+    for sidecar in sidecars:
+        fields |= json_mapping(read_json(sidecar), "The file", sidecar)
     prefix = "ieeg" if "ieegcoordinatesystem" in fields else "eeg"
-    axes, units = _axes(fields, prefix), _units(fields, prefix)
-    marks = json_mapping(fields.get("anatomicallandmarkcoordinates", {}), "The landmarks", sidecar)
-    own_system = fields.get("anatomicallandmarkcoordinatesystem")
-    own_axes, own_units = _axes(fields, "anatomicallandmark"), _units(fields, "anatomicallandmark")
+    axes, units = _axes(fields, prefix) or stored.axes, _units(fields, prefix) or stored.units
+    kind = "anatomicallandmark" if "anatomicallandmarkcoordinates" in fields else "fiducials"
+    marks = json_mapping(fields.get(f"{kind}coordinates", {}), "The landmarks", sidecar)
+    own_system = fields.get(f"{kind}coordinatesystem")
+    own_axes, own_units = _axes(fields, kind), _units(fields, kind)
     if marks and own_system not in (None, fields.get(f"{prefix}coordinatesystem")):
         warn(f"{sidecar.name}: its landmarks are in another system than the electrodes; not used.")
         marks = {}
@@ -59,15 +68,14 @@ def read_bids(path: Path) -> Stored:
         for label, point in marks.items()
         if (key := fiducial_key(label))
     }
-    return replace(stored, axes=axes, units=units, fiducials=fiducials)
+    return replace(stored, axes=axes, units=units, fiducials=stored.fiducials | fiducials)
 
 
 def _axes(fields: dict[str, Any], prefix: str) -> str | None:
-    system = str(fields.get(f"{prefix}coordinatesystem", "")).lower()
-    if _ALS.match(system):
-        return "ALS"
-    described = str(fields.get(f"{prefix}coordinatesystemdescription", ""))
-    return "RAS" if _RAS.match(system) or described.startswith(_OUR_DESCRIPTION) else None
+    if axes := axes_of_system(str(fields.get(f"{prefix}coordinatesystem", ""))):
+        return axes
+    described = set(_AXES_IN_WORDS.findall(str(fields.get(f"{prefix}coordinatesystemdescription"))))
+    return described.pop() if len(described) == 1 else None
 
 
 def _units(fields: dict[str, Any], prefix: str) -> str | None:

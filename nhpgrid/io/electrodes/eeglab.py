@@ -8,7 +8,8 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import axes_to_ras
 from nhpgrid.core.vectors import Floats, degrees_between, lengths
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes.angles import from_azimuth, from_polar, to_azimuth, to_polar
+from nhpgrid.io.electrodes.angles import from_polar, to_azimuth, to_polar
+from nhpgrid.io.electrodes.conventions import POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.fiducials import fiducial_labels
 from nhpgrid.io.electrodes.records import plain_labels, read_records, record_text
 from nhpgrid.io.electrodes.stored import Stored
@@ -25,17 +26,23 @@ _CED_COLUMNS = (
 
 def read_loc(path: Path) -> Stored:
     records = read_records(path, read_rows(path), "index theta radius", "last")
-    _, theta, radius = records.numbers.T
+    radius = records.numbers[:, 2]
     _check_range(path, records.lines, radius, "radius", 1.0)
     names = [name.rstrip(".") or name for name in records.names]
-    return Stored(names, from_polar(theta, radius), records.lines, angular=True)
+    return Stored(
+        names,
+        directions_of(path, names, records.numbers[:, 1:], POLAR),
+        records.lines,
+        angular=True,
+    )
 
 
 def read_sph(path: Path) -> Stored:
     records = read_records(path, read_rows(path), "index azimuth elevation", "last")
-    _, azimuth, elevation = records.numbers.T
+    elevation = records.numbers[:, 2]
     _check_range(path, records.lines, elevation, "elevation", 90.01)
-    return Stored(records.names, from_azimuth(azimuth, elevation), records.lines, angular=True)
+    directions = directions_of(path, records.names, records.numbers[:, 1:], SPHERICAL)
+    return Stored(records.names, directions, records.lines, angular=True)
 
 
 def _check_range(path: Path, lines: list[int], values: Floats, what: str, most: float) -> None:
@@ -62,6 +69,8 @@ def read_ced(path: Path) -> Stored:
     if table.has("theta", "radius"):
         angles = from_polar(*table.numbers("theta", "radius").T)
     if np.isnan(points).all():
+        if table.has("theta", "radius"):
+            angles = directions_of(path, names, table.numbers("theta", "radius"), POLAR)
         return Stored(names, angles, lines, angular=True)
     apart = degrees_between(angles, points @ axes_to_ras("ALS").T) > 3
     if differing := [name for name, differs in zip(names, apart, strict=True) if differs]:

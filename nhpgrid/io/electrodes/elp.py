@@ -8,7 +8,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
-from nhpgrid.io.electrodes.angles import from_besa
+from nhpgrid.io.electrodes.conventions import BESA, directions_of
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.io.electrodes.records import read_records, without_preamble
 from nhpgrid.io.electrodes.stored import Stored
@@ -33,7 +33,7 @@ def _read_besa(path: Path, rows: list[Row]) -> Stored:
     # `EEG 001 -46 0` has three numbers too, but a radius is never zero or less.
     with_radius &= not any(re.match(r"-|0+([.,]0*)?$", row.cells[-1]) for row in bare)
     records = read_records(path, bare, "theta phi radius" if with_radius else "theta phi", "first")
-    points = from_besa(*records.numbers.T[:2])
+    points = directions_of(path, records.names, records.numbers[:, :2], BESA)
     marked = np.array([row.filled[0].upper() == "FID" for row in rows])
     keys = {fiducial_key(records.names[i]): points[i] for i in np.flatnonzero(marked)}
     kept = np.flatnonzero(~marked)

@@ -6,14 +6,22 @@ from itertools import permutations, product
 
 import numpy as np
 
-from nhpgrid.core.matrices import axes_to_ras
+from nhpgrid.core.matrices import axes_to_ras, fit_rigid
 from nhpgrid.core.sphere import fit_sphere, radius_about_origin
-from nhpgrid.core.vectors import RIGHT, UP, Floats, degrees_between, lengths, unit
+from nhpgrid.core.vectors import RIGHT, UP, Floats, Ints, degrees_between, lengths, unit
+from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.montages.ten_five import standard_directions
 
 _CODES = ["".join(c) for pairs in permutations(("RL", "AP", "SI")) for c in product(*pairs)]
-_AGREES_DEGREES = 28
-_CLEARLY_BETTER_DEGREES = 10
+AGREES_DEGREES = 28
+CLEARLY_BETTER_DEGREES = 10
+_FEWEST_TO_FIT = 6
+"""A free turn brings almost any fewer points near to their labels' places."""
+_NEAR_FIDUCIALS = {"nz": "Nz", "lpa": "T9", "rpa": "T10"}
+_ALS_SYSTEMS = re.compile(r"eeglab|ctf|4d|bti|kityokogawa|yokogawa")
+_RAS_SYSTEMS = re.compile(
+    r"captrak|neuromag|elekta|chieti|itab|acpc|scanras|mni|fsaverage|tal|icbm|ixi|spm"
+)
 
 SMALLEST_HEAD_MM = 11.0
 """A marmoset's head has a radius of 13 mm or more; a person's, in cm, is under 11."""
@@ -28,7 +36,7 @@ class AxesEvidence:
     def fitting(self) -> list[str]:
         """The codes that do about as well as the best."""
         least = min(self.errors.values())
-        return [c for c, error in self.errors.items() if error < least + _CLEARLY_BETTER_DEGREES]
+        return [c for c, error in self.errors.items() if error < least + CLEARLY_BETTER_DEGREES]
 
 
 def axes_evidence(
@@ -41,13 +49,49 @@ def axes_evidence(
     known, expected = standard_directions(names)
     if len(known):
         evidence = _scored("the 10-5 labels", directions[known], expected)
-        return evidence if min(evidence.errors.values()) < _AGREES_DEGREES else None
+        return evidence if min(evidence.errors.values()) < AGREES_DEGREES else None
     sides = [re.fullmatch(r"\d+([LR])[A-Z]?", name) for name in names]  # ANT's equidistant caps
     signs = np.array([0 if side is None else "L R".index(side[1]) - 1 for side in sides])
     if min((signs < 0).sum(), (signs > 0).sum()) >= 3:
         seen = np.array([signs @ directions, directions.mean(axis=0)])
         return _scored("the L and R in the labels", seen, np.array([RIGHT, UP]))
     return None
+
+
+def axes_of_system(name: str) -> str | None:
+    """From a coordinate system's name in BIDS or FieldTrip, or from three letters."""
+    if name.upper() in _CODES:
+        return name.upper()
+    if _ALS_SYSTEMS.match(name.lower()):
+        return "ALS"
+    return "RAS" if _RAS_SYSTEMS.match(name.lower()) else None
+
+
+def axes_from_angles(points: Floats, directions: Floats) -> str | None:
+    """The axes in which the points lie where the same rows' angles put them."""
+    both = np.isfinite(points + directions).all(axis=1) & points.any(axis=1)
+    if not both.any():
+        return None
+    evidence = _scored("its angles", points[both], directions[both])
+    fitting = [code for code in evidence.fitting() if evidence.errors[code] < AGREES_DEGREES]
+    return "ALS" if "ALS" in fitting else fitting[0] if len(fitting) == 1 else None
+
+
+def labelled_places(names: list[str]) -> tuple[Ints, Floats]:
+    """Which names are 10-5 labels or fiducials, and where those belong on the sphere."""
+    return standard_directions([_NEAR_FIDUCIALS.get(fiducial_key(n) or "", n) for n in names])
+
+
+def labels_fit_no_pose(names: list[str], points: Floats) -> bool:
+    """Whether RAS points miss their 10-5 labels in every pose, as a mirrored cap does."""
+    known, expected = standard_directions(names)
+    if len(known) < _FEWEST_TO_FIT:
+        return False
+    cap = fit_sphere(points) if radius_about_origin(points) is None else None
+    seen = unit(points[known] - (cap.centre if cap else 0))
+    # With their opposites, so that the fit is a pure turn.
+    turn = fit_rigid(np.vstack([seen, -seen]), np.vstack([expected, -expected]))[:3, :3]
+    return bool(degrees_between(seen @ turn.T, expected).mean() > AGREES_DEGREES)
 
 
 def _from_fiducials(points: Floats, fiducials: dict[str, Floats]) -> AxesEvidence:

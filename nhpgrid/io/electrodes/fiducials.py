@@ -6,15 +6,35 @@ from nhpgrid.montages.montage import Montage
 
 _NAMES = {
     "nz": {"nz", "nas", "nasion", "nazion", "fidnz", "spmnas"},
-    "lpa": {"lpa", "fidt9", "spmlpa", "leftear", "leftpreauricular", "lhj", "lht", "left"},
-    "rpa": {"rpa", "fidt10", "spmrpa", "rightear", "rightpreauricular", "rhj", "rht", "right"},
+    "lpa": {
+        "lpa",
+        "fidt9",
+        "spmlpa",
+        "leftear",
+        "leftpreauricular",
+        "leftperiauricular",
+        "lhj",
+        "lht",
+        "left",
+    },
+    "rpa": {
+        "rpa",
+        "fidt10",
+        "spmrpa",
+        "rightear",
+        "rightpreauricular",
+        "rightperiauricular",
+        "rhj",
+        "rht",
+        "right",
+    },
 }
 _COMMON_LABELS = {"nz": "Nz", "lpa": "LPA", "rpa": "RPA"}
 _ALSO_ELECTRODES = {"nz", "left", "right"}
 
 
 def fiducial_key(label: str) -> str | None:
-    plain = re.sub(r"[\s_-]", "", label.lower())
+    plain = re.sub(r"[\s_-]", "", label.lower()).removesuffix("point")
     return next((key for key, names in _NAMES.items() if plain in names), None)
 
 

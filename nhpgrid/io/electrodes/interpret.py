@@ -17,10 +17,12 @@ from nhpgrid.io.electrodes.evidence import (
     SMALLEST_HEAD_MM,
     axes_evidence,
     head_radius,
+    labels_fit_no_pose,
     likely_units,
 )
 from nhpgrid.io.electrodes.fiducials import fiducial_rows
 from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.electrodes.strays import far_points, is_summary
 from nhpgrid.montages.layout import first_repeat
 from nhpgrid.montages.montage import Montage
 
@@ -38,11 +40,17 @@ def interpret(
             "It holds angles, which have fixed axes and no unit.", "Leave out axes and units.", path
         )
     stored = _placed_electrodes(stored, path, origin_is_unplaced=infer)
-    points = stored.points[np.isfinite(stored.points).all(axis=1)]
+    stored, points = _on_the_head(stored, path, leave_out=infer)
     stated_axes = axes.upper() if axes else "RAS" if stored.angular else stored.axes
     turn = axes_to_ras(stated_axes or "RAS")
     if infer and stored.layout is None:
         turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
+        if not stored.angular and labels_fit_no_pose(stored.names, stored.points @ turn.T):
+            warn(
+                f"{path.name}: its points do not lie where their 10-5 labels belong, however the "
+                "head is turned. They may be mirrored, mislabelled or not x, y and z at all; "
+                "check them on a map."
+            )
     everything = np.vstack([points, *stored.fiducials.values()])
     radius = radius_about_origin(points) if len(points) else None
     sizeless = stored.angular or (
@@ -61,9 +69,28 @@ def interpret(
     )
 
 
+def _on_the_head(stored: Stored, path: Path, leave_out: bool) -> tuple[Stored, Floats]:
+    """The electrodes to keep, and the points from which anything may be inferred."""
+    points = stored.points[np.isfinite(stored.points).all(axis=1)]
+    if stored.layout is not None or stored.angular or not (far := far_points(points)).any():
+        return stored, points
+    named = listing([stored.names[index] for index in np.flatnonzero(far)], most=20)
+    fate = "left out" if leave_out else "not used to infer the unit"
+    warn(
+        f"{path.name}: some points lie far from the head that the others form, and were {fate}: "
+        f"{named}. If they belong on the head, check their numbers."
+    )
+    if leave_out:
+        names = [stored.names[index] for index in np.flatnonzero(~far)]
+        stored = replace(stored, names=names, points=points[~far], lines=None)
+    return stored, points[~far]
+
+
 def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> Stored:
     check_limit(len(stored.names), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
     names = [re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name).strip() for name in stored.names]
+    if not names and not stored.fiducials:
+        raise NhpgridError("It holds no positions.", "Check that it is the right file.", path)
     missing = np.isnan(stored.points)
     for index in np.flatnonzero(missing[:, :2].any(axis=1) & ~missing.all(axis=1))[:1]:
         if not stored.angular:
@@ -83,6 +110,9 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
         keep[list(marked.values())] = False
     if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
         warn(f"{path.name}: no position for {listing(left_out)}; left out.")
+    if stored.layout is None and (sums := [n for n in names if is_summary(n)]):
+        warn(f"{path.name}: the row {listing(sums)} sums up the others; left out.")
+        keep &= ~np.isin(names, sums)
     kept = np.flatnonzero(keep)
     _number_twins(names, stored.points, path)
     if (repeat := first_repeat([names[i] for i in kept])) is not None:

@@ -1,46 +1,105 @@
 """Plain CSV, TSV and text tables, among them positions.txt and the toolbox's lists."""
 
+import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.warning_log import warn
-from nhpgrid.io.electrodes import toolbox
-from nhpgrid.io.electrodes.angles import from_besa, from_polar
-from nhpgrid.io.electrodes.records import read_records, without_preamble
+from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.io.electrodes import digitisers, toolbox
+from nhpgrid.io.electrodes.angles import from_azimuth, from_polar
+from nhpgrid.io.electrodes.conventions import BESA, POLAR, SPHERICAL, directions_of
+from nhpgrid.io.electrodes.evidence import axes_from_angles, axes_of_system
+from nhpgrid.io.electrodes.point_types import is_type, of_electrodes
 from nhpgrid.io.electrodes.stored import Stored
-from nhpgrid.io.electrodes.xyz import numbers_then_labels
-from nhpgrid.io.rows import Row, is_number, read_rows
-from nhpgrid.io.table import XYZ, Table, column_key, find_table
+from nhpgrid.io.electrodes.untitled import read_untitled
+from nhpgrid.io.rows import split_rows, table_text
+from nhpgrid.io.table import XYZ, Table, table_in
 from nhpgrid.io.tsv import csv_text, fixed, tsv_text
 from nhpgrid.montages.layout import Electrode, Layout, metric_fault, to_directions
 from nhpgrid.montages.montage import Montage
 
-_NAMED_AXES = {("r", "a", "s"): "RAS", ("l", "p", "s"): "LPS", ("ml", "ap", "dv"): "RAS"}
-_HEADERS = [
-    XYZ, *_NAMED_AXES, toolbox.SKULL, toolbox.OLD_SITE, ("theta", "phi"), ("theta", "radius"),
-    ("ap", "ml"),
-]  # fmt: skip
+_NAMED_AXES = {
+    ("r", "a", "s"): "RAS", ("l", "p", "s"): "LPS", ("ml", "ap", "dv"): "RAS",
+    ("right", "anterior", "superior"): "RAS", ("left", "posterior", "superior"): "LPS",
+    ("anterior", "left", "superior"): "ALS",
+}  # fmt: skip
+_ANGLES = {
+    ("theta", "phi"): BESA, ("theta", "radius"): POLAR, ("sphtheta", "sphphi"): SPHERICAL,
+    ("azimuth", "elevation"): SPHERICAL, ("az", "el"): SPHERICAL,
+}  # fmt: skip
+_HEADERS = [XYZ, *_NAMED_AXES, toolbox.SKULL, toolbox.OLD_SITE, *_ANGLES, ("ap", "ml")]
+_NOTED_UNIT = re.compile(r"(?i)\b(?:units?\s*[:=]?|in)\s+(mm|cm|um|m)\b")
+_NOTED_AXES = re.compile(r"(?i)\b(?:axes|orientation|coordinate ?system|coordsys)\s*[:=]\s*(\w+)")
+_LINES_OF_NOTES = 30
 
 
 def read_plain(path: Path) -> Stored:
-    rows = read_rows(path)
-    table = find_table(rows, _HEADERS)
-    return _without_header(path, rows) if table is None else _from_columns(table)
-
-
-def _without_header(path: Path, rows: list[Row]) -> Stored:
-    body = without_preamble(rows, 3)
-    for row in rows[: len(rows) - len(body)]:
-        titles = {column_key(cell.lower()) for cell in row.cells}
-        if len(missing := [axis for axis in XYZ if axis not in titles]) == 1:
-            raise row.error(f"The header lacks the column {missing[0]}.", "Give x, y and z.")
-    if body and all(is_number(row.filled[0]) for row in body[:50]):
-        records = numbers_then_labels(path, rows)
+    text = table_text(path)
+    if digitisers.is_brainsight(text):
+        return digitisers.read_brainsight(path, text)
+    rows = split_rows(text, path)
+    if table := table_in(text, path, _HEADERS):
+        stored = _from_columns(table)
+        if stored.layout is None and not stored.units_certain:
+            stored = _with_text_columns(stored, table, path)
+    elif digitisers.is_neuroscan(rows):
+        stored = digitisers.read_neuroscan(path, rows)
+    elif digitisers.is_simnibs(rows):
+        stored = digitisers.read_simnibs(path, rows)
     else:
-        records = read_records(path, rows, "x y z", "first")
-    return Stored(records.names, records.numbers[:, -3:], records.lines, labelled=records.labelled)
+        stored = read_untitled(path, rows)
+    return _with_notes(stored, text) if stored.lines and not stored.angular else stored
+
+
+def _with_notes(stored: Stored, text: str) -> Stored:
+    """A title or comment above the rows may give the unit or the axes."""
+    notes = "\n".join(text.split("\n")[: min(*stored.lines or [], _LINES_OF_NOTES) - 1])
+    unit, system = _NOTED_UNIT.search(notes), _NOTED_AXES.search(notes)
+    return replace(
+        stored,
+        units=stored.units or (unit[1].lower() if unit else None),
+        axes=stored.axes or (axes_of_system(system[1]) if system else None),
+    )
+
+
+def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
+    unused, types = [], None
+    for column in table.other_text_columns():
+        cells = table.texts(column)
+        if column in ("unit", "units"):
+            if len(set(cells)) > 1 or cells[0].lower() not in MM_PER_UNIT:
+                raise table.header.error(
+                    "Its column of units does not hold one known unit.", "Use mm, cm or m for all."
+                )
+            stored = replace(stored, units=stored.units or cells[0].lower())
+        elif types is None and (column == "type" or all(map(is_type, cells))):
+            types = cells
+        else:
+            unused.append(f"'{column}'")
+    if unused:
+        source = f"from '{table.label_column}'" if table.labelled else "the rows' numbers"
+        warn(
+            f"{path.name}: the text in {listing(unused)} was not used. The labels are {source}; "
+            "to use another column, give only that one the title `name`."
+        )
+    return of_electrodes(stored, types, path) if types else stored
+
+
+def _axes_by_angles(table: Table) -> str | None:
+    """EEGLAB's tables give each place twice, and its angles have fixed axes."""
+    if table.has("sphtheta", "sphphi"):
+        directions = from_azimuth(*table.numbers("sphtheta", "sphphi").T)
+    elif table.has("theta", "radius") and not table.has("phi"):
+        directions = from_polar(*table.numbers("theta", "radius").T)
+    else:
+        return None
+    if axes := axes_from_angles(table.numbers(*XYZ), directions):
+        warn(f"{table.header.path.name}: axes inferred from its columns of angles: {axes}.")
+    return axes
 
 
 def _from_columns(table: Table) -> Stored:
@@ -57,7 +116,8 @@ def _from_columns(table: Table) -> Stored:
             names, points, lines, "RAS", units=units, units_certain=planned, layout=layout
         )
     if table.has(*XYZ):
-        return Stored(names, table.numbers(*XYZ), lines, units=table.units, labelled=table.labelled)
+        points, axes = table.numbers(*XYZ), _axes_by_angles(table)
+        return Stored(names, points, lines, axes, table.units, labelled=table.labelled)
     if table.has("swivel", "tilt"):
         raise table.header.error(
             "It holds manipulator readings, not positions.", "Use the plan's positions.txt."
@@ -65,11 +125,13 @@ def _from_columns(table: Table) -> Stored:
     for columns, axes in _NAMED_AXES.items():
         if table.has(*columns):
             points = table.numbers(*columns)
-            return Stored(names, points, lines, axes, units=table.units, labelled=table.labelled)
-    if table.has("theta", "phi"):
-        return Stored(names, from_besa(*table.numbers("theta", "phi").T), lines, angular=True)
-    if table.has("theta", "radius"):
-        return Stored(names, from_polar(*table.numbers("theta", "radius").T), lines, angular=True)
+            units = table.units_of(*columns)
+            return Stored(names, points, lines, axes, units, labelled=table.labelled)
+    for pair, convention in _ANGLES.items():
+        if table.has(*pair):
+            angles = table.numbers(*pair)
+            directions = directions_of(table.header.path, names, angles, convention, False)
+            return Stored(names, directions, lines, angular=True)
     directions = to_directions(*table.complete_numbers("ap", "ml").T)
     return Stored(names, directions, lines, angular=True, layout=_layout(table, directions))
 

@@ -4,7 +4,23 @@ from collections.abc import Callable
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
-from nhpgrid.io.electrodes import bids, bvef, csd, eeglab, elc, elp, plain, sfp, slicer, xyz
+from nhpgrid.io.electrodes import (
+    bids,
+    bvef,
+    csd,
+    digitisers,
+    eeglab,
+    egi,
+    elc,
+    elp,
+    fif,
+    mat,
+    plain,
+    sfp,
+    slicer,
+    untitled,
+    xyz,
+)
 from nhpgrid.io.electrodes.interpret import interpret
 from nhpgrid.io.electrodes.shorthand import is_shorthand, read_shorthand
 from nhpgrid.io.electrodes.stored import Stored
@@ -16,12 +32,21 @@ _READERS: dict[str, Callable[[Path], Stored]] = {
     "loc": eeglab.read_loc,
     "sph": eeglab.read_sph,
     "ced": eeglab.read_ced,
-    "xyz": xyz.read_xyz,
+    "xyz": untitled.read_xyz,
     "sxyz": xyz.read_sxyz,
     "sfp": sfp.read_sfp,
     "elc": elc.read_elc,
     "elp": elp.read_elp,
     "bvef": bvef.read_bvef,
+    "bvct": bvef.read_bvct,
+    "egi": egi.read_egi,
+    "mff": egi.read_mff,
+    "pos": digitisers.read_pos,
+    "hpts": digitisers.read_hpts,
+    "fif": fif.read_fif,
+    "mat": mat.read_mat,
+    "set": mat.read_mat,
+    "xlsx": plain.read_plain,
     "csd": csd.read_csd,
     "bids": bids.read_bids,
     "fcsv": slicer.read_fcsv,
@@ -33,6 +58,8 @@ _READERS: dict[str, Callable[[Path], Stored]] = {
 _SYNONYMS = {
     "locs": "loc", "eloc": "loc", "json": "markups", "mrk.json": "markups", "slicer": "markups",
     "yml": "yaml", "table": "txt", "dat": "txt", "tab": "tsv", "positions": "txt",
+    "xml": "egi", "xlsm": "xlsx", "xls": "xlsx", "ods": "xlsx", "neuroscan": "txt",
+    "simnibs": "csv", "localite": "csv", "brainsight": "txt",
 }  # fmt: skip
 
 
@@ -53,9 +80,10 @@ def read_montage(
     infer_axes: bool = True,
 ) -> Montage:
     """Turn `infer_axes` off for points that must stay in their own coordinates."""
-    require_file(path)
     name = format_of(path, file_format)
-    if name == "shorthand" or (name in ("txt", "csv", "tsv") and is_shorthand(path)):
+    if not (name == "mff" and path.is_dir()):
+        require_file(path)
+    if name == "shorthand" or (name in ("txt", "csv", "tsv", "xlsx") and is_shorthand(path)):
         return montage_of(read_shorthand(path))
     if name not in _READERS:
         raise NhpgridError(

@@ -7,7 +7,7 @@ from pathlib import Path
 from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes import bids, eeglab, elc, plain, sfp, slicer, xyz
+from nhpgrid.io.electrodes import bids, eeglab, elc, fif, mat, plain, sfp, slicer, xyz
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.shorthand import shorthand_text
 from nhpgrid.io.files import write_file
@@ -16,12 +16,13 @@ from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.layout import as_shorthand
 from nhpgrid.montages.montage import Montage
 
-Writer = Callable[[Montage], str]
+Writer = Callable[[Montage], str | bytes]
 
 _OF_ANGLES: dict[str, Writer] = {"loc": eeglab.loc_text, "sph": eeglab.sph_text}
 _IN_MM: dict[str, Writer] = {
     "ced": eeglab.ced_text,
     "elc": elc.elc_text,
+    "mat": mat.mat_bytes,
     "sxyz": xyz.sxyz_text,
     "fcsv": slicer.fcsv_text,
     "markups": slicer.markups_text,
@@ -34,7 +35,9 @@ _IN_ANY_UNIT: dict[str, Writer] = {
     "tsv": plain.tsv_table,
     "csv": plain.csv_table,
 }
-_FORMATS = [*_OF_ANGLES, *_IN_MM, *_IN_ANY_UNIT, "shorthand", "yaml", "txt", "svg", "png"]
+_FORMATS = [*_OF_ANGLES, *_IN_MM, *_IN_ANY_UNIT, "fif", "shorthand", "yaml", "txt", "svg", "png"]
+_WITH_FIDUCIALS = ("ced", "elc", "mat", "fcsv", "markups", "sfp", "bids", "fif")
+_FIXED_UNITS = dict.fromkeys(_IN_MM, "mm") | {"fif": "m"}
 
 DEFAULT_RADIUS_MM = 85.0
 UNIT_SPHERE = 0.0
@@ -50,8 +53,13 @@ def write_montage(
         raise NhpgridError(f"'{name}' is not a format that nhpgrid writes.", mend, path)
     if name == "txt":
         name = "shorthand" if as_shorthand(layout_of(montage)) else "tsv"
-    if units and units != ("mm" if name in _IN_MM else units if name in _IN_ANY_UNIT else None):
+    if units and units != (units if name in _IN_ANY_UNIT else _FIXED_UNITS.get(name)):
         raise NhpgridError(f"The {name} format cannot be in {units}.", "Drop --out-units.", path)
+    if montage.fiducials and name not in _WITH_FIDUCIALS:
+        warn(
+            f"{path.name} leaves out the fiducials, which the {name} format does not hold. To "
+            "keep them, write .elc, .sfp, .fif or .mat."
+        )
     if name == "yaml":
         write_file(path, layout_yaml_text(layout_of(montage)))
         return "as (ap, ml)"
@@ -84,7 +92,13 @@ def _write_points(
     scaled = replace(montage, points=scale * montage.points, fiducials=fiducials)
     if name == "bids":
         require_ours(bids.sidecar_of(path), bids.is_our_sidecar)
-    write_file(path, (_IN_MM | _IN_ANY_UNIT)[name](scaled))
+    writers = _IN_MM | _IN_ANY_UNIT
+    write_file(path, fif.fif_bytes(scaled, path) if name == "fif" else writers[name](scaled))
+    if name in ("elc", "sfp") and montage.to_scale:
+        warn(
+            f"MNE enlarges or shrinks {path.name} to a human head unless you read it with "
+            "`mne.channels.read_custom_montage(file, head_size=None)`."
+        )
     if name == "bids":
         write_file(bids.sidecar_of(path), bids.sidecar_text(scaled, units))
     if montage.space:

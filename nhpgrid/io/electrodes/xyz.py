@@ -1,7 +1,6 @@
 """The five dialects of .xyz, and sLORETA's .sxyz."""
 
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
 
 from nhpgrid.io.electrodes.records import (
@@ -18,13 +17,10 @@ from nhpgrid.io.tsv import fixed
 from nhpgrid.montages.montage import Montage
 
 
-def read_xyz(path: Path) -> Stored:
-    records = numbers_then_labels(path, read_rows(path))
-    return Stored(records.names, records.numbers[:, -3:], records.lines, labelled=records.labelled)
-
-
 def read_sxyz(path: Path) -> Stored:
-    return replace(read_xyz(path), axes="RAS", units="mm")
+    records = numbers_then_labels(path, read_rows(path))
+    points = records.numbers[:, -3:]
+    return Stored(records.names, points, records.lines, "RAS", "mm", labelled=records.labelled)
 
 
 def numbers_then_labels(path: Path, rows: list[Row]) -> Records:

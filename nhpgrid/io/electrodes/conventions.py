@@ -1,0 +1,143 @@
+"""Which of the many conventions a file's two angles follow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Bools, Floats, degrees_between
+from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes.angles import from_azimuth, from_besa, from_polar
+from nhpgrid.io.electrodes.evidence import AGREES_DEGREES, CLEARLY_BETTER_DEGREES, labelled_places
+
+BESA = "BESA's angles (from the vertex, then from the right ear)"
+POLAR = "EEGLAB's theta and radius"
+SPHERICAL = "azimuth (0 at the nose, 90 at the left ear) and elevation"
+CSD = "azimuth (0 at the right ear, 90 at the nose) and elevation"
+
+_CONVENTIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
+    BESA: from_besa,
+    POLAR: from_polar,
+    SPHERICAL: from_azimuth,
+    CSD: lambda a, b: from_azimuth(a - 90, b),
+    "azimuth (0 at the nose, 90 at the right ear) and elevation": lambda a, b: from_azimuth(-a, b),
+    "angles from the vertex, then from the nose to the left": lambda a, b: from_azimuth(b, 90 - a),
+    "angles from the vertex, then from the nose to the right": lambda a, b: from_azimuth(
+        -b, 90 - a
+    ),
+}
+_FEWEST_LABELS = 3
+"""With fewer, one of so many conventions would fit by chance."""
+_FITS_DEGREES = 15
+"""To overrule a file, a convention must fit as well as real caps do."""
+_SAME_DEGREES = 1
+_FEWEST_FOR_A_CAP = 5
+_LOWEST_MEAN_HEIGHT = 0.1
+_NECK_HEIGHT = -0.85
+"""Of the radius. A net over the cheeks may have a low mean, but no cap goes where the neck is."""
+_LARGEST_RADIANS = 6.3
+_MEND = (
+    "Give x, y and z, or save it in a format that fixes the angles: .elp for BESA's, .sph for "
+    "azimuth and elevation, or .loc for theta and radius."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Reading:
+    words: str
+    directions: Floats
+
+
+def directions_of(
+    path: Path, names: list[str], angles: Floats, expected: str | None, by_format: bool = True
+) -> Floats:
+    """Unit vectors from (n, 2) angles. The format, or else the titles, suggest `expected`."""
+    placed = np.isfinite(angles).all(axis=1)
+    readings = _readings(angles)
+    usual = next((each for each in readings if each.words == expected), None)
+    known, places = labelled_places(names)
+    known, places = known[placed[known]], places[placed[known]]
+    if len(known) >= _FEWEST_LABELS:
+        errors = {r: float(degrees_between(r.directions[known], places).mean()) for r in readings}
+        least = min(errors.values())
+        if usual and errors[usual] < min(AGREES_DEGREES, least + CLEARLY_BETTER_DEGREES):
+            return usual.directions
+        if least < _FITS_DEGREES:
+            close = [r for r in readings if errors[r] < least + CLEARLY_BETTER_DEGREES]
+            return _only_one(path, sorted(close, key=errors.__getitem__), placed)
+        if usual and not by_format:
+            raise NhpgridError(
+                f"Its angles do not fit its 10-5 labels as {BESA}, as {SPHERICAL}, as {POLAR}, "
+                "or in any other convention that nhpgrid knows.",
+                _MEND,
+                path,
+            )
+        if usual:
+            warn(
+                f"{path.name}: its angles do not fit its 10-5 labels. They were read as "
+                f"{expected}; check them on a map."
+            )
+            return usual.directions
+    if usual is None:
+        raise NhpgridError(
+            "It has only two coordinates for each electrode, so it is a flat drawing, or angles "
+            "in a convention that its labels do not show.",
+            f"A flat drawing cannot be placed on a head. {_MEND}",
+            path,
+        )
+    return _without_labels(path, usual, readings, placed, by_format)
+
+
+def _readings(angles: Floats) -> list[_Reading]:
+    small = not np.any(np.abs(angles) > _LARGEST_RADIANS)
+    found = []
+    for order, (first, second) in (("", angles.T), (", in reverse order", angles.T[::-1])):
+        for words, convert in _CONVENTIONS.items():
+            if words == POLAR and order and np.any(np.abs(second) > 1):
+                continue
+            found.append(_Reading(words + order, convert(first, second)))
+            if small:
+                other = second if words == POLAR else np.degrees(second)
+                found.append(
+                    _Reading(f"{words}{order}, in radians", convert(np.degrees(first), other))
+                )
+    return found
+
+
+def _only_one(path: Path, fitting: list[_Reading], placed: Bools) -> Floats:
+    best = fitting[0]
+    rivals = [
+        each.words
+        for each in fitting
+        if degrees_between(each.directions, best.directions)[placed].max() > _SAME_DEGREES
+    ]
+    if rivals:
+        raise NhpgridError(
+            f"Its angles fit several conventions: {'; '.join([best.words, *rivals])}.", _MEND, path
+        )
+    warn(f"{path.name}: to fit its 10-5 labels, its angles were read as {best.words}.")
+    return best.directions
+
+
+def _without_labels(
+    path: Path, usual: _Reading, readings: list[_Reading], placed: Bools, by_format: bool
+) -> Floats:
+    if placed.sum() >= _FEWEST_FOR_A_CAP:
+        in_radians = [r for r in readings if r.words == f"{usual.words}, in radians"]
+        if in_radians and not (by_format and usual.words == POLAR):
+            usual = in_radians[0]
+            warn(f"{path.name}: its angles are all so small that they were read as radians.")
+        heights = usual.directions[placed, 2]
+        if heights.mean() < _LOWEST_MEAN_HEIGHT and heights.min() < _NECK_HEIGHT:
+            cause = f"Read as {usual.words}, its angles do not form a cap on top of a head."
+            if not by_format:
+                raise NhpgridError(f"{cause} They may be {SPHERICAL}, or {CSD}.", _MEND, path)
+            warn(f"{path.name}: {cause} Check them on a map.")
+    if not by_format:
+        warn(
+            f"{path.name}: its angles were taken to be {usual.words}. It has too few 10-5 labels "
+            "to check that, so check left and right on a map."
+        )
+    return usual.directions

@@ -1,0 +1,58 @@
+"""EGI's coordinates.xml, alone or in an .mff recording."""
+
+from pathlib import Path
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.limits import MAX_TEXT_BYTES, check_limit
+from nhpgrid.io.electrodes.point_types import of_electrodes
+from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.electrodes.xml_files import xml_numbers, xml_records
+from nhpgrid.io.libraries import read_by_library
+
+_COORDINATES = "coordinates.xml"
+_LANDMARK = "2"
+
+
+def read_egi(path: Path) -> Stored:
+    sensors = xml_records(path, "sensor")
+    if not sensors:
+        raise NhpgridError("It holds no EGI sensors.", f"Give a recording's {_COORDINATES}.", path)
+    names = [s.get("name") or f"E{s.get('number', n)}" for n, s in enumerate(sensors, 1)]
+    points = np.array(
+        [xml_numbers(path, s, name, "x", "y", "z") for s, name in zip(sensors, names, strict=True)]
+    )
+    if not points[:, 2].any():
+        raise NhpgridError(
+            "It is a flat drawing of the net.", f"Give the recording's {_COORDINATES}.", path
+        )
+    types = ["fiducial" if sensor.get("type") == _LANDMARK else "eeg" for sensor in sensors]
+    return of_electrodes(Stored(names, points, axes="RAS", units="cm"), types, path)
+
+
+def read_mff(path: Path) -> Stored:
+    """A recording is a folder, which is often passed round as a zip under the same name."""
+    if path.is_dir():
+        return read_egi(path / _COORDINATES)
+    from tempfile import TemporaryDirectory
+    from zipfile import ZipFile
+
+    with read_by_library(path, "an .mff recording"), ZipFile(path) as archive:
+        found = [m for m in archive.infolist() if Path(m.filename).name == _COORDINATES]
+        if len(found) != 1:
+            raise NhpgridError(
+                f"It holds {len(found)} files called {_COORDINATES}.",
+                "Unpack it, and name the one that you mean.",
+                path,
+            )
+        mend = "Check that it is the right file."
+        check_limit(found[0].file_size, MAX_TEXT_BYTES, "bytes when unpacked", path, mend)
+        content = archive.read(found[0])
+    with TemporaryDirectory() as folder:
+        (unpacked := Path(folder, _COORDINATES)).write_bytes(content)
+        try:
+            return read_egi(unpacked)
+        except NhpgridError as error:
+            error.file = path / _COORDINATES
+            raise
