@@ -44,6 +44,9 @@ SAMPLES = {
     "# Electrode Name\tElectrode Type\tLoc. X\tLoc. Y\tLoc. Z\n"
     + rows_of("{n}\tEEG\t{x}\t{y}\t{z}\n"),
     "commented.txt": "# my cap\n# z y x tag\n" + rows_of("{z} {y} {x} {n}\n"),
+    "numbered_by_r.txt": "name x y z\n" + rows_of('"{i}" "{n}" {x} {y} {z}\n'),
+    "titled.sfp": "name y x z\n" + rows_of("{n} {y} {x} {z}\n"),
+    "typed.sfp": rows_of("{n} {x} {y} {z} EEG\n"),
     "from_r.txt": "x y z\n" + rows_of('"{n}" {x} {y} {z}\n'),
     "als.xyz": "1 0 .719 .695 C3\n2 .719 0 .695 Fz\n3 0 -.719 .695 C4\n",
     "ras.XYZ": "1\t-.719\t0\t.695\tC3\n2\t0\t.719\t.695\tFz\n3\t.719\t0\t.695\tC4\n",

@@ -33,7 +33,7 @@ def are_labels(cells: list[str]) -> bool:
 def label_column(columns: Columns) -> str | None:
     titled = [title for title in LABEL_TITLES if title in columns]
     if sure := [t for t in titled if t in _SURE_TITLES and len(set(columns[t])) > 1]:
-        return sure[0]
+        return max(sure, key=lambda title: is_text(columns[title]))
     found = [t for t, cells in columns.items() if are_labels(cells) and not _NEVER_LABELS.search(t)]
     if titled and len(columns[titled[0]]) == 1:
         return titled[0]

@@ -80,7 +80,7 @@ def uncommented(text: str) -> list[str]:
         elif sum(map(is_number, re.split(r"[\s,;|\"]+", line))) > 1:
             break
     return [
-        "\n".join([*lines[:i], re.sub(r"^\s*(#+|%+|//) *", "", lines[i]), *lines[i + 1 :]])
+        "\n".join([*lines[:i], re.sub(r"^\s*((#|%|//) *)+", "", lines[i]), *lines[i + 1 :]])
         for i in marked[::-1][:_COMMENTS_TRIED]
     ]
 

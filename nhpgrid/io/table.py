@@ -22,7 +22,7 @@ NORMALS = ("normalx", "normaly", "normalz")
 _ALIASES = {"nx": "normalx", "ny": "normaly", "nz": "normalz"}
 _UNIT = re.compile(r"[\s_(\[/]+(?:in )?(mm|cm|um|m|deg|degrees|°|rad|radians)[)\]]?$")
 _UNIT_WORDS = {"milli": "mm", "centi": "cm", "micro": "um", "": "m"}
-_PLACE = "(?:loc|location|pos|position|coord|coords|coordinate|axis)"
+_PLACE = "(?:loc|location|pos|position|coord|coords|coordinate|axis|mni|ras|world)"
 _DRESSED_AXIS = re.compile(f"{_PLACE}?([xyz]){_PLACE}?")
 _LINES_ABOVE_HEADER = 30
 
@@ -150,6 +150,7 @@ def _titles(header: Row) -> list[str]:
             titles.append(cell.lower())
     while titles and not titles[-1]:
         titles.pop()
+    titles = [re.sub(r"^([xyz])(mm|cm)$", r"\1 \2", title) for title in titles]
     spelt = re.compile(r"(milli|centi|micro|)met(?:er|re)s?\b")
     titles = [spelt.sub(lambda word: _UNIT_WORDS[word[1]], title) for title in titles]
     return [re.sub("[\u00b5\u03bc]m", "um", title) for title in titles]
@@ -170,10 +171,19 @@ def _length_unit(header: Row, titles: list[str]) -> str | None:
 
 def _with_untitled(keys: list[str], body: list[Row]) -> list[str]:
     """R leaves the first column with no title at all, and people the last."""
+    # Between spaces, one more value may be the second word of a label.
+    split_label = bool(body) and body[0].spaced and bool(set(keys) & set(LABEL_TITLES))
     if body and all(len(row.filled) == len(keys) + 1 for row in body):
-        if are_labels([row.filled[-1] for row in body]) and not set(keys) & set(LABEL_TITLES):
+        firsts = [row.filled[0] for row in body]
+        if (
+            len(body) > 1
+            and firsts == [str(n) for n in range(1, len(body) + 1)]
+            and (are_labels([row.filled[1] for row in body]))
+        ):
+            keys = ["", *keys]
+        elif not split_label and are_labels([row.filled[-1] for row in body]):
             keys = [*keys, ""]
-        elif are_labels([row.filled[0] for row in body]) and not set(keys) & set(LABEL_TITLES):
+        elif are_labels(firsts) and not set(keys) & set(LABEL_TITLES):
             keys = ["", *keys]
     # A title that is empty or repeated must not hide another column.
     return [

@@ -15,6 +15,8 @@ from samples import POINTS, SAMPLES
 
 import nhpgrid
 from nhpgrid.io.electrodes.reading import read_montage
+from nhpgrid.sites.position_files import read_position_table
+from nhpgrid.surgery.touch_files import read_touched
 
 NAMES = [name for name, *_ in POINTS]
 RAS = np.array([place for _, *place in POINTS], float)
@@ -49,7 +51,7 @@ def test_captrak_and_egi(real):
     path = real / "captrak_coords.bvct"
     assert_same(by_name(path), in_mm(mne.channels.read_dig_captrak(path)))
     path = real / "egi_coordinates.xml"
-    theirs = list(in_mm(mne.channels.read_dig_egi(path), 1000).values())
+    theirs = list(in_mm(mne.channels.read_dig_egi(path), 10).values())  # MNE leaves it in cm
     assert np.allclose(nhpgrid.convert(path).points, theirs, atol=0.1)
 
 
@@ -150,10 +152,7 @@ def test_workbooks(tmp_path, refused):
 
 
 def test_touched_points_in_a_workbook(tmp_path):
-    from nhpgrid.sites.position_files import read_positions
-    from nhpgrid.surgery.touch_files import read_touched
-
-    positions = read_positions(ROOT / "tests/fixtures/v1/results/007/positions.txt")
+    positions, _ = read_position_table(ROOT / "tests/fixtures/v1/results/007/positions.txt")
     name = positions.names[4]
     path = workbook(
         tmp_path / "a.xlsx", [["ID", "ML (cm)", "AP (cm)", "DV (cm)"], [name, 1, 2.5, 3]]

@@ -27,7 +27,8 @@ def written(path, rows, separator="\t"):
     "file",
     [
         "id_column.csv", "pandas_index.csv", "limb_emg.sfp", "localite.csv", "brainsight.txt",
-        "simnibs.csv", "neuroscan.dat", "chanlocs.csv", "bids_inherited/sub-01_run-1_electrodes.tsv",
+        "simnibs.csv", "neuroscan.dat", "chanlocs.csv",
+        "bids_inherited/sub-01_run-1_electrodes.tsv",
     ],
 )  # fmt: skip
 def test_reference_tables(data, file):
@@ -141,6 +142,21 @@ def test_labels_that_fit_no_axes(tmp_path, cap):
 def test_text_that_is_not_used_is_named(tmp_path):
     rows = [["name", "x", "y", "z", "alias"], [1, -61, 0, 59, "C3"], [2, 61, 0, 59, "C4"]]
     assert "'alias' was not used" in nhpgrid.convert(written(tmp_path / "a.txt", rows)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "said"),
+    [
+        ("a.csv", "Electrode,61-,0,59,C3\nElectrode,0,61,59,Fz\nElectrode,61,0,59,C4\n", "'61-'"),
+        ("a.csv", "name,x (in),y (in),z (in)\nE1,1,0,1\n", "their unit"),
+        ("a.csv", "name,my y,my x,my z\nE1,30,0,30\n", "these titles"),
+        ("a.csv", "E1,30.5,0.5,30.5,4.2\nE2,0.5,30.5,30.5,7.1\n", "4 numeric values"),
+        ("a.dat", "".join(f"{100 + n} {n * n}.5 -{n}.5\n" for n in range(9)), "flat drawing"),
+    ],
+)
+def test_what_cannot_be_told_is_refused(tmp_path, refused, name, text, said):
+    (tmp_path / name).write_text(text)
+    refused(["convert", tmp_path / name], said)
 
 
 def test_far_points_stay_in_a_file_that_must_keep_its_coordinates(tmp_path, cap):

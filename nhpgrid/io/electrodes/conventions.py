@@ -54,7 +54,7 @@ def directions_of(
     path: Path, names: list[str], angles: Floats, expected: str | None, by_format: bool = True
 ) -> Floats:
     """Unit vectors from (n, 2) angles. The format, or else the titles, suggest `expected`."""
-    placed = np.isfinite(angles).all(axis=1)
+    placed = np.asarray(np.isfinite(angles).all(axis=1))
     readings = _readings(angles)
     usual = next((each for each in readings if each.words == expected), None)
     known, places = labelled_places(names)

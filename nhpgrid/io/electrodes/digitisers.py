@@ -143,6 +143,8 @@ def read_brainsight(path: Path, text: str) -> Stored:
         raise NhpgridError("It holds no electrodes, samples or targets.", "Export those.", path)
     if unused := [f"{part}s" for part in found[1:] if part in _BRAINSIGHT_PARTS]:
         warn(f"{path.name}: its {found[0]}s were read, and not its {' or '.join(unused)}.")
+    elif found[0] != "electrode":
+        warn(f"{path.name}: it has no table of electrodes, so its {found[0]}s were read.")
     fiducials = {}
     if found[0] in _BRAINSIGHT_PARTS and (marks := tables.get("planned landmark")):
         places = zip(map(fiducial_key, marks.names()), marks.numbers(*XYZ), strict=True)

@@ -27,6 +27,8 @@ from nhpgrid.montages.layout import first_repeat
 from nhpgrid.montages.montage import Montage
 
 _LARGEST_HEAD_MM = 1000.0
+_FEWEST_FOR_FLAT = 8
+"""Fewer may well be a ring or a row at one height."""
 
 
 def interpret(
@@ -45,6 +47,8 @@ def interpret(
     turn = axes_to_ras(stated_axes or "RAS")
     if infer and stored.layout is None:
         turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
+        if len(points) >= _FEWEST_FOR_FLAT and np.ptp(points[:, 2]) == 0 and not stored.angular:
+            warn(f"{path.name}: its points all have one z, so it may be a flat drawing or angles.")
         if not stored.angular and labels_fit_no_pose(stored.names, stored.points @ turn.T):
             warn(
                 f"{path.name}: its points do not lie where their 10-5 labels belong, however the "
@@ -110,7 +114,8 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
         keep[list(marked.values())] = False
     if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
         warn(f"{path.name}: no position for {listing(left_out)}; left out.")
-    if stored.layout is None and (sums := [n for n in names if is_summary(n)]):
+    sums = [name for name, kept in zip(names, keep, strict=True) if kept and is_summary(name)]
+    if sums and stored.layout is None:
         warn(f"{path.name}: the row {listing(sums)} sums up the others; left out.")
         keep &= ~np.isin(names, sums)
     kept = np.flatnonzero(keep)

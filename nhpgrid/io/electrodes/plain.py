@@ -1,11 +1,13 @@
 """Plain CSV, TSV and text tables, among them positions.txt and the toolbox's lists."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
@@ -14,8 +16,10 @@ from nhpgrid.io.electrodes.angles import from_azimuth, from_polar
 from nhpgrid.io.electrodes.conventions import BESA, POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.evidence import axes_from_angles, axes_of_system
 from nhpgrid.io.electrodes.point_types import is_type, of_electrodes
+from nhpgrid.io.electrodes.records import without_preamble
 from nhpgrid.io.electrodes.stored import Stored
-from nhpgrid.io.electrodes.untitled import read_untitled
+from nhpgrid.io.electrodes.untitled import by_content, read_untitled
+from nhpgrid.io.label_column import are_labels
 from nhpgrid.io.rows import split_rows, table_text
 from nhpgrid.io.table import XYZ, Table, table_in
 from nhpgrid.io.tsv import csv_text, fixed, tsv_text
@@ -55,6 +59,25 @@ def read_plain(path: Path) -> Stored:
     return _with_notes(stored, text) if stored.lines and not stored.angular else stored
 
 
+def read_or_table(read: Callable[[Path], Stored], path: Path) -> Stored:
+    """For .sfp and .xyz, endings that people also give to tables with other columns."""
+    text = table_text(path)
+    if "headshape" not in text.lower() and table_in(text, path, [XYZ]):
+        return read_plain(path)
+    try:
+        return read(path)
+    except NhpgridError:
+        rows = split_rows(text, path)
+        # A count above the rows belongs to the format, and must still be checked.
+        if (
+            rows
+            and len(rows[0].filled) > 2
+            and (stored := by_content(path, without_preamble(rows, 3)))
+        ):
+            return stored
+        raise
+
+
 def _with_notes(stored: Stored, text: str) -> Stored:
     """A title or comment above the rows may give the unit or the axes."""
     notes = "\n".join(text.split("\n")[: min(*stored.lines or [], _LINES_OF_NOTES) - 1])
@@ -76,7 +99,9 @@ def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
                     "Its column of units does not hold one known unit.", "Use mm, cm or m for all."
                 )
             stored = replace(stored, units=stored.units or cells[0].lower())
-        elif types is None and (column == "type" or all(map(is_type, cells))):
+        elif types is None and (
+            all(map(is_type, cells)) or (column == "type" and not are_labels(cells))
+        ):
             types = cells
         else:
             unused.append(f"'{column}'")

@@ -1,6 +1,7 @@
 """Choosing the reader for an electrode file."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
@@ -32,9 +33,9 @@ _READERS: dict[str, Callable[[Path], Stored]] = {
     "loc": eeglab.read_loc,
     "sph": eeglab.read_sph,
     "ced": eeglab.read_ced,
-    "xyz": untitled.read_xyz,
+    "xyz": partial(plain.read_or_table, untitled.read_xyz),
     "sxyz": xyz.read_sxyz,
-    "sfp": sfp.read_sfp,
+    "sfp": partial(plain.read_or_table, sfp.read_sfp),
     "elc": elc.read_elc,
     "elp": elp.read_elp,
     "bvef": bvef.read_bvef,

@@ -52,7 +52,9 @@ def without_preamble(rows: list[Row], numbers: int) -> list[Row]:
     """Less any title, header and count line; but a damaged first row stays, to be named."""
     for index, row in enumerate(rows):
         if looks_like_data(row, numbers):
-            return rows[index:]
+            above = rows[index - 1].filled if index else []
+            damaged = len(above) == len(row.filled) and sum(map(is_number, above)) >= 2
+            return rows[index - damaged :]
     return []
 
 

@@ -1,5 +1,7 @@
 """Tables with no header that we know: what each column is, from what it holds."""
 
+import re
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,8 @@ from nhpgrid.io.tsv import unguard_cell
 _FEWEST_TO_COUNT = 4
 _COUNT_GAPS = 1.25
 """Channel numbers may skip a few channels that are not in the file."""
-_FEWEST_FOR_FLAT = 8
+_FEWEST_FOR_A_PATTERN = 8
+_OTHER_UNIT = re.compile(r"[(\[]in[)\]]|inch|pixel|voxel|\bpx\b")
 
 
 def read_untitled(path: Path, rows: list[Row]) -> Stored:
@@ -31,7 +34,7 @@ def read_untitled(path: Path, rows: list[Row]) -> Stored:
         if len(missing := [axis for axis in XYZ if axis not in titles]) == 1:
             raise row.error(f"The header lacks the column {missing[0]}.", "Give x, y and z.")
     counted = bool(above) and all(map(is_number, above[-1].filled))
-    if counted or (stored := _by_content(path, body)) is None:
+    if counted or (stored := by_content(path, body)) is None:
         stored = _by_position(path, rows, body)
     if above and not counted and not stored.angular:
         _check_titles(above[-1], body[0])
@@ -39,6 +42,13 @@ def read_untitled(path: Path, rows: list[Row]) -> Stored:
 
 
 def _check_titles(header: Row, first: Row) -> None:
+    titles = " ".join(header.filled).lower()
+    order = tuple(re.findall("(?<![a-z])[xyz](?![a-z])", titles))
+    if (sorted(order) == list(XYZ) and order != XYZ) or (order and _OTHER_UNIT.search(titles)):
+        raise header.error(
+            "nhpgrid does not know these titles, or their unit.",
+            "Name the columns x, y and z, and give them in mm, cm or m.",
+        )
     if len(header.filled) >= max(len(first.filled) - 1, 3):
         warn(
             f"{header.path.name}, line {header.line}: if these are the titles of the columns, "
@@ -61,7 +71,7 @@ def read_xyz(path: Path) -> Stored:
     return _from_numbers(path, records.names, records.numbers, records.lines, records.labelled)
 
 
-def _by_content(path: Path, body: list[Row]) -> Stored | None:
+def by_content(path: Path, body: list[Row]) -> Stored | None:
     """For even rows with a column of labels anywhere in them."""
     if len(body) < 2 or len({len(row.filled) for row in body}) > 1:
         return None
@@ -80,7 +90,9 @@ def _by_content(path: Path, body: list[Row]) -> Stored | None:
     if len(numeric) > 3:
         whole = [i for i, values in enumerate(numbers.T) if np.all(values == values.round())]
         counts = [i for i in whole if np.all(np.diff(numbers[:, i]) == 1) or _counts(numbers[:, i])]
-        if len(numeric) > 4 or len(counts) != 1:
+        if len(numeric) > 4 or not whole:
+            raise _too_many(path, body[0].line, len(numeric))
+        if len(counts) != 1:
             return None
         numbers = np.delete(numbers, counts, axis=1)
     for title, cells in others.items():
@@ -95,25 +107,36 @@ def _from_numbers(
 ) -> Stored:
     if numbers.shape[1] == 3 and _counts(numbers[:, 0]):
         numbers = numbers[:, 1:]
+    if numbers.shape[1] > 3 and np.any(numbers[:, 0] % 1 > 0):
+        raise _too_many(path, lines[0], numbers.shape[1])
     numbers = numbers[:, -3:]
     if numbers.shape[1] == 3 and _ends_in_a_radius(numbers):
-        try:
+        with suppress(NhpgridError):  # else they are flat, which is said of any format
             directions = directions_of(path, names, numbers[:, :2], None)
-        except NhpgridError:
-            warn(f"{path.name}: its points all have one z, so it may be a flat drawing or angles.")
-        else:
             return Stored(names, directions, lines, angular=True)
     if numbers.shape[1] == 2:
         return Stored(names, directions_of(path, names, numbers, None), lines, angular=True)
     return Stored(names, numbers, lines, labelled=labelled)
 
 
+def _too_many(path: Path, line: int, count: int) -> NhpgridError:
+    return NhpgridError(
+        f"Its rows have {count} numeric values, and nothing says which are the coordinates.",
+        "Add a header that names the columns x, y and z. With commas between values, write "
+        "decimals with a point.",
+        path,
+        line,
+    )
+
+
 def _ends_in_a_radius(numbers: Floats) -> bool:
-    return len(numbers) >= _FEWEST_FOR_FLAT and np.ptp(numbers[:, 2]) == 0
+    return len(numbers) >= _FEWEST_FOR_A_PATTERN and np.ptp(numbers[:, 2]) == 0
 
 
 def _counts(values: Floats) -> bool:
     """Whether these are channel numbers, in any order."""
+    if len(values) >= _FEWEST_FOR_A_PATTERN and np.all(np.diff(np.sort(values)) == 1):
+        return True
     return bool(
         len(set(values.tolist())) == len(values) >= _FEWEST_TO_COUNT
         and np.all(values == values.round())
