@@ -90,12 +90,15 @@ def t1s() -> None:
         gaps = np.concatenate(
             [KDTree(places[a]).query(places[b & upper])[0] for a, b in (rims, rims[::-1])]
         )
-        moves = lengths(sites_in_scan(plan) - sites_in_scan(planned(brain=mask)))
+        other = planned(brain=mask)
+        moves = lengths(sites_in_scan(plan) - sites_in_scan(other))
+        on_brain = [p.subject.frame.to_scan.points(p.sites.brain_points) for p in (plan, other)]
         print(
             f"{name}: score {fit.score:.2f}, Dice "
             f"{2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()):.3f}, "
             f"upper half {gaps.mean():.2f} (95%: {np.percentile(gaps, 95):.2f}), "
-            f"sites {moves.mean():.2f} (worst {moves.max():.2f})",
+            f"sites {moves.mean():.2f} (worst {moves.max():.2f}), on the brain "
+            f"{lengths(on_brain[0] - on_brain[1]).mean():.2f}",
             *plan.subject.doubts,
         )
     print(f"AFIDs on Yerkes19: {landmark_error(plan, DATA / 't1/yerkes19/yerkes19_MEAN.fcsv'):.2f}")

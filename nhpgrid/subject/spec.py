@@ -40,7 +40,9 @@ class Placed(Section):
 
     axes: AxisCode | None = Field(None, description="Where its +x, +y, +z point, if not RAS.")
     units: Units | None = Field(None, description="Its unit of length, if not mm.")
-    scanner: bool = Field(False, description="Move a FreeSurfer surface to the scan's coordinates.")
+    scanner: bool = Field(
+        False, description="Move a FreeSurfer or GIFTI surface to the scan's coordinates."
+    )
     series: Label | None = Field(None, description="Which DICOM series, if there are several.")
     segment: Label | None = Field(None, description="Which segment of a 3D Slicer .seg.nrrd.")
 
@@ -175,6 +177,7 @@ class FrameSpec(Section):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
+        value = str(value).lower() if isinstance(value, str) else value
         if value not in ("stereotaxic", "auto", "template"):
             raise ValueError(
                 f"It is {value!r:.40}. Use stereotaxic, auto, template, "
@@ -220,7 +223,7 @@ class LandmarksSpec(Section):
     def expand(cls, value: Any) -> Any:
         if isinstance(value, list):
             raise ValueError("Name them: {tf: [x, y, z], fp: [x, y, z]}.")
-        return {value: True} if value in ("auto", "template") else {"path": value}
+        return {value.lower(): True} if value.lower() in ("auto", "template") else {"path": value}
 
     @model_validator(mode="after")
     def _file_settings_need_a_file(self) -> Self:
@@ -259,7 +262,7 @@ class MetricSpec(Section):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        return {"kind": value}
+        return {"kind": value.lower() if isinstance(value, str) else value}
 
 
 class SubjectSpec(Section):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from heads import CENTRE, EARS, ball, moved, pose, write_spec
+from heads import CENTRE, EARS, ball, example_spec, moved, planned, pose, write_spec
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
@@ -164,3 +164,13 @@ def test_an_auto_frame_puts_the_brains_middle_at_the_origin_and_its_midline_on_x
     assert not frame.kind.stereotaxic
     points = np.array([[0, 0, 0], [10, 0, 0]])
     assert np.allclose(frame.from_scan.points(moved(to_scan, points)), points, atol=1e-6)
+
+
+def test_keywords_may_be_in_capitals(tmp_path):
+    plan = planned(
+        tmp_path, example_spec(), frame="STEREOTAXIC", landmarks="Auto", metric="NHP1020"
+    )
+    assert plan.record["frame"]["stereotaxic"] and plan.record["suggested_landmarks"] == [
+        "tf",
+        "fp",
+    ]

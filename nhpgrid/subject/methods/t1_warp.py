@@ -19,6 +19,9 @@ _STIFFNESS_MM = 1.5
 """The blur of the whole warp after each step, which keeps it from folding."""
 _DAMPING = 0.3
 """Of the usual squared slope: where an image is flatter than this, it pulls little."""
+_UNLIKE = 1.5
+"""In local deviations. A larger difference pulls less: it is another tissue, such as scalp where
+the template has bone, and would drag the warp on and on."""
 _LONGEST_STEP_MM = 0.5
 
 
@@ -35,6 +38,9 @@ def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> War
         index = np.argwhere(chosen)
         points, values = transform_points(template.affine, index.astype(float)), fixed[chosen]
         slopes = np.stack(np.gradient(fixed), -1)[chosen] @ to_mm
+        # Where the T1 ends, its blurred values fade out, and that must not pull.
+        known = softened(Volume(np.isfinite(t1.values).astype(np.float32), t1.affine), blur)
+        slopes *= sampled(known, transform_points(linear, points))[:, None] ** 4
         cells = np.asarray(
             np.ravel_multi_index(tuple((index // _FIELD_STRIDE).T), shifts.shape[1:])
         )
@@ -48,6 +54,7 @@ def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> War
         for _ in range(steps):
             now = np.stack([sampled(Volume(s, grid), points) for s in shifts], -1)
             misses = values - sampled(moving, transform_points(linear, points + now))
+            misses /= 1 + (misses / _UNLIKE) ** 2
             pulls = np.stack([gathered(misses * slope) for slope in slopes.T]) / firmness
             moved = shifts + pulls.clip(-_LONGEST_STEP_MM, _LONGEST_STEP_MM)
             shifts[:] = [_blurred(each, _STIFFNESS_MM) for each in moved]
