@@ -128,6 +128,11 @@ class Guide:
         lines += [f"No sleeve for {listing(list(self.left_out))}: guide.tsv says why."] * bool(
             self.left_out
         )
+        if bare := [piece.name for piece in self.pieces if piece.layout.plaque is None]:
+            lines.append(
+                f"Piece {listing(bare)} has no room for its plate. Write the animal, the nose and "
+                "the left on it by hand."
+            )
         if self.readings is None:
             lines.append(
                 "The plan's frame is not stereotaxic, so the anchors have no readings yet. Give "

@@ -39,7 +39,7 @@ def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: 
     colours = np.array([to_rgb(colour), to_rgb(BONE)])
     oblique = axes_facing(unit(direction - 0.9 * axes[1]))
     views = (
-        ("from the front", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), beneath),
+        ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), beneath),
         ("from behind", oblique, beneath),
         ("its underside", axes * [[-1], [1], [-1]], None),
     )

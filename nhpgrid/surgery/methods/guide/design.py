@@ -20,6 +20,8 @@ _ANCHORS = (3, 4)
 """At least and at most. A third shows a slip in one of the other two."""
 _MOST_FEET, _FOOT_GAIN = 3, 0.95
 """A foot is added only if it brings the error without anchors down to this share."""
+_DENSE = 5.5
+"""In bar radii. In a triangle with shorter sides, the window would be under 2 mm wide."""
 _SPOTS = 36
 """Along each side of the area in which feet and anchors are tried."""
 _UPRIGHT = np.cos(np.radians(50))
@@ -146,6 +148,9 @@ def _joined(
         neighbours = (apart[first] ** 2 + apart[second] ** 2).min() >= apart[
             first, second
         ] ** 2 - 1e-6
+        if apart[first, second] < _DENSE * sight.sizes.bar_radius:
+            # No triangle's longest side, as bars on all three would leave no window.
+            neighbours = np.maximum(apart[first], apart[second]).min() >= apart[first, second]
         group = connected_components(links, directed=False)[1] if not neighbours else None
         if group is not None and group[first] == group[second]:
             continue
