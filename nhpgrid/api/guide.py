@@ -14,7 +14,8 @@ from nhpgrid.io.ownership import is_ours, require_ours
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.stored_head import head_for_a_guide
 from nhpgrid.project.stored_plan import read_stored_plan
-from nhpgrid.surgery.guide import SITE_COLUMNS, guide_files, is_guide_file, make_guide
+from nhpgrid.surgery.guide import make_guide
+from nhpgrid.surgery.guide_files import SITE_COLUMNS, guide_files, is_guide_file, site_rows
 from nhpgrid.surgery.guide_page import guide_page
 from nhpgrid.surgery.guide_spec import GuideSpec
 from nhpgrid.surgery.rigs import build_rig
@@ -85,7 +86,7 @@ def guide(
         replace_files(
             folder, files, [path.name for path in earlier if is_ours(path, is_guide_file)]
         )
-    rows, anchors = made.site_rows, made.readings.settings if made.readings else ()
+    rows, anchors = site_rows(made), made.readings.settings if made.readings else ()
     return GuideResult(
         folder,
         tuple(folder / f"guide-{piece.name}.stl" for piece in made.pieces),

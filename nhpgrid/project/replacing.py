@@ -48,6 +48,11 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
     kept_as |= {name: _free_name(folder, name, _EDITED) for name in sorted(edited)}
     copies = {new: (folder / old).read_bytes() for old, new in kept_as.items()}
     replace_files(folder, files | copies, stale | outdated)
+    if is_ours(folder / "guide/guide.html", lambda page: plan_id.encode() not in page):
+        warn(
+            "The folder `guide` was made from an earlier plan. Do not use its pieces; run "
+            "`nhpgrid guide` again."
+        )
     for old, new in kept_as.items():
         warn(
             f"{old} was made from an earlier plan, so it is now called {new}. Do not use it; run "

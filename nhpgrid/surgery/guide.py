@@ -1,4 +1,4 @@
-"""A plan's drill guide: its pieces, its anchors' readings, and the files to print."""
+"""A plan's drill guide: its pieces, the practice skull, and the anchors' readings."""
 
 from dataclasses import dataclass, replace
 from itertools import count, product
@@ -11,10 +11,6 @@ from nhpgrid.core.progress import Progress
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import UP, Bools, Floats, lengths
 from nhpgrid.core.warning_log import listing
-from nhpgrid.io.files import Files
-from nhpgrid.io.ownership import is_our_page
-from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_bytes
-from nhpgrid.io.tsv import MISSING, fixed, tsv_text
 from nhpgrid.pages.lettering import outlines
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.guide_spec import GuideSpec
@@ -28,21 +24,8 @@ from nhpgrid.surgery.methods.guide.shapes import Lettering
 from nhpgrid.surgery.methods.rig import Rig
 from nhpgrid.surgery.methods.surroundings import Surroundings
 from nhpgrid.surgery.methods.touch_points import in_upright_reach
-from nhpgrid.surgery.settings import Surgery, is_settings_table, plan_surgery
+from nhpgrid.surgery.settings import Surgery, plan_surgery
 
-SITE_COLUMNS = (
-    "name",
-    "piece",
-    "label",
-    "error",
-    "error_without_anchors",
-    "lift_x",
-    "lift_y",
-    "lift_z",
-    "flags",
-    "why",
-)
-ANCHOR_COLUMNS = ("name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "frame", "pieces")
 _LONGEST_NAME = 14
 """Letters of the animal's name that a plaque holds."""
 
@@ -75,34 +58,6 @@ class Guide:
     """For the anchors; None if the plan's frame gives none."""
     practice: Surface
     around: Surroundings
-
-    @property
-    def site_rows(self) -> list[list[str]]:
-        owners = {row: piece for piece in self.pieces for row in piece.layout.sleeves}
-        rows = []
-        for row, name in enumerate(self.positions.names):
-            if (piece := owners.get(row)) is None:
-                rows.append([name, *[MISSING] * 7, "no_sleeve", self.left_out[name]])
-                continue
-            flags = dict(self.positions.flags[row])
-            if piece.loose:
-                flags["loose"] = f"Its piece may sit {piece.error:.1f} mm off."
-            errors = (
-                fixed(each[row], 2) for each in (self.design.errors, self.design.errors_unanchored)
-            )
-            lift = (fixed(value, 5) for value in piece.layout.direction)
-            rows.append(
-                [
-                    name,
-                    piece.name,
-                    self.labels[row],
-                    *errors,
-                    *lift,
-                    ",".join(flags) or "ok",
-                    " ".join(flags.values()) or MISSING,
-                ]
-            )
-        return rows
 
     def summary(self) -> list[str]:
         sizes, served = self.sizes, len(self.design.errors)
@@ -270,42 +225,4 @@ def _readings(
         replace(rig, holders=straight, spare_holders=(), max_angle_error=0),
         correction,
         replace(around, hole=None),
-    )
-
-
-def guide_files(guide: Guide) -> Files:
-    """All but the page."""
-    solids = {f"guide-{piece.name}": piece.solid for piece in guide.pieces} | {
-        "practice-skull": guide.practice
-    }
-    anchors = [
-        [
-            name,
-            *(fixed(v, 3) for v in point),
-            "0",
-            "0",
-            "1",
-            guide.positions.frame.word,
-            " ".join(p.name for p in guide.pieces if name in p.anchors),
-        ]
-        for name, point in guide.anchors.items()
-    ]
-    files: Files = {
-        "guide.tsv": tsv_text(SITE_COLUMNS, guide.site_rows),
-        "anchors.tsv": tsv_text(ANCHOR_COLUMNS, anchors),
-    }
-    if guide.readings:
-        files["anchor-readings.tsv"] = tsv_text(guide.readings.columns, guide.readings.rows)
-    for name, solid in solids.items():
-        files |= {f"{name}.stl": stl_bytes(solid), f"{name}.3mf": three_mf_bytes(solid, name)}
-    return files
-
-
-def is_guide_file(content: bytes) -> bool:
-    headers = tuple("\t".join(columns).encode() for columns in (SITE_COLUMNS, ANCHOR_COLUMNS))
-    return (
-        content.startswith(headers)
-        or is_our_print(content)
-        or is_our_page(content)
-        or is_settings_table(content)
     )

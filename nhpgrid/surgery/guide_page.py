@@ -25,6 +25,7 @@ from nhpgrid.pages.style import (
     svg_file,
 )
 from nhpgrid.surgery.guide import Guide
+from nhpgrid.surgery.guide_files import site_rows
 from nhpgrid.surgery.methods.guide.design import LIMIT_MM
 from nhpgrid.surgery.methods.guide.parts import ANCHOR_BORE, axes_facing
 from nhpgrid.surgery.methods.marking import drill_direction
@@ -82,6 +83,7 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         "guide",
         guide=guide,
         sizes=guide.sizes,
+        site_rows=site_rows(guide),
         warnings=warnings,
         limit=LIMIT_MM,
         anchor_bore=ANCHOR_BORE,

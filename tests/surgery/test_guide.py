@@ -21,6 +21,7 @@ from heads import (
     planned,
     read_tsv,
     turned,
+    write_spec,
 )
 from scipy.spatial.transform import Rotation
 
@@ -315,3 +316,11 @@ def test_plans_that_are_refused(tmp_path, refused, changes, words):
     plan = planned(tmp_path, example_spec() | changes if changes else example_spec(HUMAN))
     refused(["guide", plan.folder], words)
     assert not (plan.folder / "guide").exists()
+
+
+def test_planning_again_tells_of_an_outdated_guide(tmp_path):
+    spec = write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.2]}})
+    nhpgrid.guide(nhpgrid.plan(spec, report=False).folder)
+    assert "earlier plan" not in " ".join(nhpgrid.plan(spec, report=False).warnings)
+    write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.3]}})
+    assert "run `nhpgrid guide` again" in " ".join(nhpgrid.plan(spec, report=False).warnings)
