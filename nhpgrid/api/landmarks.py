@@ -26,7 +26,7 @@ class LandmarksResult:
     @property
     def yaml(self) -> str:
         tf, fp = (", ".join(fixed(value, 2) for value in point) for point in (self.tf, self.fp))
-        return f"landmarks:  # suggested from the brain's shape\n  tf: [{tf}]\n  fp: [{fp}]"
+        return f"landmarks:  # suggested: check them\n  tf: [{tf}]\n  fp: [{fp}]"
 
 
 def suggest_landmarks(

@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nhpgrid.core.progress import no_progress
+from nhpgrid.io.volumes.atlas_layers import names_in_header
 from nhpgrid.project.spec import read_spec
 from nhpgrid.subject.build import build_subject
 from nhpgrid.subject.cache import Cache
@@ -146,3 +147,11 @@ def test_jesses_frame_and_landmarks_from_any_pose(data, tmp_path):
     assert read_tsv(plan.folder / "checks.tsv")[0]["region"] == "area_46d"
     assert plan.points[0, 0] < -5 and plan.points[0, 1] > 30
     assert {"46d", "V1"} <= {row["region"] for row in read_tsv(plan.folder / "coverage/d99.tsv")}
+
+
+def test_the_names_in_an_atlass_header_are_those_of_its_table(data):
+    folder = data / "macaque/nmt2_05mm"
+    names = names_in_header(folder / "D99_atlas_in_NMT_v2.0_sym_05mm.nii.gz")
+    table = (folder / "tpl-NMT31Sym_atlas-D99_dseg.tsv").read_text().splitlines()
+    listed = {int(line.split()[0]): line.split()[1] for line in table if line.strip()}
+    assert {label: names.get(label) for label in listed} == listed

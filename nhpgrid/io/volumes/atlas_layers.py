@@ -1,6 +1,7 @@
 """What AFNI adds to a NIfTI atlas: several levels in one file, and the labels' names."""
 
 import re
+from html import unescape
 from pathlib import Path
 
 import numpy as np
@@ -38,4 +39,6 @@ def names_in_header(path: Path) -> dict[int, str]:
     with read_by_library(path, _KIND):
         parts = [each.get_content() for each in nibabel.load(path).header.extensions]
     text = b"".join(part for part in parts if isinstance(part, bytes)).decode("utf-8", "replace")
-    return {int(number): name for number, name in _LABEL.findall(_LINE_BREAK.sub("", text))}
+    return {
+        int(number): unescape(name) for number, name in _LABEL.findall(_LINE_BREAK.sub("", text))
+    }

@@ -114,7 +114,7 @@ def _likely_turns() -> Floats:
 
 
 def _even_turns(count: int) -> Floats:
-    """A super-Fibonacci spiral (Alexa, 2022)."""
+    """A super-Fibonacci spiral of quaternions."""
     index = np.arange(count) + 0.5
     inner, outer = np.sqrt(index / count), np.sqrt(1 - index / count)
     first, second = 2 * np.pi * index / np.sqrt(2), 2 * np.pi * index / 1.533751168755204

@@ -26,7 +26,7 @@ _LONGEST_STEP_MM = 0.5
 
 
 def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> Warp:
-    """Demons (Thirion, 1998) on local contrast. Both images are local contrast."""
+    """By the demons method. Both images are local contrast."""
     coarse = (slice(None, None, _FIELD_STRIDE),) * 3
     grid = template.affine @ affine_from(_FIELD_STRIDE * np.eye(3))
     shifts = np.zeros((3, *region[coarse].shape), np.float32)

@@ -76,7 +76,7 @@ class Correction:
 
 
 def errors_left(touched: Floats, sites: Floats, touch_error: float = TOUCH_ERROR_MM) -> Floats:
-    """The rms error at each site of a rigid fit to these points (Fitzpatrick and others, 1998)."""
+    """The rms error at each site of a rigid fit to these points."""
     middle = touched.mean(axis=0)
     axes = np.linalg.svd(touched - middle)[2]
 
