@@ -21,7 +21,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.progress import no_progress
 from nhpgrid.core.vectors import Floats, lengths
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.volumes import nifti_bytes, read_volume
@@ -65,7 +65,7 @@ def sites_in_scan(plan: Plan) -> Floats:
 
 
 def places_of(image: Volume) -> Floats:
-    return transform_points(image.affine, np.moveaxis(np.indices(image.values.shape, float), 0, -1))
+    return voxel_centres(image.affine, image.values.shape)
 
 
 def landmark_error(plan: Plan, truth: Path) -> float:

@@ -7,6 +7,9 @@ from nhpgrid.core.vectors import NOSE, RIGHT, UP, Floats, unit
 
 MM_PER_UNIT = {"um": 0.001, "mm": 1.0, "cm": 10.0, "m": 1000.0}
 
+SMALL_TURNS = [np.cross(np.eye(3), axis) for axis in np.eye(3)]
+"""What a turn about each axis adds to a 3 x 3, for each radian."""
+
 _DIRECTIONS = {"R": RIGHT, "L": -RIGHT, "A": NOSE, "P": -NOSE, "S": UP, "I": -UP}
 
 
@@ -75,3 +78,9 @@ def rotation(vector: Floats) -> Floats:
     angle = float(np.linalg.norm(vector))
     cross = np.cross(np.eye(3), unit(vector))
     return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+
+
+def small_motion(change: Floats, middle: Floats, shift: Floats) -> Floats:
+    """The 4 x 4 of a small 3 x 3 change about `middle`. Its square keeps a turn from stretching."""
+    linear = np.eye(3) + change + change @ change / 2
+    return affine_from(linear, middle - linear @ middle + shift)

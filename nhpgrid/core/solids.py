@@ -3,7 +3,7 @@
 import numpy as np
 
 from nhpgrid.core.surface import Surface, wound_outwards
-from nhpgrid.core.vectors import Floats, dots, sphere_directions, tangents, unit
+from nhpgrid.core.vectors import Floats, dots, sphere_directions, spokes_round, unit
 
 
 def sphere(count: int) -> Surface:
@@ -17,9 +17,7 @@ def sphere(count: int) -> Surface:
 
 
 def cylinder(start: Floats, end: Floats, radius: float, sides: int = 40) -> Surface:
-    turns = np.linspace(0, 2 * np.pi, sides, endpoint=False)[:, None]
-    first, second = tangents(unit(end - start))
-    rim = radius * (np.cos(turns) * first + np.sin(turns) * second)
+    rim = radius * spokes_round(unit(end - start), sides)
     here = np.arange(sides)
     ahead, hub = (here + 1) % sides, np.full(sides, 2 * sides)
     strips = [

@@ -57,3 +57,10 @@ def sphere_directions(count: int) -> Floats:
     turn = np.pi * (1 + 5**0.5) * steps
     radius = np.sqrt(1 - height**2)
     return np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])
+
+
+def spokes_round(normals: Floats, count: int) -> Floats:
+    """(..., 3) to (..., count, 3): unit vectors, evenly spread at right angles to each normal."""
+    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
+    first, second = (tangent[..., None, :] for tangent in tangents(normals))
+    return np.asarray(np.cos(turns) * first + np.sin(turns) * second)

@@ -1,5 +1,6 @@
 """A 3D image."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -99,3 +100,8 @@ def bounding_box(mask: Bools) -> tuple[Ints, Ints]:
     rows = [mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)]
     ends = np.array([np.flatnonzero(row)[[0, -1]] for row in rows])
     return ends[:, 0], ends[:, 1] + 1
+
+
+def voxel_centres(affine: Floats, shape: Sequence[int] | Ints) -> Floats:
+    """(i, j, k, 3): where each voxel of a grid lies."""
+    return transform_points(affine, np.moveaxis(np.indices(tuple(shape), float), 0, -1))

@@ -5,9 +5,9 @@ Its left parietal lobe bulges, its left bone is thicker, and it has a thin patch
 
 import numpy as np
 
-from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.examples.solids import blend, bump, ellipsoid, inside_share
 from nhpgrid.io.volumes import nifti_bytes
 
@@ -20,7 +20,7 @@ _AIR, _SOFT_TISSUE, _BONE = -1000, 40, 1400
 def macaque_volumes() -> tuple[Volume, Volume]:
     """The brain mask (0 to 100) and the CT (Hounsfield units)."""
     affine = affine_from(_VOXEL * np.eye(3), _CORNER)
-    points = transform_points(affine, np.moveaxis(np.indices(_SHAPE, float), 0, -1))
+    points = voxel_centres(affine, _SHAPE)
     brain = brain_of(points)
     outside, bone = bone_of(points, brain)
     ct = (

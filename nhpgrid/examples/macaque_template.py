@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.vectors import Floats, Ints
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.examples.macaque import bone_of, brain_of, bulge_of
 from nhpgrid.examples.solids import inside_share
 from nhpgrid.io.tsv import tsv_text
@@ -25,7 +25,7 @@ _START = "synthetic_template/tpl-Synthetic"
 
 def _grid() -> tuple[Floats, Floats]:
     affine = affine_from(_VOXEL * np.eye(3), _CORNER)
-    return transform_points(affine, np.moveaxis(np.indices(_SHAPE, float), 0, -1)), affine
+    return voxel_centres(affine, _SHAPE), affine
 
 
 def _bend(points: Floats) -> Floats:

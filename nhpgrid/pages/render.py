@@ -3,11 +3,13 @@
 import base64
 import io
 from functools import cache
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
 from numpy.typing import NDArray
 
 from nhpgrid.core.version import __version__
@@ -30,6 +32,10 @@ def _environment() -> Environment:
 
 def render(template: str, **values: Any) -> str:
     return _environment().get_template(f"{template}.html").render(values)
+
+
+def plotly_script() -> Markup:
+    return Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8"))
 
 
 def packed(values: NDArray[Any], dtype: str) -> str:

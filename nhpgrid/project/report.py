@@ -1,12 +1,10 @@
 """A plan's report.html, and its figures for papers."""
 
 from collections import defaultdict
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import yaml
-from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from nhpgrid.core.matrices import transform_points
@@ -16,7 +14,7 @@ from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.io.files import Files
 from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
-from nhpgrid.pages.render import render
+from nhpgrid.pages.render import plotly_script, render
 from nhpgrid.pages.style import inline, png_file, svg_file
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
@@ -46,8 +44,8 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
     anatomy = plan.subject.anatomy
     if plan.regions:
         scan = (
-            load_t1(plan.source, anatomy)
-            or backdrop
+            backdrop
+            or load_t1(plan.source, anatomy)
             or (anatomy.skull.density if anatomy.skull else None)
         )
         figures["template"] = template_figure(
@@ -96,7 +94,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
             _shown_spec(plan, record), sort_keys=False, allow_unicode=True, default_flow_style=None
         ),
         hashes=plan.source.hashes(),
-        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
+        plotly=plotly_script(),
     )
     return written | {"report.html": page}
 

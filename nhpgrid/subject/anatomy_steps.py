@@ -53,7 +53,7 @@ def make_anatomy(scans: Scans) -> Anatomy:
     """In the scan's coordinates."""
     spec, anatomy = scans.spec, _seated_brain(scans)
     if scans.source.spec.template:
-        found_in = make_endocast(scans) if spec.endocast else make_brain(scans)
+        found_in = _found_brain(scans)
         fit = fit_template(scans, found_in.brain, found_in.mirror_plane)
         anatomy = replace(
             anatomy,
@@ -92,12 +92,16 @@ def _scan_of(scans: Scans, own: SurfaceSource, anatomy: Anatomy) -> Transform | 
     return None
 
 
+def _found_brain(scans: Scans) -> FoundBrain:
+    return make_endocast(scans) if scans.spec.endocast else make_brain(scans)
+
+
 def _seated_brain(scans: Scans) -> Anatomy:
     """The brain, and how the two scans are brought together."""
     spec = scans.spec
     if spec.brain is None:
         return Anatomy()
-    found = make_endocast(scans) if spec.endocast else make_brain(scans)
+    found = _found_brain(scans)
     anatomy = Anatomy(Space.SCAN, found.brain, found.mirror_plane)
     if spec.endocast or not (spec.brain.align or (spec.skull and spec.skull.align)):
         return anatomy

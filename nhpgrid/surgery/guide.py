@@ -21,7 +21,7 @@ from nhpgrid.surgery.methods.guide.parts import Piece, Sizes
 from nhpgrid.surgery.methods.guide.piece_solid import label_room, piece_solid
 from nhpgrid.surgery.methods.guide.practice_skull import practice_skull
 from nhpgrid.surgery.methods.guide.shapes import Lettering
-from nhpgrid.surgery.methods.rig import Rig
+from nhpgrid.surgery.methods.rig import STRAIGHT, Rig
 from nhpgrid.surgery.methods.surroundings import Surroundings
 from nhpgrid.surgery.methods.touch_points import in_upright_reach
 from nhpgrid.surgery.settings import Surgery, plan_surgery
@@ -219,7 +219,7 @@ def _readings(
         normals=np.tile(upright, (len(anchors), 1)), thickness=np.full(len(anchors), np.nan),
         flags=tuple({} for _ in anchors),
     )  # fmt: skip
-    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == "straight")
+    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
     return plan_surgery(
         marks,
         replace(rig, holders=straight, spare_holders=(), max_angle_error=0),

@@ -1,16 +1,13 @@
 """guide.html."""
 
-from importlib.resources import files
-
 import numpy as np
-from markupsafe import Markup
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from nhpgrid.core.surface import Surface, area_vectors, joined
 from nhpgrid.core.vectors import UP, Floats, unit
 from nhpgrid.pages.meshes import mesh_data, reduced
-from nhpgrid.pages.render import render
+from nhpgrid.pages.render import plotly_script, render
 from nhpgrid.pages.shading import shade
 from nhpgrid.pages.style import (
     BLUE,
@@ -98,5 +95,5 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
             mesh_data(reduced(s, most), np.eye(4)) | {"name": n, "colour": c}
             for n, s, c, most in layers
         ],
-        plotly=Markup((files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")),
+        plotly=plotly_script(),
     )

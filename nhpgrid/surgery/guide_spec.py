@@ -7,7 +7,7 @@ from pydantic import Field
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.io.yaml_model import Label, OneOrMany, Section
 from nhpgrid.sites.methods.sites import Hole
-from nhpgrid.surgery.methods.guide.parts import Sizes
+from nhpgrid.surgery.methods.guide.parts import Sizes, bar_height_for
 
 _PEN_MM = 2.0
 """The tube of a long-nosed surgical marker."""
@@ -42,7 +42,7 @@ class GuideSpec(Section):
             "insert": hole.diameter + 2 * _INSERT_WALL_MM,
         }
         clearance = _CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
-        least = hole.depth + max(3, 1.5 * self.wall) + _LABEL_BAND_MM
+        least = hole.depth + bar_height_for(self.wall) + _LABEL_BAND_MM
         if self.stop and self.stop < least:
             raise NhpgridError(
                 f"A `stop` of {self.stop:g} mm would put the sleeves' tops among the bars.",

@@ -3,7 +3,14 @@
 import numpy as np
 
 from nhpgrid.core.surface import Surface, area_vectors, joined, with_faces
-from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, tangents, unit
+from nhpgrid.core.vectors import (
+    Floats,
+    dots,
+    lengths,
+    sphere_directions,
+    spokes_round,
+    unit,
+)
 
 _CELLS = 16
 """Along each side of the mesh's box: several lie in any bore that is a fifth of its width."""
@@ -29,12 +36,10 @@ def with_bores_filled(mesh: Surface) -> Surface:
     shares = (np.indices((_CELLS,) * 3).reshape(3, -1).T + 0.5) / _CELLS
     cells = (own.min(axis=0) + shares * np.ptp(own, axis=0)) @ axes
     in_the_open = ~mesh.scene.blocked(cells[:, None], sphere_directions(2 * _SPOKES)).all(axis=1)
-    turns = np.linspace(0, 2 * np.pi, _SPOKES, endpoint=False)[:, None]
     width = np.zeros(len(cells))
     for axis in (*axes, *sphere_directions(2 * _TILTS)[:_TILTS] @ axes):
         rows = np.flatnonzero(in_the_open & (width == 0))
-        first, second = tangents(axis)
-        ring = np.cos(turns) * first + np.sin(turns) * second
+        ring = spokes_round(axis, _SPOKES)
         rows = rows[mesh.scene.blocked(cells[rows, None], ring).mean(axis=1) >= _WALLED_SHARE]
         walls = mesh.scene.cast(cells[rows, None], ring).distance
         width[rows] = np.where(np.isfinite(walls), walls, 0).max(axis=1)

@@ -5,7 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, degrees_between, lengths, tangents, unit
+from nhpgrid.core.vectors import (
+    Bools,
+    Floats,
+    degrees_between,
+    lengths,
+    spokes_round,
+    unit,
+)
 from nhpgrid.sites.methods.findings import Finding, share_finding
 from nhpgrid.sites.methods.footprint import Footprints, fit_normals, nearest_of_every
 from nhpgrid.sites.methods.profiles import METAL, read_profiles, voxel_along
@@ -155,9 +162,7 @@ def coarse_findings(skull: Skull, sites: PlacedSites, spare: Floats) -> Iterator
 def mound_finding(skull: Skull, brain: Brain, sites: PlacedSites) -> Finding:
     """An implant that is as dense as bone shows only by standing above the vault all round it."""
     beneath, up = brain.surface.scene.closest(sites.points)
-    turns = np.linspace(0, 2 * np.pi, _RING_POINTS, endpoint=False)[:, None]
-    first, second = (tangent[:, None] for tangent in tangents(up))
-    ring = np.cos(turns) * first + np.sin(turns) * second
+    ring = spokes_round(up, _RING_POINTS)
     stands = np.full(len(up), -np.inf)
     for radius in _RING_RADII:
         feet, ways = brain.surface.scene.closest(beneath[:, None] + radius * brain.size * ring)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import ndimage
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.surface import Surface, is_closed
 from nhpgrid.core.vectors import Bools, Floats
-from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.core.volume import Volume, bounding_box, voxel_centres
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
@@ -152,7 +152,7 @@ def brain_from_mesh(mesh: Surface) -> Brain:
     step = max(STEP * size, float((high - low).max()) / _MOST_MESH_STEPS)
     shape = np.ceil((high - low) / step).astype(int) + _MESH_PADDING
     affine = affine_from(step * np.eye(3), (low + high - (shape - 1) * step) / 2)
-    points = transform_points(affine, np.moveaxis(np.indices(tuple(shape), float), 0, -1))
+    points = voxel_centres(affine, shape)
     walls = np.zeros(shape, int)
     for axis, along in enumerate(np.eye(3)):
         for end, direction in ((0, along), (-1, -along)):

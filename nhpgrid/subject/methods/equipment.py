@@ -13,7 +13,7 @@ from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, sphere_directions, unit, where_true
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.subject.methods.ct_levels import Levels
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import depth, filled, large_parts, resampled
@@ -128,9 +128,7 @@ def equipment_in_ct(ct: Volume, levels: Levels, brain: Brain, right: Floats) -> 
     size = brain.size
     solid = ct.values > levels.at(_DENSE)
     dense = _coarse(solid, ct, size)
-    points = transform_points(
-        dense.affine, np.moveaxis(np.indices(dense.values.shape, float), 0, -1)
-    )
+    points = voxel_centres(dense.affine, dense.values.shape)
     height = _height_above(brain, points) / size
     matter, body = dense, np.zeros(height.shape, bool)
     if levels.has_soft_tissue:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import affine_from, transform_points
+from nhpgrid.core.matrices import SMALL_TURNS, affine_from, small_motion, transform_points
 from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
@@ -28,9 +28,8 @@ _LEAST_SCORE, _GOOD_SCORE = 0.88, 0.93
 _SIZES = (0.75, 1.3)
 """Of the template's length. Other species overlap well too, once they are scaled."""
 
-_TURNS = [np.cross(np.eye(3), axis) for axis in np.eye(3)]
 _STRETCHES = [np.diag(axis) for axis in np.eye(3)]
-_SHEARS = [np.abs(turn) for turn in _TURNS]
+_SHEARS = [np.abs(turn) for turn in SMALL_TURNS]
 
 
 def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFit:
@@ -51,9 +50,9 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
             nose = np.cos(pitch) * first + np.sin(pitch) * np.cross(right, first)
             turn = scale * np.column_stack([right, nose, np.cross(right, nose)])
             start = affine_from(turn, brain.centre - turn @ template.centre)
-            tried.append(_settled(samples[::_START_STRIDE], brain, start, _TURNS, 8))
+            tried.append(_settled(samples[::_START_STRIDE], brain, start, SMALL_TURNS, 8))
     linear = min(tried, key=lambda each: each[0])[1]
-    linear = _settled(samples, brain, linear, _TURNS + _STRETCHES + _SHEARS, 60)[1]
+    linear = _settled(samples, brain, linear, SMALL_TURNS + _STRETCHES + _SHEARS, 60)[1]
     score = _overlap(template.transformed(linear), brain)
     if score < _LEAST_SCORE:
         raise NhpgridError(
@@ -88,8 +87,7 @@ def _settled(
             sums[place] -= _SHEAR_STIFFNESS * size * (strain * shear).sum() / 2
         amounts = np.linalg.lstsq(squares, sums, rcond=1e-8)[0]
         change = np.tensordot(amounts[:-3] / size, np.array(motions), 1)
-        stretch = np.eye(3) + change + change @ change / 2
-        linear = linear @ affine_from(stretch, middle - stretch @ middle + amounts[-3:])
+        linear = linear @ small_motion(change, middle, amounts[-3:])
         if np.abs(amounts).max() < _SETTLED * size:
             break
     return float(np.abs(gaps).mean()), linear

@@ -8,7 +8,7 @@ from scipy import ndimage
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Bools, Floats, dots, unit
-from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.core.volume import Volume, bounding_box, voxel_centres
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.contrast import STEP_MM, local_contrast, sampled, softened
 from nhpgrid.subject.methods.t1_linear import fit_linear
@@ -69,9 +69,7 @@ def envelope_depth(mask: Volume) -> Volume:
 
 def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
     template, image = local_contrast(template_t1).padded(_PADDING, np.nan), local_contrast(t1)
-    places = transform_points(
-        template.affine, np.moveaxis(np.indices(template.values.shape, float), 0, -1)
-    )
+    places = voxel_centres(template.affine, template.values.shape)
     inside = sampled(envelope, places, -np.inf)
     region = (depth(~(inside > 0)) * STEP_MM <= _RIM_MM) & np.isfinite(template.values)
     linear = fit_linear(template, region, image)

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial.transform import Rotation
 
-from nhpgrid.core.matrices import affine_from, rotation, transform_points
+from nhpgrid.core.matrices import SMALL_TURNS, affine_from, rotation, small_motion, transform_points
 from nhpgrid.core.vectors import RIGHT, Bools, Floats
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.subject.methods.contrast import sampled, softened
 
 _SEARCH_STEP_MM, _SEARCH_BLUR_MM = 3.5, 2.0
@@ -35,9 +35,8 @@ _LEVER_MM = 30.0
 _LEAST_GAIN = 0.3
 """Steps are lengthened by 1 / correlation, as images that match in part pull only in part."""
 
-_TURNS = [np.cross(np.eye(3), axis) for axis in np.eye(3)]
-_RIGID = np.array(_TURNS)
-_SIMILAR = np.array([*_TURNS, np.eye(3)])
+_RIGID = np.array(SMALL_TURNS)
+_SIMILAR = np.array([*SMALL_TURNS, np.eye(3)])
 _AFFINE = np.eye(9).reshape(9, 3, 3)
 
 
@@ -80,8 +79,7 @@ class _Pattern:
             amounts = self.solver @ (self.values - seen / max(score, _LEAST_GAIN))
             change, shift = np.tensordot(amounts[:-3], self.motions, 1), amounts[-3:]
             moved = _LEVER_MM * np.abs(change).max() + np.abs(shift).max()
-            stretch = np.eye(3) + change + change @ change / 2
-            linear = linear @ affine_from(stretch, middle - stretch @ middle + shift)
+            linear = linear @ small_motion(change, middle, shift)
             if moved < _SETTLED_MM:
                 break
         return score, linear
@@ -144,7 +142,7 @@ def _best_shifts(
     counts = np.ceil(np.array(t1.values.shape) * t1.voxel_size / step).astype(int)
     shape = [fft.next_fast_len(max(n + radius // 2, 2 * radius + 1), real=True) for n in counts]
     grid = affine_from(axes * step, t1.affine[:3, 3])
-    places = transform_points(grid, np.moveaxis(np.indices(shape, float), 0, -1))
+    places = voxel_centres(grid, shape)
     image = sampled(softened(t1, _SEARCH_BLUR_MM), places)
     energy = ndimage.uniform_filter(image**2, int(1.3 * radius), mode="wrap")
     norm, spectrum = np.sqrt(energy + energy.max() / 4), fft.rfftn(image)

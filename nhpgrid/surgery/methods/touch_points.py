@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import UP, Bools, Floats, lengths, tangents
+from nhpgrid.core.vectors import UP, Bools, Floats, lengths, spokes_round
 from nhpgrid.surgery.methods.rig import Rig
 
 _SAMPLES = 60
 """Along each side of the view from above: about 1.5 mm apart on a macaque."""
-_STEEPEST = np.cos(np.radians(50))
+POINTER_SLOPE = np.cos(np.radians(50))
 """On a steeper slope, an upright pointer slides, and its height is ill defined."""
 _NEIGHBOURS = 8
 
 # In lengths of the brain.
 _FEATURE_RADIUS = 0.05
 """3.7 mm in a macaque: a bump of about this size can be seen, and its top found."""
-_NEAR_THE_BRAIN = 0.17
+NEAR_THE_BRAIN = 0.17
 """Bone that is farther from the brain is the face or the neck, which surgery does not lay bare."""
 _CLEAR_OF_ZONES_MM = 6.0
 """Room for the holder."""
@@ -48,10 +48,10 @@ def suggest_touch_points(
     )
     above = np.stack(np.broadcast_arrays(x[:, None], y, skull.bounds[1][2] + 1), -1).reshape(-1, 3)
     hits = skull.scene.cast(above, -UP)
-    usable = np.isfinite(hits.distance) & (np.abs(hits.normal[:, 2]) > _STEEPEST)
+    usable = np.isfinite(hits.distance) & (np.abs(hits.normal[:, 2]) > POINTER_SLOPE)
     points = above[usable] - hits.distance[usable, None] * UP
     normals = hits.normal[usable] * np.sign(hits.normal[usable, 2:])
-    kept = (brain.scene.distance(points) < _NEAR_THE_BRAIN * length) & in_upright_reach(points, rig)
+    kept = (brain.scene.distance(points) < NEAR_THE_BRAIN * length) & in_upright_reach(points, rig)
     for zone in zones:
         kept &= (zone.scene.distance(points) > _CLEAR_OF_ZONES_MM) & ~zone.scene.blocked(points, UP)
     points, normals = points[kept], normals[kept]
@@ -88,9 +88,7 @@ def in_upright_reach(points: Floats, rig: Rig) -> Bools:
 
 def _sharpness(skull: Surface, points: Floats, normals: Floats, radius: float) -> Floats:
     """How far the bone falls away round each point. A corner counts for more than a ridge."""
-    turns = np.linspace(0, 2 * np.pi, _NEIGHBOURS, endpoint=False)[:, None]
-    first, second = (tangent[:, None] for tangent in tangents(normals))
-    ring = points[:, None] + radius * (np.cos(turns) * first + np.sin(turns) * second)
+    ring = points[:, None] + radius * spokes_round(normals, _NEIGHBOURS)
     up = normals[:, None]
     fall = np.minimum(skull.scene.cast(ring + radius * up, -up).distance - radius, radius)
     across = (fall[:, : _NEIGHBOURS // 2] + fall[:, _NEIGHBOURS // 2 :]) / 2

@@ -11,6 +11,7 @@ from nhpgrid.surgery.methods.guide.lifting import AIR, STEEPEST, Sight, outer_ta
 from nhpgrid.surgery.methods.guide.parts import ANCHOR_BORE, Pad, Piece, axes_facing
 from nhpgrid.surgery.methods.guide.plaque import place_plaque
 from nhpgrid.surgery.methods.guide.seating import site_errors
+from nhpgrid.surgery.methods.touch_points import NEAR_THE_BRAIN, POINTER_SLOPE
 
 _AIM_MM = 0.5
 """The error at a site that a piece is keyed for."""
@@ -20,11 +21,7 @@ _ANCHORS = (3, 4)
 """At least and at most. A third shows a slip in one of the other two."""
 _SPOTS = 36
 """Along each side of the area in which feet and anchors are tried."""
-_UPRIGHT = np.cos(np.radians(50))
-"""On a steeper slope an upright pointer slides, so it cannot mark an anchor."""
 _SINUS_MM = 4.0
-_NEAR_THE_BRAIN = 0.17
-"""In the brain's length. Bone that is farther from it is the face or the neck."""
 _SHORTEST_REACH_MM = 20.0
 """How far from its own sleeves a piece may reach for an anchor, even where sites are dense."""
 
@@ -43,7 +40,7 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
     points = points[np.isfinite(points[:, 0])]
     points = points[(_nearest(points, own) < reach) & _exposed(points, all_sites, sizes.exposure)]
     beneath, normals = brain.scene.closest(points)
-    near = lengths(points - beneath) < _NEAR_THE_BRAIN * length
+    near = lengths(points - beneath) < NEAR_THE_BRAIN * length
     # Not an arch, which stands off from the vault and is not laid bare.
     centre = volume_and_centre(brain)[1]
     vault = outer_table(sight.head.skull, centre, unit(points - centre), AIR * length)
@@ -146,7 +143,7 @@ def _anchor_spots(
     )
     start = 0.1  # under the surface, so that the ray meets the inner table
     thickness = start + skull.cast(points - start * normals, -unit(normals)).distance
-    good = (normals @ UP > _UPRIGHT) & (np.abs(points[:, 0]) > _SINUS_MM) & markable(points)
+    good = (normals @ UP > POINTER_SLOPE) & (np.abs(points[:, 0]) > _SINUS_MM) & markable(points)
     good &= points[:, 2] > sight.head.brain.vertices[:, 2].mean()
     good &= np.isfinite(thickness) & (thickness > sizes.bone_needed)
     good &= _nearest(points, taken) > sizes.hole_radius + ANCHOR_BORE / 2 + 2

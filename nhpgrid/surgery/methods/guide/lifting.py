@@ -8,7 +8,7 @@ import numpy as np
 from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.set_cover import few_that_cover
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, tangents, unit
+from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, spokes_round, unit
 from nhpgrid.surgery.methods.guide.parts import LETTER_RISE, ZONE_GAP, Pad, Sizes
 
 STEEPEST = np.cos(np.radians(65))
@@ -52,11 +52,7 @@ def outer_table(skull: Surface, origin: Floats, rays: Floats, air: float) -> Flo
 
 def rims(points: Floats, normals: Floats, radius: float, count: int = _RIM_POINTS) -> Floats:
     """(..., 3) to (..., k, 3): circles at right angles to the normals."""
-    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
-    first, second = (tangent[..., None, :] for tangent in tangents(normals))
-    return np.asarray(
-        points[..., None, :] + radius * (np.cos(turns) * first + np.sin(turns) * second)
-    )
+    return points[..., None, :] + radius * spokes_round(normals, count)
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,10 @@ ZONE_GAP = 0.3
 """Between plastic and an implant."""
 
 
+def bar_height_for(wall: float) -> float:
+    return max(BAR_HEIGHT, 1.5 * wall)
+
+
 @dataclass(frozen=True)
 class Sizes:
     bore: float
@@ -47,7 +51,7 @@ class Sizes:
 
     @property
     def bar_height(self) -> float:
-        return max(BAR_HEIGHT, 1.5 * self.wall)
+        return bar_height_for(self.wall)
 
 
 @dataclass(frozen=True, eq=False)
