@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from nhpgrid.api.guide import guide
     from nhpgrid.api.init import init
     from nhpgrid.api.landmarks import suggest_landmarks
+    from nhpgrid.api.locate import locate
     from nhpgrid.api.match import match
     from nhpgrid.api.plan import plan
     from nhpgrid.api.register import register
@@ -26,7 +27,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NhpgridError", "__version__", "average", "calibrate", "check", "compare", "convert", "guide",
-    "init", "match", "plan", "plan_cohort", "register", "stereotax_settings", "suggest_landmarks",
+    "init", "locate", "match", "plan", "plan_cohort", "register", "stereotax_settings",
+    "suggest_landmarks",
 ]  # fmt: skip
 
 _MODULES = {

@@ -10,6 +10,7 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.io.electrodes.implanted import RECORD, is_implanted_table, read_implant_record
 from nhpgrid.io.electrodes.reading import format_of, read_montage
 from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.ownership import is_our_page, require_ours, starts_with
@@ -55,13 +56,15 @@ def compare(
     `fit` first moves them rigidly onto it; `by_position` ignores names; `in_scan` says that they
     are in the coordinates of the plan's scan, not of its frame.
     """
-    path, plan_path = Path(measured), positions_file(Path(planned))
+    path, plan_path = positions_file(Path(measured)), positions_file(Path(planned))
     with working_on(path) as warnings:
         plan, normals, scan_to_frame = _read_plan(plan_path)
         points = _to_scale(
             read_montage(path, axes=axes, units=units, infer_axes=False), path
         ).placed()
-        if in_scan:
+        if is_implanted_table(path):
+            points = _implanted_in_frame(points, path, scan_to_frame, in_scan)
+        elif in_scan:
             if scan_to_frame is None:
                 raise NhpgridError(
                     "--in-scan needs the plan's plan.json.", "Name its folder.", plan_path
@@ -95,6 +98,20 @@ def compare(
         result.names, result.measured_names, result.errors, result.along, result.across,
         [_COLUMNS, *rows], tuple(result.summary()), (table, page), tuple(warnings),
     )  # fmt: skip
+
+
+def _implanted_in_frame(
+    points: Montage, path: Path, scan_to_frame: Transform | None, in_scan: bool
+) -> Montage:
+    """By way of the scan, as the plan's frame may have changed since `locate` ran."""
+    if in_scan:
+        raise NhpgridError(
+            "These positions are in the plan's frame already.", "Leave out --in-scan."
+        )
+    if scan_to_frame is None or not path.with_name(RECORD).exists():
+        return points
+    to_frame = read_implant_record(path.parent).scan_to_frame.inverse.then(scan_to_frame)
+    return replace(points, points=to_frame.points(points.points))
 
 
 def _read_plan(path: Path) -> tuple[Montage, Floats, Transform | None]:

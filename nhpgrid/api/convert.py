@@ -9,6 +9,7 @@ from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError, blame
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
+from nhpgrid.io.electrodes.implanted import RECORD
 from nhpgrid.io.electrodes.reading import format_of
 from nhpgrid.io.electrodes.writing import write_montage
 from nhpgrid.io.files import positions_file, write_file
@@ -91,7 +92,8 @@ def convert(
 
 def _may_be_a_plan(path: Path) -> bool:
     """A quick look, so that other files need not wait for the models of plan.json."""
-    return path.name == "positions.txt" or path.with_name("plan.json").is_file()
+    beside = (path.with_name(name).is_file() for name in ("plan.json", RECORD))
+    return path.name == "positions.txt" or any(beside)
 
 
 def write_electrodes(

@@ -13,7 +13,7 @@ from nhpgrid.io.ownership import is_our_page, is_ours, require_ours
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.measured.methods.sloreta import Registered, register_points
 from nhpgrid.measured.pages import registration_page
-from nhpgrid.measured.templates import load_template, measured_landmarks
+from nhpgrid.measured.template_scalps import load_template, measured_landmarks
 from nhpgrid.montages.montage import Montage
 from nhpgrid.project.stored_plan import planned_landmarks
 

@@ -13,7 +13,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.version import __version__
 
 COMMANDS = (
-    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "guide",
+    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "guide", "locate",
     "register", "average", "match", "compare",
 )  # fmt: skip
 

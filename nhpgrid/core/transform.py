@@ -17,6 +17,8 @@ class Space(StrEnum):
     BRAIN_SCAN = "brain scan"
     CT = "CT"
     """Those of the brain's file and of the CT. Unless `align` moves it, each equals SCAN."""
+    LATER_CT = "later CT"
+    """Those of a CT that was taken after surgery."""
     PLAN = "plan"
     UPRIGHT = "upright"
     """The head stood up, for pictures and for pooling animals."""

@@ -8,6 +8,7 @@ import numpy as np
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume, voxel_centres
+from nhpgrid.examples.macaque_implant import after_surgery
 from nhpgrid.examples.solids import blend, bump, ellipsoid, inside_share
 from nhpgrid.io.volumes import nifti_bytes
 
@@ -35,7 +36,9 @@ def macaque_volumes() -> tuple[Volume, Volume]:
 def macaque_files() -> dict[str, str | bytes]:
     mask, ct = macaque_volumes()
     about = "synthetic head made by nhpgrid"
-    return {"brain_mask.nii.gz": nifti_bytes(mask, about), "ct.nii.gz": nifti_bytes(ct, about)}
+    after = after_surgery(ct, lambda points: bone_of(points, brain_of(points))[0])
+    volumes = {"brain_mask": mask, "ct": ct, "ct_after_surgery": after}
+    return {f"{name}.nii.gz": nifti_bytes(volume, about) for name, volume in volumes.items()}
 
 
 def _both_sides(points: Floats) -> Floats:

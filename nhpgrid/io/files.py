@@ -9,6 +9,7 @@ from nhpgrid.core.errors import NhpgridError
 
 Files = dict[str, str | bytes]
 """Contents by name."""
+IMPLANTED = "implanted.tsv"
 
 
 def require_file(path: Path) -> int:
@@ -63,7 +64,9 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def positions_file(path: Path) -> Path:
-    """A result folder, or its plan.json, stands for its positions.txt."""
+    """A result folder or its plan.json stands for its positions.txt; that of `locate` likewise."""
+    if path.is_dir() and (path / IMPLANTED).is_file() and not (path / "positions.txt").exists():
+        return path / IMPLANTED
     if path.is_dir() and path.suffix.lower() != ".mff":  # an EGI recording is a folder too
         return path / "positions.txt"
     return path.with_name("positions.txt") if path.name == "plan.json" else path

@@ -1,6 +1,7 @@
 """Named points as an electrode file holds them."""
 
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 
 import numpy as np
 
@@ -8,6 +9,20 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.montages.layout import Layout
 
 SPACE_NOTE = "Space: "
+
+
+class Status(StrEnum):
+    """Of an electrode that was looked for in a CT."""
+
+    FOUND = "found"
+    UNSURE = "unsure"
+    MISSING = "missing"
+    MANUAL = "manual"
+    """The user gave or accepted its position."""
+
+    @property
+    def trusted(self) -> bool:
+        return self in (Status.FOUND, Status.MANUAL)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
+from nhpgrid.io.electrodes.implanted import RECORD, is_implanted_table, read_implant_record
 from nhpgrid.io.electrodes.reading import format_of
 from nhpgrid.montages.layout import Layout
 from nhpgrid.montages.montage import Montage
@@ -24,6 +25,8 @@ _NOTICEABLE_MM = 0.05
 
 def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str | None) -> Montage:
     """The electrodes from `path`, in the plan's frame or, with `in_scan`, in its scan's."""
+    if is_implanted_table(path) and (in_scan or path.with_name(RECORD).exists()):
+        return _implanted_in_named_space(montage, path, in_scan, to_format)
     stored = _plan_of(path, required=in_scan)
     if stored is None:
         return montage
@@ -34,15 +37,7 @@ def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str |
         return montage if positions.frame_assumed else _in_plan_frame(montage, positions.frame)
     moved = positions.scan_to_frame.inverse.points(montage.points)
     if not in_scan:
-        apart = np.nan_to_num(lengths(moved - montage.points)).max()
-        if apart <= _NOTICEABLE_MM:
-            return _in_plan_frame(montage, positions.frame, " and the scan's coordinates")
-        if to_format in _VIEWER_FORMATS:
-            warn(
-                f"These points are in the plan's frame, up to {apart:.0f} mm from where they lie "
-                "in the scan. To see them on the scan, add --in-scan."
-            )
-        return _in_plan_frame(montage, positions.frame)
+        return _left_in_plan_frame(montage, positions.frame, moved, to_format)
     if all("edited" in flags for flags in positions.flags):
         raise _no_plan(path)
     _warn_of_corrected_files(record)
@@ -51,7 +46,37 @@ def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str |
     )
 
 
+def _implanted_in_named_space(
+    montage: Montage, path: Path, in_scan: bool, to_format: str | None
+) -> Montage:
+    record = read_implant_record(path.parent)
+    moved = record.scan_to_frame.inverse.points(montage.points)
+    if in_scan:
+        return replace(montage, points=moved, space="the scan's coordinates")
+    return _left_in_plan_frame(montage, FrameKind.named(record.frame), moved, to_format)
+
+
+def _left_in_plan_frame(
+    montage: Montage, frame: FrameKind, in_scan: Floats, to_format: str | None
+) -> Montage:
+    apart = np.nan_to_num(lengths(in_scan - montage.points)).max()
+    if apart <= _NOTICEABLE_MM:
+        return _in_plan_frame(montage, frame, " and the scan's coordinates")
+    if to_format in _VIEWER_FORMATS:
+        warn(
+            f"These points are in the plan's frame, up to {apart:.0f} mm from where they lie "
+            "in the scan. To see them on the scan, add --in-scan."
+        )
+    return _in_plan_frame(montage, frame)
+
+
 def in_template_space(montage: Montage, path: Path) -> Montage:
+    if is_implanted_table(path):
+        raise NhpgridError(
+            "--in-template needs a plan, and these are implanted positions.",
+            "Name this file as the `layout` of a spec with a template, plan it, and convert that.",
+            path,
+        )
     stored = _plan_of(path, required=False)
     template = stored.record.template if stored and stored.belongs and stored.record else None
     if not (stored and template):

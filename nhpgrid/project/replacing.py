@@ -62,6 +62,20 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
         )
 
 
+def write_keeping_edits(folder: Path, files: Files, hashes: dict[str, str], record: Files) -> None:
+    """`hashes` are those of the files that the last run wrote; `record` holds the new ones."""
+    recover(folder)
+    there = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
+    changing = {name: old for name, old in there.items() if old != as_bytes(files[name])}
+    for name in sorted(set(changing) - set(hashes)):
+        raise not_ours(folder / name)
+    edited = [name for name, old in changing.items() if content_hash(old) != hashes[name]]
+    kept_as = {name: _free_name(folder, name, _EDITED) for name in edited}
+    replace_files(folder, files | record | {new: there[old] for old, new in kept_as.items()})
+    for old, new in kept_as.items():
+        warn(f"{old} was changed after the last run. Your version is kept as {new}.")
+
+
 def _earlier_record(folder: Path) -> PlanRecord | None:
     path = folder / "plan.json"
     return read_plan_record(path) if path.is_file() else None

@@ -6,11 +6,13 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface, with_faces
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.io.files import content_hash
 from nhpgrid.io.mesh import read_mesh
+from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.stored_plan import StoredPlan
+from nhpgrid.subject.methods.tissues import Brain, Skull
 from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
 from nhpgrid.surgery.methods.touch_points import TouchPoint
 
@@ -67,6 +69,27 @@ def head_for_a_guide(stored: StoredPlan, folder: Path) -> Surroundings:
             "The plan's skull, brain or keep-out zones are missing, or were changed.", "Plan again."
         )
     return around
+
+
+def head_for_locating(stored: StoredPlan, folder: Path) -> PlannedHead:
+    record = stored.record
+    if record is None or not stored.belongs:
+        raise NhpgridError(
+            "`locate` needs a plan's result folder, with its plan.json.", "Name that folder."
+        )
+    if record.electrodes_on != "skull" or record.skull != "scanned":
+        raise NhpgridError(
+            "This plan's electrodes are not on a skull from a CT, so there is no bone to align "
+            "the new CT to.",
+            "Name a CT of this animal as the spec's `skull`, and plan again.",
+        )
+    with gather_warnings():
+        skull, brain = (_surface(folder, name, record) for name in ("skull.ply", "brain.ply"))
+    if not (skull and brain):
+        raise NhpgridError("The plan's skull or brain is missing, or was changed.", "Plan again.")
+    if doubts := [flags["doubtful"] for flags in stored.positions.flags if "doubtful" in flags]:
+        warn(f"The plan is doubtful, so the errors from it are too. {doubts[0]}")
+    return PlannedHead(Skull.all_bone(skull), Brain(brain), record.hole)
 
 
 def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:

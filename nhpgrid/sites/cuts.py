@@ -52,17 +52,18 @@ def electrode_cuts(plan: SitePlan) -> list[Cut]:
             points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
             density = np.nan_to_num(anatomy.skull.bone_share(points), nan=-1)
             image = grey_image(_SOFT_SHADE + _BONE_SHADE * density)
-        bone = "" if image else _outline(anatomy.skull.surface, site, plane, half)
+        bone = "" if image else outline_path(anatomy.skull.surface, site, plane, half)
         top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
         lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
-        brain = _outline(anatomy.brain.surface, site, plane, half)
+        brain = outline_path(anatomy.brain.surface, site, plane, half)
         cuts.append(
             Cut(int(index), image, bone, brain, lean, top, 50 / half, round_length(half / 2))
         )
     return cuts
 
 
-def _outline(surface: Surface, site: Floats, plane: Floats, half: float) -> str:
+def outline_path(surface: Surface, site: Floats, plane: Floats, half: float) -> str:
+    """An SVG path of the cut, in a box from -50 to 50 that is `half` mm to each side."""
     segments = (section_segments(surface, site, np.cross(*plane))[0] - site) @ plane.T * 50 / half
     near = segments[np.abs(segments).max(axis=2).min(axis=1) < 60].reshape(-1, 4)
     return "".join("M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*ends) for ends in near)

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
+from nhpgrid.io.electrodes.implanted import implanted_layout, is_implanted_table
+from nhpgrid.io.files import positions_file
 from nhpgrid.montages.cap import layout_of
 from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.electrode_sets import find_layout, load_electrodes
@@ -25,10 +27,18 @@ def resolve_layout(
         layout = listed_layout(entry)
     else:
         name = entry.base or default
-        path = find_layout(name, locate) or require(name)
+        path = find_layout(name, locate) or require(_in_folder(name, locate))
         with blame(path):
-            layout = layout_of(load_electrodes(path, entry.format, entry.axes, entry.units))
+            montage = load_electrodes(path, entry.format, entry.axes, entry.units)
+            implanted = is_implanted_table(path)
+            layout = implanted_layout(montage, path) if implanted else layout_of(montage)
     return _changed(layout, entry)
+
+
+def _in_folder(name: str, locate: Callable[[str], Path]) -> str:
+    """A result folder stands for its table of positions."""
+    path = locate(name)
+    return f"{name}/{positions_file(path).name}" if positions_file(path).parent == path else name
 
 
 def _changed(layout: Layout, entry: LayoutSpec) -> Layout:

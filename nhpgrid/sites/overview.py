@@ -17,7 +17,8 @@ from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.subject.methods.tissues import Skull
 
 _PIXELS = 320
-_BRAIN, _BONE, _SKIN, _LEFT_OUT, _SITE = "#ff7fb0", "#ffd84d", "#7fe0c0", "#b07cff", "#4db8ff"
+BONE_LINE = "#ffd84d"
+_BRAIN, _SKIN, _LEFT_OUT, _SITE = "#ff7fb0", "#7fe0c0", "#b07cff", "#4db8ff"
 _WINDOW = (-0.45, 1.25)
 """From black to white, as shares of the way from soft tissue to bone."""
 _ROOM = 0.78
@@ -54,6 +55,12 @@ def name_view(axes: Axes, view: View) -> None:
     scale_bar(axes, colour="white")
 
 
+def draw_outline(axes: Axes, surface: Surface, middle: Floats, basis: Floats, colour: str) -> None:
+    lines = (section_segments(surface, middle, basis[2])[0] - middle) @ basis[:2].T
+    broken = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
+    axes.plot(*broken.T, color=colour, lw=0.7)
+
+
 def _draw_slice(
     axes: Axes, plan: SitePlan, scan: Volume | None, middle: Floats, basis: Floats, length: float
 ) -> None:
@@ -67,9 +74,7 @@ def _draw_slice(
     axes.imshow(picture, extent=(-half, half, -half, half), origin="lower", interpolation="none")
     axes.set_autoscale_on(False)
     for surface, colour, _ in _outlines(plan):
-        lines = (section_segments(surface, middle, basis[2])[0] - middle) @ basis[:2].T
-        broken = np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 2)
-        axes.plot(*broken.T, color=colour, lw=0.7)
+        draw_outline(axes, surface, middle, basis, colour)
     flags, sites = plan.flags, (plan.sites.points - middle) @ basis.T
     flagged = np.array([name in flags for name in plan.sites.names])
     near = np.abs(sites[:, 2]) < _NEAR_THE_SLICE * length
@@ -92,7 +97,7 @@ def _shades(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
 def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
     anatomy = plan.subject.anatomy
     parts = (
-        (anatomy.skull and anatomy.skull.surface, _BONE, "bone"),
+        (anatomy.skull and anatomy.skull.surface, BONE_LINE, "bone"),
         (anatomy.scalp, _SKIN, "scalp"),
         (anatomy.brain and anatomy.brain.surface, _BRAIN, "brain"),
     )

@@ -11,7 +11,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes import digitisers, toolbox
+from nhpgrid.io.electrodes import digitisers, implanted, toolbox
 from nhpgrid.io.electrodes.angles import from_azimuth, from_polar
 from nhpgrid.io.electrodes.conventions import BESA, POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.evidence import axes_from_angles, axes_of_system
@@ -132,6 +132,8 @@ def _from_columns(table: Table) -> Stored:
     if table.has(*toolbox.SKULL) or table.has(*toolbox.OLD_SITE):
         sites = toolbox.list_sites(table)[0]
         return Stored(names, sites, lines, "RAS", units="mm", units_certain=True)
+    if table.has(*implanted.KEY_COLUMNS):
+        return implanted.trusted_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
         # One of ours: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")

@@ -38,13 +38,15 @@ class Deviations:
     def across(self) -> Floats:
         return lengths(np.cross(self.measured - self.planned, self.normals))
 
-    def summary(self) -> list[str]:
+    def overall(self) -> str:
         errors = self.errors
-        lines = [
-            f"{len(errors)} electrodes, paired by {self.paired_by}.",
+        return (
             f"Mean error {errors.mean():.2f} mm, RMS {np.sqrt(np.mean(errors**2)):.2f} mm; worst "
-            f"{errors.max():.2f} mm, at {self.names[int(errors.argmax())]}.",
-        ]
+            f"{errors.max():.2f} mm, at {self.names[int(errors.argmax())]}."
+        )
+
+    def summary(self) -> list[str]:
+        lines = [f"{len(self.names)} electrodes, paired by {self.paired_by}.", self.overall()]
         if np.isfinite(self.along).all():
             lines.append(
                 f"Along the normal {np.abs(self.along).mean():.2f} mm on average (signed, "

@@ -104,7 +104,7 @@ def check_seating(brain: Brain, skull: Skull) -> None:
     if cutting < _CUT_SHARE:
         return
     arms, normals, gaps = samples[walled] - brain.centre, normals[walled], gaps[walled]
-    motion = _motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
+    motion = explaining_motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
     explained = dots(np.cross(motion[:3], arms) + motion[3:6], normals)
     cause = f"Bone cuts through {cutting:.0%} of the brain's surface"
     misfit = (
@@ -156,7 +156,7 @@ def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, fl
         moved = transform_points(matrix, samples)
         closest, normals = cavity.surface.scene.closest(moved)
         gaps = dots(closest - moved, normals)
-        motion = _motion(moved - cavity.centre, normals, gaps, _FIT_OUTLIER * cavity.size)
+        motion = explaining_motion(moved - cavity.centre, normals, gaps, _FIT_OUTLIER * cavity.size)
         turn = rotation(motion[:3])
         matrix = affine_from(turn, cavity.centre - turn @ cavity.centre + motion[3:6]) @ matrix
         if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < _CONVERGED:
@@ -166,7 +166,7 @@ def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, fl
     return matrix, float(np.sqrt(np.mean(misses**2))), gap
 
 
-def _motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:
+def explaining_motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:
     """The small turn, shift and even gap (3, 3, 1) that best explain the gaps along normals."""
     terms = np.column_stack([np.cross(arms, normals), normals, np.ones(len(arms))])
     weights = np.ones(len(arms))

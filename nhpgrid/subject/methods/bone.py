@@ -24,7 +24,7 @@ _LOWEST_THRESHOLD = 0.2
 _HIGHEST_THRESHOLD = 0.7
 """Over this, thin bone and parts of the outer table drop out."""
 
-_METAL = 1.6
+METAL = 1.6
 """Times the vault's dense bone. Only teeth and the inner ear come near it."""
 _GLOW = 5
 """Voxels across: metal or a holder is blurred this far, so the surface there is not the bone's."""
@@ -73,7 +73,7 @@ def skull_from_ct(
     left_out = above & at_full_size(equipment.values, equipment, near)
     bone = _less_specks(above & ~left_out)
     surface = _bone_surface(near, bone, above, threshold, levels)
-    metal = near.values > levels.soft + _METAL * (levels.dense - levels.soft)
+    metal = near.values > levels.soft + METAL * (levels.dense - levels.soft)
     not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(metal | left_out, near.affine))
     density = _as_bytes(near, levels, _FINEST_DENSITY * brain.size)
     skull = Skull(

@@ -1,0 +1,98 @@
+"""`locate`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nhpgrid.api.common import working_on
+from nhpgrid.core.errors import File, NhpgridError, blame
+from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.io.electrodes.implanted import RECORD, read_implant_record
+from nhpgrid.io.electrodes.reading import read_montage
+from nhpgrid.io.files import positions_file
+from nhpgrid.io.volumes import read_volume
+from nhpgrid.measured import implant_files
+from nhpgrid.measured.implant_page import implant_page, implant_summary
+from nhpgrid.measured.methods.locate.implant import ByHand, find_implant
+from nhpgrid.montages.montage import Montage
+from nhpgrid.project.replacing import write_keeping_edits
+from nhpgrid.project.stored_head import head_for_locating
+from nhpgrid.project.stored_plan import read_stored_plan
+from nhpgrid.subject.methods.ct_levels import without_padding
+
+
+@dataclass(frozen=True, eq=False)
+class LocateResult:
+    """One row an electrode, in the plan's frame and in mm. NaN where a value is not known."""
+
+    folder: Path
+    names: tuple[str, ...]
+    points: Floats
+    statuses: tuple[str, ...]
+    errors: Floats
+    """From the planned sites."""
+    table: list[list[str]]
+    """implanted.tsv, under its row of column names."""
+    summary: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def locate(
+    plan: File,
+    ct: File,
+    out: File | None = None,
+    *,
+    points: File | None = None,
+    accept: Sequence[str] = (),
+    reject: Sequence[str] = (),
+    series: str | None = None,
+    axes: str | None = None,
+    units: str | None = None,
+    progress: Progress = no_progress,
+) -> LocateResult:
+    """Find a plan's electrodes in a CT taken after surgery; by default into the plan's `implanted`.
+
+    `points` is a file of the user's own positions, in the CT's coordinates.
+    """
+    with working_on(ct) as warnings:
+        table = positions_file(Path(plan))
+        with blame(plan):
+            with gather_warnings():  # they are about the surgery, which is past
+                stored = read_stored_plan(table)
+            head, sites = head_for_locating(stored, table.parent), stored.positions
+        folder = table.parent / "implanted" if out is None else Path(out)
+        earlier = read_implant_record(folder).file_hashes if (folder / RECORD).exists() else {}
+        by_hand = ByHand(_own_points(points), _names(accept), _names(reject))
+        progress("Reading the CT", 0.0)
+        scan = without_padding(read_volume(Path(ct), axes, units, series))
+        implant = find_implant(scan, head, Montage(sites.names, sites.points), by_hand, progress)
+        progress("Drawing the cuts", 0.85)
+        files = implant_files.implant_files(implant, sites)
+        files["comparison.html"] = implant_page(implant, sites, warnings)
+        record = implant_files.record_text(implant, sites, files, warnings)
+        write_keeping_edits(folder, files, earlier, {RECORD: record})
+    return LocateResult(
+        folder,
+        tuple(each.name for each in implant.electrodes),
+        implant.points,
+        tuple(each.status.value for each in implant.electrodes),
+        lengths(implant.points - implant_files.planned_points(implant, sites)),
+        [list(implant_files.COLUMNS), *implant_files.electrode_rows(implant, sites)],
+        tuple(implant_summary(implant, sites)),
+        tuple(warnings),
+    )
+
+
+def _names(given: Sequence[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(given)
+
+
+def _own_points(file: File | None) -> Montage | None:
+    if file is None:
+        return None
+    points = read_montage(Path(file), units="mm", infer_axes=False).placed()
+    if not points.labelled:
+        raise NhpgridError("Its points have no names.", "Give each its electrode's name.", file)
+    return points

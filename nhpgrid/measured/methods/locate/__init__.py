@@ -1,0 +1,1 @@
+"""Finding implanted electrodes in a CT that was taken after surgery."""

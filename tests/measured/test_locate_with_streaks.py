@@ -1,0 +1,75 @@
+"""`locate` on real heads with a simulated implant and scanner. benchmarks/locating.py has more."""
+
+import numpy as np
+import pytest
+from heads import AUTO, MACAQUE, planned
+from implanted_head import Head, operate
+from locating import score
+from scanner import MetalPoints, scan
+
+import nhpgrid
+from nhpgrid.measured.methods.locate.naming import NONE, name_candidates
+
+
+def assert_meets_the_targets(folder, truth):
+    result = score(folder, truth)
+    assert result["found"].sum() >= 0.95 * result["implanted"].sum()
+    assert np.nanmean(result["error"]) < 0.3
+    assert not result["wrong"].any()
+    assert (result["called missing"] == result["left out"]).all()
+    given = np.isfinite(result["depth error"])
+    assert np.mean((result["depth error"] <= result["depth uncertainty"])[given]) > 0.9
+
+
+def test_jesse_with_clipped_steel(data, jesse, tmp_path):
+    head = Head(jesse.folder, data / "macaque/jesse/rebuilt_CT_skull.nii.gz")
+    truth = operate(head, 1, tmp_path / "after.nii")
+    assert_meets_the_targets(
+        nhpgrid.locate(jesse.folder, tmp_path / "after.nii", tmp_path).folder, truth
+    )
+
+
+def test_a_person_with_thick_slices(data, tmp_path):
+    ct = data / "ct/cranium.nii.gz"
+    plan = planned(tmp_path, AUTO, anatomy={"brain": "endocast", "skull": ct})
+    truth = operate(Head(plan.folder, ct), 11, tmp_path / "after.nii")
+    assert_meets_the_targets(nhpgrid.locate(plan.folder, tmp_path / "after.nii").folder, truth)
+    # Its teeth and inner ears are as dense as clipped metal.
+    before = nhpgrid.locate(plan.folder, ct)
+    assert set(before.statuses) == {"missing"} and "no metal" in before.warnings[-1]
+
+
+def test_another_macaque_is_refused(jesse, tmp_path, refused):
+    ct = MACAQUE / "ct_after_surgery.nii.gz"
+    refused(["locate", jesse.folder, ct, "-o", tmp_path], "same animal")
+
+
+def test_the_simulated_scanner_keeps_water_and_darkens_the_line_between_metals():
+    x, y, _ = np.indices((80, 80, 3)) - 39.5
+    water = np.where(np.hypot(x, y) < 32, 0.0, -1000.0)
+    cube = np.indices((8, 8, 6)).reshape(3, -1).T / 2 - [1.75, 1.75, 0.25]
+    rods = np.vstack([cube + [20, 40, 0], cube + [60, 40, 0]])
+    steel = MetalPoints("steel", rods, np.full(len(rods), 0.125))
+    plain, streaked = (
+        scan(water, np.eye(4), metals, 1e7, 0.4, np.random.default_rng(0))
+        for metals in ([], [steel])
+    )
+    assert plain[25:55, 25:55].mean() == pytest.approx(0, abs=15)
+    assert streaked[35:45, 40, 1].mean() < -150
+
+
+@pytest.mark.parametrize(
+    ("candidates", "chosen", "sure"),
+    [
+        ([1, 7], [0, 1], [True, True]),
+        ([3.2], [0, NONE], [False, False]),  # half-way, and one was left out
+        ([3.0, 3.6], [0, 1], [False, False]),  # they could have crossed
+        ([-0.5, -4, 7], [0, 2], [False, True]),
+        ([20], [NONE, NONE], [True, True]),
+    ],
+)
+def test_names_on_a_dense_grid(candidates, chosen, sure):
+    sites, points = (np.outer(along, [1.0, 0, 0]) for along in ([0, 6.5], candidates))
+    naming = name_candidates(sites, points, np.zeros(len(points), bool))
+    assert naming.chosen.tolist() == chosen
+    assert (naming.chosen == naming.rival).tolist() == sure
