@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhpgrid.core.open3d_loader import load_open3d
-from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
+from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths
 
 STEP_OFF = 0.005
 """mm: how far from a surface a ray must start so as not to hit it again."""
@@ -29,7 +29,7 @@ class Scene:
         open3d = load_open3d()
         self._tensor = open3d.core.Tensor.from_numpy
         # Open3D works in float32, which is finest near the origin.
-        self._middle = (vertices.min(axis=0) + vertices.max(axis=0)) / 2
+        self._middle = sum(extremes(vertices)) / 2
         self._scene = open3d.t.geometry.RaycastingScene()
         self._scene.add_triangles(
             self._points(vertices), self._tensor(np.ascontiguousarray(faces, np.uint32))

@@ -8,7 +8,7 @@ import numpy as np
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.rays import Scene
-from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, unit
+from nhpgrid.core.vectors import Bools, Floats, Ints, dots, extremes, lengths, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ class Surface:
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats]:
-        return self.vertices.min(axis=0), self.vertices.max(axis=0)
+        return extremes(self.vertices)
 
     def transformed(self, matrix: Floats) -> "Surface":
         mirrors = np.linalg.det(matrix[:3, :3]) < 0

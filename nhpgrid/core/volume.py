@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nhpgrid.core.matrices import affine_from, transform_points
-from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
+from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,30 +47,35 @@ class Volume:
 
     def nearest_values(self, points: Floats, outside: float) -> Floats:
         """(..., 3) to (...)."""
-        index = np.rint(self.indices_of(points)).astype(np.intp)
-        inside = ((index >= 0) & (index < self.values.shape)).all(axis=-1)
+        index = np.rint(self._index_rows(points))
+        inside = ((index >= 0) & (index < np.array(self.values.shape)[:, None])).all(axis=0)
         values = np.full(inside.shape, outside, float)
-        values[inside] = self.values[tuple(index[inside].T)]
-        return values
+        values[inside] = self.values[tuple(index.compress(inside, axis=1).astype(np.intp))]
+        return values.reshape(points.shape[:-1])
 
     def interpolated(self, points: Floats, outside: float) -> Floats:
         """(..., 3) to (...), linearly."""
-        index, last = self.indices_of(points), np.array(self.values.shape) - 1
-        inside = ((index >= 0) & (index <= last)).all(axis=-1)
-        index = index[inside]
+        index, last = self._index_rows(points), np.array(self.values.shape)[:, None] - 1
+        inside = ((index >= 0) & (index <= last)).all(axis=0)
+        index = index.compress(inside, axis=1)
         low = np.minimum(index.astype(np.intp), np.maximum(last - 1, 0))
-        shares, high = (index - low).astype(np.float32).T, np.minimum(low + 1, last)
+        shares, high = (index - low).astype(np.float32), np.minimum(low + 1, last)
 
         # Not scipy's map_coordinates, whose import takes longer than a plan's checks.
         def blend(*chosen: Ints) -> Floats:
             if (axis := len(chosen)) == 3:
                 return np.asarray(self.values[chosen], np.float32)
-            first = blend(*chosen, low[:, axis])
-            return first + shares[axis] * (blend(*chosen, high[:, axis]) - first)
+            first = blend(*chosen, low[axis])
+            return first + shares[axis] * (blend(*chosen, high[axis]) - first)
 
         values = np.full(inside.shape, outside, np.float32)
         values[inside] = blend()
-        return values
+        return values.reshape(points.shape[:-1])
+
+    def _index_rows(self, points: Floats) -> Floats:
+        """(..., 3) to (3, n): numpy is several times as fast along rows as across short ones."""
+        back = np.linalg.inv(self.affine)
+        return np.asarray(back[:3, :3] @ points.reshape(-1, 3).T + back[:3, 3:])
 
     def corners(self) -> Floats:
         ends = [(0.0, count - 1.0) for count in self.values.shape]
@@ -86,7 +91,8 @@ class Volume:
 
     def around(self, points: Floats, margin: float) -> "Volume":
         index, room = self.indices_of(points), margin / self.voxel_size
-        low, high = np.floor(index.min(axis=0) - room), np.ceil(index.max(axis=0) + room) + 1
+        least, most = extremes(index)
+        low, high = np.floor(least - room), np.ceil(most + room) + 1
         return self.cropped(low.astype(int), high.astype(int))
 
     def padded(self, width: int, value: float) -> "Volume":
@@ -100,6 +106,11 @@ def bounding_box(mask: Bools) -> tuple[Ints, Ints]:
     rows = [mask.any(axis=(1, 2)), plane.any(axis=1), plane.any(axis=0)]
     ends = np.array([np.flatnonzero(row)[[0, -1]] for row in rows])
     return ends[:, 0], ends[:, 1] + 1
+
+
+def face_of(values: NDArray[Any], axis: int, end: int) -> NDArray[Any]:
+    """One slice, as a view. numpy's `take` would first copy a cropped image whole."""
+    return np.asarray(np.moveaxis(values, axis, 0)[end])
 
 
 def voxel_centres(affine: Floats, shape: Sequence[int] | Ints) -> Floats:

@@ -1,9 +1,11 @@
 """The bone in a CT."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy import ndimage
 
 from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
@@ -11,7 +13,15 @@ from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.ct_levels import Levels, is_two_valued, levels_round, sample_of
 from nhpgrid.subject.methods.equipment import at_full_size, equipment_in_ct
 from nhpgrid.subject.methods.tissues import BYTES_TO_BONE, SOFT_BYTE, Brain, Skull
-from nhpgrid.subject.methods.voxels import isosurface, large_parts, resampled, smoothed
+from nhpgrid.subject.methods.voxels import (
+    FINEST_VOXEL,
+    grown,
+    isosurface,
+    large_parts,
+    no_finer_than_needed,
+    resampled,
+    smoothed,
+)
 
 REACH = 0.6
 """How far from the brain, in units of Brain.size, bone is kept: brow ridges, arches, posts."""
@@ -26,14 +36,12 @@ _HIGHEST_THRESHOLD = 0.7
 
 METAL = 1.6
 """Times the vault's dense bone. Only teeth and the inner ear come near it."""
-_GLOW = 5
-"""Voxels across: metal or a holder is blurred this far, so the surface there is not the bone's."""
+_GLOW = 2
+"""Voxels: metal or a holder is blurred this far, so the surface there is not the bone's."""
 _SPECK = 0.0005
 """Of the largest piece of bone. Smaller pieces are noise, or calcified spots."""
 _STAIRS_BLUR = 0.9
 """In voxels: rounds off the stairs of a segmentation, and keeps its shape."""
-_FINEST_DENSITY = 1 / 130
-"""Of Brain.size. The CT is kept no finer than this, 0.35 mm in a macaque, to bound the cache."""
 _THRESHOLD_DIGITS = 3
 """Of the contrast: a number that can be typed into the spec, and moves no surface."""
 
@@ -55,8 +63,12 @@ def skull_from_ct(
     near = ct.around(brain.surface.vertices, REACH * brain.size)
     if min(near.values.shape) < 2 or np.ptp(sample_of(near)) == 0:
         raise _no_bone()
+    if not (is_mask := is_two_valued(sample_of(near))):
+        near = no_finer_than_needed(near, brain.size)
+    # In the order that scipy and scikit-image work in, which is several times as fast.
+    near = replace(near, values=np.ascontiguousarray(near.values))
     samples = Volume(np.zeros((1, 1, 1), np.uint8), near.affine, near.sampling)
-    if is_two_valued(sample_of(near)):
+    if is_mask:
         threshold = (
             (float(near.values.min()) + float(near.values.max())) / 2 if given is None else given
         )
@@ -75,7 +87,7 @@ def skull_from_ct(
     surface = _bone_surface(near, bone, above, threshold, levels)
     metal = near.values > levels.soft + METAL * (levels.dense - levels.soft)
     not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(metal | left_out, near.affine))
-    density = _as_bytes(near, levels, _FINEST_DENSITY * brain.size)
+    density = _as_bytes(near, levels, FINEST_VOXEL * brain.size)
     skull = Skull(
         surface,
         _on_faces(surface, not_bone),
@@ -142,11 +154,14 @@ def _bone_surface(
         Volume(each, ct.affine).cropped(first - 2, last + 2) for each in (ct.values, above & ~bone)
     )
     # As shares, so that float32 is as exact for one scale of values as for another.
-    field = (box.values.astype(np.float32) - np.float32(threshold)) / np.float32(levels.contrast)
     background = min((levels.air - threshold) / levels.contrast, -0.01)
+    padded = np.full(np.add(box.values.shape, 4), background, np.float32)
+    field = padded[2:-2, 2:-2, 2:-2]
+    np.subtract(box.values, np.float32(threshold), out=field, casting="unsafe")
+    field /= np.float32(levels.contrast)
     field[dropped.values] = background
     # A little off zero, so that no voxel lies on the surface itself.
-    return isosurface(Volume(field, box.affine).padded(2, background), 2e-5)
+    return isosurface(Volume(padded, box.affine @ affine_from(np.eye(3), -2)), 2e-5)
 
 
 def _at_the_edge(surface: Surface, ct: Volume) -> Bools:
@@ -155,7 +170,7 @@ def _at_the_edge(surface: Surface, ct: Volume) -> Bools:
 
 
 def _on_faces(surface: Surface, at_vertices: Bools) -> Bools:
-    return np.asarray(at_vertices[surface.faces].any(axis=1))
+    return np.asarray(at_vertices[surface.corners].any(axis=0))
 
 
 def _as_bytes(ct: Volume, levels: Levels, finest: float) -> Volume:
@@ -173,9 +188,4 @@ def _beside(surface: Surface, mask: Volume) -> Bools:
         return np.zeros(len(surface.vertices), bool)
     first, last = bounding_box(mask.values)
     box = mask.cropped(first - _GLOW, last + _GLOW)
-    return (
-        Volume(ndimage.maximum_filter(box.values, _GLOW), box.affine).nearest_values(
-            surface.vertices, 0
-        )
-        > 0
-    )
+    return Volume(grown(box.values, _GLOW), box.affine).nearest_values(surface.vertices, 0) > 0

@@ -36,6 +36,11 @@ class Braincase:
     """Of the largest ball in it."""
     levels: Levels
 
+    @property
+    def size(self) -> float:
+        """About Brain.size."""
+        return _SIZE_PER_RADIUS * self.radius
+
 
 @dataclass(frozen=True, eq=False)
 class _Hollow:

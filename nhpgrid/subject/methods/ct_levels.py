@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, sphere_directions
-from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.core.volume import Volume, bounding_box, face_of
 from nhpgrid.subject.methods.tissues import Brain
 
 _RAYS = 600
@@ -123,7 +123,7 @@ def without_padding(image: Volume) -> Volume:
     for axis in range(3):
         fullest = max(tissue.mean(axis=tuple({0, 1, 2} - {axis})).max(), 1e-9)
         for end, bounds, whole in ((0, first, 0), (-1, last, image.values.shape[axis])):
-            face = box.values.take(end, axis) > low + _PADDING_GAP * (high - low)
+            face = face_of(box.values, axis, end) > low + _PADDING_GAP * (high - low)
             if face.mean() < _SUDDEN_END * fullest:
                 bounds[axis] = whole
     return image.cropped(first, last)

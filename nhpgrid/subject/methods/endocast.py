@@ -11,7 +11,13 @@ from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.subject.methods.braincase import Braincase, no_cavity
 from nhpgrid.subject.methods.envelope import brain_from_occupancy
 from nhpgrid.subject.methods.tissues import Brain
-from nhpgrid.subject.methods.voxels import depth, filled, large_parts, resampled
+from nhpgrid.subject.methods.voxels import (
+    depth,
+    filled,
+    large_parts,
+    no_finer_than_needed,
+    resampled,
+)
 
 # In radii of the largest ball in the braincase.
 _STEP = 1 / 22
@@ -20,6 +26,8 @@ _REACH = 3.2
 """The longest braincases, those of rodents, end within this of the ball."""
 _SEED_SEARCH = 0.3
 """The ball was found on a coarser grid, so its middle is sought again within this."""
+_WIDEST = 1.4
+"""The ball that is found on this finer grid is no larger. Wider room need not be measured."""
 _MARGIN = 0.2
 """Open space round the grid, from which the outside is flooded."""
 
@@ -55,7 +63,7 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     exactly it ends is decided half-way to bone, which does not depend on the scanner's blur.
     """
     levels, step = case.levels, _STEP * case.radius
-    near = ct.around(case.centre[None], _REACH * case.radius)
+    near = no_finer_than_needed(ct.around(case.centre[None], _REACH * case.radius), case.size)
 
     def share_of(mask: Bools) -> Volume:
         return resampled(Volume(mask, near.affine), step, margin=_MARGIN * case.radius)
@@ -75,7 +83,8 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
         # A sinus whose wall is too thin to be seen still holds air, and the brain does not.
         air = share_of(near.values < (levels.air + levels.soft) / 2).values[box]
         cavity = filled(cavity & (air < 0.5))
-    cavity = depth(~large_parts(depth(cavity) > _CANAL_RADIUS, 1.0)) <= _CANAL_RADIUS
+    core = large_parts(depth(cavity, _CANAL_RADIUS) > _CANAL_RADIUS, 1.0)
+    cavity = depth(~core, _CANAL_RADIUS) <= _CANAL_RADIUS
     density = resampled(near, step, margin=_MARGIN * case.radius).values[box]
     density += levels.air * (1 - covered[box])
     rise = _LEAST_RISE * levels.contrast
@@ -88,14 +97,14 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
 
 
 def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
-    room = depth(free & scanned)
+    room = depth(free & scanned, _WIDEST / _STEP)
     border = ~scanned
     start = np.rint(near).astype(int)
     reach = round(_SEED_SEARCH / _STEP)
     around = tuple(slice(max(i - reach, 0), i + reach + 1) for i in start)
     offset = np.unravel_index(room[around].argmax(), room[around].shape)
     seed = tuple(part.start + i for part, i in zip(around, offset, strict=True))
-    open_room = depth(free)
+    open_room = depth(free, _WIDEST / _STEP)
     for share in _CORE_SHARES:
         spaces, _ = ndimage.label((open_room > share * room[seed]) | border)
         core = spaces == spaces[seed]
@@ -108,7 +117,7 @@ def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
 def _less_canals(cavity: Bools, free: Bools) -> Bools:
     """Less the long narrow parts that are open at their far end, as the spinal canal is."""
     radius = _WIDEST_CANAL / _STEP
-    if not (middle := depth(cavity) > radius).any():
+    if not (middle := depth(cavity, radius) > radius).any():
         return cavity
     beyond = depth(~middle) - radius - _RIM_STEPS
     parts, count = ndimage.label(cavity & (beyond > 0))

@@ -9,7 +9,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.surface import Surface, is_closed
 from nhpgrid.core.vectors import Bools, Floats
-from nhpgrid.core.volume import Volume, bounding_box, voxel_centres
+from nhpgrid.core.volume import Volume, bounding_box, face_of, voxel_centres
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
@@ -141,7 +141,7 @@ def _cut_sides(mask: Bools) -> Iterator[str]:
     for axis, names in enumerate(_SIDES):
         widest = mask.any(axis=axis).sum()
         for end, name in zip((0, -1), names, strict=True):
-            if name and mask.take(end, axis).sum() > _CUT_OFF_SHARE * widest:
+            if name and face_of(mask, axis, end).sum() > _CUT_OFF_SHARE * widest:
                 yield name
 
 
@@ -182,7 +182,7 @@ def brain_from_occupancy(share: Volume) -> Brain:
 def _bridged(field: Floats, radius: float) -> Floats:
     """Fill what a rolling ball cannot enter, leaving convex parts exactly as they are."""
     solid = field > 0.5
-    closed_depth = depth(filled(depth(~solid) <= radius)) - radius
+    closed_depth = depth(filled(depth(~solid, radius) <= radius), radius + _INTERIOR_DEPTH) - radius
     hollows = ndimage.maximum_filter(~solid & (closed_depth > _HOLLOW_DEPTH), _HOLLOW_WINDOW)
     hollows |= closed_depth > _INTERIOR_DEPTH
     filling = np.clip(0.5 + closed_depth / _FILL_RAMP, 0, 1)

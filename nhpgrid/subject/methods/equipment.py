@@ -13,7 +13,7 @@ from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, sphere_directions, unit, where_true
-from nhpgrid.core.volume import Volume, voxel_centres
+from nhpgrid.core.volume import Volume, face_of, voxel_centres
 from nhpgrid.subject.methods.ct_levels import Levels
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import depth, filled, large_parts, resampled
@@ -73,7 +73,7 @@ class Pieces:
         labels, reached = Volume(self.labels, self.grid.affine), set()
         for axis, count in enumerate(matter.values.shape):
             for end in (0, count - 1):
-                index = np.insert(np.argwhere(matter.values.take(end, axis)), axis, end, axis=1)
+                index = np.insert(np.argwhere(face_of(matter.values, axis, end)), axis, end, axis=1)
                 reached |= set(
                     labels.nearest_values(transform_points(matter.affine, 1.0 * index), 0)
                 )
@@ -105,8 +105,8 @@ def _coarse(mask: Bools, like: Volume, size: float) -> Volume:
 
 def _body_of(solid: Bools, radius: float) -> Bools:
     """The largest part that a ball of this radius, in voxels, can roll in."""
-    middle = depth(solid) > radius
-    return depth(~large_parts(middle, 1.0)) <= radius + 1 if middle.any() else middle
+    middle = depth(solid, radius) > radius
+    return depth(~large_parts(middle, 1.0), radius + 1) <= radius + 1 if middle.any() else middle
 
 
 def at_full_size(mask: Bools, grid: Volume, like: Volume) -> Bools:

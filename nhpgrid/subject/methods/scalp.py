@@ -6,7 +6,7 @@ from scipy import ndimage
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Bools
-from nhpgrid.core.volume import Volume, bounding_box
+from nhpgrid.core.volume import Volume, bounding_box, face_of
 from nhpgrid.subject.methods.ct_levels import sample_of, without_padding
 from nhpgrid.subject.methods.equipment import equipment_round_head
 from nhpgrid.subject.methods.tissues import Scalp
@@ -80,7 +80,7 @@ def _cut_faces(surface: Surface, head: Volume, within: float) -> Bools:
     index, cut = head.indices_of(surface.vertices), np.zeros(len(surface.vertices), bool)
     for axis, count in enumerate(head.values.shape):
         for end in (0, count - 1):
-            if (face := head.values.take(end, axis)).any():
+            if (face := face_of(head.values, axis, end)).any():
                 across = (
                     np.rint(np.delete(index, axis, 1)).astype(int).clip(0, np.array(face.shape) - 1)
                 )

@@ -2,15 +2,18 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse import csr_array
 from scipy.special import ndtri
 from skimage.measure import marching_cubes
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
-from nhpgrid.core.surface import Surface, wound_outwards
-from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Bools, Floats, Ints
 from nhpgrid.core.volume import Volume, bounding_box
 
+FINEST_VOXEL = 1 / 130
+"""Of Brain.size: 0.35 mm in a macaque. Finer voxels add time and memory, but move no surface."""
 _BLUR_SIGMAS = 5
 """Where the Gaussian is cut off: far out, as distances to the edge are read from its tails."""
 _LEAST_BLURRED_SHARE = 1e-3
@@ -53,7 +56,7 @@ def resampled(volume: Volume, step: float, margin: float) -> Volume:
         weights.append(np.clip((width + 1) / 2 - apart, 0, 1) / width)
         starts.append(centres[0])
     grid = affine_from(np.diag(scales), np.array(starts))
-    return Volume(_along_axes(volume.values, weights), volume.affine @ grid)
+    return Volume(_slice_by_slice(volume.values, weights), volume.affine @ grid)
 
 
 def smoothed(share: Floats, sigma: float) -> Floats:
@@ -81,6 +84,57 @@ def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
     return values
 
 
+def _slice_by_slice(values: Floats, weights: list[Floats]) -> Floats:
+    """As `_along_axes`, for a large image and weights that are mostly zero."""
+    order = _slowest_first(values)
+    across, rows, columns = (csr_array(weights[axis].astype(np.float32)) for axis in order)
+    slices = values.transpose(order)
+    small = np.empty((len(slices), columns.shape[0], rows.shape[0]), np.float32)
+    for index, each in enumerate(slices):
+        small[index] = columns @ (rows @ each.astype(np.float32)).T
+    small = (across @ small.reshape(len(slices), -1)).reshape(-1, *small.shape[1:])
+    return np.ascontiguousarray(small.transpose(0, 2, 1).transpose(np.argsort(order)))
+
+
+def _slowest_first(values: Floats) -> Ints:
+    """The axes, in the order in which a pass through the image reads memory straight on."""
+    return np.argsort(-np.abs(values.strides), kind="stable")
+
+
+def no_finer_than_needed(ct: Volume, size: float) -> Volume:
+    """With blocks of voxels averaged, if they are much finer than a head of this size needs."""
+    blocks = np.clip((FINEST_VOXEL * size / ct.voxel_size).round(), 1, ct.values.shape).astype(int)
+    if (blocks == 1).all():
+        return ct
+    counts, order = np.array(ct.values.shape) // blocks, _slowest_first(ct.values)
+    (deep, high, wide), shape = blocks[order], counts[order]
+    slices = ct.values.transpose(order)[:, : shape[1] * high, : shape[2] * wide]
+    means = np.empty(shape, np.float32)
+    for index, mean in enumerate(means):
+        slab = slices[index * deep : (index + 1) * deep].sum(axis=0, dtype=np.float32)
+        slab = slab.reshape(shape[1], high, -1).sum(axis=1)
+        mean[:] = sum(slab[:, column::wide] for column in range(wide)) / blocks.prod()
+    affine = ct.affine @ affine_from(np.diag(1.0 * blocks), (blocks - 1) / 2)
+    sampling = ct.sampling and tuple(
+        np.maximum(widths[: count * block].reshape(count, block).max(axis=1), block * voxel)
+        for widths, count, block, voxel in zip(
+            ct.sampling, counts, blocks, ct.voxel_size, strict=True
+        )
+    )
+    return Volume(means.transpose(np.argsort(order)), affine, sampling)
+
+
+def grown(mask: Bools, reach: int) -> Bools:
+    """By a cube that goes this many voxels each way."""
+    for axis in range(3):
+        before, mask = np.moveaxis(mask, axis, 0), mask.copy(order="K")
+        after = np.moveaxis(mask, axis, 0)
+        for step in range(1, reach + 1):
+            after[step:] |= before[:-step]
+            after[:-step] |= before[step:]
+    return mask
+
+
 def occupancy(values: Floats, level: float, kept: Bools) -> Floats:
     """The share of each voxel that is inside, 0.5 at `level`; parts above it but not `kept` go."""
     low, high = float(values.min()), float(values.max())
@@ -97,8 +151,10 @@ def large_parts(mask: Bools, share: float) -> Bools:
     labels, count = ndimage.label(mask)
     if count <= 1:
         return mask
-    sizes = np.bincount(labels[mask])
-    return np.asarray((sizes >= max(share * sizes.max(), 1))[labels])
+    sizes = np.bincount(inside := labels[mask])
+    kept = np.zeros(mask.shape, bool)
+    kept[mask] = (sizes >= max(share * sizes.max(), 1))[inside]
+    return kept
 
 
 def filled(mask: Bools) -> Bools:
@@ -107,15 +163,31 @@ def filled(mask: Bools) -> Bools:
     return np.asarray(labels != labels[0, 0, 0])
 
 
-def depth(mask: Bools) -> Floats:
-    """How many voxels each voxel of a mask is from the outside."""
-    return np.asarray(ndimage.distance_transform_edt(mask))
+def depth(mask: Bools, most: float | None = None) -> Floats:
+    """How many voxels each voxel of a mask is from the outside.
+
+    With `most`, a greater depth is only given as greater. That is ten times as fast.
+    """
+    if most is None:
+        return np.asarray(ndimage.distance_transform_edt(mask))
+    reach = int(most) + 1
+    squares = np.ascontiguousarray(mask) * np.min_scalar_type(2 * reach**2).type(reach**2)
+    for _ in range(3):
+        # Each axis is brought to the front in turn, where a shift is a run of whole slices.
+        before, squares = squares, squares.copy()
+        for step in range(1, min(reach, len(squares))):
+            farther = before + step**2
+            np.minimum(squares[step:], farther[:-step], out=squares[step:])
+            np.minimum(squares[:-step], farther[step:], out=squares[:-step])
+        squares = np.ascontiguousarray(squares.transpose(1, 2, 0))
+    return np.sqrt(squares, dtype=np.float32)
 
 
 def isosurface(volume: Volume, level: float) -> Surface:
+    """Wound outwards from what is above `level`."""
     values = np.ascontiguousarray(volume.values, np.float32)
     vertices, faces, _, _ = marching_cubes(values, level)
-    return wound_outwards(Surface(vertices.astype(float), faces).transformed(volume.affine))
+    return Surface(vertices.astype(float), faces[:, ::-1]).transformed(volume.affine)
 
 
 def solid_surface(field: Volume) -> Surface:
