@@ -5,14 +5,14 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
+from itertools import count
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-import nibabel
 import numpy as np
 import trimesh
-from scipy import ndimage
+from large_scans import as_dicom, enlarged
 from timing import NHPGRID, Cost, call, data_folder, medians, process
 
 import nhpgrid
@@ -52,19 +52,57 @@ def planning(folder: Path, name: str, *flags: str, **changes: Any) -> Callable[[
     return process([*NHPGRID, "plan", folder / f"{name}.yaml", *flags])
 
 
-def plans(folder: Path) -> None:
+def loading(*volumes: Path) -> Callable[[], Cost]:
     load = "import nibabel, sys; [nibabel.load(path).get_fdata() for path in sys.argv[1:]]"
-    planning(folder, "first", "--no-report")()
-    baseline, cold, cached, report = medians(
+    return process([sys.executable, "-c", load, *volumes])
+
+
+def changing(folder: Path, *flags: str) -> Callable[[], Cost]:
+    """Each run has a layout and a rig that the last had not; every other one has a new zone."""
+    runs = count()
+
+    def run() -> Cost:
+        turn = next(runs)
+        layout = {"base": "default", "add": {"new": [0.3 + turn / 100, 0.25]}}
+        zone = {"at": [0.68 + turn // 2 / 100, 0.25], "diameter": 4}
+        rig = {"holders": ["straight", "right-angle"][: 1 + turn % 2]}
+        return planning(folder, "changed", *flags, layout=layout, keep_out=[zone], stereotax=rig)()
+
+    return run
+
+
+def plans(folder: Path) -> None:
+    baseline, cold, cached, report, cold_report = medians(
         5,
-        process([sys.executable, "-c", load, MASK, CT]),
+        loading(MASK, CT),
         planning(folder, "cold", *COLD),
-        planning(folder, "cached", "--no-report", layout="10-20"),
+        changing(folder, "--no-report"),
+        changing(folder),
         planning(folder, "report", "--no-cache"),
     )
-    show("`plan`, cold, no report", cold, baseline, "6x, 700 MB")
-    show("`plan`, cached, another layout", cached, baseline, "3x")
-    show("`plan`, cold, with the report", report, baseline, "12x")
+    show("Jesse, cold, no report", cold, baseline, "4x")
+    show("cached surfaces, with a changed layout, zone or rig", cached, baseline, "1.3x")
+    show("the same, with the report", report, baseline, "3.5x")
+    show("cold, with the report", cold_report, baseline, "")
+
+
+def from_ct_alone(folder: Path, ct: Path) -> Callable[[], Cost]:
+    anatomy = {"brain": "endocast", "skull": ct}
+    return planning(folder, ct.name, *COLD, anatomy=anatomy, frame="auto", landmarks="auto")
+
+
+def full_size(folder: Path) -> None:
+    ct = enlarged(DATA / "ct/cranium.nii.gz", (512, 512, 140), folder / "clinical.nii.gz")
+    runs = (from_ct_alone(folder, each) for each in (ct, as_dicom(ct, folder / "dicom")))
+    baseline, nifti, dicom = medians(3, loading(ct), *runs)
+    show("a CT alone, 512 x 512 x 140", nifti, baseline, "22x, 700 MB")
+    show("the same from DICOM", dicom, baseline, "22x, 700 MB")
+
+
+def cone_beam(folder: Path) -> None:
+    scans = (enlarged(CT, (side,) * 3, folder / f"cube{side}.nii") for side in (800, 400))
+    large, small = medians(1, *(from_ct_alone(folder, scan) for scan in scans))
+    show("800 voxels a side (1,024 MB), against 400", large, small, "8x, 4,096 MB")
 
 
 def commands(folder: Path) -> None:
@@ -129,19 +167,7 @@ def proximity(_: Path) -> None:
 
 
 def growth(folder: Path) -> None:
-    image, zoom = nibabel.load(CT), 10 ** (1 / 3)
-    values = ndimage.zoom(np.asarray(image.dataobj), zoom, order=1)
-    stretch = (np.array(image.shape) - 1) / (np.array(values.shape) - 1)
-    nibabel.Nifti1Image(values, image.affine @ np.diag([*stretch, 1])).to_filename(
-        folder / "fine.nii.gz"
-    )
-    anatomy = {"brain": MASK, "skull": {"path": "fine.nii.gz", "threshold": 500}}
     usual = planning(folder, "usual", *COLD)
-    show(
-        "10 times the voxels",
-        *medians(3, planning(folder, "fine", *COLD, anatomy=anatomy), usual),
-        "12x",
-    )
     show(
         "329 electrodes for 31",
         *medians(3, planning(folder, "many", *COLD, layout="10-5"), usual),
@@ -161,7 +187,8 @@ def growth(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (plans, commands, placement, proximity, growth)}
+    jobs = (plans, full_size, cone_beam, commands, placement, proximity, growth)
+    parts = {part.__name__: part for part in jobs}
     print("| job | median | baseline | ratio | target | peak memory |\n|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NHPGRID_CACHE"] = f"{scratch}/cache"

@@ -89,7 +89,7 @@ def _clashes(paths: list[Path]) -> Iterator[tuple[Path, NhpgridError]]:
                 subject = read_spec(path).spec.subject.id
                 if (owner := owners.setdefault(subject.casefold(), path)) != path:
                     raise NhpgridError(
-                        f"{owner} has the subject id '{subject}' too.", "Give each its own."
+                        f"{owner} has the subject id '{subject}' too.", "Give each spec its own id."
                     )
         except NhpgridError as error:
             yield path, error
@@ -108,8 +108,15 @@ def _in_parallel(
             try:
                 yield futures[future], future.result()
             except BrokenExecutor:
-                cause = "A planning process was stopped, perhaps for want of memory."
-                yield futures[future], NhpgridError(cause, "Use fewer --jobs.", futures[future])
+                cause = (
+                    "Planning was stopped from outside. The computer may have run out of memory."
+                )
+                yield (
+                    futures[future],
+                    NhpgridError(
+                        cause, "Try again with a smaller number for --jobs.", futures[future]
+                    ),
+                )
     finally:
         workers.shutdown(cancel_futures=True)
 

@@ -65,7 +65,7 @@ def plan_subject(
             from nhpgrid.project.report import report_files
 
             progress("Drawing the report", 0.85)
-            files |= report_files(made, coverage, record)
+            files |= report_files(made, coverage, record, cache)
         member = member_of(made, coverage.overlaps if coverage else {}) if in_cohort else None
         progress("Writing the results", 0.98)
         folder = results_folder(spec, out) / source.spec.subject.id

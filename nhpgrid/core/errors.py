@@ -8,7 +8,7 @@ File = str | PathLike[str]
 
 
 class NhpgridError(Exception):
-    """Bad input: which file, what is wrong with it, and how to mend it."""
+    """Bad input: which file, what is wrong with it, and how to fix it."""
 
     def __init__(
         self, cause: str, mend: str, file: File | None = None, line: int | None = None

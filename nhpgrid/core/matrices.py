@@ -69,7 +69,9 @@ def fiducial_frame(nasion: Floats, left: Floats, right: Floats) -> Floats:
     across = unit(right - left)
     origin = left + (nasion - left) @ across * across
     if not np.linalg.norm(nasion - origin) > 0.05 * np.linalg.norm(right - left) > 0:
-        raise NhpgridError("The nasion and the two ears lie on one line.", "Check all three.")
+        raise NhpgridError(
+            "The nasion and the two ears are on one straight line.", "Check all three points."
+        )
     return frame_from_axes(origin, across, nasion - origin)
 
 

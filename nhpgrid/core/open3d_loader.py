@@ -44,7 +44,7 @@ def import_failure(message: str) -> NhpgridError:
     missing = re.search(r"\b(lib[A-Za-z0-9]+)[\w.-]*\.so", message)
     package = _DEBIAN_PACKAGES.get(missing[1]) if missing else None
     mend = (
-        f"Install the system package that holds it (Debian, Ubuntu: apt install {package})."
+        f"Install the system library that it names. On Debian or Ubuntu: apt install {package}"
         if package
         else "Install nhpgrid again, in a new virtual environment."
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nhpgrid.core.open3d_loader import load_open3d
-from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths
+from nhpgrid.core.vectors import Bools, Floats, Ints, extremes
 
 STEP_OFF = 0.005
 """mm: how far from a surface a ray must start so as not to hit it again."""
@@ -67,7 +67,11 @@ class Scene:
         return closest, normals
 
     def distance(self, points: Floats) -> Floats:
-        return lengths(self.closest(points)[0] - points)
+        usable = np.isfinite(points.sum(axis=-1))
+        distance = np.full(usable.shape, np.nan)
+        if usable.any():
+            distance[usable] = self._scene.compute_distance(self._points(points[usable])).numpy()
+        return distance
 
     def _points(self, points: Floats) -> Any:
         return self._tensor(np.ascontiguousarray(points - self._middle, np.float32))

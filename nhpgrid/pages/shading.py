@@ -13,6 +13,8 @@ from nhpgrid.pages.style import INK, MUTED, mark_sides, note, panel, scale_bar
 
 Painter = Callable[[Floats, Floats, Ints], Floats]
 """The RGB of points, from them, their normals and their faces."""
+Keeper = Callable[[Callable[[], Ints]], Ints]
+"""Makes the images with the function that it is given, or brings back those of an earlier run."""
 
 _PIXELS = 420
 
@@ -37,7 +39,11 @@ BEHIND = View("from behind", RIGHT, UP, ("Left", "Right"))
 
 
 def three_views(
-    surface: Surface, upright: Floats, paint: Painter, frame: Floats
+    surface: Surface,
+    upright: Floats,
+    paint: Painter,
+    frame: Floats,
+    keep: Keeper = lambda make: make(),
 ) -> tuple[Figure, list[tuple[Axes, Floats]]]:
     """Left, top and right at one scale, round the points `frame`; with each view's 3 x 3 axes."""
     figure = Figure((12, 4.6))
@@ -45,14 +51,19 @@ def three_views(
     turned = frame @ upright[:3, :3].T
     middle = (turned.min(axis=0) + turned.max(axis=0)) / 2 @ upright[:3, :3]
     half = 0.58 * float(np.ptp(turned, axis=0).max())
-    normals = vertex_normals(surface)
-    for place, view in enumerate((LEFT_SIDE, TOP, RIGHT_SIDE)):
+    views = (LEFT_SIDE, TOP, RIGHT_SIDE)
+
+    def shaded() -> Ints:
+        normals, bases = vertex_normals(surface), [view.axes @ upright[:3, :3] for view in views]
+        images = [shade(surface, normals, basis, middle, half, paint) for basis in bases]
+        return (255 * np.array(images)).astype(np.uint8)
+
+    for place, (view, image) in enumerate(zip(views, keep(shaded), strict=True)):
         axes, basis = (
             panel(figure, place, (0, 0.12, 1, 0.87)),
             view.axes @ upright[:3, :3],
         )
         x, y = basis[:2] @ middle
-        image = shade(surface, normals, basis, middle, half, paint)
         axes.imshow(
             image,
             extent=(x - half, x + half, y - half, y + half),

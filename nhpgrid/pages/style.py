@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from PIL import Image
 
 from nhpgrid.core.vectors import Floats
 
@@ -26,6 +28,7 @@ THICKNESS = LinearSegmentedColormap.from_list(
     "thickness", ["#8c3b04", "#dd9a44", "#f1e6c8", "#b9d9dc", "#6fa9c4"]
 ).with_extremes(bad=UNKNOWN)
 
+_DPI = 200
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -120,16 +123,29 @@ def svg_file(figure: Figure) -> str:
     return text.getvalue()
 
 
-@styled()
 def png_file(figure: Figure) -> bytes:
+    return _as_png(_pixels(figure))
+
+
+def svg_and_png_files(figures: dict[str, Figure]) -> tuple[dict[str, str], dict[str, bytes]]:
+    """Another thread compresses each PNG while the next figure is drawn."""
+    with ThreadPoolExecutor(1) as worker:
+        pngs = {name: worker.submit(_as_png, _pixels(figure)) for name, figure in figures.items()}
+        svgs = {name: svg_file(figure) for name, figure in figures.items()}
+    return svgs, {name: png.result() for name, png in pngs.items()}
+
+
+@styled()
+def _pixels(figure: Figure) -> Image.Image:
     content = io.BytesIO()
-    figure.savefig(
-        content,
-        format="png",
-        dpi=200,
-        metadata={"Software": None},
-        pil_kwargs={"compress_level": 3},
-    )
+    figure.savefig(content, format="rgba", dpi=_DPI)
+    width, height = (figure.get_size_inches() * _DPI + 1e-6).astype(int).tolist()
+    return Image.frombuffer("RGBA", (width, height), content.getvalue())
+
+
+def _as_png(image: Image.Image) -> bytes:
+    content = io.BytesIO()
+    image.convert("RGB").save(content, "PNG", compress_level=3, dpi=(_DPI, _DPI))
     return content.getvalue()
 
 
@@ -142,7 +158,7 @@ def inline(svg: str, name: str) -> Markup:
 
     def shorter(path: re.Match[str]) -> str:
         """A hundredth of a point cannot be seen, and a report must be small enough to mail."""
-        return re.sub(r"(\.\d\d)\d+", r"\1", path[0]).replace(" \n", "")
+        return re.sub(r"(?<=\.\d\d)\d+", "", path[0]).replace(" \n", "")
 
     svg = re.sub(r'<path d="[^"]*"', shorter, svg)
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)

@@ -1,5 +1,6 @@
 """A plan's report.html, and its figures for papers."""
 
+import functools
 from collections import defaultdict
 from typing import Any
 
@@ -15,31 +16,34 @@ from nhpgrid.io.files import Files
 from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
 from nhpgrid.pages.render import plotly_script, render
-from nhpgrid.pages.style import inline, png_file, svg_file
+from nhpgrid.pages.style import inline, png_file, svg_and_png_files, svg_file
+from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
 from nhpgrid.project.scene import scene_data
 from nhpgrid.sites.cuts import electrode_cuts
 from nhpgrid.sites.flat_map import map_figure
-from nhpgrid.sites.head_figure import head_figure
+from nhpgrid.sites.head_figure import head_figure, thickness_scale
 from nhpgrid.sites.methods.flags import FLAGS
 from nhpgrid.sites.methods.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
 from nhpgrid.sites.template_figure import template_figure
+from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.scan_files import load_backdrop, load_t1
 from nhpgrid.subject.template_files import find_template
 from nhpgrid.surgery.site_pictures import about_touch_points, touch_figure
 
 
-def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> Files:
-    backdrop = load_backdrop(plan.source, plan.subject.anatomy)
+def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cache: Cache) -> Files:
+    backdrop, kept = load_backdrop(plan.source, plan.subject.anatomy), HeadCache(plan, cache)
+    painted = [thickness_scale(plan) or 0, *(zone.shape.surface.vertices for zone in plan.zones)]
     figures = {
         "overview": overview_figure(plan, backdrop),
         "map": _map(plan),
         "sagittal": sagittal_figure(plan),
-        "head": head_figure(plan),
+        "head": head_figure(plan, functools.partial(kept.array, "views", painted)),
     }
     anatomy = plan.subject.anatomy
     if plan.regions:
@@ -51,15 +55,15 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         figures["template"] = template_figure(
             plan, scan, find_template(plan.source).regions("charm")
         )
-    if plan.touch_points and anatomy.skull:
-        figures["touches"] = touch_figure(anatomy.skull.surface, plan.touch_points)
     if coverage:
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
             figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
-    svgs = {name: svg_file(figure) for name, figure in figures.items()}
+    svgs, pngs = svg_and_png_files(figures)
+    if plan.touch_points:
+        svgs["touches"], pngs["touches"] = _touch_files(plan, kept)
     written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
-    written |= {f"figures/{name}.png": png_file(figure) for name, figure in figures.items()}
+    written |= {f"figures/{name}.png": png for name, png in pngs.items()}
     sites, settings = (
         plan.sites,
         [plan.surgery.cells(each) for each in plan.surgery.settings] if plan.surgery else [],
@@ -77,7 +81,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         plan_id=record.plan_id,
         first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
-        scene=scene_data(plan),
+        scene=scene_data(plan, kept),
         regions=plan.regions,
         about_touches=plan.touch_points and about_touch_points(plan.touch_points, sites.points),
         cuts=electrode_cuts(plan),
@@ -97,6 +101,17 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord) -> F
         plotly=plotly_script(),
     )
     return written | {"report.html": page}
+
+
+def _touch_files(plan: Plan, kept: HeadCache) -> tuple[str, bytes]:
+    @functools.cache
+    def figure() -> Figure:
+        assert plan.subject.anatomy.skull
+        return touch_figure(plan.subject.anatomy.skull.surface, plan.touch_points)
+
+    points = [part for each in plan.touch_points for part in (each.name, each.point)]
+    svg = kept.content("touches.svg", points, lambda: svg_file(figure()).encode())
+    return svg.decode(), kept.content("touches.png", points, lambda: png_file(figure()))
 
 
 def _shown_spec(plan: Plan, record: PlanRecord) -> dict[str, Any]:

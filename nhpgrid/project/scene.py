@@ -12,6 +12,7 @@ from nhpgrid.core.vectors import Floats, lengths, unit
 from nhpgrid.pages import style
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import packed
+from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.head_figure import outer_surface, thickness_scale, vault_thickness
 from nhpgrid.sites.methods.outer_table import cone
@@ -22,19 +23,9 @@ from nhpgrid.sites.sagittal import LANDMARK_NAMES, metric_lines
 from nhpgrid.subject.methods.tissues import Skull
 
 
-def scene_data(plan: Plan) -> dict[str, Any]:
-    subject, anatomy, sites = plan.subject, plan.subject.anatomy, plan.sites
-    upright, meshes = subject.upright.matrix, []
-    if anatomy.brain:
-        brain = reduced(anatomy.brain.surface, 5000)
-        meshes.append(mesh_data(brain, upright) | {"layer": "brain", "colour": style.BRAIN})
-    if anatomy.skull:
-        meshes.append(
-            _skull_data(plan, anatomy.skull.surface) | {"layer": "skull", "colour": style.BONE}
-        )
-    if anatomy.scalp:
-        scalp = reduced(anatomy.scalp, 15_000)
-        meshes.append(mesh_data(scalp, upright) | {"layer": "scalp", "colour": style.SKIN})
+def scene_data(plan: Plan, kept: HeadCache) -> dict[str, Any]:
+    subject, sites, upright = plan.subject, plan.sites, plan.subject.upright.matrix
+    meshes = kept.data("meshes", [thickness_scale(plan) or 0], lambda: _head_meshes(plan))
     for zone in plan.zones:
         shape = reduced(zone.shape.surface, 6000 // len(plan.zones) + 200)
         meshes.append(mesh_data(shape, upright) | {"layer": "zones", "colour": style.PURPLE})
@@ -67,12 +58,26 @@ def scene_data(plan: Plan) -> dict[str, Any]:
         "thicknessColours": [to_hex(style.THICKNESS(x)) for x in np.linspace(0, 1, 9)],
         "unknownColour": style.UNKNOWN,
         "bar": style.round_length(float(np.ptp(ring, axis=0).max()) / 6),
-        "relief": _relief_data(plan),
+        "relief": kept.data("relief", [], lambda: _relief_data(plan)),
         "toPlan": subject.upright.inverse.matrix.tolist(),
         "toScan": subject.upright.inverse.then(subject.frame.to_scan).matrix.tolist(),
         "zoneHeight": DEFAULT_HEIGHT,
         "freeName": next(name for n in count(1) if (name := f"new{n}") not in sites.names),
     }
+
+
+def _head_meshes(plan: Plan) -> list[dict[str, Any]]:
+    anatomy, upright, meshes = plan.subject.anatomy, plan.subject.upright.matrix, []
+    if anatomy.brain:
+        brain = reduced(anatomy.brain.surface, 5000)
+        meshes.append(mesh_data(brain, upright) | {"layer": "brain", "colour": style.BRAIN})
+    if anatomy.skull:
+        skull = _skull_data(plan, anatomy.skull.surface)
+        meshes.append(skull | {"layer": "skull", "colour": style.BONE})
+    if anatomy.scalp:
+        scalp = reduced(anatomy.scalp, 15_000)
+        meshes.append(mesh_data(scalp, upright) | {"layer": "scalp", "colour": style.SKIN})
+    return meshes
 
 
 def _relief_data(plan: Plan) -> dict[str, Any]:
@@ -87,7 +92,7 @@ def _relief_data(plan: Plan) -> dict[str, Any]:
         "nodes": len(relief.radii),
         "reach": REACH,
         "step": step,
-        "table": packed(2 * (relief.radii / step).round() + relief.sound, "<u2"),
+        "table": packed(2 * (relief.radii / step).round() + relief.exact, "<u2"),
     }
 
 
@@ -106,7 +111,7 @@ def _skull_data(plan: Plan, skull: Surface) -> dict[str, Any]:
 
 
 def _outside(coarse: Surface, fine: Surface) -> Surface:
-    """Less the inner table, which only clouds a see-through skull; wound outwards."""
+    """Without the inner table, which only clouds a see-through skull; wound outwards."""
     areas = area_vectors(coarse)
     normals, lift = unit(areas), 0.4 * np.sqrt(np.median(lengths(areas)))
     middles = coarse.vertices[coarse.faces].mean(axis=1)

@@ -87,7 +87,7 @@ def draw_map(
 
 
 def draw_moves(axes: Axes, starts: Floats, ends: Floats, size: float) -> None:
-    """(n, 2) each. The ring lies over its electrode, so that a short move shows too."""
+    """(n, 2) each. The ring is above its electrode, so that a short move shows too."""
     for start, end in zip(starts, ends, strict=True):
         axes.plot(*np.array([start, end]).T, color=INK, lw=1.2, zorder=1.9)
         axes.plot(*start, "o", mfc="none", mec=INK, mew=1, ms=size, zorder=3.5)

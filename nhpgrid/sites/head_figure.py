@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, Ints
-from nhpgrid.pages.shading import facing_viewer, label_points, three_views
+from nhpgrid.pages.shading import Keeper, facing_viewer, label_points, three_views
 from nhpgrid.pages.style import (
     BLUE,
     BONE,
@@ -53,7 +53,7 @@ def vault_thickness(plan: SitePlan, points: Floats, normals: Floats) -> Floats:
 
 
 @styled()
-def head_figure(plan: SitePlan) -> Figure:
+def head_figure(plan: SitePlan, keep: Keeper) -> Figure:
     (surface, colour), most, sites = outer_surface(plan), thickness_scale(plan), plan.sites
 
     def paint(points: Floats, normals: Floats, _: Ints) -> Floats:
@@ -66,7 +66,7 @@ def head_figure(plan: SitePlan) -> Figure:
         return shades
 
     frame = surface.vertices[:: max(len(surface.vertices) // 5000, 1)]
-    figure, panels = three_views(surface, plan.subject.upright.matrix, paint, frame)
+    figure, panels = three_views(surface, plan.subject.upright.matrix, paint, frame, keep)
     flags = plan.flags
     flagged = np.array([name in flags for name in sites.names])
     size = float(np.clip(45 / np.sqrt(len(flagged)), 2.5, 7))

@@ -21,6 +21,8 @@ BONE_LINE = "#ffd84d"
 _BRAIN, _SKIN, _LEFT_OUT, _SITE = "#ff7fb0", "#7fe0c0", "#b07cff", "#4db8ff"
 _WINDOW = (-0.45, 1.25)
 """From black to white, as shares of the way from soft tissue to bone."""
+_BRIGHTEST = 0.85
+"""Under white, so that the outlines show on bone."""
 _ROOM = 0.78
 """Half a picture's side, in lengths of the head: enough to show a holder beside it."""
 _NEAR_THE_SLICE = 0.08
@@ -85,13 +87,19 @@ def _draw_slice(
 
 def _shades(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
     if skull and skull.density:
-        values, (black, white) = skull.bone_share(points), _WINDOW
-    elif scan:
-        values = scan.interpolated(points, np.nan)
-        black, white = np.nanpercentile(values, [1, 99.5]) if np.isfinite(values).any() else (0, 1)
-    else:
-        return np.full(points.shape[:2], 0.12)
-    return np.asarray(np.nan_to_num((values - black) / max(white - black, TINY)).clip(0, 1) * 0.85)
+        return _BRIGHTEST * _windowed(skull.bone_share(points), *_WINDOW)
+    return _BRIGHTEST * scan_shades(scan, points) if scan else np.full(points.shape[:2], 0.12)
+
+
+def scan_shades(scan: Volume, points: Floats) -> Floats:
+    """From 0 to 1, over the range of the values at these points."""
+    values = scan.interpolated(points, np.nan)
+    ends = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
+    return _windowed(values, *ends)
+
+
+def _windowed(values: Floats, black: float, white: float) -> Floats:
+    return np.asarray(np.nan_to_num((values - black) / max(white - black, TINY)).clip(0, 1))
 
 
 def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:

@@ -4,12 +4,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from nhpgrid.core.vectors import TINY, Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
 from nhpgrid.pages.style import panel, styled
 from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.sites.overview import name_view
+from nhpgrid.sites.overview import name_view, scan_shades
 from nhpgrid.subject.methods.regions import Regions
 
 _PIXELS = 240
@@ -36,7 +35,7 @@ def template_figure(plan: SitePlan, scan: Volume | None, regions: Regions) -> Fi
         points = centre + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
         in_template = anatomy.template.to_template(points)
         labels = regions.labels.nearest_values(in_template, 0).astype(int)
-        grey = _shades(scan, points)[..., None]
+        grey = (scan_shades(scan, points) if scan else np.zeros(labels.shape))[..., None]
         tinted = (1 - _TINT) * grey + _TINT * colormaps["tab20"](labels * 7 % 20)[..., :3]
         picture = np.where(labels[..., None] > 0, tinted, grey)
         axes.imshow(
@@ -48,9 +47,3 @@ def template_figure(plan: SitePlan, scan: Volume | None, regions: Regions) -> Fi
         axes.contour(steps, steps, cortex, [0.5], colors="#ffd84d", linewidths=0.4)
         name_view(axes, view)
     return figure
-
-
-def _shades(scan: Volume | None, points: Floats) -> Floats:
-    values = scan.interpolated(points, np.nan) if scan else np.full(points.shape[:2], np.nan)
-    black, white = np.nanpercentile(values, [1, 98]) if np.isfinite(values).any() else (0, 1)
-    return np.asarray(np.nan_to_num((values - black) / max(white - black, TINY)).clip(0, 1))

@@ -62,8 +62,8 @@ def make_anatomy(scans: Scans) -> Anatomy:
         )
     if spec.skull and spec.skull.offset and anatomy.brain:
         warn(
-            f"The skull is estimated, as {spec.skull.offset:g} mm outside the brain. Sites may "
-            "be millimetres off, and bone thickness is unknown."
+            f"The skull is estimated: it is put {spec.skull.offset:g} mm outside the brain. "
+            "Sites may be wrong by several millimetres, and the bone's thickness is unknown."
         )
         shell = offset(anatomy.brain.surface, spec.skull.offset)
         anatomy = replace(anatomy, skull=Skull.all_bone(shell), skull_estimated=True)
@@ -145,7 +145,10 @@ def read_ct(scans: Scans) -> Volume:
     assert entry
     with blame(path := _skull_file(scans)):
         if not is_volume(path):
-            raise NhpgridError("`endocast` and `align` need a CT.", "This is a mesh: name the CT.")
+            raise NhpgridError(
+                "`endocast` and `align` need a CT, but this file is a mesh.",
+                "Name the CT under `skull`.",
+            )
         ct = load_volume(scans.source, entry)
         if entry.threshold != "auto":
             require_bone(ct, entry.threshold)
@@ -199,7 +202,10 @@ def make_scalp(scans: Scans) -> Scalp:
             scalp = Scalp.of_mesh(welded(load_mesh(scans.source, entry)))
         length = np.ptp(scalp.surface.vertices, axis=0).max()
         if not _HEAD_LENGTHS_MM[0] < length < _HEAD_LENGTHS_MM[1]:
-            raise NhpgridError(f"The head would be {length:.3g} mm long.", "State its `units`.")
+            raise NhpgridError(
+                f"With these units, the head would be {length:.3g} mm long.",
+                "Give the right `units` (um, mm, cm or m) under `scalp`.",
+            )
     return scalp
 
 

@@ -1,4 +1,4 @@
-"""Surfaces and lead fields, kept on disk under a hash of everything that they were made from."""
+"""Surfaces, lead fields and pictures, kept on disk under a hash of all that they were made from."""
 
 import hashlib
 import io
@@ -55,9 +55,12 @@ class Cache:
 def _methods_digest() -> str:
     """Of the code that makes what is cached, so that no upgrade meets an older one's surfaces."""
     package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for folder in ("core", "coverage", "io", "subject"):
-        for module in sorted((package / folder).rglob("*.py")):
-            digest.update(module.read_bytes())
+    for folder, inner, names in os.walk(package):
+        inner[:] = sorted(
+            set(inner) - {"__pycache__", "api", "cli", "data", "examples", "measured"}
+        )
+        for name in sorted(name for name in names if name.endswith(".py")):
+            digest.update(Path(folder, name).read_bytes())
     return digest.hexdigest()
 
 
@@ -76,14 +79,18 @@ def _load(path: Path) -> Arrays | None:
         return None
     with suppress(OSError):
         path.touch()
-    with np.load(io.BytesIO(content[_DIGEST_BYTES:])) as stored:
-        return dict(stored)
+    stream = io.BytesIO(content)
+    stream.seek(_DIGEST_BYTES)
+    names = np.load(stream).tolist()
+    return {name: np.load(stream) for name in names}
 
 
 def _store(path: Path, arrays: Arrays) -> None:
     """A cache that cannot be written costs time, never a plan."""
     packed = io.BytesIO()
-    np.savez(packed, allow_pickle=False, **arrays)
+    # One after another, as a zip would test a checksum of its own at each reading.
+    for array in (np.array(list(arrays)), *arrays.values()):
+        np.save(packed, array, allow_pickle=False)
     with suppress(NhpgridError, OSError):
         write_file(path, _digest(path, packed.getbuffer()) + packed.getvalue())
         total = 0

@@ -125,6 +125,6 @@ def about_touch_points(points: Sequence[TouchPoint], sites: Floats) -> str:
     return (
         "To correct for how the head sits, touch these points with one arm, upright and zeroed on "
         "ear-bar zero. Write the readings into a copy of touch_points.tsv, and give it to `nhpgrid "
-        f"stereotax --touched`. If each is found to {TOUCH_ERROR_MM:g} mm, they leave an error of "
-        f"up to {worst:.1f} mm at the sites."
+        f"stereotax --touched`. If you touch each point to within {TOUCH_ERROR_MM:g} mm, the "
+        f"sites can still be up to {worst:.1f} mm off."
     )

@@ -25,7 +25,7 @@ _EXACT_MM = 0.1
 class Relief:
     radii: Floats
     """(n, n) mm, by x and y on the flat map; zero where there is no surface."""
-    sound: Bools
+    exact: Bools
     """(n, n): whether the cell that starts at each node is smooth, and is bone or skin."""
 
 

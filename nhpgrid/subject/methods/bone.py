@@ -32,7 +32,7 @@ _AUTO_THRESHOLD = 0.5
 _LOWEST_THRESHOLD = 0.2
 """Under this, the blur counts as bone: about a voxel too much."""
 _HIGHEST_THRESHOLD = 0.7
-"""Over this, thin bone and parts of the outer table drop out."""
+"""Over this, thin bone and parts of the outer table are lost."""
 
 METAL = 1.6
 """Times the vault's dense bone. Only teeth and the inner ear come near it."""
@@ -51,7 +51,7 @@ def require_bone(ct: Volume, threshold: float) -> None:
     if not low <= threshold < high:
         raise NhpgridError(
             f"The threshold {threshold:g} finds {'no' if threshold >= high else 'nothing but'} "
-            f"bone: the CT's values run from {low:g} to {high:g}.",
+            f"bone: the CT's values go from {low:g} to {high:g}.",
             "Set `threshold` between soft tissue and bone, or use `threshold: auto`.",
         )
 
@@ -101,9 +101,9 @@ def skull_from_ct(
 
 def _no_bone() -> NhpgridError:
     return NhpgridError(
-        "The CT does not surround the brain: it has no bone round the mask.",
-        "Check that both scans are of this animal. If they are not in one space, set `align: "
-        "true` under `brain` or `skull`, whichever is not stereotaxic.",
+        "The CT does not surround the brain: there is no bone around the brain mask.",
+        "Check that both scans are of this animal. If they are not aligned with each other, write "
+        "`align: true` under the one (`brain` or `skull`) that is not stereotaxic.",
     )
 
 
@@ -114,7 +114,9 @@ def _auto_threshold(levels: Levels) -> float:
 
 def _checked(threshold: float, levels: Levels) -> float:
     share, better = levels.share(threshold), _auto_threshold(levels)
-    advice = f"Half-way between soft tissue and bone is {better:g}, which `threshold: auto` takes."
+    advice = (
+        f"Half-way between soft tissue and bone is {better:g}, and `threshold: auto` uses that."
+    )
     if share < 0:
         raise NhpgridError(
             f"At the threshold {threshold:g} the brain itself counts as bone.",
@@ -122,12 +124,11 @@ def _checked(threshold: float, levels: Levels) -> float:
         )
     if share < _LOWEST_THRESHOLD:
         warn(
-            f"The threshold {threshold:g} is close to soft tissue ({levels.soft:.4g}), so bone "
-            "seems "
-            f"thicker than it is. {advice}"
+            f"The threshold {threshold:g} is close to soft tissue ({levels.soft:.4g}), so the bone "
+            f"seems thicker than it is. {advice}"
         )
     if share > _HIGHEST_THRESHOLD:
-        doubt(f"The threshold {threshold:g} is so high that parts of the skull drop out. {advice}")
+        doubt(f"The threshold {threshold:g} is so high that parts of the skull are lost. {advice}")
     return threshold
 
 

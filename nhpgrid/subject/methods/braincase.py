@@ -113,6 +113,6 @@ def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
 def no_cavity() -> NhpgridError:
     return NhpgridError(
         "No brain cavity was found: nothing in this image is enclosed by bone.",
-        "Check that it is a CT of the whole braincase. If the scan holds much more than the head, "
+        "Check that this is a CT of the whole braincase. If it shows much more than the head, "
         "crop it. Otherwise, give a brain mask.",
     )

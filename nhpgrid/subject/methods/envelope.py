@@ -105,8 +105,8 @@ def brain_from_mask(mask: Volume, threshold: float | None) -> Brain:
     first, last = bounding_box(kept)
     for side in _cut_sides(kept):
         doubt(
-            f"The brain mask is cut off by the {side} of its image; "
-            "the positions follow the cut, not the brain. Use a scan of the whole brain."
+            f"The brain mask is cut off by the {side} of its image. The sites follow that "
+            "cut edge, and not the brain. Use a scan of the whole brain."
         )
     return brain_from_occupancy(
         Volume(soft, near.affine).cropped(first - _CROP_MARGIN, last + _CROP_MARGIN)
@@ -130,9 +130,9 @@ def _mask_level(values: Floats, low: float, high: float) -> float:
     if np.mean(inside > top - _PLATEAU_WIDTH * (top - low)) > _PLATEAU_SHARE:
         return (low + top) / 2
     raise NhpgridError(
-        f"It does not look like a brain mask: its values spread from {low:g} to {high:g}.",
-        "Give a mask, or say which values are brain with `threshold` (0 for an image that "
-        "has been stripped of all but the brain).",
+        f"This image does not look like a brain mask: it has many values from {low:g} to {high:g}.",
+        "Give a mask, or say which values are brain with `threshold` (use 0 for an image from "
+        "which everything but the brain has been removed).",
     )
 
 
@@ -175,7 +175,10 @@ def brain_from_occupancy(share: Volume) -> Brain:
     field = _bridged(grid.values, BRIDGING_RADIUS * size / step)
     field = smoothed(field, max(SMOOTHING * size, _LEAST_SMOOTHING * voxel.max()) / step)
     if not (field > 0.5).any():
-        raise NhpgridError("It holds no solid shape.", "Give a filled mask of the whole brain.")
+        raise NhpgridError(
+            "The brain in this file is hollow or too thin.",
+            "Give a filled mask of the whole brain.",
+        )
     return Brain(solid_surface(Volume(field, grid.affine)))
 
 
@@ -193,8 +196,8 @@ def _checked_size(volume: float) -> float:
     size = float(volume ** (1 / 3))
     if not _SMALLEST_SIZE_MM <= size <= _LARGEST_SIZE_MM:
         raise NhpgridError(
-            f"The brain would hold {volume / 1000:.3g} cc; a marmoset's holds 7, a macaque's "
-            "about 100 and a person's 1,400.",
-            "Check that it is the brain, and state its `units` (um, mm, cm or m).",
+            f"The brain's volume would be {volume / 1000:.3g} cc. A marmoset's is 7 cc, a "
+            "macaque's about 100 and a person's 1,400.",
+            "Check that this file is the brain, and give its `units` (um, mm, cm or m).",
         )
     return size

@@ -56,8 +56,8 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
     across = convex_by_nature & (np.abs(x * own) < _MIDLINE_BAND * brain.size)
     if (depth := hollow[across].max()) > _DEEP_ON_MIDLINE:
         doubt(
-            f"The brain has a hollow {depth * brain.size:.0f} mm deep on its midline, and the arcs "
-            f"that place the sites dip into it. {_FILL_IT}"
+            f"The brain has a hollow {depth * brain.size:.0f} mm deep on its midline. The sites "
+            f"are measured along the brain's surface, so the hollow moves all of them. {_FILL_IT}"
         )
     left = np.where(z > _LOWEST_SINE, np.minimum(lacking, 2 * hollow), 0)
     radii = _UNDER_THE_SURFACE * own
@@ -84,7 +84,7 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
     return brain_from_mesh(joined([brain.surface, filling]))
 
 
-_FILL_IT = "Fill it in the mask, or use `brain: endocast`."
+_FILL_IT = "Fill the hollow in the mask, or use `brain: endocast`."
 
 
 def _under_hull(points: Floats) -> Floats:

@@ -201,11 +201,15 @@ def mask_surface(mask: Volume) -> Surface:
     """The boundary of the voxels above zero, folds and all."""
     inside = Volume(mask.values > 0, mask.affine)
     if not inside.values.any():
-        raise NhpgridError("The mask is empty.", "Give one that is above zero in the cortex.")
+        raise NhpgridError(
+            "The mask is empty.", "Give a mask whose values are above zero in the cortex."
+        )
     inside = inside.cropped(*bounding_box(inside.values))
     step = max(inside.extent / _MOST_MASK_STEPS, inside.voxel_size.min())
     grid = resampled(inside, step, margin=_MASK_MARGIN * step)
     field = smoothed(grid.values, _MASK_SMOOTHING)
     if field.max() <= 0.5:
-        raise NhpgridError("The mask holds no solid shape.", "Give the cortex as a mesh.")
+        raise NhpgridError(
+            "The mask is too thin to make a surface from.", "Give the cortex as a mesh."
+        )
     return isosurface(Volume(field, grid.affine), 0.5)

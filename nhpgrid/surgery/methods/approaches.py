@@ -84,9 +84,11 @@ class Approaches:
         depth = self.around.depth if self.drills else 0
         return reaches(self.poses, chosen, self.in_rig.points[row], depth, self.reference)
 
-    def verdict(self, pose: int, row: int) -> Verdict:
+    def verdict(self, pose: int, row: int, in_reach: Bools | None = None) -> Verdict:
+        """`in_reach` is this pose's row of `within_reach`, if the caller has it already."""
         if (pose, row) not in self._verdicts:
-            self._verdicts[pose, row] = self._judge(pose, row)
+            heights = self.within_reach(np.array([pose]), row)[0] if in_reach is None else in_reach
+            self._verdicts[pose, row] = self._judge(pose, row, heights)
         return self._verdicts[pose, row]
 
     def setting(self, pose: int, row: int, more: Flags | None = None) -> Setting:
@@ -104,7 +106,9 @@ class Approaches:
     def without_setting(self, row: int, why: str) -> Setting:
         own = self.in_rig.flags[row]
         extra = {"unreachable": why} if row in self.in_rig.usable else {}
-        return Setting(self.in_rig.names[row], own | extra or {"no_site": "It has no position."})
+        return Setting(
+            self.in_rig.names[row], own | extra or {"no_site": "This electrode has no position."}
+        )
 
     @cached_property
     def _touches_the_reference(self) -> bool:
@@ -113,9 +117,9 @@ class Approaches:
             self.reference, self.in_rig, self.around
         )
 
-    def _judge(self, pose: int, row: int) -> Verdict:
+    def _judge(self, pose: int, row: int, heights: Bools) -> Verdict:
         poses, site, normal = self.poses, self.in_rig.points[row], self.in_rig.normals[row]
-        heights, own = self.within_reach(np.array([pose]), row)[0], self.in_rig.flags[row]
+        own = self.in_rig.flags[row]
         heights, obstacle = clear_heights(poses, pose, site, heights, self.around, own)
         if heights.any() and self.reference is not None and self._touches_the_reference:
             heights, there = clear_heights(poses, pose, self.reference, heights, self.around)

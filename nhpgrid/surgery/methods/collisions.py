@@ -43,7 +43,8 @@ class _Rod:
     @property
     def points(self) -> Floats:
         length = min(float(lengths(self.end - self.start).max()), _LONGEST_ROD)
-        shares = np.linspace(0, 1, int(length / (_SAMPLE_SPACING * self.radius)) + 2)[:, None]
+        gaps = int(length / (_SAMPLE_SPACING * self.radius)) + 1
+        shares = np.arange(gaps + 1)[:, None] / gaps
         return self.start[:, None] + shares * (self.end - self.start)[:, None]
 
 
@@ -82,7 +83,7 @@ def _rods(poses: Poses, pose: int, tip: Floats) -> Iterator[_Rod]:
     if not arm.size.modelled:
         yield _Rod("holder", foot, foot + holder.drop[0] * up, holder.radius)
         return
-    _, ap, dv = from_pivots(arm, axes[None], tip)[0].T
+    _, ap, dv = from_pivots(arm, axes[None], tip)[..., 0]
     # The holder is clamped as long as the DV drive allows, which keeps the arm far from the head.
     drop = np.clip(arm.size.dv_reach[1] - LIFT - dv, *holder.drop)
     pivots = arm.size.pivots + ap[:, None] * NOSE
@@ -97,7 +98,7 @@ def _gaps(
     rod: _Rod, arm: Arm, rig: Rig, around: Surroundings, known: Collection[str]
 ) -> Iterator[tuple[str, Floats]]:
     points, is_tool = rod.points, rod.name == "tool"
-    x, y, z = np.moveaxis(points, -1, 0)
+    x, y, z = points.transpose(2, 0, 1)
     pivot_x, pivot_z = np.abs(arm.size.pivots[:, :1]), arm.size.pivots[:, 2:]
     if arm.size.modelled:
         along_bar = (np.abs(x) > _EAR_BAR_TIP) & (np.abs(x) < pivot_x)

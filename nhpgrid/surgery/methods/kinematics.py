@@ -44,7 +44,7 @@ def independence(axes: Floats) -> Floats:
 
 def drives_for(axes: Floats, move: Floats) -> Floats:
     """(..., 3): ML, AP and DV that move the tip by `move`. AP does not tilt with the arm."""
-    ml, front, dv = np.moveaxis(axes, -2, 0)
+    ml, front, dv = axes[..., 0, :], axes[..., 1, :], axes[..., 2, :]
     ap = dots(front, move) / front[..., 1]
     rest = move - ap[..., None] * NOSE
     return np.stack([dots(ml, rest), ap, dots(dv, rest)], -1)

@@ -24,7 +24,7 @@ _TIE_BREAK = 1e-4
 
 @dataclass(frozen=True, eq=False)
 class Poses:
-    """One row a pose. Angles are as set, in our signs; axes are as they truly lie."""
+    """One row a pose. Angles are as set, in our signs; axes are as they truly are."""
 
     rig: Rig
     arm: Ints
@@ -86,7 +86,10 @@ def settable_poses(rig: Rig, normals: Floats, grid_degrees: float = FINE_GRID_DE
                 (same * number, same * kind, same * INDEXES.index(index), swivel, tilt, axes, tool)
             )
     if not parts:
-        raise NhpgridError("No arm is calibrated with these holders.", "Run `nhpgrid calibrate`.")
+        raise NhpgridError(
+            "No arm is calibrated with these holders.",
+            "Run `nhpgrid calibrate` with each holder that you will use.",
+        )
     arms, holders, indexes, swivel, tilt, axes, tool = map(np.concatenate, zip(*parts, strict=True))
     awkwardness = _AWKWARD_DEGREES * (1 - kinematics.independence(axes))
     awkwardness += _TIE_BREAK * (abs(swivel) + indexes + arms + holders * abs(tilt))

@@ -36,9 +36,13 @@ def feed(arm: Arm, holder: Holder) -> Floats:
 
 
 def from_pivots(arm: Arm, axes: Floats, point: Floats) -> Floats:
-    """(poses, heights, 3): how far along ML, AP and DV a point is from each pivot."""
-    moves = point - arm.size.pivots - arm.size.forward * axes[:, None, 1]
-    return kinematics.drives_for(axes[:, None], moves)
+    """(3, heights, poses): how far along ML, AP and DV a point is from each pivot."""
+    pivots = arm.size.pivots
+    # The pivots differ only in height, and the drives are linear in the move.
+    moves = np.empty((2, len(axes), 3))
+    moves[0], moves[1] = point - pivots[0] - arm.size.forward * axes[:, 1], UP
+    lowest, for_each_mm = kinematics.drives_for(axes, moves).swapaxes(1, 2)[:, :, None]
+    return np.asarray(lowest - (pivots[:, 2:] - pivots[0, 2]) * for_each_mm, order="C")
 
 
 def _on_the_scales(arm: Arm, holder: Holder, drives: Floats, depth: float) -> Bools:
@@ -50,17 +54,17 @@ def _on_the_scales(arm: Arm, holder: Holder, drives: Floats, depth: float) -> Bo
 def _within_size(
     arm: Arm, holder: Holder, axes: Floats, site: Floats, depth: float, reference: Floats | None
 ) -> Bools:
-    at_site, going_in = from_pivots(arm, axes, site), feed(arm, holder)
+    at_site, going_in = from_pivots(arm, axes, site), feed(arm, holder)[:, None, None]
     stops = [at_site + depth * going_in, at_site - LIFT * going_in]
     if reference is not None:
         stops.append(from_pivots(arm, axes, reference))
-    ml, ap, dv = np.moveaxis(np.stack(stops), -1, 0)
+    ml, ap, dv = np.stack(stops, axis=1)
     size = arm.size
     # Some one clamping of the holder must suit every stop.
     shortest = np.maximum(size.dv_reach[0] - dv.min(axis=0), holder.drop[0])
     longest = np.minimum(size.dv_reach[1] - dv.max(axis=0), holder.drop[1])
     across = _between(arm.inwards * ml - holder.sideways, size.ml_reach)
-    return np.asarray(across & _between(ap, size.ap_reach) & (shortest <= longest))
+    return np.asarray(across & _between(ap, size.ap_reach) & (shortest <= longest)).T
 
 
 def _between(stops: Floats, ends: Range) -> Bools:

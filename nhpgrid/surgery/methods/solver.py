@@ -82,7 +82,7 @@ def _options(tries: Approaches, row: int) -> _Options:
     problem = (
         f"Along its normal, {obstacle}."
         if obstacle
-        else "No pose along its normal is within the arm's travel."
+        else "The arm's travel is too short to bring the tool along this site's normal."
     )
     for cone in (cone for cone in _WIDER_CONES if cone > tolerance):
         found, costs, _, _ = _ranked(tries, row, cone, along_normal=False)
@@ -97,8 +97,9 @@ def _ranked(
     """The best pose within a cone and then its equals, their costs and errors; or the obstacle."""
     poses, normal = tries.poses, tries.in_rig.normals[row]
     found = np.flatnonzero(poses.tool @ normal >= np.cos(np.radians(cone)))
-    heights = tries.within_reach(found, row).sum(axis=1)
-    found, heights = found[heights > 0], heights[heights > 0]
+    in_reach = tries.within_reach(found, row)
+    heights = in_reach.sum(axis=1)
+    found, in_reach, heights = (each[heights > 0] for each in (found, in_reach, heights))
     errors = degrees_between(poses.tool[found], normal)
     inwards = np.array([arm.inwards for arm in poses.rig.arms])[poses.arm[found]]
     bent = np.array([holder.name == RIGHT_ANGLE for holder in poses.rig.holders])[
@@ -119,7 +120,7 @@ def _ranked(
     for place in order[tried.astype(int) - 1]:
         if merit[0] and (heights[place] <= merit[1] or not along_normal):
             break
-        verdict = tries.verdict(int(found[place]), row)
+        verdict = tries.verdict(int(found[place]), row, in_reach[place])
         obstacle = obstacle or verdict.obstacle
         own = (not verdict.hole_flags or not along_normal, int(verdict.heights.sum()))
         if own[1] and (best is None or own > merit):
@@ -163,7 +164,7 @@ def _holders_that_would_reach(tries: Approaches, rows: list[int]) -> dict[int, s
         for row in rows:
             if len(_ranked(other, row, cone, along_normal=True)[0]):
                 hints[row] = (
-                    f" A {holder.name} holder would reach it: if you have one, list it under "
+                    f" A {holder.name} holder would reach it. If you have one, list it under "
                     "`holders` in the rig."
                 )
     return hints

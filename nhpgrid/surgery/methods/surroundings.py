@@ -39,5 +39,6 @@ class Surroundings:
         points, (low, high) = self.to_plan.points(points), surface.bounds
         near = ((points > low - within) & (points < high + within)).all(axis=-1)
         gaps = np.full(near.shape, np.inf)
-        gaps[near] = surface.scene.distance(points[near])
+        if near.any():
+            gaps[near] = surface.scene.distance(points[near])
         return gaps
