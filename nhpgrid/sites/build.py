@@ -49,7 +49,7 @@ def plan_sites(
 
     def judge(coordinates: Floats) -> Bools:
         tried = Layout(tuple(Electrode("", ap, ml) for ap, ml in coordinates.tolist()))
-        return check(subject, place(tried), zones).sound_places
+        return check(subject, place(tried), zones).safe_places
 
     progress("Placing and checking the electrodes", 0.55)
     if projector and spec.layout.channels:
@@ -61,7 +61,7 @@ def plan_sites(
     checks, moves = check(subject, placed, zones), tuple[Move, ...]()
     if spec.adjust:
         progress("Moving flagged electrodes", 0.6)
-        outer = (projector.outside or projector.brain).surface if projector else anatomy.scalp
+        outer = projector.outer if projector else anatomy.scalp
         assert outer
         adjuster = Adjuster(
             subject, zones, outer, projector, place, spec.adjust.max_move, spec.adjust.symmetric
@@ -137,8 +137,9 @@ def _surface(spec: SitesSpec, anatomy: Anatomy) -> SurfaceName:
     if anatomy.scalp:
         return "scalp"
     warn(
-        "There is no skull, so positions are on the brain's surface and bone thickness is "
-        "unknown. `skull: {offset: mm}` gives an estimated skull."
+        "There is no skull in the spec, so the positions are on the brain's surface and the "
+        "thickness of the bone is unknown. For an estimated skull, write `skull: {offset: mm}` "
+        "under `anatomy`, with its distance from the brain in place of mm."
     )
     return "brain"
 

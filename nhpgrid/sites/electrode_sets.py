@@ -35,7 +35,11 @@ def load_electrodes(
     if format_of(path, file_format) != "yaml":
         return read_montage(path, file_format=file_format, axes=axes, units=units)
     if axes or units:
-        raise NhpgridError("A layout has no axes or unit.", "Leave out axes and units.", path)
+        raise NhpgridError(
+            "This file is a layout, so it has no axes or unit to set.",
+            "Leave out `axes` and `units`.",
+            path,
+        )
     # Late, so that other formats need not wait for YAML and its models.
     from nhpgrid.sites.layout_files import read_layout_file
 

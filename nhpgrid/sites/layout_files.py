@@ -36,9 +36,11 @@ def electrodes_at(places: Mapping[str, Place]) -> list[Electrode]:
 
 def checked_layout(electrodes: list[Electrode]) -> Layout:
     if not electrodes:
-        raise NhpgridError("The layout has no electrodes.", "Give it at least one.")
-    check_limit(len(electrodes), MAX_ELECTRODES, "electrodes", None, "Use fewer.")
+        raise NhpgridError("The layout has no electrodes.", "Give it at least one electrode.")
+    check_limit(len(electrodes), MAX_ELECTRODES, "electrodes", None, "Use fewer electrodes.")
     names = [electrode.name for electrode in electrodes]
     if (index := first_repeat(names)) is not None:
-        raise NhpgridError(f"Two electrodes are named '{names[index]}'.", "Rename one.")
+        raise NhpgridError(
+            f"Two electrodes are named '{names[index]}'.", "Give one of them another name."
+        )
     return Layout(tuple(electrodes))

@@ -41,12 +41,17 @@ def _shorthand_rows(value: Any) -> Any:
 Shorthand = Annotated[
     list[tuple[int, int]],
     BeforeValidator(_shorthand_rows),
-    WithJsonSchema({"type": ["array", "string"], "description": "Rows n,m from back to front."}),
+    WithJsonSchema(
+        {
+            "type": ["array", "string"],
+            "description": "The rows of electrodes from back to front, each written as n,m.",
+        }
+    ),
 ]
 
 
 class Place(Section):
-    """[ap, ml] in the metric, or {mm: [x, y, z]} in the scan's own coordinates."""
+    """A place on the head: [ap, ml], or {mm: [x, y, z]} in the scan's own coordinates."""
 
     short_forms = [{"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}]
 
@@ -58,7 +63,9 @@ class Place(Section):
     def expand(cls, value: Any) -> Any:
         # Three numbers could as well be two with a decimal comma, so they are not taken for mm.
         if not isinstance(value, list) or len(value) != 2:
-            raise ValueError("Write [ap, ml], or {mm: [x, y, z]} for a point fixed in mm.")
+            raise ValueError(
+                "Write [ap, ml]. For a point that is fixed in mm, write {mm: [x, y, z]}."
+            )
         return {"ap": value[0], "ml": value[1]}
 
     @model_validator(mode="after")
@@ -70,13 +77,13 @@ class Place(Section):
         if self.mm and self.ap is None and self.ml is None:
             return
         if self.mm or self.ap is None or self.ml is None:
-            raise ValueError("Give both ap and ml, or else mm alone.")
+            raise ValueError("Give both `ap` and `ml`, or give only `mm`.")
         if fault := metric_fault(self.ap, self.ml):
             raise ValueError(fault)
 
 
 class PlaceOrRegion(Place):
-    """[ap, ml], {mm: [x, y, z]}, or {region, side} in the template's CHARM atlas."""
+    """A place: [ap, ml], {mm: [x, y, z]}, or {region, side} from the template's CHARM atlas."""
 
     region: Label | None = None
     side: Literal["left", "right"] | None = None
@@ -85,7 +92,7 @@ class PlaceOrRegion(Place):
         if self.region is None and self.side is None:
             super().require_one_place()
         elif self.model_fields_set != {"region", "side"} or not (self.region and self.side):
-            raise ValueError("Give `region` and `side` (left or right), and nothing else.")
+            raise ValueError("Give both `region` and `side` (left or right), and no other key.")
 
 
 class LayoutFile(Section):
@@ -98,26 +105,30 @@ class LayoutFile(Section):
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if bool(self.shorthand) == bool(self.electrodes):
-            raise ValueError("Give either `shorthand` or `electrodes`.")
+            raise ValueError("Give either `shorthand` or `electrodes`, but not both.")
         return self
 
 
 class LayoutSpec(Section):
-    """Where the electrodes start from, then changes in the order select, drop, rename, add."""
+    """The electrodes to start from. Changes are made in the order select, drop, rename, add."""
 
     short_forms = [{"type": "string"}]
 
     shorthand: Shorthand | None = None
     electrodes: dict[Label, PlaceOrRegion] | None = None
-    base: FileName | None = Field(None, description="A built-in layout's name, or a file.")
-    channels: int | None = Field(None, ge=1, le=MAX_EVEN_GRID, description="Design an even grid.")
-    format: str | None = Field(None, description="Of the file, if its name does not tell.")
-    axes: AxisCode | None = Field(None, description="Of the file.")
-    units: Units | None = Field(None, description="Of the file.")
-    select: OneOrMany[Label] | None = None
-    drop: OneOrMany[Label] = []
-    rename: dict[Label, Label] = {}
-    add: dict[Label, PlaceOrRegion] = {}
+    base: FileName | None = Field(None, description="The name of a built-in layout, or a file.")
+    channels: int | None = Field(
+        None, ge=1, le=MAX_EVEN_GRID, description="Design an even grid with this many electrodes."
+    )
+    format: str | None = Field(
+        None, description="The format of the `base` file, if its name does not show it."
+    )
+    axes: AxisCode | None = Field(None, description="Where +x, +y and +z point in the `base` file.")
+    units: Units | None = Field(None, description="The unit of length in the `base` file.")
+    select: OneOrMany[Label] | None = Field(None, description="Keep only these electrodes.")
+    drop: OneOrMany[Label] = Field([], description="Leave out these electrodes.")
+    rename: dict[Label, Label] = Field({}, description="Each old name, with its new name.")
+    add: dict[Label, PlaceOrRegion] = Field({}, description="More electrodes, with their places.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -127,5 +138,5 @@ class LayoutSpec(Section):
     def _one_start(self) -> Self:
         starts = (self.base, self.shorthand, self.electrodes, self.channels)
         if sum(start is not None for start in starts) > 1:
-            raise ValueError("Give only one of base, shorthand, electrodes and channels.")
+            raise ValueError("Give only one of `base`, `shorthand`, `electrodes` and `channels`.")
         return self

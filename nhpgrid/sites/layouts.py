@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
+from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.implanted import implanted_layout, is_implanted_table
 from nhpgrid.io.files import positions_file
 from nhpgrid.montages.cap import layout_of
@@ -21,6 +22,8 @@ def resolve_layout(
     require: Callable[[str], Path],
     design: Callable[[int], Layout],
 ) -> Layout:
+    if entry.channels or entry.shorthand or entry.electrodes:
+        _warn_of_file_keys(entry)
     if entry.channels:
         layout = design(entry.channels)
     elif entry.shorthand is not None or entry.electrodes is not None:
@@ -35,8 +38,18 @@ def resolve_layout(
     return _changed(layout, entry)
 
 
+def _warn_of_file_keys(entry: LayoutSpec) -> None:
+    """Someone who writes `axes` beside points in mm would think that the points were turned."""
+    if unused := [f"`{key}`" for key in ("format", "axes", "units") if getattr(entry, key)]:
+        warn(
+            f"nhpgrid ignores {' and '.join(unused)} under `layout`, because the layout names no "
+            "file under `base`. Points that are written in the spec are always read as "
+            "[right, nose, up] in mm."
+        )
+
+
 def _in_folder(name: str, locate: Callable[[str], Path]) -> str:
-    """A result folder stands for its table of positions."""
+    """The name of a result folder means its table of positions."""
     path = locate(name)
     return f"{name}/{positions_file(path).name}" if positions_file(path).parent == path else name
 
@@ -59,6 +72,7 @@ def _known(wanted: Iterable[str], names: Iterable[str], key: str) -> list[str]:
     for name in wanted:
         if name not in known:
             raise NhpgridError(
-                f"`{key}` names '{name}', which the layout lacks.", did_you_mean(name, known)
+                f"`{key}` names '{name}', but the layout has no electrode with that name.",
+                did_you_mean(name, known),
             )
     return list(wanted)

@@ -61,7 +61,7 @@ def read_position_table(path: Path) -> tuple[Positions, bool]:
         _HEADERS,
         "name, x, y, z, normal_x, normal_y and normal_z, or use a plan's positions.txt",
     )
-    check_limit(len(table.rows), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
+    check_limit(len(table.rows), MAX_ELECTRODES, "electrodes", path, "Use fewer electrodes.")
     names = table.distinct_names()
     if table.has(*NORMALS):
         points = table.numbers(*XYZ) * MM_PER_UNIT[table.units or "mm"]
@@ -69,9 +69,15 @@ def read_position_table(path: Path) -> tuple[Positions, bool]:
     else:
         points, normals = toolbox.list_sites(table)
         if table.has(*toolbox.BRAIN):
-            warn(f"{path.name} has no normals: the direction from brain to skull is used instead.")
+            warn(
+                f"{path.name} has no normals (drilling directions). nhpgrid uses the direction "
+                "from brain to skull in each row instead."
+            )
         for index in np.flatnonzero(lengths(normals) == 0)[:1]:
-            raise table.rows[index].error("Its two points are one.", "Use a table with normals.")
+            raise table.rows[index].error(
+                "The two points in this row are the same, so they give no direction to drill in.",
+                "Use a table that has normals, such as a plan's positions.txt.",
+            )
     _check_plausible(path, points, normals)
     blank = np.full(len(names), np.nan)
     thickness = table.numbers("thickness")[:, 0] if table.has("thickness") else blank
@@ -93,7 +99,7 @@ def _stated_frame(table: Table) -> FrameKind | None:
         if kind.word != stated[0][1].word:
             raise row.error(
                 f"This row's frame is {kind.word}, but the first row's is {stated[0][1].word}.",
-                "Keep the rows of one plan only.",
+                "Put the rows of only one plan in the table.",
             )
     return stated[0][1] if stated else None
 
@@ -106,10 +112,11 @@ def _flags(words: str) -> Flags:
 def _unit_normals(table: Table, points: Floats) -> Floats:
     normals = table.numbers(*NORMALS)
     unplaced = np.isnan(points).all(axis=1)
-    unsound = ~unplaced & ~(np.isfinite(points).all(axis=1) & (lengths(normals) > 1e-3))
-    for index in np.flatnonzero(unsound)[:1]:
+    invalid = ~unplaced & ~(np.isfinite(points).all(axis=1) & (lengths(normals) > 1e-3))
+    for index in np.flatnonzero(invalid)[:1]:
         raise table.rows[index].error(
-            "The position or the normal is incomplete or zero.", "Give three numbers for each."
+            "In this row, the position or the normal is incomplete, or the normal is zero.",
+            "Give three numbers for the position and three for the normal.",
         )
     return unit(normals)
 
@@ -118,12 +125,25 @@ def _check_plausible(path: Path, points: Floats, normals: Floats) -> None:
     placed = np.isfinite(points + normals).all(axis=1)
     points, normals = points[placed], normals[placed]
     if len(points) == 0:
-        raise NhpgridError("No electrode in it has a site.", "Check the plan's flags.", path)
+        raise NhpgridError(
+            "No electrode in this table has a site.",
+            "Read the flags in the plan's report to see why.",
+            path,
+        )
     if len(points) >= 3 and lengths(points).max() < 0.25:
-        raise NhpgridError("Its positions seem to be in metres.", "Give them in mm.", path)
+        raise NhpgridError(
+            "The positions in this table seem to be in metres.", "Give them in mm.", path
+        )
     if len(points) >= 8 and lengths(points).max() < 6:
-        warn(f"{path.name}: all positions are within 6 mm of zero. They must be mm, not cm.")
+        warn(
+            f"All positions in {path.name} are within 6 mm of zero. Check that they are in mm, "
+            "and not in cm."
+        )
     offsets = points - points.mean(axis=0)
     inwards = dots(unit(offsets), normals).mean() < -0.3 and normals[:, 2].mean() < 0
     if len(points) >= 4 and inwards:
-        raise NhpgridError("Its normals point into the head.", "Reverse their signs.", path)
+        raise NhpgridError(
+            "The normals in this table point into the head. They must point out of it.",
+            "Change the sign of all three numbers of each normal.",
+            path,
+        )

@@ -28,7 +28,10 @@ def regions_of(
     if not (fit and brain):
         return ()
     if not (files := find_template(source)).charm_levels:
-        warn("The template's folder has no CHARM atlas, so the sites get no regions.")
+        warn(
+            "The template's folder has no CHARM atlas, so nhpgrid cannot name the region under "
+            "each site. Add the atlas to the folder if you need the regions."
+        )
         return ()
     return tuple(regions_beneath(fit, files.regions("charm"), brain, sites))
 
@@ -49,8 +52,9 @@ def with_regions_placed(
         (beneath,) = regions_beneath(fit, regions, projector.brain, point[None])
         if beneath and beneath.name != regions.name(label):
             warn(
-                f"The {side} {regions.name(label)} is buried, or too narrow to aim at. {each.name} "
-                f"is as near to it as can be, but lies mostly over {beneath.name}."
+                f"The {side} {regions.name(label)} is buried in a sulcus, or is too narrow to aim "
+                f"at. The electrode {each.name} is as near to it as possible, but is mostly over "
+                f"{beneath.name}."
             )
         if (found := coordinates_on_brain(projector, point)) is not None:
             return replace(each, ap=float(found[0]), ml=float(found[1]), region=None)
@@ -82,7 +86,7 @@ def _named(files: TemplateFiles, wanted: str) -> tuple[Regions, int]:
         regions = files.regions("charm", level)
         labels = [int(label) for label in np.unique(regions.labels.values) if label > 0]
         known += map(regions.name, labels)
-        # Case tells some regions apart, so an exact name comes first.
+        # Some names differ only in case, so an exact name comes first.
         for label in sorted(labels, key=lambda label: regions.name(label) != wanted):
             if plain(wanted) in (
                 plain(regions.name(label)),

@@ -10,10 +10,14 @@ from nhpgrid.subject.spec import Source, SubjectSpec
 
 
 class ElectrodeSpec(Section):
-    diameter: float = Field(3, ge=0.05, le=50)
-    hole_depth: float = Field(1, ge=0, le=50)
-    margin: float = Field(0.5, ge=0, le=50, description="Bone that must stay beneath the hole.")
-    surface: Literal["skull", "scalp"] | None = Field(None, description="If there are both.")
+    diameter: float = Field(3, ge=0.05, le=50, description="The width of the electrode, in mm.")
+    hole_depth: float = Field(1, ge=0, le=50, description="The depth of its hole, in mm.")
+    margin: float = Field(
+        0.5, ge=0, le=50, description="The bone that must stay under the hole, in mm."
+    )
+    surface: Literal["skull", "scalp"] | None = Field(
+        None, description="What the electrodes go on, if the spec has a skull and a scalp."
+    )
 
 
 class SphereSpec(Section):
@@ -29,39 +33,54 @@ class CylinderSpec(Section):
     @model_validator(mode="after")
     def _has_length(self) -> Self:
         if self.start == self.end:
-            raise ValueError("Its start and end are one point. Give the two ends of its axis.")
+            raise ValueError(
+                "The cylinder's `start` and `end` are the same. Give the two ends of its axis."
+            )
         return self
 
 
 class ZoneSpec(Section):
-    """A head post, a chamber or another place to stay clear of."""
+    """A head post, a chamber or another place that the holes must stay away from."""
 
     name: Label | None = None
     sphere: SphereSpec | None = None
     cylinder: CylinderSpec | None = None
     mesh: Source | None = None
     at: Place | None = Field(None, description="Where a round implant stands on the head.")
-    diameter: Length | None = Field(None, description="mm; with `at`.")
-    height: Length | None = Field(None, description="mm above the head; with `at`. 20 if left out.")
-    clearance: float = Field(0, ge=0, le=1000, description="mm to keep from an electrode's rim.")
-    coordinates: Literal["scan", "frame"] = "scan"
+    diameter: Length | None = Field(None, description="The width of a zone with `at`, in mm.")
+    height: Length | None = Field(
+        None, description="The height of a zone with `at` above the head, in mm. The default is 20."
+    )
+    clearance: float = Field(
+        0,
+        ge=0,
+        le=1000,
+        description="The least gap between the zone and an electrode's rim, in mm.",
+    )
+    coordinates: Literal["scan", "frame"] = Field(
+        "scan", description="Whether the points are in the scan's coordinates or the plan's frame."
+    )
 
     @model_validator(mode="after")
     def _one_shape(self) -> Self:
         if sum(map(bool, (self.sphere, self.cylinder, self.mesh, self.at))) != 1:
-            raise ValueError("Give one of at, sphere, cylinder and mesh.")
+            raise ValueError("Give the zone exactly one of `at`, `sphere`, `cylinder` and `mesh`.")
         if self.at and not self.diameter:
             raise ValueError("A zone with `at` needs its `diameter`, in mm.")
         if not self.at and (self.diameter or self.height):
-            raise ValueError("`diameter` and `height` go only with `at`. Remove them.")
+            raise ValueError("`diameter` and `height` can be used only with `at`. Remove them.")
         return self
 
 
 class AdjustSpec(Section):
     """Moves each flagged site to the nearest place that passes every check."""
 
-    max_move: float = Field(gt=0, le=30, description="mm, in a straight line.")
-    symmetric: bool = Field(False, description="Pairs stay mirrored, and the midline stays.")
+    max_move: float = Field(
+        gt=0, le=30, description="The longest move, in mm along a straight line."
+    )
+    symmetric: bool = Field(
+        False, description="Keep left and right pairs mirrored, and midline sites on the midline."
+    )
 
 
 class SitesSpec(SubjectSpec):
@@ -77,21 +96,33 @@ class SitesSpec(SubjectSpec):
 
     @model_validator(mode="after")
     def _has_its_surfaces(self) -> Self:
-        needed = {"brain" if self.metric.kind == "nhp1020" else "scalp", self.electrode.surface}
-        for part in ("brain", "skull", "scalp"):
-            if part in needed and getattr(self.anatomy, part) is None:
-                raise ValueError(f"This plan needs `anatomy.{part}`. Add it, or change `metric`.")
+        needs = {
+            "metric": "brain" if self.metric.kind == "nhp1020" else "scalp",
+            "electrode.surface": self.electrode.surface,
+        }
+        for key, part in needs.items():
+            if part and getattr(self.anatomy, part) is None:
+                raise ValueError(f"This plan needs `anatomy.{part}`. Add it, or change `{key}`.")
         if self.metric.kind == "scalp" and self.electrode.surface == "skull":
-            raise ValueError("The scalp metric puts electrodes on the scalp. Remove `surface`.")
+            raise ValueError(
+                "The scalp metric puts electrodes on the scalp, not on the skull. Remove "
+                "`surface` under `electrode`."
+            )
         if self.metric.kind == "scalp" and self.layout.channels:
-            raise ValueError("`channels` needs the nhp1020 metric. Use 10-20, 10-10 or 10-5.")
+            raise ValueError(
+                "`channels` needs the nhp1020 metric. With the scalp metric, use the layout 10-20, "
+                "10-10 or 10-5."
+            )
         if any(
             at.region
             for at in [*(self.layout.electrodes or {}).values(), *self.layout.add.values()]
         ):
             self.require_template("An electrode with a `region`")
             if self.metric.kind == "scalp":
-                raise ValueError("An electrode with a `region` needs the nhp1020 metric.")
+                raise ValueError(
+                    "An electrode with a `region` needs the nhp1020 metric. Change `metric`, or "
+                    "give the electrode as {mm: [x, y, z]}."
+                )
         if self.metric.kind == "scalp" and any(z.at and not z.at.mm for z in self.keep_out):
             raise ValueError(
                 "The scalp metric has no [ap, ml]. Give the zone as `at: {mm: [x, y, z]}`."

@@ -30,7 +30,7 @@ def resolve_zones(
     """`projector` is None for the scalp metric."""
     if not source.spec.keep_out:
         return ()
-    outer = (projector.outside or projector.brain).surface if projector else subject.anatomy.scalp
+    outer = projector.outer if projector else subject.anatomy.scalp
     assert outer
     head, zones = HeadOutline.of(subject, outer), []
     for index, entry in enumerate(source.spec.keep_out):
@@ -68,8 +68,9 @@ def _standing(
         foot, normal = standing_zone.on_the_metric(projector, entry.at.ap, entry.at.ml, radius)
     if np.isnan(foot + normal).any():
         raise NhpgridError(
-            f"The zone '{name}' has no place on this head.",
-            "Change `at`: ap runs from 0 at Oz to 1 at Fpz, and ml from -1 at the left to 1.",
+            f"nhpgrid finds no place on this head for the zone '{name}'.",
+            "Change its `at`. ap runs from 0 at Oz to 1 at Fpz, and ml runs from -1 on the left "
+            "to 1 on the right.",
         )
     height = entry.height or standing_zone.DEFAULT_HEIGHT
     return standing_zone.standing_cylinder(outer, foot, normal, radius, height)
@@ -86,22 +87,23 @@ def _typed(
     if not fault and not head.floats(shape):
         return shape
     guesses = [
-        words for words, matrix in _slips(source, subject, in_scan) if head.seats(read(matrix))
+        words for words, matrix in _mistakes(source, subject, in_scan) if head.seats(read(matrix))
     ]
-    mend = (
+    fix = (
         f"It would be on the head if its points were {', or '.join(dict.fromkeys(guesses))}. "
         if guesses
-        else "Its points may be voxel indices, in LPS axes, in other units or from another scan. "
+        else "Its points may be voxel indices. They may also be in LPS axes, in other units, or "
+        "from another scan. "
     ) + (
         f"Give them as [right, nose, up] in mm, in {'the scan' if in_scan else 'the plan'}'s "
         f"coordinates{', or give the mesh its `axes` and `units`' if entry.mesh else ''}. "
-        "A click on the head in a plan's report gives a zone to paste."
+        "You can also click on the head in a plan's report, and paste the zone that it shows."
     )
     where = fault or f"is {head.gap(shape):.0f} mm from the head"
     cause = f"The zone '{name}' {where}."
     if fault or entry.at:
-        raise NhpgridError(cause, mend)
-    warn(f"{cause} If it is an implant, it is in the wrong place. {mend}")
+        raise NhpgridError(cause, fix)
+    warn(f"{cause} If it is an implant, it is in the wrong place. {fix}")
     return shape
 
 
@@ -122,7 +124,7 @@ def _reading(source: SpecFile[SitesSpec], entry: ZoneSpec) -> _Reading:
     return lambda matrix: Ball(transform_points(matrix, centre), radius)
 
 
-def _slips(
+def _mistakes(
     source: SpecFile[SitesSpec], subject: Subject, in_scan: bool
 ) -> Iterator[tuple[str, Floats]]:
     """What the numbers may be by mistake, each with its way to the plan's frame."""
@@ -144,7 +146,7 @@ def _slips(
     if anatomy.cavity_fit:
         yield "from the brain's scan, before it was aligned", brain_scan
         yield "from the CT, before it was aligned", ct
-    yield "in LPS axes, as DICOM has them", stated @ np.diag([-1.0, -1, 1, 1])
+    yield "in LPS axes, which DICOM uses", stated @ np.diag([-1.0, -1, 1, 1])
     yield "in the toolbox's axis order (nose first)", stated[:, [1, 0, 2, 3]]
     for unit, mm in (("cm", 10.0), ("metres", 1000.0), ("micrometres", 0.001)):
         yield f"in {unit}", stated @ np.diag([mm, mm, mm, 1])

@@ -1,4 +1,4 @@
-"""Moving flagged sites, and even grids that go round what is in the way."""
+"""Moving flagged sites, and even grids that avoid what is in the way."""
 
 import numpy as np
 import pytest
@@ -45,10 +45,10 @@ def brute_force(folder, spec, plan, name, reach, mirrored=False):
     def distances(places):
         sides = np.vstack([places, places * [1, -1]][: len(rows)])
         tried = planned(folder, spec, layout={"electrodes": dict(enumerate(sides))})
-        sound = np.array([own <= {"overlap"} for own in tried.flags.values()])
-        sound &= apart(tried.points[:, None], np.delete(plan.points, rows, 0)).min(axis=1) >= 3
+        safe = np.array([own <= {"overlap"} for own in tried.flags.values()])
+        safe &= apart(tried.points[:, None], np.delete(plan.points, rows, 0)).min(axis=1) >= 3
         away = apart(tried.points.reshape(len(rows), -1, 3), plan.points[rows, None])
-        return np.where(sound.reshape(len(rows), -1), away, np.inf).max(axis=0)
+        return np.where(safe.reshape(len(rows), -1), away, np.inf).max(axis=0)
 
     places = grid[apart(grid * [1, 0.5], 0) < reach] + [plan.ap[row], plan.ml[row]]
     best = places[np.argsort(distances(places))[:4]]
@@ -56,8 +56,7 @@ def brute_force(folder, spec, plan, name, reach, mirrored=False):
     return distances((best[:, None] + finer).reshape(-1, 2)).min()
 
 
-@pytest.mark.parametrize("name", ["thin", "zone"])
-def test_a_move_equals_a_brute_force_search(tmp_path, shell, name):
+def test_a_move_equals_a_brute_force_search(tmp_path, shell):
     """A neighbour stands on the shortest way out of the zone."""
     layout = {"thin": [0.34, -0.38], "zone": [0.6, 0.3], "in the way": [0.6, 0.4]}
     spec = shell | {
@@ -65,11 +64,12 @@ def test_a_move_equals_a_brute_force_search(tmp_path, shell, name):
         "layout": {"electrodes": layout},
     }
     before, after = planned(tmp_path / "a", spec), planned(tmp_path / "b", spec, adjust=ADJUST)
-    row = before.names.index(name)
-    assert before.flags[name] and not any(after.flags.values())
-    assert apart(after.points[row], before.points[row]) == pytest.approx(
-        brute_force(tmp_path, spec, before, name, 0.05), abs=0.3
-    )
+    assert not any(after.flags.values())
+    for row, name in enumerate(["thin", "zone"]):
+        assert before.flags[name]
+        assert apart(after.points[row], before.points[row]) == pytest.approx(
+            brute_force(tmp_path, spec, before, name, 0.05), abs=0.3
+        ), name
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
@@ -86,9 +86,9 @@ def test_a_move_on_jesse_equals_a_brute_force_search(data, tmp_path, jesse, symm
 
 def test_moves_are_listed_and_the_layout_repeats_them(tmp_path, shell, cli):
     layout = {
-        "sound": [0.8, 0], "near": [0.5, 0.22], "deep": [0.5, 0], "twin": [0.8, 0.01],
+        "first": [0.8, 0], "near": [0.5, 0.22], "deep": [0.5, 0], "twin": [0.8, 0.01],
         "fixed": {"mm": CENTRE + 31 * sphere_direction(0.5, -0.2)},
-        "astray": {"mm": CENTRE + 36 * sphere_direction(0.7, -0.6).round(2)},
+        "far off": {"mm": CENTRE + 36 * sphere_direction(0.7, -0.6).round(2)},
     }  # fmt: skip
     spec = shell | {
         "keep_out": [{"at": [0.5, 0], "diameter": 19}],
@@ -97,10 +97,10 @@ def test_moves_are_listed_and_the_layout_repeats_them(tmp_path, shell, cli):
     before, after = planned(tmp_path / "a", spec), planned(tmp_path / "b", spec, adjust=ADJUST)
     shifts = dict(zip(after.names, apart(before.points, after.points), strict=True))
     moves = after.record["moves"]
-    assert {name for name in shifts if shifts[name] > 0} == set(moves) == {"sound", "near", "fixed"}
+    assert {name for name in shifts if shifts[name] > 0} == set(moves) == {"first", "near", "fixed"}
     assert {n: own for n, own in after.flags.items() if own} == {
         "deep": {"keep_out"},
-        "astray": {"displaced"},
+        "far off": {"displaced"},
     }
     assert apart(after.points[0], after.points[3]) == pytest.approx(3.1, abs=0.1)
     table = read_tsv(after.folder / "checks.tsv")
@@ -126,7 +126,7 @@ def test_symmetric_moves_keep_pairs_and_the_midline(tmp_path, shell):
     assert not any(kept.flags.values())
     assert (kept.ml[0], kept.points[0, 0]) == pytest.approx((0, 0), abs=1e-4)
     assert (kept.ap[1], kept.ml[1]) == (kept.ap[2], -kept.ml[2])
-    assert kept.record["moves"]["l"]["why"] == "It mirrors r."
+    assert kept.record["moves"]["l"]["why"] == "It was moved to stay the mirror image of r."
 
 
 def test_a_doubtful_plan_in_a_turned_frame_is_adjusted_too(tmp_path, macaque):
@@ -157,7 +157,7 @@ def test_a_moved_scalp_position_becomes_a_point(tmp_path):
     assert planned(tmp_path, spec, layout=after.folder / "layout.yaml").rows == after.rows
 
 
-def assert_sound_and_even(plan, channels):
+def assert_safe_and_even(plan, channels):
     nearest = np.sort(apart(plan.points[:, None], plan.points), axis=1)[:, 1]
     assert len(plan.names) == channels and not any(plan.flags.values())
     assert nearest.std() / nearest.mean() < 0.15
@@ -165,12 +165,12 @@ def assert_sound_and_even(plan, channels):
 
 
 @pytest.mark.parametrize("channels", [32, 64])
-def test_even_grids_go_round_implants_on_jesse(data, tmp_path, channels):
+def test_even_grids_avoid_implants_on_jesse(data, tmp_path, channels):
     plan = planned(tmp_path, jesse_spec(data), keep_out=IMPLANTS, layout={"channels": channels})
-    assert_sound_and_even(plan, channels)
+    assert_safe_and_even(plan, channels)
 
 
-def test_an_even_grid_goes_round_thin_bone_and_metal(tmp_path):
+def test_an_even_grid_avoids_thin_bone_and_metal(tmp_path):
     plate = sphere_direction(0.7, 0.3)
 
     def metal(offsets, ct):
@@ -180,12 +180,10 @@ def test_an_even_grid_goes_round_thin_bone_and_metal(tmp_path):
         tmp_path, lambda way: 3 - 2 * np.exp(-((apart(way, THIN_SPOT) / 0.4) ** 4)), metal
     )
     plan = planned(tmp_path, head, layout={"channels": 41})
-    assert_sound_and_even(plan, 41)
+    assert_safe_and_even(plan, 41)
     assert apart(plan.points[:, None], CENTRE + 31 * np.array([plate, THIN_SPOT])).min() > 8
 
 
 def test_with_no_room_an_even_grid_keeps_its_flags(tmp_path, shell):
     plan = planned(tmp_path, shell, layout={"channels": 8}, electrode={"hole_depth": 4})
-    assert (
-        all("thin" in own for own in plan.flags.values()) and "could not go round" in plan.warnings
-    )
+    assert all("thin" in own for own in plan.flags.values()) and "could not avoid" in plan.warnings

@@ -162,7 +162,7 @@ def test_a_site_deep_inside_a_mesh_zone(tmp_path, shell):
     )
     plan = planned(tmp_path, shell, layout=TOP, keep_out=[{"name": "chamber", "mesh": "c.stl"}])
     assert plan.record["flags"] == {
-        "top": {"keep_out": "It runs into 'chamber', which needs 0 mm clear."}
+        "top": {"keep_out": "The hole runs into 'chamber', which is a keep-out zone."}
     }
 
 
@@ -176,6 +176,18 @@ def test_electrodes_fixed_in_mm(tmp_path, shell):
     assert apart(plan.points[:3], CENTRE + 31 * way).max() < 0.15
     assert np.isnan(plan.ap).all()
     assert (flagged(plan, "displaced"), flagged(plan, "no_site")) == ({"off"}, {"lost"})
+
+
+def test_axes_and_units_with_no_layout_file_are_said_to_be_ignored(tmp_path, shell):
+    layout = {"electrodes": {"a": {"mm": CENTRE + 31 * sphere_direction(0.5, 0.4)}}}
+    plan = planned(tmp_path, shell, layout=layout | {"axes": "LAS", "units": "cm"})
+    assert "ignores `axes` and `units` under `layout`" in plan.warnings
+    assert plan.points[0, 0] > 0
+
+
+def test_a_missing_surface_names_the_key_that_asks_for_it(tmp_path, shell, refused):
+    spec = write_spec(tmp_path, shell, electrode={"surface": "scalp"})
+    refused(["check", spec], "needs `anatomy.scalp`", "change `electrode.surface`")
 
 
 def test_a_low_threshold_that_would_overstate_the_bone_is_named(tmp_path, shell):

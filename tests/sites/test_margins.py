@@ -69,7 +69,7 @@ def near(expected, tolerance=FACETS):
     return pytest.approx(expected, abs=tolerance, nan_ok=True)
 
 
-def test_sound_bone_raises_no_flag_and_no_warning():
+def test_good_bone_raises_no_flag_and_no_warning():
     with gather_warnings() as warnings:
         checks = check(head(), sites_at(WAYS))
     assert words(checks) == [set()] * 4 and not warnings
@@ -103,6 +103,15 @@ def test_thin_counts_the_room_to_a_brain_that_reaches_into_the_bone():
     assert checks.least_thickness == near(OUTER - 30.8)
     assert checks.margin("thin") == near(OUTER - 30.8 - NEEDED)
     assert words(checks) == [{"thin"}] * 4
+
+
+def test_the_reason_for_thin_gives_no_negative_thickness():
+    """On a slanted seat with the brain outside the bone, the least thickness is under zero."""
+    sites = sites_at([TOP], normals=leaning(np.radians(-15))[None])
+    checks = check(head(brain=round_brain(OUTER + 0.8)), sites)
+    assert checks.least_thickness[0] < 0
+    assert "only 0.00 mm of bone" in checks.flags[0]["thin"]
+    assert "needs 1.7 mm" in checks.flags[0]["thin"]
 
 
 def test_bone_that_stands_above_a_slanted_seat_does_not_count():
@@ -208,7 +217,7 @@ def test_blocked_is_the_share_of_the_footprint_under_other_bone(start, share):
     assert words(checks) == [{"blocked"} if share else set(), set()]
 
 
-def test_overlap_is_the_chord_less_a_diameter():
+def test_overlap_is_the_chord_minus_a_diameter():
     checks = check(head(), sites_at(leaning(np.array([0, 0.09, 0.19, 0.8]))))
     chords = 2 * OUTER * np.sin(np.array([0.09, 0.09, 0.1, 0.61]) / 2)
     assert checks.margin("overlap") == near(chords - 3, 1e-9)
@@ -235,7 +244,7 @@ def test_keep_out_is_measured_from_the_rim_along_the_whole_approach(name, cleara
     assert words(checks) == [{"keep_out"} if from_axis < 1.5 + clearance else set()]
 
 
-def test_every_zone_and_every_doubt_is_told():
+def test_every_zone_and_every_doubt_is_given():
     zones = [
         Zone("post", Ball(CENTRE + [0, 6, 40], 2), 3),
         Zone("chamber", Ball(CENTRE + [0, -9, 40], 2), 8),
@@ -248,7 +257,7 @@ def test_every_zone_and_every_doubt_is_told():
 
 
 def beside_its_point(skull, shifts):
-    """Sites that stand for the top of the brain, and lie over brain this far from it."""
+    """Sites that were planned for the top of the brain, but are above points this far from it."""
     ways = leaning(2 * np.arcsin(np.array(shifts) / 2 / RADIUS))
     tops = np.tile(TOP, (len(ways), 1))
     sites = sites_at(ways, brain_points=CENTRE + RADIUS * tops, brain_normals=tops)
@@ -270,7 +279,7 @@ def test_a_fixed_point_may_move_about_2_mm():
     assert words(checks) == [set(), set(), {"displaced"}, {"displaced"}]
 
 
-def test_raised_is_over_twice_the_usual_height_or_above_all_round_it():
+def test_raised_is_over_twice_the_usual_height_or_above_all_around_it():
     heights = np.array([4, 7.9, 12])
     checks = check(head(), sites_at(WAYS[:3], RADIUS + heights))
     above_the_vault, above_its_surroundings = (
@@ -311,7 +320,7 @@ def test_a_site_in_mid_air_is_all_edge():
     assert check(head(), sites_at([TOP], OUTER + 3.5)).margin("edge") == near(-1)
 
 
-def test_a_row_that_does_not_reach_round_the_brain_is_no_site():
+def test_a_row_that_does_not_reach_around_the_brain_is_no_site():
     sites = sites_at(WAYS[:2])
     sites.brain_points[1] = np.nan
     assert words(check(head(), sites)) == [set(), {"no_site"}]

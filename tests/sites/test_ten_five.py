@@ -42,9 +42,9 @@ def on_mesh(folder, mesh, landmarks=ON_SPHERE, **changes):
 
 
 def test_fsaverage_equals_mesh2eeg(data, fsaverage):
-    theirs, ours = read_tsv(data / "human/fsaverage/mesh2eeg_1005.tsv"), by_name(fsaverage)
-    misses = apart([ours[row["label"]] for row in theirs], columns(theirs, *XYZ))
-    assert len(ours) == len(misses) == 329
+    reference, placed = read_tsv(data / "human/fsaverage/mesh2eeg_1005.tsv"), by_name(fsaverage)
+    misses = apart([placed[row["label"]] for row in reference], columns(reference, *XYZ))
+    assert len(placed) == len(misses) == 329
     assert misses.max() < 1.2
     assert np.median(misses) < 0.25
     assert 1 < fsaverage.record["cz_steps"] < 30
@@ -107,8 +107,8 @@ def test_the_closed_form_on_a_sphere_with_an_open_neck(tmp_path, ideal):
 def test_arcs_pass_over_holes_in_the_mesh(tmp_path, ideal):
     mesh = ball(90, np.zeros(3), 6)
     mesh.update_faces(apart(mesh.triangles_center, [0, 45, 77.9]) > 5)
-    assert apart(on_mesh(tmp_path, mesh).points, ideal).max() < 5
-    assert np.sort(apart(on_mesh(tmp_path, mesh).points, ideal))[-3] < 0.1
+    misses = np.sort(apart(on_mesh(tmp_path, mesh).points, ideal))
+    assert misses[-1] < 5 and misses[-3] < 0.1
 
 
 @pytest.mark.parametrize("height", [22, -18])
@@ -152,7 +152,7 @@ def test_a_head_volume(tmp_path, ideal, kind):
         ({"iz": None}, "lack iz"),
     ],
 )
-def test_unsound_fiducials(tmp_path, refused, change, words):
+def test_wrong_fiducials_are_refused(tmp_path, refused, change, words):
     spec = example_spec(HUMAN)
     refused(
         ["plan", write_spec(tmp_path, spec, landmarks=spec["landmarks"] | change)],

@@ -104,7 +104,7 @@ def test_gaps_to_slanting_rods_are_those_of_an_optimiser():
 
 
 @pytest.mark.parametrize("form", ["metric", "mm"])
-def test_a_standing_zone_reaches_the_skull_all_round(tmp_path, shell, form):
+def test_a_standing_zone_reaches_the_skull_all_around(tmp_path, shell, form):
     """On a ball, a hole that leans away from the zone is nearest to it at its floor."""
     angles = np.array([0, 0.3, 0.45])
     at = [0.5, 0.3] if form == "metric" else {"mm": CENTRE + 31 * sphere_direction(0.5, 0.3)}

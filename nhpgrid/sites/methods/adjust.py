@@ -18,9 +18,9 @@ from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.footprint import fit_normals
 from nhpgrid.sites.methods.inverse_metric import coordinates_at
 from nhpgrid.sites.methods.keep_out import Zone
+from nhpgrid.sites.methods.lattice_search import STEP_MM, Search, lattice
 from nhpgrid.sites.methods.mirror_pairs import mirrored_in_the_metric, partners
 from nhpgrid.sites.methods.moves import Move
-from nhpgrid.sites.methods.nearest_sound import STEP_MM, Search, lattice
 from nhpgrid.sites.methods.place import Projector, is_scanned_bone
 from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.sites.methods.zone_gaps import hole_gaps
@@ -76,7 +76,10 @@ class Adjuster:
             found = self._nearest(layout, sites, rows, np.delete(now, rows, 0), mirror[row] == row)
             for own, (electrode, point) in zip(rows, found, strict=False):
                 electrodes[own], now[own] = electrode, point
-                why = " ".join(faults[own].values()) or f"It mirrors {sites.names[row]}."
+                why = (
+                    " ".join(faults[own].values())
+                    or f"It was moved to stay the mirror image of {sites.names[row]}."
+                )
                 start = sites.points[own]
                 moves[own] = Move(
                     own, layout.electrodes[own], start, float(lengths(point - start)),
@@ -122,7 +125,7 @@ class Adjuster:
             )
             placed = self.place(Layout(tuple(electrodes)))
             distance = float(lengths(placed.points - starts).max())
-            if distance <= least and self._is_sound(placed, others):
+            if distance <= least and self._is_safe(placed, others):
                 best, least = list(zip(electrodes, placed.points, strict=True)), distance
                 if distance < cost[node] + STEP_MM / 2:
                     break
@@ -130,11 +133,11 @@ class Adjuster:
             search.reject(node, min(float(miss), _WIDEST_FAILURE_MM))
         return best
 
-    def _is_sound(self, placed: PlacedSites, others: Floats) -> bool:
+    def _is_safe(self, placed: PlacedSites, others: Floats) -> bool:
         return bool(
             _apart(placed.points[:, None], others, placed.hole.diameter)[0]
             and not any(metric_fault(ap, ml) for ap, ml in placed.coordinates if np.isfinite(ap))
-            and check(self.subject, placed, self.zones).sound_places.all()
+            and check(self.subject, placed, self.zones).safe_places.all()
         )
 
     def _places(
@@ -158,7 +161,7 @@ class Adjuster:
                 near = sites.points[other] + shifts - 2 * (shifts @ right)[:, None] * right
             places.append(self._dropped(near, sites.normals[other], lengths(offsets)))
         found = np.array(places)
-        # The normal turns about as it would on a ball round the middle of the head.
+        # The normal turns about as it would on a ball around the middle of the head.
         brain = self.subject.anatomy.brain
         centre = brain.centre if brain else self.surface.vertices.mean(axis=0)
         turn = unit(found - centre) - unit(sites.points[rows] - centre)[:, None]
@@ -171,12 +174,12 @@ class Adjuster:
         return above - np.where(np.isfinite(drop), drop, np.nan)[:, None] * up
 
     def _failing(self, sites: PlacedSites, points: Floats, ups: Floats) -> Floats:
-        """Zero where a hole would pass; elsewhere, how many mm round it are taken to fail too."""
+        """Zero where a hole would pass; elsewhere, how many mm around it are taken to fail too."""
         normals = fit_normals(self.surface, points, ups, sites.hole.radius)
         failing = np.zeros(len(points))
         for zone in self.zones:
-            lack = zone.clearance - hole_gaps(zone.shape, points, normals, sites.hole)
-            failing = np.fmax(failing, lack / _STEEPEST["keep_out"])
+            short = zone.clearance - hole_gaps(zone.shape, points, normals, sites.hole)
+            failing = np.fmax(failing, short / _STEEPEST["keep_out"])
         anatomy, clear = self.subject.anatomy, failing == 0
         if (
             anatomy.skull
@@ -197,8 +200,8 @@ class Adjuster:
             )  # fmt: skip
             for finding in check(self.subject, tried).findings:
                 if finding.flag not in OF_NO_PLACE:
-                    lack = -finding.margin / _STEEPEST.get(finding.flag, 1.0)
-                    failing[clear] = np.fmax(failing[clear], lack)
+                    short = -finding.margin / _STEEPEST.get(finding.flag, 1.0)
+                    failing[clear] = np.fmax(failing[clear], short)
         return np.minimum(failing, _WIDEST_FAILURE_MM)
 
     def _written(

@@ -1,4 +1,4 @@
-"""Whether the bone at each site can take its hole."""
+"""Whether the bone at each site is good enough for its hole."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -42,7 +42,10 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
     prints = sample_footprints(skull.surface, sites.points, sites.normals, hole.radius)
     bone = bone_depth(skull, brain, prints.points, up)
     if not (two_tables := _has_inner_table(skull, brain)):
-        warn("The skull has no inner table, so bone thickness is unknown.")
+        warn(
+            "The skull has no inner table (the inner surface of the bone), so the thickness of the "
+            "bone is unknown. To have it checked, give a CT or a mesh that has both surfaces."
+        )
         bone[:] = np.nan
     evidence = scan_evidence(skull, brain, sites, prints, bone)
     bone = (bone - evidence.not_bone).clip(0)
@@ -55,11 +58,17 @@ def check_bone(skull: Skull, brain: Brain, sites: PlacedSites) -> BoneChecks:
             "thin",
             spare,
             lambda i: (
-                f"At its thinnest there is {least[i]:.2f} mm to drill into; the hole needs "
-                f"{hole.depth:g} mm and {hole.margin:g} mm to spare."
+                f"There is only {max(least[i], 0):.2f} mm of bone to drill into at the thinnest "
+                f"point. The hole needs {hole.depth + hole.margin:g} mm: it is {hole.depth:g} mm "
+                f"deep, and {hole.margin:g} mm must stay under it."
             ),
         ),
-        share_finding("no_thickness", unknown & two_tables, "No inner table was found beneath it."),
+        share_finding(
+            "no_thickness",
+            unknown & two_tables,
+            "The inner surface of the bone (the inner table) was not found under this site, so the "
+            "thickness is unknown.",
+        ),
         *_seat_findings(skull, prints, hole),
         mound_finding(skull, brain, sites),
         *coarse_findings(skull, sites, spare),
@@ -95,15 +104,22 @@ def _least_thickness(brain: Brain, prints: Footprints, bone: Floats) -> Floats:
 def _seat_findings(skull: Skull, prints: Footprints, hole: Hole) -> Iterator[Finding]:
     seen, placed = np.isfinite(prints.heights), np.isfinite(prints.normals).all(axis=1)
     not_bone = skull.not_bone[prints.faces] & seen
-    yield share_finding("edge", not_bone, "Its footprint touches metal or the edge of the scan.")
+    yield share_finding(
+        "edge", not_bone, "The electrode would touch metal, or a place where the scan ends."
+    )
     relief = np.where(placed, np.ptp(np.nan_to_num(prints.heights), axis=1), np.nan)
     whole = seen.all(axis=1)
     step = np.where(whole | ~placed, hole.radius - relief, -(~seen).mean(axis=1))
-    yield Finding("edge", step, lambda _: "Its footprint lies across a gap or a step.")
+    yield Finding(
+        "edge", step, lambda _: "The electrode would sit across a gap or a step in the bone."
+    )
     yield Finding(
         "curved",
         np.where(step >= 0, _MOST_RELIEF * hole.diameter - relief, np.nan),
-        lambda i: f"The surface under it is {relief[i]:.1f} mm from flat.",
+        lambda i: (
+            f"The bone under the electrode is not flat: its height varies by {relief[i]:.1f} mm, "
+            f"and the limit is {_MOST_RELIEF * hole.diameter:.1f} mm."
+        ),
     )
     up, lift = prints.normals[:, None], _DRILL_LIFT * hole.radius
     overhead = skull.surface.scene.cast(prints.points + lift * up, up).distance
@@ -111,7 +127,7 @@ def _seat_findings(skull: Skull, prints: Footprints, hole: Hole) -> Iterator[Fin
     yield Finding(
         "blocked",
         0.0 - np.isfinite(overhead).mean(axis=1),
-        lambda i: f"The drill would meet other bone or metal {nearest[i]:.1f} mm above the site.",
+        lambda i: f"The drill would hit other bone or metal {nearest[i]:.1f} mm above the site.",
     )
 
 

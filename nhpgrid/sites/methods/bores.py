@@ -13,7 +13,7 @@ from nhpgrid.core.vectors import (
 )
 
 _CELLS = 16
-"""Along each side of the mesh's box: several lie in any bore that is a fifth of its width."""
+"""Along each side of the mesh's box: several are in any bore that is a fifth of its width."""
 _TILTS = 12
 """Planes tried besides the mesh's own three, for a tube that leans on its base."""
 _SPOKES = 20
@@ -26,7 +26,7 @@ _MOST_CELLS = 200
 
 
 def with_bores_filled(mesh: Surface) -> Surface:
-    """The mesh, and a closed plug for each hollow that is walled in all round in some plane."""
+    """The mesh, and a closed plug for each hollow that is walled in on all sides in some plane."""
     from scipy import ndimage
 
     areas = area_vectors(mesh)

@@ -16,7 +16,7 @@ _POLE = 1e-4
 _ROW_DECIMALS = 9
 """Values of ap that differ only by rounding error share a row, which is then cut only once."""
 _RING_TOLERANCE = 1e-3
-"""Of the distance from Oz to Fpz: both lie in the cut, so a loop that misses one is wrong."""
+"""Of the distance from Oz to Fpz: both are in the cut, so a loop that misses one is wrong."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +89,8 @@ def _required(arc: Arc | None) -> Arc:
 
 def _no_circumference() -> NhpgridError:
     return NhpgridError(
-        "No line runs round the brain through Oz and Fpz.",
-        "Check TF and FP with `nhpgrid landmarks`, and that the mask holds the whole brain.",
+        "nhpgrid cannot draw the circumference, which is the line around the brain through Oz and "
+        "Fpz.",
+        "Check the landmarks TF and FP with `nhpgrid landmarks`. Also check that the mask contains "
+        "the whole brain.",
     )

@@ -18,9 +18,9 @@ from nhpgrid.sites.methods.zone_gaps import hole_gaps
 from nhpgrid.subject.methods.subject import Subject
 
 OF_NO_PLACE = ("doubtful", "overlap")
-"""Flags that say nothing of the place: they are about the scan, or about other electrodes."""
+"""Flags that are not about the place: they are about the scan, or about other electrodes."""
 _FLAGS_WITH_SEVERAL_CAUSES = ("keep_out", "doubtful")
-"""Each cause needs its own fix, so all are told. For other flags, the first says enough."""
+"""Each cause needs its own fix, so all are given. For other flags, the first says enough."""
 _SAME_GAP_MM = 0.05
 """A zone that is this little nearer to the approach than to the hole is said to be by the hole."""
 
@@ -42,7 +42,7 @@ class Checks:
         return np.asarray(np.fmin.reduce([np.full(len(self.thickness), np.nan), *margins]))
 
     @property
-    def sound_places(self) -> Bools:
+    def safe_places(self) -> Bools:
         """Whether a hole could go at each site, if it were the only one."""
         margins = [each.margin for each in self.findings if each.flag not in OF_NO_PLACE]
         return np.asarray(~(np.array(margins) < 0).any(axis=0))
@@ -93,8 +93,8 @@ def _overlap(sites: PlacedSites) -> Iterator[Finding]:
         "overlap",
         distance - sites.hole.diameter,
         lambda i: (
-            f"It is {distance[i]:.1f} mm from {sites.names[other[i]]}, and each is "
-            f"{sites.hole.diameter:g} mm wide."
+            f"This electrode overlaps electrode {sites.names[other[i]]}: their centres are "
+            f"{distance[i]:.1f} mm apart, and each is {sites.hole.diameter:g} mm wide."
         ),
     )
 
@@ -104,10 +104,9 @@ def _zone_finding(zone: Zone, sites: PlacedSites, gaps: Floats) -> Finding:
         hole, gap = sites.hole, gaps[row]
         axis = sites.points[row] - np.linspace(0, hole.depth, 9)[:, None] * sites.normals[row]
         seated = zone.shape.distance(axis).min() - hole.radius <= max(gap, 0) + _SAME_GAP_MM
-        where = f"is {gap:.1f} mm from" if gap >= 0 else "runs into"
-        return (
-            f"{'It' if seated else 'Its approach'} {where} '{zone.name}', which needs "
-            f"{zone.clearance:g} mm clear."
-        )
+        what = "The hole" if seated else "The drill's way to the hole"
+        where = f"is only {gap:.1f} mm from" if gap >= 0 else "runs into"
+        needed = f" The gap must be at least {zone.clearance:g} mm." if zone.clearance else ""
+        return f"{what} {where} '{zone.name}', which is a keep-out zone.{needed}"
 
     return Finding("keep_out", gaps - zone.clearance, reason)

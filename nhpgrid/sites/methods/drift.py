@@ -1,4 +1,4 @@
-"""How far sites move with the landmarks and the frame that were suggested and not pinned."""
+"""How far sites move with the landmarks and the frame that were estimated, and not given."""
 
 from collections.abc import Iterator
 

@@ -20,7 +20,7 @@ Locator = Callable[[Floats, Floats], Floats]
 
 # On the flat map, where the circumference has radius 1.
 _TABLE_REACH = 1.05
-"""One cell past the circumference, so that the splines are sound right up to it."""
+"""One cell past the circumference, so that the splines are accurate right up to it."""
 _START_SCALE, _START_SHIFT = 0.9, 0.08
 """Pairs start on a half disc that is shrunk and moved right, clear of the rim and the midline."""
 _START_JITTER = 0.3
@@ -36,7 +36,7 @@ _FEWEST_KNOTS, _MOST_KNOTS = 150, 500
 _LEAST_FOUND_SHARE = 0.5
 """Of the knots: with fewer sites than this, most of the map would be guesswork."""
 _MAP_SMOOTHING = 1e-5
-"""Of the thin-plate spline: steadies it between close knots, yet it all but passes through them."""
+"""Of the thin-plate spline: steadies it between close knots, yet it nearly passes through them."""
 _TABLE_NODES = 43
 """Nodes a side in the table that replaces that slow spline: 0.05 apart, finer than the knots."""
 _SAMPLES_PER_CHANNEL = 40
@@ -81,7 +81,8 @@ class HalfHead:
         found = np.isfinite(mean[:, 0])
         if found.mean() < _LEAST_FOUND_SHARE:
             raise NhpgridError(
-                "Most of the skull above the circumference has no site, so no even grid fits.",
+                "nhpgrid cannot design an even grid, because it finds no place for an electrode on "
+                "most of the skull above the circumference.",
                 "Plan the default layout first, and look at the skull in its report.",
             )
         fit = RBFInterpolator(
@@ -106,6 +107,10 @@ class HalfHead:
         part.flat, part.points, part.areas = self.flat[keep], self.points[keep], self.areas[keep]
         return part
 
+    def pitch(self, channels: int) -> float:
+        """The spacing, in mm, of a hexagonal grid that covers both halves."""
+        return float(np.sqrt(2 * self.areas.sum() / channels / (np.sqrt(3) / 2)))
+
     def at(self, flat: Floats, du: int = 0, dv: int = 0) -> Floats:
         return np.column_stack([spline.ev(*flat.T, du, dv) for spline in self._splines])
 
@@ -117,13 +122,18 @@ def half_disc(count: int) -> Floats:
     return np.sqrt(steps / count)[:, None] * np.column_stack([np.sin(turn), np.cos(turn)])
 
 
+def along_midline(count: int) -> Floats:
+    """Evenly spread points with x = 0 in the unit disc."""
+    return np.column_stack([np.zeros(count), np.linspace(-1, 1, 2 * count + 1)[1::2]])
+
+
 def design_even_grid(locate: Locator, channels: int) -> Layout:
     return as_layout(even_half(HalfHead(locate, channels), channels))
 
 
 def even_half(head: HalfHead, channels: int) -> Floats:
     """(n, 2) on the flat map: the midline electrodes, and the right one of each pair."""
-    pitch = np.sqrt(2 * head.areas.sum() / channels / (np.sqrt(3) / 2))
+    pitch = head.pitch(channels)
     along = np.linspace(-1, 1, _MIDLINE_SAMPLES)
     line = head.at(np.column_stack([np.zeros_like(along), along]))
     full_row = lengths(np.diff(line, axis=0)).sum() / pitch
@@ -143,7 +153,7 @@ def even_half(head: HalfHead, channels: int) -> Floats:
 
 
 def _start(on_midline: int, pairs: int, random: np.random.Generator) -> Floats:
-    midline = np.column_stack([np.zeros(on_midline), np.linspace(-1, 1, 2 * on_midline + 1)[1::2]])
+    midline = along_midline(on_midline)
     jitter = random.normal(0, _START_JITTER / np.sqrt(pairs + 1), (pairs, 2))
     side = _START_SCALE * half_disc(pairs) + [_START_SHIFT, 0] + jitter
     return np.vstack([midline, np.column_stack([np.abs(side[:, 0]) + _LEAST_LATERAL, side[:, 1]])])

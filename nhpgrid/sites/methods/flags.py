@@ -3,24 +3,25 @@
 from collections.abc import Mapping
 
 FLAGS = {
-    "doubtful": "The scan, the frame or the landmarks are in doubt",
-    "edited": "Not the row that was checked",
-    "no_site": "No place was found for it",
-    "foreign": "Something that is not bone lies on or in it",
-    "thin": "Bone too thin for the hole",
-    "no_thickness": "Bone thickness unknown",
+    "doubtful": "The scan, the frame or the landmarks may be wrong",
+    "edited": "This row is not the one that the plan checked",
+    "no_site": "No place was found for the electrode",
+    "foreign": "Something that is not bone is on or in the skull",
+    "thin": "The bone is too thin for the hole",
+    "no_thickness": "The thickness of the bone is unknown",
     "coarse": "The scan is too coarse for this hole",
-    "keep_out": "In or near a keep-out zone",
-    "displaced": "Not over its point on the brain",
-    "raised": "On a ridge or an implant",
-    "curved": "Surface too curved for a flat seat",
-    "edge": "On an edge, a step or metal",
-    "blocked": "Approach blocked",
-    "overlap": "Overlaps another electrode",
-    "ear": "On an ear or a hole in the mesh",
-    "unreachable": "This rig cannot reach it along its normal",
+    "keep_out": "The site is in or near a keep-out zone",
+    "displaced": "The site is not where the layout asks for it",
+    "raised": "The site is on a ridge or an implant",
+    "curved": "The surface is too curved for a flat electrode",
+    "edge": "The site is on an edge, a step or metal",
+    "blocked": "Something is in the drill's way",
+    "overlap": "The electrode overlaps another electrode",
+    "ear": "The position is on an ear, or on a hole in the mesh",
+    "unreachable": "The arm cannot reach the site at a right angle to the surface",
 }
-"""The gravest first."""
+"""The most serious first. Each text is a heading in the report, and it is also the reason for a
+flag that was read from a table without its plan. docs/flags.md says what to do about each."""
 
 
 Flags = dict[str, str]
@@ -28,7 +29,7 @@ Flags = dict[str, str]
 
 
 def reasons_once(flags: Mapping[str, Flags]) -> list[tuple[list[str], Flags]]:
-    """Names with their flags, less a doubt that all share, which comes first and only once."""
+    """Names with their flags. A doubt that all share is given first, and only once."""
     doubts = {own.get("doubtful") for own in flags.values()}
     shared = doubts.pop() if len(doubts) == 1 else None
     rest = [

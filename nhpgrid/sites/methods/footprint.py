@@ -22,7 +22,7 @@ _RIDGE = 1e-6
 """Makes the plane's equations solvable with no surface in view, and is too small to bias them."""
 _RAY_LIFT = 1.5
 """Of the radius: surface is sought this far above and below the site, which allows a slope of 56
-degrees but leaves out bone that only overhangs it or lies beneath a gap."""
+degrees but leaves out bone that only overhangs it or is beneath a gap."""
 _DEEPEST_INNER_TABLE = 0.1
 """In Brain.size, inside the brain: a mask may overlap bone, but a deeper hit is the far wall."""
 

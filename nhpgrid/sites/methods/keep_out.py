@@ -13,7 +13,7 @@ from nhpgrid.core.vectors import Floats, lengths, sphere_directions, unit
 _BALL_VERTICES = 400
 """Enough to look round. Distances to a ball are exact, and do not use its mesh."""
 _ENCLOSURE_RAYS = 30
-"""Directions tried from each point: few, as they only tell inside from outside."""
+"""Directions tried from each point: few, as they only distinguish inside from outside."""
 _ENCLOSED_SHARE = 0.55
 """Of those directions: just over the half that a flat wall blocks for a point outside it."""
 

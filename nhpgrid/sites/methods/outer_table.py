@@ -28,7 +28,7 @@ rays start on the intended side, and far thinner than any bone."""
 _MOST_CROSSINGS = 8
 """Bone surfaces along a ray: both tables, and three air cells or marrow spaces between them."""
 _VIEW_DEGREES = np.array([30.0, 55.0])
-"""Rings of directions round a normal: wide enough to meet a socket's walls, but not grazing."""
+"""Rings of directions around a normal: wide enough to meet a socket's walls, but not grazing."""
 _VIEW_SPOKES = 4
 """Directions added with each ring: only 13 in all, as they are cast at every crossing."""
 _OUTSIDE_SHARE = 0.15
@@ -77,8 +77,8 @@ def outer_table_distance(skull: Skull, brain: Brain, origins: Floats, rays: Floa
         normals *= np.sign(dots(normals, rays[live]))[:, None]
         points = origins[live] + travelled[live, None] * rays[live]
         free, from_above = _open_shares(skull, points, normals, unit(points - brain.centre))
-        sound = (from_above >= _REACHABLE_SHARE) & ~skull.not_bone[faces]
-        found[live[sound]] = travelled[live[sound]]
+        reachable = (from_above >= _REACHABLE_SHARE) & ~skull.not_bone[faces]
+        found[live[reachable]] = travelled[live[reachable]]
         live = live[free < _OUTSIDE_SHARE]
         travelled[live] += STEP_OFF
     return found.reshape(shape[:-1])
@@ -125,5 +125,5 @@ def once_a_skull(measure: Callable[[Skull, Brain], Value]) -> Callable[[Skull, B
 def usual_height(skull: Skull, brain: Brain) -> float:
     """Of the outer table above the brain, over the vault."""
     heights = outer_table_distance(skull, brain, *vault_rays(brain))
-    # Rays that find no bone have no say: with them, a skull that is mostly missing has no height.
+    # Rays that find no bone are left out, or a skull that is mostly missing would have no height.
     return float(np.median(heights[np.isfinite(heights)])) if np.isfinite(heights).any() else 0.0

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.methods.brain_metric import BrainMetric
@@ -19,7 +20,7 @@ from nhpgrid.subject.methods.tissues import Brain, Skull
 _BRAIN_NORMAL_RADIUS = 0.05
 """The patch that gives the brain's normal: a few voxels wide, so that their noise averages out."""
 _SHIFT_THAT_IS_NO_SITE = 0.25
-"""A site this far from its point is about a grid's spacing away, and stands for another."""
+"""A site this far from its point is about a grid's spacing away, so it is another site."""
 _LEAST_RISE = 0.02
 """From the brain to the site; a shorter step has no direction that can be trusted."""
 
@@ -58,6 +59,11 @@ class Projector:
     @cached_property
     def outside(self) -> Skull | None:
         return outside_of(self.anatomy, self.surface)
+
+    @property
+    def outer(self) -> Surface:
+        """The mesh that the sites are on."""
+        return (self.outside or self.brain).surface
 
     def locate(self, ap: Floats, ml: Floats) -> tuple[Floats, Floats, Floats]:
         """Points on the brain, its normals there, and their sites."""
@@ -106,7 +112,7 @@ def place_on_brain_metric(projector: Projector, layout: Layout, hole: Hole) -> P
         )
         sites[lengths(sites - wanted) > farthest] = np.nan
     outwards[np.isnan(sites).any(axis=1)] = np.nan
-    normals = fit_normals((outside or brain).surface, sites, outwards, hole.radius)
+    normals = fit_normals(projector.outer, sites, outwards, hole.radius)
     return PlacedSites(
         layout.names, projector.surface, hole, sites, normals, layout.coordinates, on_brain,
         brain_normals, wanted, fixed,

@@ -17,7 +17,7 @@ from nhpgrid.subject.methods.tissues import Brain, Skull
 _SHIFT_LIMIT = 0.09
 """The nearest bone is seldom straight above a point; on whole skulls it is within this."""
 _SHIFT_LIMIT_PAST_A_GAP = 0.025
-"""With no bone straight above, any shift beyond the scan's noise is the gap's doing."""
+"""With no bone straight above, any shift beyond the scan's noise is caused by the gap."""
 _FIXED_TOLERANCE = 0.05
 """About the bone's half thickness: a point picked anywhere in the bone passes."""
 _RAISED_SLACK = 0.04
@@ -35,14 +35,16 @@ def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]
             yield Finding(
                 flag,
                 np.where(applies, margin, np.nan),
-                lambda i: f"It was moved {moved[i]:.1f} mm onto the skin.",
+                lambda i: (
+                    f"This position was not on the skin, so it was moved {moved[i]:.1f} mm onto it."
+                ),
             )
         if sites.past_a_cut is not None:
             yield share_finding(
                 "edge",
                 sites.past_a_cut,
-                "The scan ends inside the head, and this position was "
-                "measured across that cut and not along the skin.",
+                "The scan ends inside the head. This position was measured across that cut and not "
+                "along the skin, so it may be wrong.",
             )
         return
     brain = subject.anatomy.brain
@@ -55,12 +57,16 @@ def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]
     yield Finding(
         "displaced",
         _FIXED_TOLERANCE * brain.size - moved,
-        lambda i: f"It is {moved[i]:.1f} mm from the point given.",
+        lambda i: f"The site is {moved[i]:.1f} mm from the point that the layout gives for it.",
     )
     off_brain = ~sites.fixed & np.isnan(sites.brain_points[:, 0])
-    yield share_finding("no_site", off_brain, "Its row does not reach that far round the brain.")
     yield share_finding(
-        "no_site", ~sites.placed, "There is no surface near it that a drill can reach."
+        "no_site",
+        off_brain,
+        "The brain has no point at this ap and ml: the row does not go that far around the brain.",
+    )
+    yield share_finding(
+        "no_site", ~sites.placed, "Near this position there is no surface that a drill can reach."
     )
 
 
@@ -71,7 +77,10 @@ def _shift(outside: Skull, brain: Brain, sites: PlacedSites, beneath: Floats) ->
     return Finding(
         "displaced",
         limit * brain.size - shift,
-        lambda i: f"The site lies over brain {shift[i]:.1f} mm from the point that it stands for.",
+        lambda i: (
+            "The site is not above the point on the brain that it was planned for. It is above a "
+            f"point {shift[i]:.1f} mm away."
+        ),
     )
 
 
@@ -80,5 +89,8 @@ def _height(skull: Skull, brain: Brain, height: Floats) -> Finding:
     return Finding(
         "raised",
         2 * usual + _RAISED_SLACK * brain.size - height,
-        lambda i: f"It is {height[i]:.1f} mm from the brain, where most bone is {usual:.1f} mm.",
+        lambda i: (
+            f"The site is {height[i]:.1f} mm from the brain, but most of the skull's surface is "
+            f"{usual:.1f} mm from it. The site may be on a ridge or an implant."
+        ),
     )

@@ -1,4 +1,4 @@
-"""The CT along a line through the bone: what is bone, what lies on it, and how sharp it is.
+"""The CT along a line through the bone: what is bone, what is on it, and how sharp it is.
 
 This is a second route to the thickness, which does not use the spec's threshold. Densities are
 shares of the way from soft tissue to the vault's usual bone.

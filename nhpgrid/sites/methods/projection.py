@@ -13,9 +13,9 @@ _LEAST_ROOM = 0.01
 """Kept beneath the outer table: rays from on it or beyond it would not find it."""
 
 _SEARCH_DEGREES = np.arange(12.0, 85.0, 12.0)
-"""Rings round the normal, out to nearly flat: beside a gap, the nearest bone is far to the side."""
+"""Rings around the normal, out to nearly flat: by a gap, the nearest bone is far to the side."""
 _REFINING_DEGREES = np.array([9.0, 18.0, 27.0, 36.0])
-"""Rings round the aim. Flat bone is 24% farther at the last, where its weight is under 1%."""
+"""Rings around the aim. Flat bone is 24% farther at the last, where its weight is under 1%."""
 _SPOKES = 6
 """Rays added with each ring: they are then about as far apart along the rings as across them."""
 _REFINEMENTS = 3
@@ -24,9 +24,9 @@ _SOFTNESS = 0.05
 """A share of the least distance: bone this much farther has 1/e of the weight in where `closest`
 lands, so that the scan's noise averages out."""
 _FARTHEST_MIDDLE = 1.25
-"""Times the least distance: a farther middle lies in a gap, so the nearest point is used."""
+"""Times the least distance: a farther middle is in a gap, so the nearest point is used."""
 _NO_BONE_MM = 1e6
-"""Stands in for an infinite distance, so that a fan that meets no bone gets no weight, not NaN."""
+"""Replaces an infinite distance, so that a fan that meets no bone gets no weight, not NaN."""
 _OLD_AIM_WEIGHT = 1e-9
 """Keeps the aim of such a fan, and is too small to turn any other."""
 
@@ -65,9 +65,9 @@ def project_closest(
         weights = np.exp(-(reach / least - 1) / _SOFTNESS)
         aim = unit(np.einsum("nk,nki->ni", weights, fan) + _OLD_AIM_WEIGHT * aim)
     distance = outer_table_distance(skull, brain, origins, aim)
-    sound = distance < _FARTHEST_MIDDLE * nearest
+    on_bone = distance < _FARTHEST_MIDDLE * nearest
     return _along(
-        origins, np.where(sound[:, None], aim, strict), np.where(sound, distance, nearest)
+        origins, np.where(on_bone[:, None], aim, strict), np.where(on_bone, distance, nearest)
     )
 
 

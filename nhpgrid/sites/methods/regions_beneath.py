@@ -1,4 +1,4 @@
-"""Which region of an atlas lies beneath a site, and where a region is best reached."""
+"""Which region of an atlas is beneath a site, and where a region is best reached."""
 
 from dataclasses import dataclass
 
@@ -13,11 +13,11 @@ from nhpgrid.subject.methods.tissues import Brain
 NO_CORTEX = "no cortex"
 
 _DEPTHS_MM = np.arange(-1.5, 6, 0.4)
-"""Under the brain's envelope. Cortex that is deeper lies in a sulcus, or beyond the cerebellum."""
+"""Under the brain's envelope. Cortex that is deeper is in a sulcus, or beyond the cerebellum."""
 _FISSURE_MM = 2.0
 """A ray that goes down a fissure meets nothing, so it is tried again this far to each side."""
 _GUESSES = 60
-"""Places round a site that its true one may be, spread as the fit's error is."""
+"""Places around a site that its true one may be, spread as the fit's error is."""
 _WORTH_NAMING = 0.15
 """Of those places: a second region with this share is near enough to be named too."""
 _NEAR_THE_REGION_MM = 9.0

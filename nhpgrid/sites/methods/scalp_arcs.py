@@ -41,8 +41,8 @@ class ScalpArcs:
         halves = curve.halves(start, middle, end) if curve else None
         if not curve or not halves or curve.distances(ends).max() > _LARGEST_HOLE * self._width:
             raise NhpgridError(
-                "An arc of the 10-5 system runs off the scalp's mesh.",
-                "The scalp must be whole down to the nasion, the inion and both ears.",
+                "Part of the scalp is missing: one of the arcs of the 10-5 system leaves the mesh.",
+                "Use a scalp that is complete down to the nasion, the inion and both ears.",
             )
         return self._past_ears(halves[0]), self._past_ears(halves[1])
 

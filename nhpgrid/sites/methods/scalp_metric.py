@@ -51,7 +51,7 @@ class ScalpMetric:
 def build_scalp_metric(
     scalp: Surface, fiducials: dict[str, Floats], cut: Bools | None = None
 ) -> ScalpMetric:
-    """The fiducials lie on the scalp, which is welded. `cut` marks the faces that are not skin."""
+    """The fiducials are on the scalp, which is welded. `cut` marks the faces that are not skin."""
     nz, iz, lpa, rpa = (fiducials[name] for name in FIDUCIALS)
     arcs = ScalpArcs(scalp, np.array([lpa, rpa]))
     cz, steps = _find_cz(scalp, arcs, nz, iz, lpa, rpa)
@@ -110,8 +110,9 @@ def _find_cz(
             return cz, step
     if moved > _UNSETTLED * width:
         raise NhpgridError(
-            f"Cz does not settle: it still moves {moved:.1f} mm after {_MOST_STEPS} steps.",
-            "Check the landmarks, and that the scalp is one smooth surface.",
+            f"nhpgrid cannot find Cz on this scalp. After {_MOST_STEPS} steps of the search, Cz "
+            f"still moves by {moved:.1f} mm.",
+            "Check the landmarks. Also check that the scalp is one smooth surface.",
         )
     return cz, _MOST_STEPS
 
@@ -122,8 +123,9 @@ def scalp_labels(layout: Layout) -> list[str | None]:
     for each, label in zip(layout.electrodes, labels, strict=True):
         if label is None and each.point is None:
             raise NhpgridError(
-                f"'{each.name}' is not a 10-5 position, and the scalp metric places only those.",
-                "Use the layout 10-20, 10-10 or 10-5, or `drop` the electrodes that are not.",
+                f"The electrode '{each.name}' is not a 10-5 position. The scalp metric can place "
+                "only 10-5 positions, and points that are fixed in mm.",
+                "Use the layout 10-20, 10-10 or 10-5, or list the other electrodes under `drop`.",
             )
     return [None if e.point else label for e, label in zip(layout.electrodes, labels, strict=True)]
 

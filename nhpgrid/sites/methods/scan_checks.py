@@ -1,4 +1,4 @@
-"""Whether the scan shows something that is not bone at a site, or is too coarse to tell."""
+"""Whether the scan shows something that is not bone at a site, or is too coarse to show it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -39,10 +39,10 @@ _MOST_TILT_DEGREES = 8.0
 """Between the normals of the two. It makes the floor of a 3 mm hole 0.4 mm deeper at one side."""
 
 _RING_RADII = (0.15, 0.3)
-"""In Brain.size: rings that lie round a small plate, and round a cap."""
+"""In Brain.size: one ring goes around a small plate, and the other around a cap."""
 _RING_POINTS = 12
 _MOUND = 0.04
-"""In Brain.size: 1.8 mm in a macaque. Bone is higher than all round it by less; a crest goes on."""
+"""In Brain.size: 1.8 mm in a macaque. A natural bump is lower; a crest crosses the rings."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,19 +78,21 @@ def scan_evidence(
         share_finding(
             "foreign",
             on_metal,
-            "Something denser than bone, such as metal, lies on it or in it. That is not counted "
-            "as bone.",
+            "Something denser than bone, such as metal, is on or in the skull here. It is not "
+            "counted as bone.",
         ),
         Finding(
             "foreign",
             np.where(on_layer & sharp, -thick, 0),
             lambda i: (
-                f"A layer {thick[i]:.1f} mm thick and less dense than bone, such as cement, lies "
-                "on it. That is not counted as bone."
+                "A layer that is less dense than bone, such as cement, covers the skull here. It "
+                f"is {thick[i]:.1f} mm thick, and is not counted as bone."
             ),
         ),
         share_finding(
-            "foreign", _metal_in_its_place(skull, brain, sites), "Metal lies where it should be."
+            "foreign",
+            _metal_in_its_place(skull, brain, sites),
+            "There is metal where this electrode should go.",
         ),
     )
     wander = np.where(sites.placed, np.median(seen.wander, axis=1), np.nan)
@@ -120,23 +122,23 @@ def coarse_findings(skull: Skull, sites: PlacedSites, spare: Floats) -> Iterator
         return
     diameter, edges = sites.hole.diameter, _edges(skull, sites)
     along, longest = voxel_along(skull, sites.points, sites.normals), edges.max(axis=1)
-    advice = "Scan with thinner slices."
+    advice = "Use a scan with thinner slices."
     yield Finding(
         "coarse",
         np.minimum(
             _LONG_VOXEL * diameter - (along - edges.min(axis=1)), _WIDEST_VOXEL * diameter - longest
         ),
         lambda i: (
-            f"The scan's voxels are up to {longest[i]:.1f} mm long there, too long to show the "
-            f"bone under a hole {diameter:g} mm wide. {advice}"
+            f"The scan's voxels are up to {longest[i]:.1f} mm long here. That is too long to show "
+            f"the bone under a hole that is {diameter:g} mm wide. {advice}"
         ),
     )
     yield Finding(
         "coarse",
         np.where(spare >= 0, spare - along / 2, np.nan),
         lambda i: (
-            f"There is {spare[i]:.2f} mm more bone than the hole needs, but the scan gives the "
-            f"thickness only to {along[i] / 2:.2f} mm. {advice}"
+            f"The bone is {spare[i]:.2f} mm thicker than the hole needs, but the thickness from "
+            f"this scan may be wrong by {along[i] / 2:.2f} mm. {advice}"
         ),
     )
     tilt = np.full(len(along), np.nan)
@@ -153,14 +155,15 @@ def coarse_findings(skull: Skull, sites: PlacedSites, spare: Floats) -> Iterator
         "coarse",
         diameter / 2 * np.radians(_MOST_TILT_DEGREES - tilt),
         lambda i: (
-            f"Its normal is {tilt[i]:.0f} degrees from that of the bone round it, which the "
-            f"scan's {longest[i]:.1f} mm steps may have caused. {advice}"
+            f"The drilling direction may be wrong. The surface here is tilted by {tilt[i]:.0f} "
+            f"degrees from the bone around it, and the scan's {longest[i]:.1f} mm steps may be the "
+            f"cause. {advice}"
         ),
     )
 
 
 def mound_finding(skull: Skull, brain: Brain, sites: PlacedSites) -> Finding:
-    """An implant that is as dense as bone shows only by standing above the vault all round it."""
+    """An implant that is as dense as bone shows only by being higher than all around it."""
     beneath, up = brain.surface.scene.closest(sites.points)
     ring = spokes_round(up, _RING_POINTS)
     stands = np.full(len(up), -np.inf)
@@ -175,7 +178,7 @@ def mound_finding(skull: Skull, brain: Brain, sites: PlacedSites) -> Finding:
         "raised",
         _MOUND * brain.size - stands,
         lambda i: (
-            f"It stands {stands[i]:.1f} mm higher than the bone all round it, as on an implant. "
-            "Its thickness may not all be bone."
+            f"The site is {stands[i]:.1f} mm higher than all the bone around it, so it may be on "
+            "an implant. Part of the thickness may not be bone."
         ),
     )

@@ -64,7 +64,7 @@ class Sites:
     """From the hole and its approach to the nearest keep-out zone."""
     flags: tuple[Flags, ...]
     uncertainty: Floats
-    """How far it moves over the plausible thresholds, and the landmarks and frames not pinned."""
+    """How far it moves over the plausible thresholds, and with estimated landmarks or frames."""
 
     @property
     def placed(self) -> Bools:

@@ -28,7 +28,7 @@ def on_the_metric(projector: Projector, ap: float, ml: float, radius: float) -> 
         # The implant or its opening is in the scan already. An electrode would slide to its edge.
         normals = surface_normals(brain.surface, points, radius)
         return np.vstack([points + usual_height(outside, brain) * normals, normals])
-    return np.vstack([sites, fit_normals((outside or brain).surface, sites, normals, radius)])
+    return np.vstack([sites, fit_normals(projector.outer, sites, normals, radius)])
 
 
 def by_a_point(projector: Projector, point: Floats, radius: float) -> Floats:
@@ -37,7 +37,7 @@ def by_a_point(projector: Projector, point: Floats, radius: float) -> Floats:
     beneath, normals = brain.surface.scene.closest(points)
     sites = project_fixed(outside, brain, points)[0] if outside else beneath
     if lengths(sites - points)[0] < _ON_THE_SURFACE * brain.size:
-        return np.vstack([sites, fit_normals((outside or brain).surface, sites, normals, radius)])
+        return np.vstack([sites, fit_normals(projector.outer, sites, normals, radius)])
     return np.vstack([points, surface_normals(brain.surface, beneath, radius)])
 
 
@@ -51,7 +51,7 @@ def on_the_scalp(scalp: Surface, point: Floats, radius: float) -> Floats:
 def standing_cylinder(
     surface: Surface, foot: Floats, normal: Floats, radius: float, height: float
 ) -> Cylinder:
-    """`height` is above the foot. Downwards, it reaches the curved surface all round its rim."""
+    """`height` is above the foot. Downwards, it reaches the curved surface all along its rim."""
     heights = sample_footprints(surface, foot[None], normal[None], radius).heights
     lowest = min(float(np.nan_to_num(heights, nan=-_DEEPEST * radius).min()), 0)
     return Cylinder(foot + (lowest - _SUNK * radius) * normal, foot + height * normal, radius)

@@ -1,4 +1,4 @@
-"""An even grid that goes round zones, thin bone and whatever else would flag a site.
+"""An even grid that avoids zones, thin bone and whatever else would flag a site.
 
 It stays symmetric, so a place is free only if its mirror place is free too.
 """
@@ -14,6 +14,7 @@ from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.methods.even_grid import (
     HalfHead,
     Locator,
+    along_midline,
     as_layout,
     even_half,
     half_disc,
@@ -37,14 +38,14 @@ _STARTS, _SEED = 4, 0
 """For each count of midline electrodes. The seed is fixed, so that a head always gets one grid."""
 _MOST_COUNTS = 6
 """Of midline electrodes: a large grid tries a spread of counts, and not each one."""
-_MENDING_ROUNDS = 12
+_SIDESTEP_ROUNDS = 12
 """A flaw between the probes is found only when a site lands on it. That site then steps aside."""
 _SIDESTEP = 0.06
 """Of the spacing, in the first round, and as much more in each: small steps keep the grid even."""
 
 
 def design_steered_grid(locate: Locator, judge: Judge, channels: int) -> Layout:
-    """The plain even grid if all its sites pass, or if going round would not help."""
+    """The plain even grid if all its sites pass, or if avoiding the bad places would not help."""
     head = HalfHead(locate, channels)
     plain = even_half(head, channels)
     failing = _flagged(plain, _both_pass(judge, plain))
@@ -53,18 +54,19 @@ def design_steered_grid(locate: Locator, judge: Judge, channels: int) -> Layout:
     room = _Room(head, judge)
     share = float(room.head.areas.sum() / head.areas.sum())
     if share >= _LEAST_FREE_SHARE and len(room.line) >= channels % 2:
-        flat, passed = _mended(room, judge, _most_even(room, channels), channels)
+        flat, passed = _stepped_aside(room, judge, _most_even(room, channels), channels)
         layout = as_layout(flat)
         if _flagged(flat, passed) < failing and len(layout.electrodes) == channels:
             if share < _CROWDED_SHARE:
                 warn(
-                    f"Only {share:.0%} of the vault can take a hole on both sides of the head, so "
-                    "the even grid is crowded onto that part."
+                    f"The even grid is crowded onto {share:.0%} of the top of the skull. Only in "
+                    "that part does a hole pass every check on both sides of the head."
                 )
             return layout
     warn(
-        f"The even grid could not go round what flags its sites. {share:.0%} of the vault can take "
-        "a hole on both sides of the head."
+        "The even grid could not avoid the places where its sites are flagged. A hole passes every "
+        f"check on both sides of the head in {share:.0%} of the top of the skull. Read the flags "
+        "to see what is in the way."
     )
     return as_layout(plain)
 
@@ -80,10 +82,6 @@ def _flagged(flat: Floats, passed: Bools) -> int:
     return int(np.where(flat[:, 0] > 0, 2, 1)[~passed].sum())
 
 
-def _midline(count: int) -> Floats:
-    return np.column_stack([np.zeros(count), np.linspace(-1, 1, 2 * count + 1)[1::2]])
-
-
 class _Room:
     """What is left of the half head, and of the midline, as places on the flat map."""
 
@@ -92,15 +90,12 @@ class _Room:
             nearest = KDTree(head.at(probes)).query(head.at(places))[1]
             return np.asarray(_both_pass(judge, probes)[nearest])
 
-        line = _midline(_MIDLINE_PLACES)
-        self.line = line[free(_midline(_MIDLINE_PROBES), line)]
+        line = along_midline(_MIDLINE_PLACES)
+        self.line = line[free(along_midline(_MIDLINE_PROBES), line)]
         self._free = free(half_disc(_PROBES), head.flat)
         self._all = KDTree(head.flat)
         self.head = head.part(self._free)
         self._left = KDTree(self.head.flat)
-
-    def pitch(self, channels: int) -> float:
-        return float(np.sqrt(2 * self.head.areas.sum() / channels / (np.sqrt(3) / 2)))
 
     def confine(self, flat: Floats) -> Floats:
         lateral, flat = flat[:, 0] > 0, flat.copy()
@@ -112,8 +107,8 @@ class _Room:
 
 
 def _most_even(room: _Room, channels: int) -> Floats:
-    pitch, random = room.pitch(channels), np.random.default_rng(_SEED)
-    whole = lengths(np.diff(room.head.at(_midline(_MIDLINE_PLACES)), axis=0)).sum()
+    pitch, random = room.head.pitch(channels), np.random.default_rng(_SEED)
+    whole = lengths(np.diff(room.head.at(along_midline(_MIDLINE_PLACES)), axis=0)).sum()
     full_row = whole * len(room.line) / _MIDLINE_PLACES / pitch
     most = min(int(full_row) + 2, channels, len(room.line))
     counts = list(range(channels % 2, most + 1, 2))
@@ -142,10 +137,10 @@ def _spread(room: _Room, on_midline: int, pairs: int, random: np.random.Generato
     return np.array(chosen)
 
 
-def _mended(room: _Room, judge: Judge, flat: Floats, channels: int) -> tuple[Floats, Bools]:
-    head, pitch, ideal = room.head, room.pitch(channels), room.head.at(flat)
+def _stepped_aside(room: _Room, judge: Judge, flat: Floats, channels: int) -> tuple[Floats, Bools]:
+    head, pitch, ideal = room.head, room.head.pitch(channels), room.head.at(flat)
     passed, failed = _both_pass(judge, flat), np.zeros((0, 3))
-    for attempt in range(1, _MENDING_ROUNDS + 1):
+    for attempt in range(1, _SIDESTEP_ROUNDS + 1):
         if passed.all():
             break
         failed = np.vstack([failed, head.at(flat[~passed])])

@@ -59,7 +59,7 @@ class HeadOutline:
         if self._is_covered(shape):
             depth = float(shape.distance(self.vault).min(initial=np.inf))
             if depth > _DEEPEST * self.size + reach:
-                return f"lies {depth:.0f} mm beneath the top of the head, where no hole reaches"
+                return f"is {depth:.0f} mm under the top of the head, where no hole can reach it"
         gap = self.gap(shape)
         return f"is {gap:.0f} mm from the head" if gap > _FARTHEST * self.size + reach else None
 

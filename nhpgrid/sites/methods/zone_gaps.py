@@ -10,11 +10,11 @@ from nhpgrid.sites.methods.outer_table import ring_pattern
 from nhpgrid.sites.methods.sites import Hole
 
 _AXIS_SAMPLES = 101
-"""Points along the drill's way past a zone: 2% of its radius apart, so little slips between."""
+"""Points along the drill's way past a zone: 2% of its radius apart, so little is missed."""
 _AXIS_ROUNDS = 4
-"""Each looks round the nearest point so far, with steps a quarter as long."""
+"""Each looks around the nearest point so far, with steps a quarter as long."""
 _START_HEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0)
-"""In radii above the floor. Higher up, what lies beneath the floor hides nothing from the axis."""
+"""In radii above the floor. Higher up, what is beneath the floor hides nothing from the axis."""
 _FLOOR_ROUNDS = 14
 _SHRINK = 0.65
 """Of the step, in each round: it ends at a thousandth of the radius, yet can cross the floor."""

@@ -7,14 +7,14 @@ import numpy as np
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
 
 STEP_MM = 0.2
-"""Of the lattice: the nearest sound place is at most 0.15 mm from one of its nodes."""
+"""Of the lattice: the nearest place that passes is at most 0.15 mm from one of its nodes."""
 _STRIDES = (4, 2, 1)
-"""Coarse to fine: a sound place that is found early spares all the trials beyond it."""
+"""Coarse to fine: a safe place that is found early saves all the trials beyond it."""
 _FIRST_BATCH, _LARGEST_BATCH = 6, 96
 """Nodes tried at a time. The first few often pass; if they do not, large batches are quicker."""
 
 Trial = Callable[[Ints], tuple[Bools, Floats]]
-"""For some nodes: whether each passes, and else how many mm round it are taken to fail too."""
+"""For some nodes: whether each passes, and else how many mm around it are taken to fail too."""
 
 
 def lattice(reach: float, line: bool) -> Ints:
@@ -43,7 +43,7 @@ class Search:
         return self._best()
 
     def reject(self, node: int, radius: float) -> None:
-        """Rules out a node that passed, and those round it."""
+        """Rules out a node that passed, and those around it."""
         near = self._within(node, radius)
         self._passed[near] = self._untried[near] = False
 
@@ -57,7 +57,7 @@ class Search:
         while True:
             worth = ~self._unlikely
             if (best := self._best()) is not None:
-                # A margin can jump, so beside a sound place nothing is taken on trust.
+                # A margin can jump, so beside a safe place every node is tried.
                 worth |= self._within(best, _STRIDES[0] * STEP_MM)
                 worth &= self._cost < self._cost[best]
             waiting = np.flatnonzero(on_level & self._untried & worth)
