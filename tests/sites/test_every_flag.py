@@ -1,11 +1,27 @@
 """Each flag, with a head that raises it."""
 
+import re
+
 import numpy as np
 import pytest
 import trimesh
-from heads import CENTRE, RADIUS, apart, ball, example_spec, pose, shell_head, turned, write_spec
+import yaml
+from heads import (
+    CENTRE,
+    RADIUS,
+    ROOT,
+    apart,
+    ball,
+    example_spec,
+    pose,
+    shell_head,
+    turned,
+    write_spec,
+)
 
 import nhpgrid
+from nhpgrid.project.spec import read_spec
+from nhpgrid.sites.build import check_layout
 from nhpgrid.sites.methods.flags import FLAGS
 
 TOP = {"electrodes": {"top": [0.5, 0]}}
@@ -89,6 +105,16 @@ CASES = {
 @pytest.mark.parametrize("flag", FLAGS)
 def test_the_flag_is_raised(tmp_path, flag):
     assert flag in CASES[flag](tmp_path)["top"]
+
+
+def test_the_changes_that_the_manual_advises_are_accepted(tmp_path):
+    page = (ROOT / "docs/flags.md").read_text()
+    advice = re.findall(r"`((?:adjust|layout): \{.*?\})`", page)
+    layouts = [
+        check_layout(read_spec(write_spec(tmp_path, example_spec(), **yaml.safe_load(text))))
+        for text in advice
+    ]
+    assert [len(layout.names) for layout in layouts] == [31, 30, 31, 32]
 
 
 def test_the_plain_head_has_none(tmp_path):
