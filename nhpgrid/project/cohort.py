@@ -27,6 +27,9 @@ _COVERAGE_COLUMNS = (
     "electrode", "region", "subjects", "percent_of_region", "sd_region", "percent_of_electrode",
     "sd_electrode",
 )  # fmt: skip
+_OWN_SHAPE = "not stereotaxic: each head is levelled and centred by its own shape"
+_SAME_AP_ML = 0.01
+"""The largest standard deviation of ap or ml among subjects that have the same layout."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +81,7 @@ def member_of(plan: Plan, overlaps: dict[str, Overlap]) -> Member:
 def pool(members: Sequence[Member]) -> Cohort:
     stereotaxic = all(member.stereotaxic for member in members)
     if len(surfaces := sorted({member.surface for member in members})) > 1:
-        warn(f"The cohort mixes electrodes on the {' and the '.join(surfaces)}.")
+        warn(f"The cohort mixes plans with electrodes on the {' and on the '.join(surfaces)}.")
     names = list(dict.fromkeys(name for member in members for name in member.sites.names))
     column = {name: index for index, name in enumerate(names)}
     # x, y, z, thickness, ap, ml, flagged
@@ -90,20 +93,20 @@ def pool(members: Sequence[Member]) -> Cohort:
         own = np.column_stack([points, sites.thickness, sites.coordinates, flagged])
         row[[column[name] for name in sites.names]] = own
     mean, sd, count = _statistics(values)
-    if unlike := [names[i] for i in np.flatnonzero((sd[:, 4:6] > 0.01).any(axis=1))]:
-        warn(f"The subjects' layouts put {listing(unlike)} at different (ap, ml).")
+    if unlike := [names[i] for i in np.flatnonzero((sd[:, 4:6] > _SAME_AP_ML).any(axis=1))]:
+        warn(f"The subjects' layouts put {listing(unlike)} at different (ap, ml) coordinates.")
     spread = np.sqrt((sd[:, :3] ** 2).sum(axis=1))
     numbers = np.column_stack([mean[:, :3], sd[:, :3], spread, mean[:, 3], sd[:, 3]])
     rows = [
         [name, str(count[i, 0]), *map(fixed, numbers[i]), f"{np.nansum(values[:, i, 6]):.0f}"]
         for i, name in enumerate(names)
     ]
-    frame = "stereotaxic" if stereotaxic else "each head levelled and centred by its own shape"
+    frame = "stereotaxic" if stereotaxic else _OWN_SHAPE
     return Cohort(members, frame, names, values[..., :3], rows)
 
 
 def _statistics(values: Floats) -> tuple[Floats, Floats, Ints]:
-    """Mean, sample standard deviation and count over the first axis, NaN aside."""
+    """Mean, sample standard deviation and count over the first axis, ignoring NaN."""
     count = np.isfinite(values).sum(axis=0)
     mean = np.nansum(values, axis=0) / np.where(count > 0, count, np.nan)
     squares = np.nansum((values - mean) ** 2, axis=0)

@@ -34,15 +34,20 @@ def cohort_page(cohort: cohorts.Cohort, failures: list[str], warnings: list[str]
         "Electrodes": (cohorts.COLUMNS, cohort.rows),
     }
     summary = [
-        f"Frame: {cohort.frame}.",
-        "Spread is the rms distance of an electrode from its mean.",
+        f"The frame is {cohort.frame}.",
+        "The column 'spread' is the root-mean-square distance of an electrode from its mean "
+        "position. Columns that start with 'sd' are standard deviations.",
     ]
     if rows := cohorts.template_rows(cohort):
         tables["In the template's space"] = (cohorts.TEMPLATE_COLUMNS, rows)
         if without := [m.subject for m in cohort.members if m.in_template is None]:
-            summary.append(f"With no template, and so not shown in its space: {listing(without)}.")
-    missing = [f"Not planned: {name}." for name in failures]
-    title, caption = f"{len(subjects)} subjects", "Each subject's electrodes, tied to their mean."
+            summary.append(
+                "These subjects have no template, so they are not shown in the template's space: "
+                f"{listing(without)}."
+            )
+    missing = [f"{name} could not be planned." for name in failures]
+    title = f"{len(subjects)} subjects"
+    caption = "A line joins each subject's electrode to the mean position of that electrode."
     return table_page(
         "Cohort",
         title,
@@ -51,7 +56,7 @@ def cohort_page(cohort: cohorts.Cohort, failures: list[str], warnings: list[str]
         figure,
         caption,
         tables,
-        (second, "The same in the template's space.") if second else None,
+        (second, "These are the same electrodes in the template's space.") if second else None,
     )
 
 

@@ -64,8 +64,8 @@ def _left_in_plan_frame(
         return _in_plan_frame(montage, frame, " and the scan's coordinates")
     if to_format in _VIEWER_FORMATS:
         warn(
-            f"These points are in the plan's frame, up to {apart:.0f} mm from where they lie "
-            "in the scan. To see them on the scan, add --in-scan."
+            f"These points are in the plan's frame, up to {apart:.0f} mm from their places in the "
+            "scan. To see them on the scan, add --in-scan."
         )
     return _in_plan_frame(montage, frame)
 
@@ -73,8 +73,10 @@ def _left_in_plan_frame(
 def in_template_space(montage: Montage, path: Path) -> Montage:
     if is_implanted_table(path):
         raise NhpgridError(
-            "--in-template needs a plan, and these are implanted positions.",
-            "Name this file as the `layout` of a spec with a template, plan it, and convert that.",
+            "--in-template needs a plan, but this file holds the positions of implanted "
+            "electrodes.",
+            "Give this file as the `layout` of a spec that has a template. Plan that spec, and "
+            "then convert the new plan.",
             path,
         )
     stored = _plan_of(path, required=False)
@@ -82,13 +84,15 @@ def in_template_space(montage: Montage, path: Path) -> Montage:
     if not (stored and template):
         raise NhpgridError(
             "--in-template needs the positions of a plan that was made with a template.",
-            "Add `template: nmt2` to the spec, plan again, and name the result folder.",
+            "Add `template: nmt2` to the spec, and plan again. Then give the path of the result "
+            "folder.",
             path,
         )
     rows = zip(stored.positions.names, stored.positions.flags, strict=True)
     if edited := [name for name, flags in rows if "edited" in flags]:
         raise NhpgridError(
-            f"{listing(edited)} changed after the plan, so the place in the template is unknown.",
+            "These rows were changed after the plan was made, so their places in the template are "
+            f"unknown: {listing(edited)}.",
             "Make the change in the spec, and plan again.",
             path,
         )
@@ -115,8 +119,9 @@ def _plan_of(path: Path, required: bool) -> StoredPlan | None:
 
 def _no_plan(path: Path) -> NhpgridError:
     return NhpgridError(
-        "--in-scan needs a plan's positions, with that plan's own plan.json beside them.",
-        "Name the result folder.",
+        "--in-scan needs the positions of a plan, and the plan.json of the same plan must be in "
+        "their folder.",
+        "Give the path of the plan's result folder.",
         path,
     )
 
@@ -141,5 +146,6 @@ def _warn_of_corrected_files(record: PlanRecord) -> None:
         if given.get("axes", "RAS") != "RAS" or given.get("units", "mm") != "mm":
             warn(
                 f"The spec corrects the axes or the unit of {given.get('path')}. A viewer does "
-                "not, so that file will not line up with these points."
+                "not make this correction, so that file will not line up with these points in the "
+                "viewer."
             )

@@ -28,7 +28,7 @@ Matrix = tuple[MatrixRow, MatrixRow, MatrixRow, MatrixRow]
 
 
 class Record(BaseModel):
-    """Keys that a later release adds are passed over."""
+    """Keys that a later release adds are ignored."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
 
@@ -55,11 +55,18 @@ class SpacingRecord(Record):
 
 
 class TouchedRecord(Record):
-    matrix: Matrix = Field(description="From the plan's frame to the head as it sits in the rig.")
+    matrix: Matrix = Field(
+        description="The matrix that moves points from the plan's frame to the head as it sits "
+        "in the rig."
+    )
     errors: dict[str, float] = Field(min_length=1)
     shift: float
-    source: str = Field("recorded in the plan", description="The name of their file.")
-    points: list[Triple] | None = Field(None, description="Where they are in the plan's frame.")
+    source: str = Field(
+        "recorded in the plan", description="The name of the file of touched points."
+    )
+    points: list[Triple] | None = Field(
+        None, description="The positions of the touched points in the plan's frame."
+    )
 
 
 class TouchPointRecord(Record):
@@ -71,7 +78,9 @@ class ZoneRecord(Record):
     name: str
     clearance: float
     faces: int = Field(
-        ge=1, description="How many of the faces of keep_out.ply, in turn, are its own."
+        ge=1,
+        description="The number of faces in keep_out.ply that belong to this zone. The faces "
+        "are stored in the same order as the zones.",
     )
 
 
@@ -81,13 +90,15 @@ class RigRecord(Record):
 
 
 class SiteRecord(Record):
-    """A row of positions.txt as it was checked; null where that has n/a."""
+    """A row of positions.txt as it was checked. A value is null where the row has n/a."""
 
     point: Triple | None = None
     normal: Triple | None = None
     thickness: float | None = None
     least_thickness: float | None = None
-    flags: list[str] = Field([], description="Less those that come from the rig.")
+    flags: list[str] = Field(
+        [], description="The site's flags, without the flags that come from the rig."
+    )
 
 
 class MoveRecord(Record):
@@ -96,14 +107,20 @@ class MoveRecord(Record):
     distance: float
     from_point: Triple
     from_ap_ml: tuple[Number, Number] | None = None
-    flags: list[str] = Field(description="At its old place; none if it followed its partner.")
+    flags: list[str] = Field(
+        description="The flags that the site had at its old place. The list is empty if the "
+        "site moved only to stay symmetric with its partner."
+    )
     why: str
 
 
 class TemplateRecord(Record):
     fitted_to: Literal["t1", "shape"]
     score: float
-    sites: dict[str, Triple] = Field(description="In the template's space, through the whole fit.")
+    sites: dict[str, Triple] = Field(
+        description="Each site's position in the template's space. The whole fit is used, not "
+        "only its linear part."
+    )
 
 
 class PlanRecord(Record):
@@ -111,8 +128,13 @@ class PlanRecord(Record):
 
     format_version: int
     program_version: str
-    id: str | None = Field(None, description="Changes with any site, flag, rig or touch.")
-    spec: dict[str, Any] = Field(description="With its defaults filled in: see spec.schema.json.")
+    id: str | None = Field(
+        None,
+        description="The plan's id. It changes with any site, flag, rig or touched point.",
+    )
+    spec: dict[str, Any] = Field(
+        description="The spec, with its defaults filled in. spec.schema.json describes it."
+    )
     input_hashes: dict[str, str]
     frame: FrameRecord
     scan_to_frame: Matrix
@@ -125,13 +147,19 @@ class PlanRecord(Record):
     skull: Literal["scanned", "estimated", "none"]
     bone_threshold: float | None = None
     skull_alignment: AlignmentRecord | None = None
-    template_to_scan: Matrix | None = Field(None, description="The linear part of its fit.")
+    template_to_scan: Matrix | None = Field(
+        None, description="The linear part of the template's fit to the scan."
+    )
     template: TemplateRecord | None = None
     spacing: SpacingRecord | None = None
-    stereotax: str | None = Field(None, description="How to read stereotax.tsv.")
+    stereotax: str | None = Field(
+        None, description="A text that explains how to read stereotax.tsv."
+    )
     rig: RigRecord | None = None
     touched: TouchedRecord | None = None
-    touch_points: dict[str, TouchPointRecord] | None = Field(None, description="Suggested.")
+    touch_points: dict[str, TouchPointRecord] | None = Field(
+        None, description="The points that nhpgrid suggests to touch on the day of surgery."
+    )
     zones: list[ZoneRecord] | None = None
     coverage: dict[str, Any] | None = None
     sites: dict[str, SiteRecord] | None = None
@@ -139,9 +167,12 @@ class PlanRecord(Record):
     flags: dict[str, dict[str, str]]
     warnings: list[str]
     files: list[str] = Field(
-        description="Those that the plan wrote, and that the next may replace."
+        description="The files that this plan wrote. The next plan may replace them."
     )
-    file_hashes: dict[str, str] = Field({}, description="SHA-256, to tell if one was changed.")
+    file_hashes: dict[str, str] = Field(
+        {},
+        description="Each file's SHA-256 hash, which shows whether it was changed later.",
+    )
 
     @property
     def plan_id(self) -> str:
@@ -166,7 +197,7 @@ class PlanRecord(Record):
 
     @property
     def site_flags(self) -> dict[str, Flags]:
-        """Less those that come from the rig, which are worked out again with its settings."""
+        """Without the rig's flags, which are worked out again with its settings."""
 
         def is_own(name: str, word: str) -> bool:
             site = (self.sites or {}).get(name)
@@ -201,14 +232,18 @@ def read_plan_record(path: Path) -> PlanRecord:
     content = read_json(path)
     try:
         if content["format_version"] > FORMAT_VERSION:
-            raise NhpgridError("A later nhpgrid wrote it.", "Upgrade nhpgrid.", path)
+            raise NhpgridError(
+                "This file was written by a later version of nhpgrid.",
+                "Upgrade nhpgrid to open it.",
+                path,
+            )
         record = PlanRecord.model_validate(content)
-        # These stand inside the spec, which the model does not look into.
+        # These are inside the spec, which the model does not look into.
         _ = record.subject_name, record.hole
     except (AttributeError, KeyError, OverflowError, TypeError, ValidationError, ValueError):
         raise NhpgridError(
-            "It is damaged, or is not a plan of nhpgrid's.",
-            "Move this folder away, and run `nhpgrid plan` again.",
+            "This file is damaged, or it is not a plan that nhpgrid wrote.",
+            "Move or rename this result folder, and run `nhpgrid plan` again.",
             path,
         ) from None
     return record

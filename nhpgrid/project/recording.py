@@ -161,7 +161,7 @@ def resolved_spec(plan: Plan) -> dict[str, Any]:
 
 
 def _without_unused(section: dict[str, Any]) -> dict[str, Any]:
-    """Less the switches that are off and the layout's changes that are empty."""
+    """Without the switches that are off and the layout's changes that are empty."""
     return {
         key: _without_unused(value) if isinstance(value, dict) else value
         for key, value in section.items()

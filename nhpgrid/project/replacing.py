@@ -16,7 +16,7 @@ _SETTINGS_SUFFIXES = (".pdf", ".html", ".htm", ".tsv", ".csv", ".txt", "")
 
 
 def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> None:
-    """What only the earlier plan had goes, so that it cannot pass for the new plan's."""
+    """Files that only the earlier plan had are removed, as they would look like the new plan's."""
     recover(folder)
     earlier = _earlier_record(folder)
     ours = {"plan.json", *earlier.files, *earlier.file_hashes} if earlier else set()
@@ -31,12 +31,13 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
         if (folder / name).resolve() in read:
             raise NhpgridError(
                 "The spec reads this file, and the plan would overwrite it.",
-                "Copy it out of the result folder, and name the copy in the spec.",
+                "Copy the file to a place outside the result folder, and give the path of the "
+                "copy in the spec.",
                 folder / name,
             )
     outdated = _outdated_settings(folder, plan_id, earlier) - ours - (set(files) - changing)
-    for name in sorted(changing - ours - outdated):
-        raise not_ours(folder / name)
+    if foreign := changing - ours - outdated:
+        raise not_ours(folder / min(foreign))
     stale = {name for name in ours - set(files) if (folder / name).resolve() not in read}
     hashes = earlier.file_hashes if earlier else {}
     edited = {
@@ -50,13 +51,13 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
     replace_files(folder, files | copies, stale | outdated)
     if is_ours(folder / "guide/guide.html", lambda page: plan_id.encode() not in page):
         warn(
-            "The folder `guide` was made from an earlier plan. Do not use its pieces; run "
-            "`nhpgrid guide` again."
+            "The folder `guide` was made from an earlier plan. Do not use the pieces in that "
+            "folder, and run `nhpgrid guide` again."
         )
     for old, new in kept_as.items():
         warn(
-            f"{old} was made from an earlier plan, so it is now called {new}. Do not use it; run "
-            "`nhpgrid stereotax` again."
+            f"{old} was made from an earlier plan, so nhpgrid renamed it to {new}. Do not use "
+            "that file. Run `nhpgrid stereotax` again."
             if old in outdated
             else f"{old} was changed after the last plan. Your version is kept as {new}."
         )
@@ -67,8 +68,8 @@ def write_keeping_edits(folder: Path, files: Files, hashes: dict[str, str], reco
     recover(folder)
     there = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
     changing = {name: old for name, old in there.items() if old != as_bytes(files[name])}
-    for name in sorted(set(changing) - set(hashes)):
-        raise not_ours(folder / name)
+    if foreign := set(changing) - set(hashes):
+        raise not_ours(folder / min(foreign))
     edited = [name for name, old in changing.items() if content_hash(old) != hashes[name]]
     kept_as = {name: _free_name(folder, name, _EDITED) for name in edited}
     replace_files(folder, files | record | {new: there[old] for old, new in kept_as.items()})
@@ -87,7 +88,7 @@ def _outdated_settings(folder: Path, plan_id: str, earlier: PlanRecord | None) -
     def is_outdated(content: bytes) -> bool:
         if is_sheet(content):
             return f"plan {plan_id}".encode() not in content
-        # A table does not name its plan; it can only be of the one that it lay beside.
+        # A table does not name its plan; it can only belong to the plan that was in its folder.
         return is_settings_table(content) and earlier is not None and earlier.plan_id != plan_id
 
     return {

@@ -18,14 +18,16 @@ from nhpgrid.surgery.touch_files import touch_points_text
 
 
 def plan_files(plan: Plan) -> Files:
-    """All but plan.json, which lists them."""
+    """All except plan.json, which lists them."""
     sites, anatomy = plan.sites, plan.subject.anatomy
     frame = plan.subject.frame
     files: Files = {
         "positions.txt": positions_text(sites, frame.kind),
         "positionList_ISI.txt": position_list_text(sites.names, sites.brain_points, sites.points),
         "checks.tsv": _checks_text(plan),
-        "layout.yaml": layout_yaml_text(plan.layout, "The layout of this plan, for other specs."),
+        "layout.yaml": layout_yaml_text(
+            plan.layout, "This is the layout of this plan. Other specs can use it."
+        ),
     }
     surfaces = {
         "brain": anatomy.brain and anatomy.brain.surface,

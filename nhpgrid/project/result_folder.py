@@ -39,8 +39,11 @@ def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None
                 if (folder / name).is_dir() or (
                     "/" in name and (folder / name).parent.is_symlink()
                 ):
-                    cause = "A folder or a link is in the way of this result."
-                    raise NhpgridError(cause, "Move it away.", folder / name)
+                    cause = (
+                        "nhpgrid cannot write this result file, because a folder or a link is in "
+                        "the way."
+                    )
+                    raise NhpgridError(cause, "Move or rename that folder or link.", folder / name)
             try:
                 _prepare(folder, files, outgoing)
                 for name in outgoing:
@@ -62,8 +65,9 @@ def _naming(path: Path) -> Iterator[None]:
         yield
     except PermissionError:
         raise NhpgridError(
-            "It cannot be replaced: it is probably open in another program, or is read-only.",
-            "Close it, and run the command again.",
+            "This file cannot be replaced. It is probably open in another program, or it is "
+            "read-only.",
+            "Close the file or allow writing to it, and run the command again.",
             path,
         ) from None
 
@@ -88,7 +92,8 @@ def _locked(folder: Path) -> Iterator[None]:
 def require_whole(folder: Path) -> None:
     if (folder / JOURNAL).exists():
         raise NhpgridError(
-            "A run was stopped while it replaced these results, so they may be of two plans.",
+            "A run of nhpgrid was stopped while it was replacing the results in this folder. The "
+            "folder may now hold files from two different plans.",
             "Run `nhpgrid plan` again.",
             folder,
         )
@@ -126,7 +131,7 @@ def _keep(path: Path, kept: Path) -> None:
 
 
 def _restore(folder: Path) -> None:
-    """Undo a replacement that did not finish, and clear away its leavings."""
+    """Undo a replacement that did not finish, and remove its temporary files."""
     work = folder / JOURNAL.parent
     if (folder / JOURNAL).is_file():
         failures = []

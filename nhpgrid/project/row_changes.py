@@ -20,7 +20,9 @@ _SAME_NORMAL_DEGREES = 0.5
 _SAME_THICKNESS_MM = 0.051
 
 _TOOLBOX_LIST = "positionList_ISI.txt"
-_NOT_CHECKED = "No check was made there; change the spec and plan again."
+_NOT_CHECKED = (
+    "The row has not been checked with these values. Make the change in the spec, and plan again."
+)
 
 
 def row_changes(
@@ -29,17 +31,22 @@ def row_changes(
     """For each row, why it is `edited`, or None. `ours` is false for a table with fewer columns."""
     checked = by_written_name(record.sites, path) if record.sites else _version_1_sites(path)
     if checked is None:
-        warn("This plan's folder has no second list of its sites, so edited rows cannot be found.")
+        warn(
+            "This plan's folder has no second list of its sites to compare the table with, so "
+            "nhpgrid cannot find rows that were changed by hand."
+        )
         return [None] * len(positions.names)
     planned_flags, changes = by_written_name(record.site_flags, path), []
     for row, name in enumerate(positions.names):
-        site = checked.get(name) or (None if record.sites else checked.get(_unspaced(name)))
-        change = _change(positions, row, site, path) if site else "The plan has no such site."
+        site = checked.get(name) or (None if record.sites else checked.get(unspaced(name)))
+        change = (
+            _change(positions, row, site, path) if site else "The plan has no site with this name."
+        )
         deleted = set(planned_flags.get(name, {})) - set(positions.flags[row])
         if change:
             change = f"{change} {_NOT_CHECKED}"
         elif ours and deleted:
-            change = f"The flag {listing(sorted(deleted))} was deleted from its row."
+            change = f"The flag {listing(sorted(deleted))} was deleted from this row."
         changes.append(change)
     return changes
 
@@ -48,10 +55,10 @@ def by_written_name(by_name: dict[str, Value], path: Path) -> dict[str, Value]:
     """The toolbox's list has no spaces in its names."""
     if path.name != _TOOLBOX_LIST:
         return by_name
-    return {_unspaced(name): value for name, value in by_name.items()}
+    return {unspaced(name): value for name, value in by_name.items()}
 
 
-def _unspaced(name: str) -> str:
+def unspaced(name: str) -> str:
     return name.replace(" ", "_")
 
 
@@ -60,21 +67,27 @@ def _change(positions: Positions, row: int, site: SiteRecord, path: Path) -> str
     if np.isnan(point).any():
         return None
     if site.point is None:
-        return "The plan found no place for it."
+        return "This row has a position, but the plan found no place for this electrode."
     if (moved := lengths(point - site.point)) > _SAME_POINT_MM:
-        return f"It is {moved:.2f} mm from the site that the plan checked."
+        return f"The position in this row is {moved:.2f} mm from the site that the plan checked."
     # The toolbox's list holds no normals: its directions are only estimates.
     if site.normal and path.name != _TOOLBOX_LIST:
         turned = degrees_between(positions.normals[row], np.array(site.normal))
         if turned > _SAME_NORMAL_DEGREES:
-            return f"Its normal is {turned:.1f} degrees from the one that the plan checked."
+            return (
+                f"The normal (the drilling direction) in this row is {turned:.1f} degrees from "
+                "the one that the plan checked."
+            )
     if site.thickness is not None and abs(thickness - site.thickness) > _SAME_THICKNESS_MM:
-        return f"Its thickness is {thickness:g} mm, but the plan measured {site.thickness:g} mm."
+        return (
+            f"The thickness in this row is {thickness:g} mm, but the plan measured "
+            f"{site.thickness:g} mm."
+        )
     return None
 
 
 def _version_1_sites(path: Path) -> dict[str, SiteRecord] | None:
-    """Version 1 recorded no sites, but wrote them twice: each list vouches for the other."""
+    """Version 1 recorded no sites, but wrote them twice: each list is checked with the other."""
     other = path.with_name("positions.txt" if path.name == _TOOLBOX_LIST else _TOOLBOX_LIST)
     try:
         with gather_warnings():
@@ -82,6 +95,6 @@ def _version_1_sites(path: Path) -> dict[str, SiteRecord] | None:
     except NhpgridError:
         return None
     return {
-        _unspaced(name): SiteRecord(point=point.tolist() if np.isfinite(point).all() else None)
+        unspaced(name): SiteRecord(point=point.tolist() if np.isfinite(point).all() else None)
         for name, point in zip(listed.names, listed.points, strict=True)
     }

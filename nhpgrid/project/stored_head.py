@@ -1,4 +1,4 @@
-"""The head and its implants from a result folder, for the checks of the arm."""
+"""The head and its implants from a result folder, for `stereotax`, `guide` and `locate`."""
 
 from pathlib import Path
 
@@ -11,10 +11,14 @@ from nhpgrid.io.files import content_hash
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.project.plan_record import PlanRecord
+from nhpgrid.project.row_changes import unspaced
 from nhpgrid.project.stored_plan import StoredPlan
 from nhpgrid.subject.methods.tissues import Brain, Skull
 from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
 from nhpgrid.surgery.methods.touch_points import TouchPoint
+
+_USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
+_PLAN_AGAIN = "Run `nhpgrid plan` again."
 
 
 def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:
@@ -30,11 +34,13 @@ def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:
     brain = (
         _surface(folder, "brain.ply", record) if on_skull and record.skull == "scanned" else None
     )
-    least = dict(zip(positions.names, positions.thickness.tolist(), strict=True))
-    least |= {
+    recorded = {
         n: np.nan if s.least_thickness is None else s.least_thickness
         for n, s in (record.sites or {}).items()
     }
+    least = dict(zip(positions.names, positions.thickness.tolist(), strict=True))
+    # The table may be the toolbox's list, which has no spaces in its names.
+    least |= {unspaced(name): mm for name, mm in recorded.items()} | recorded
     return Surroundings(
         outside, brain, _zones(folder, record), record.hole if on_skull else None, least
     )
@@ -45,28 +51,33 @@ def head_for_a_guide(stored: StoredPlan, folder: Path) -> Surroundings:
     record = stored.record
     if record is None or not stored.belongs:
         raise NhpgridError(
-            "A guide needs a plan's result folder, with its plan.json.", "Name that folder."
+            "A guide needs the result folder of a plan, with the plan's own plan.json in it.",
+            "Give the path of that folder.",
         )
     if record.electrodes_on != "skull":
         raise NhpgridError(
-            f"This plan's electrodes are on the {record.electrodes_on}, and a guide must sit on "
+            f"This plan's electrodes are on the {record.electrodes_on}, but a guide must sit on "
             "bone.",
-            "Plan on a skull from a CT.",
+            _USE_A_CT,
         )
     if record.skull != "scanned":
         raise NhpgridError(
-            "This plan's skull is estimated, so no guide would fit it.",
-            "Plan on a skull from a CT.",
+            "This plan's skull is estimated and not scanned, so a guide would not fit the real "
+            "skull.",
+            _USE_A_CT,
         )
     for flags in stored.positions.flags:
         if "doubtful" in flags:
             raise NhpgridError(
-                f"This plan is doubtful. {flags['doubtful']}", "Fix that, and plan again."
+                "This plan is flagged `doubtful`, so nhpgrid makes no guide for it. "
+                f"{flags['doubtful']}",
+                "Fix that problem, and plan again.",
             )
     around = stored_surroundings(stored, folder)
     if not (around.outside and around.brain) or (record.spec.get("keep_out") and not around.zones):
         raise NhpgridError(
-            "The plan's skull, brain or keep-out zones are missing, or were changed.", "Plan again."
+            "The files of the plan's skull, brain or keep-out zones are missing, or were changed.",
+            _PLAN_AGAIN,
         )
     return around
 
@@ -75,20 +86,26 @@ def head_for_locating(stored: StoredPlan, folder: Path) -> PlannedHead:
     record = stored.record
     if record is None or not stored.belongs:
         raise NhpgridError(
-            "`locate` needs a plan's result folder, with its plan.json.", "Name that folder."
+            "`locate` needs the result folder of a plan, with the plan's own plan.json in it.",
+            "Give the path of that folder.",
         )
     if record.electrodes_on != "skull" or record.skull != "scanned":
         raise NhpgridError(
             "This plan's electrodes are not on a skull from a CT, so there is no bone to align "
             "the new CT to.",
-            "Name a CT of this animal as the spec's `skull`, and plan again.",
+            _USE_A_CT,
         )
     with gather_warnings():
         skull, brain = (_surface(folder, name, record) for name in ("skull.ply", "brain.ply"))
     if not (skull and brain):
-        raise NhpgridError("The plan's skull or brain is missing, or was changed.", "Plan again.")
+        raise NhpgridError(
+            "The file of the plan's skull or brain is missing, or was changed.", _PLAN_AGAIN
+        )
     if doubts := [flags["doubtful"] for flags in stored.positions.flags if "doubtful" in flags]:
-        warn(f"The plan is doubtful, so the errors from it are too. {doubts[0]}")
+        warn(
+            "The plan is flagged `doubtful`, so the errors that are measured against it are "
+            f"doubtful too. {doubts[0]}"
+        )
     return PlannedHead(Skull.all_bone(skull), Brain(brain), record.hole)
 
 
@@ -102,15 +119,17 @@ def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:
 def _zones(folder: Path, record: PlanRecord) -> tuple[ZoneSurface, ...]:
     if record.zones is None and record.spec.get("keep_out"):
         warn(
-            "This plan did not store its keep-out zones, so the arm was not checked against "
-            "them. Plan again."
+            "This plan did not store its keep-out zones, so the arm was not checked against them. "
+            "Plan again to get this check."
         )
     whole = _surface(folder, "keep_out.ply", record) if record.zones else None
-    if (
-        whole is None
-        or record.zones is None
-        or sum(z.faces for z in record.zones) != len(whole.faces)
-    ):
+    if whole is None or record.zones is None:
+        return ()
+    if sum(zone.faces for zone in record.zones) != len(whole.faces):
+        warn(
+            "keep_out.ply does not match the zones in plan.json, so the arm and the holes were "
+            "not checked against the keep-out zones. Plan again to get these checks."
+        )
         return ()
     owner = np.repeat(np.arange(len(record.zones)), [zone.faces for zone in record.zones])
     return tuple(
@@ -124,7 +143,7 @@ def _surface(folder: Path, name: str, record: PlanRecord) -> Surface | None:
     if not path.is_file() or (expected and content_hash(path.read_bytes()) != expected):
         warn(
             f"{name} is missing or was changed, so the arm and the holes were not checked against "
-            "it."
+            "it. Plan again to get these checks."
         )
         return None
     return read_mesh(path)

@@ -49,17 +49,20 @@ class StoredPlan:
                 raise NhpgridError(
                     f"This plan was made with the rig file {name}, and nhpgrid 1.0 did not keep "
                     "that file's settings in plan.json.",
-                    f"Name the file with `--rig {name}`, or plan again.",
+                    f"Give the rig file with `--rig {name}`, or plan again.",
                 )
             return planned
         choice = named_rig(given)
         if planned is None and (lost := _inline_keys(self.record)):
             warn(
-                f"The plan's spec changed {listing(lost)} of its rig file. Those changes are not "
-                "used here; plan again to keep them."
+                f"The plan's spec changed these settings of its rig file: {listing(lost)}. Those "
+                "changes are not used here. Plan again to keep them."
             )
         if planned and "stereotax" in self.record.spec and not choice.same_as(planned):
-            warn("This is not the rig that the plan was made with, so stereotax.tsv may differ.")
+            warn(
+                "This is not the rig that the plan was made with, so these settings may differ "
+                "from those in the plan's stereotax.tsv."
+            )
         return choice
 
 
@@ -75,7 +78,9 @@ def _spec_entry(record: PlanRecord) -> StereotaxSpec:
     try:
         return StereotaxSpec.model_validate(record.spec.get("stereotax", {}))
     except ValueError:
-        raise NhpgridError("The rig in its plan.json is damaged.", "Plan again.") from None
+        raise NhpgridError(
+            "The rig settings in this plan's plan.json are damaged.", "Run `nhpgrid plan` again."
+        ) from None
 
 
 def _inline_keys(record: PlanRecord) -> list[str]:
@@ -89,15 +94,15 @@ def read_stored_plan(path: Path) -> StoredPlan:
     if not (record_path.is_file() and (ours or path.name in _PLAN_TABLES)):
         if ours:
             warn(
-                f"{path.name} has no plan.json beside it, so the plan's rig and touched points are "
-                "unknown, and rows that were changed by hand cannot be found."
+                f"{path.name} has no plan.json beside it. So nhpgrid does not know the plan's rig "
+                "and touched points, and it cannot find rows that were changed by hand."
             )
         return StoredPlan(positions)
     record = read_plan_record(record_path)
     frame, changes = record.plan_frame, row_changes(positions, record, path, ours)
     some_match = not all(changes)
     if not (some_match or positions.frame_assumed or positions.frame.word == frame.kind.word):
-        other = {"edited": "It is from another plan than the plan.json beside it."}
+        other = {"edited": "This row is from a different plan than the plan.json beside the table."}
         flags = tuple(other | own for own in positions.flags)
         return StoredPlan(replace(positions, flags=flags), record)
     for warning in record.warnings:

@@ -26,26 +26,28 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
         who = names[0] if len(names) == 1 else "Every site"
         lines.append(f"  {who} ({', '.join(own)}): {' '.join(own.values())}")
     if len(reasons) > _MOST_LISTED:
-        lines.append(f"  and {len(reasons) - _MOST_LISTED} more: see checks.tsv.")
+        lines.append(f"  checks.tsv lists these and {len(reasons) - _MOST_LISTED} more.")
     lines += _moves(plan)
     if np.isfinite(sites.thickness).any():
         thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
         lines.append(
-            f"Bone is {sites.thickness[thinnest]:.1f} mm (at {sites.names[thinnest]}) to "
-            f"{np.nanmax(sites.thickness):.1f} mm thick, for holes {hole.diameter:g} mm wide and "
-            f"{hole.hole_depth:g} mm deep."
+            f"The bone is {sites.thickness[thinnest]:.1f} to {np.nanmax(sites.thickness):.1f} mm "
+            f"thick, and is thinnest at electrode {sites.names[thinnest]}. The holes are "
+            f"{hole.diameter:g} mm wide and {hole.hole_depth:g} mm deep."
         )
     if spacing := spacing_of(sites.points):
         lines.append(
-            f"Nearest-neighbour spacing is {spacing.least:.1f} to {spacing.most:.1f} mm: mean "
-            f"{spacing.mean:.1f} mm, variation {spacing.variation:.0%}."
+            f"Each electrode is {spacing.least:.1f} to {spacing.most:.1f} mm from its nearest "
+            f"neighbour. The mean is {spacing.mean:.1f} mm, and the standard deviation is "
+            f"{spacing.variation:.0%} of the mean."
         )
     arcs = plan.arc_lengths
-    around = f"the circumference {arcs['circumference']:.1f} mm"
+    around = f"the circumference is {arcs['circumference']:.1f} mm"
     if isinstance(plan.metric, ScalpMetric):
         lines.append(
-            f"Nasion to inion is {arcs['nz_iz']:.1f} mm, ear to ear {arcs['lpa_rpa']:.1f} mm and "
-            f"{around}. Cz settled in {plan.metric.cz_steps} steps."
+            f"The arc from nasion to inion is {arcs['nz_iz']:.1f} mm, the arc from ear to ear is "
+            f"{arcs['lpa_rpa']:.1f} mm, and {around}. Cz was found in {plan.metric.cz_steps} "
+            "steps."
         )
     else:
         lines.append(f"The midline from TF to FP is {arcs['midline']:.1f} mm, and {around}.")
@@ -63,16 +65,17 @@ def _moves(plan: Plan) -> list[str]:
     names, moves = plan.sites.names, plan.moves
     lines = [f"`adjust` moved {len(moves) or 'no'} electrode{'s' if len(moves) > 1 else ''}."]
     lines += [
-        f"  {names[move.index]} by {move.distance:.1f} mm ({move.cause}): {move.why}"
+        f"  {names[move.index]} moved by {move.distance:.1f} mm ({move.cause}): {move.why}"
         for move in moves[:_MOST_LISTED]
     ]
     if len(moves) > _MOST_LISTED:
-        lines.append(f"  and {len(moves) - _MOST_LISTED} more: see checks.tsv.")
+        lines.append(f"  checks.tsv lists these and {len(moves) - _MOST_LISTED} more.")
     left = [
         name for name, own in zip(names, plan.sites.flags, strict=True) if set(own) - {"doubtful"}
     ]
     if left:
         lines.append(
-            f"No move of up to {plan.spec.adjust.max_move:g} mm could save {listing(left)}."
+            f"No move of up to {plan.spec.adjust.max_move:g} mm could remove the flags of "
+            f"{listing(left)}."
         )
     return lines

@@ -75,15 +75,18 @@ def _lps_affine(fields: dict[str, Any], shape: Shape, path: Path) -> Floats | No
         return real
     if np.linalg.det(real) * np.linalg.det(shown) < 0:
         raise NhpgridError(
-            "Its two orientations (ORIENT_SPECIFIC and IJK_TO_DICOM_REAL) differ in handedness, "
-            "so left and right are unknown.",
-            "Find out which is right, and mend the header with AFNI's 3drefit.",
+            "This file's header has two orientations (ORIENT_SPECIFIC and IJK_TO_DICOM_REAL) that "
+            "differ in handedness: one is the mirror image of the other. So nhpgrid cannot know "
+            "which side is left.",
+            "Find out which orientation is correct, and fix the header with AFNI's program "
+            "3drefit.",
             path,
         )
     if (apart := farthest_apart(real, shown, shape)) > AGREEMENT_MM:
         warn(
-            f"{path.name}: its true (oblique) coordinates are used. Those that AFNI's viewer "
-            f"shows differ from them by up to {apart:.1f} mm, so do not copy points from there."
+            f"{path.name}: this scan is oblique (tilted), and nhpgrid uses its true coordinates. "
+            f"The coordinates that AFNI's viewer shows differ from these by up to {apart:.1f} mm, "
+            "so do not copy points from that viewer."
         )
     return real
 

@@ -21,14 +21,15 @@ def pair_of(path: Path, headers: tuple[str, ...], voxels: tuple[str, ...]) -> li
     )
     if not found:
         raise NhpgridError(
-            f"It is one of a pair of files, and {stem}{others[0]} is missing.",
+            f"This file is one of a pair of files, and {stem}{others[0]} is missing.",
             "Copy both files into one folder.",
             path,
         )
     if len(found) > 1:
         raise NhpgridError(
-            f"Both {found[0].name} and {found[1].name} could belong to it.",
-            "Move the one that you do not want to another folder.",
+            f"This file is one of a pair of files. Both {found[0].name} and {found[1].name} could "
+            "be the other file of the pair.",
+            "Move the file that you do not want to another folder.",
             path,
         )
     require_file(found[0])
@@ -40,8 +41,8 @@ def detached_file(header: Path, name: str) -> Path:
     words = name.split()
     if words[:1] == ["LIST"] or (len(words) > 1 and "%" in words[0]):
         raise NhpgridError(
-            "Its voxels are spread over many files, which nhpgrid does not read.",
-            "Open it in a viewer such as 3D Slicer, and save it as one file.",
+            "This image keeps its voxels in many files. nhpgrid cannot read such an image.",
+            "Open the image in a viewer such as 3D Slicer, and save it as one file.",
             header,
         )
     path = header.parent / name.replace("\\", "/")
@@ -49,7 +50,8 @@ def detached_file(header: Path, name: str) -> Path:
         require_file(path)
     except NhpgridError as error:
         raise NhpgridError(
-            f"Its voxels should be in {name!r:.200}. {error.cause}",
+            f"This header says that the voxels are in the file {name!r:.200}, but nhpgrid cannot "
+            f"open that file. {error.cause}",
             "Copy the header and its data file into one folder, and keep their names.",
             header,
         ) from None

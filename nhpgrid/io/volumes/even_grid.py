@@ -1,8 +1,8 @@
 """Tilted or uneven slices, put onto perpendicular and evenly spaced axes.
 
 Each slice moves only within its own plane, so the first and last stay faces of the grid, and
-bone that the scan cut off there can still be told from bone that ends. All the work is done in
-the array that is returned.
+bone that the scan cut off there can still be distinguished from bone that ends. All the work is
+done in the array that is returned.
 """
 
 from math import prod
@@ -17,7 +17,7 @@ from nhpgrid.core.volume import Volume
 from nhpgrid.io.volumes.stored import StoredVolume
 
 _SQUARE = 1e-5
-"""The cosine of an angle that is a right one but for the rounding of a header's numbers."""
+"""A cosine below this is that of a right angle, apart from the rounding of a header's numbers."""
 _NEGLIGIBLE_SHIFT = 0.05
 """In voxels, across the whole image: not worth the blur that resampling would bring."""
 _FINE_GAP_PERCENTILE, _FINEST_STEP = 10, 0.5
@@ -43,7 +43,7 @@ class EvenGrid:
         if stored.slice_indices is not None:
             self._indices = stored.slice_indices
 
-        # How far a stored voxel lies from its place in the new slice, for each step of an index.
+        # How far a stored voxel is from its place in the new slice, for each step of an index.
         self._lean = (np.triu(triangle, 1) / size[:, None])[:2]
         self._lean[np.abs(self._lean) * (self._shape - 1) < _NEGLIGIBLE_SHIFT] = 0
         reach = self._lean * (self._shape - 1)
@@ -129,7 +129,7 @@ def _cosines(steps: Floats) -> Floats:
 
 def _slice_axis(steps: Floats) -> int:
     """A tilt leans two axes, and a converter may have reordered them. The scanner's own slices
-    are the planes with square pixels; failing that, the file's last axis is taken."""
+    are the planes with square pixels; if there are none, the file's last axis is taken."""
     cosines, size = _cosines(steps), lengths(steps.T)
     if cosines.max() <= _SQUARE:
         return 2

@@ -82,8 +82,9 @@ def _doubt_about_sides(fields: Fields, directions: Floats, path: Path) -> str | 
         stated = -FROM_LPS[:3, :3] @ axes_to_ras(code)
         if np.linalg.det(stated) * np.linalg.det(directions) < 0:
             warn(
-                f"{path.name}: its AnatomicalOrientation is the mirror image of its "
-                "TransformMatrix. The matrix is used, as in 3D Slicer; check left and right."
+                f"{path.name}: in this file's header, the AnatomicalOrientation is the mirror "
+                "image of the TransformMatrix. nhpgrid uses the matrix, as 3D Slicer does. Check "
+                "that left and right are correct."
             )
     return None
 

@@ -52,7 +52,9 @@ def describe(path: Path, choice: Choice) -> StoredVolume:
         return StoredVolume(shape, plain, block.load, unoriented=fault)
     unit = _HEADER_UNITS.get(int(header["xyzt_units"]) & 7, "mm")
     if (affine := _world_affine(header, shape, path)) is None:
-        fault = no_orientation("its qform and sform codes are both 0", path)
+        fault = no_orientation(
+            "the codes of both orientations in its header (qform and sform) are 0", path
+        )
         return StoredVolume(shape, plain, block.load, unit, fault)
     return StoredVolume(shape, affine, block.load, unit)
 
@@ -79,14 +81,17 @@ def _world_affine(header: Any, shape: Shape, path: Path) -> Floats | None:
         return qform if sform is None else sform
     if np.linalg.det(sform) * np.linalg.det(qform) < 0:
         raise NhpgridError(
-            f"Its qform ({''.join(aff2axcodes(qform))}) and sform "
-            f"({''.join(aff2axcodes(sform))}) differ in handedness, so left and right are unknown.",
-            "Find out which is right and copy it over the other (FSL: fslorient).",
+            f"This file's header has two orientations, qform ({''.join(aff2axcodes(qform))}) and "
+            f"sform ({''.join(aff2axcodes(sform))}), that differ in handedness: one is the mirror "
+            "image of the other. So nhpgrid cannot know which side is left.",
+            "Find out which orientation is correct, and copy it over the other one. FSL's program "
+            "fslorient can do this.",
             path,
         )
     if (apart := farthest_apart(sform, qform, shape)) > AGREEMENT_MM:
         warn(
-            f"{path.name}: its qform and sform disagree by up to {apart:.1f} mm; the sform is used."
+            f"{path.name}: this file's header gives the scan's position twice, and its qform and "
+            f"sform disagree by up to {apart:.1f} mm. nhpgrid uses the sform."
         )
     return sform
 

@@ -22,6 +22,7 @@ from nhpgrid.io.volumes.stored import (
     check_voxels,
     checked_shape,
     no_orientation,
+    not_one_volume,
     unit_named,
 )
 from nhpgrid.io.volumes.streams import Packing
@@ -48,7 +49,7 @@ _SPACES = {
     "LAS": "last?|left.?anterior.?superior(.?time)?",
     "LPS": "lpst?|left.?posterior.?superior(.?time)?",
 }
-"""The format's other spaces, such as scanner-xyz, do not say how the subject lay."""
+"""The format's other spaces, such as scanner-xyz, do not say how the subject was placed."""
 _SPATIAL_KINDS = ("domain", "space", "???", "none")
 
 Fields = dict[str, Any]
@@ -66,11 +67,7 @@ def describe(path: Path, choice: Choice) -> StoredVolume:
     spatial = _spatial_axes(fields, len(sizes))
     others = [count for axis, count in enumerate(sizes) if axis not in spatial]
     if len(spatial) != 3 or min(sizes) < 1 or (prod(others) > 1 and not segments):
-        raise NhpgridError(
-            f"It has the shape {' x '.join(map(str, sizes))}, not three dimensions of space.",
-            "Save one 3D volume.",
-            path,
-        )
+        raise not_one_volume(sizes, path)
     shape = checked_shape([sizes[axis] for axis in spatial], path)
     check_voxels(prod(sizes), path)
     block = _block(path, fields, end, sizes)
@@ -106,8 +103,8 @@ def _block(path: Path, fields: Fields, end: int, sizes: tuple[int, ...]) -> Voxe
     encoding, kind = fields["encoding"].lower(), _matching(_TYPES, fields["type"])
     if encoding not in ("raw", *_PACKINGS, *_TEXT):
         raise NhpgridError(
-            f"Its voxels have the encoding {encoding!r:.20}, which nhpgrid does not read.",
-            "Save it with the encoding raw or gzip.",
+            f"This file's voxels have the encoding {encoding!r:.20}, which nhpgrid cannot read.",
+            "Save the image again with the encoding raw or gzip.",
             path,
         )
     if kind is None:
@@ -134,7 +131,7 @@ def _spatial_axes(fields: Fields, count: int) -> list[int]:
     else:
         spatial = [kind.lower() in _SPATIAL_KINDS for kind in fields.get("kinds", ["none"] * count)]
     if not len(spatial) == fields["dimension"] == count:
-        raise ValueError("its header disagrees with itself about the number of axes")
+        raise ValueError("the fields of its header disagree about the number of axes")
     return [axis for axis in range(count) if spatial[axis]]
 
 

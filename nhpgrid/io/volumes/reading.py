@@ -67,13 +67,22 @@ def _format(path: Path, choice: Choice) -> Format:
     if not (found and path.is_dir()):
         require_file(path)
     if found is None:
-        raise NhpgridError("It is not a volume that nhpgrid reads.", f"Use {FORMAT_NAMES}.", path)
+        raise NhpgridError(
+            "This file is not a volume (a 3D image) that nhpgrid can read.",
+            f"Use a file in one of these formats: {FORMAT_NAMES}.",
+            path,
+        )
     if choice.series and found is not DICOM:
-        raise NhpgridError("It is not DICOM, so it has no series.", "Remove `series`.", path)
+        raise NhpgridError(
+            "This file is not DICOM, so it has no series to choose from.",
+            "Remove `series` for this file.",
+            path,
+        )
     if choice.segment and found is not NRRD:
         raise NhpgridError(
-            "It is not a .seg.nrrd file from 3D Slicer, so it has no segments.",
-            "Remove `segment`.",
+            "This file is not a .seg.nrrd file from 3D Slicer, so it has no segments to choose "
+            "from.",
+            "Remove `segment` for this file.",
             path,
         )
     return found
@@ -86,17 +95,18 @@ def _in_ras_mm(
         raise stored.unoriented
     if (scale := MM_PER_UNIT.get(units or stored.unit)) is None:
         raise NhpgridError(
-            f"Its unit of length is {stored.unit!r:.20}, which nhpgrid does not know.",
-            "Give its `units`, or export it again with its voxel size in mm.",
+            f"This file gives its lengths in {stored.unit!r:.20}. nhpgrid does not know that unit.",
+            "Give the correct unit with `units` beside the file's `path` in the spec, or export "
+            "the image again with its voxel size in mm.",
             path,
         )
     affine = np.array(stored.affine, float)
     affine[:3] = axes_to_ras(axes or "RAS") @ affine[:3] * scale
     voxel = lengths(affine[:3, :3].T)
-    sound = (
+    plausible = (
         np.abs(affine).max() < MAX_COORDINATE_MM and voxel.max() < _MOST_ELONGATION * voxel.min()
     )
-    if not (sound and abs(np.linalg.det(affine[:3, :3])) > _LEAST_UPRIGHTNESS * voxel.prod()):
+    if not (plausible and abs(np.linalg.det(affine[:3, :3])) > _LEAST_UPRIGHTNESS * voxel.prod()):
         raise ValueError("its header gives no usable voxel size and direction")
     thickness = None if stored.thickness is None else stored.thickness * scale
     return replace(stored, affine=affine, thickness=thickness, unit="mm")

@@ -15,8 +15,8 @@ from nhpgrid.io.volumes.stored import Allocate, Choice, StoredVolume
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
 _MARGIN = 3
-"""Empty voxels put round a segment. Slicer crops the file to it, and a mask that touches the
-side of its image would pass for one that the scan cut off."""
+"""Empty voxels put around a segment. Slicer crops the file to it, and a mask that touches the
+side of its image would look like one that the scan cut off."""
 _MOST_NAMES = 40
 
 
@@ -42,17 +42,22 @@ def segments_in(
         segments.append(Segment(name, layer, None if label is None else int(label)))
     if choice.segment and not segments:
         raise NhpgridError(
-            "It holds no named segments, but the spec gives `segment`.",
-            "Remove `segment`, or name the .seg.nrrd file that 3D Slicer saved.",
+            "This file has no named segments, but the spec gives a `segment` for it.",
+            "Remove `segment` from the spec, or give the path of the .seg.nrrd file that 3D "
+            "Slicer saved.",
             path,
         )
     if segments and max(sizes) == 1:
-        raise NhpgridError("All its segments are empty.", "Draw one, and save it again.", path)
+        raise NhpgridError(
+            "All of this file's segments are empty.",
+            "Draw a segment in 3D Slicer, and save the file again.",
+            path,
+        )
     sources = (fields.get(f"Segmentation_{word}Representation") for word in ("Source", "Master"))
     if "Fractional labelmap" in sources:
         raise NhpgridError(
-            "It is a fractional labelmap, which nhpgrid does not read.",
-            "Save the segmentation as a binary labelmap.",
+            "This segmentation was saved as a fractional labelmap, which nhpgrid cannot read.",
+            "In 3D Slicer, save the segmentation as a binary labelmap.",
             path,
         )
     return segments
@@ -75,8 +80,9 @@ def chosen(
     if choice.labels:
         if layers > 1:
             raise NhpgridError(
-                "Its segments lie in several layers, so a voxel may have more than one label.",
-                "In 3D Slicer, export the segments to one labelmap, and save that.",
+                "This file's segments are in several layers, so a voxel may have more than one "
+                "label.",
+                "In 3D Slicer, export the segments to one labelmap, and save that labelmap.",
                 path,
             )
         return whole
@@ -85,7 +91,7 @@ def chosen(
     def load(allocate: Allocate) -> None:
         segment = _pick(segments, choice.segment, path)
         if not 0 <= segment.layer < layers or segment.label == 0:
-            raise ValueError("a segment has a layer or label that cannot be")
+            raise ValueError("one of its segments has a layer or a label that is not valid")
         padded = allocate(np.uint8)
         padded[:] = 0
         mask = padded[tuple(slice(a, a + n) for a, n in zip(before, whole.shape, strict=True))]
@@ -97,7 +103,9 @@ def chosen(
                 )
         if not mask.any():
             raise NhpgridError(
-                f"The segment '{segment.name}' is empty.", "Draw it, or choose another.", path
+                f"The segment '{segment.name}' is empty.",
+                "Draw this segment in 3D Slicer, or choose another segment.",
+                path,
             )
 
     return replace(
@@ -113,18 +121,20 @@ def _pick(segments: list[Segment], wanted: str | None, path: Path) -> Segment:
     names = [segment.name for segment in segments]
     if wanted is None and len(segments) > 1:
         raise NhpgridError(
-            f"It holds {len(names)} segments: {listing([repr(n) for n in names], _MOST_NAMES)}.",
-            "Choose one with `segment` beside its `path` in the spec.",
+            f"This file has {len(names)} segments: "
+            f"{listing([repr(n) for n in names], _MOST_NAMES)}.",
+            "Choose one of them: in the spec, write `segment` with its name beside the file's "
+            "`path`.",
             path,
         )
     found = [segment for segment in segments if wanted in (None, segment.name)]
     if not found:
-        mend = did_you_mean(wanted or "", names)
-        raise NhpgridError(f"It has no segment named '{wanted}'.", mend, path)
+        fix = did_you_mean(wanted or "", names)
+        raise NhpgridError(f"This file has no segment named '{wanted}'.", fix, path)
     if len(found) > 1:
         raise NhpgridError(
-            f"It has {len(found)} segments named '{wanted}'.",
-            "Give them different names in 3D Slicer, and save it again.",
+            f"This file has {len(found)} segments named '{wanted}'.",
+            "Give the segments different names in 3D Slicer, and save the file again.",
             path,
         )
     return found[0]

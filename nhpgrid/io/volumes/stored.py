@@ -52,7 +52,7 @@ class StoredVolume:
     unoriented: NhpgridError | None = None
     """Raised unless `axes` is given: `affine` then leads to the file's own x, y and z."""
     slice_indices: Floats | None = None
-    """For uneven slices: where each one lies, as a third index for `affine`."""
+    """For uneven slices: where each one is, as a third index for `affine`."""
     thickness: Floats | None = None
     """Of each slice, in `unit`; 0 where it is not known."""
     margin: Shape = (0, 0, 0)
@@ -62,34 +62,46 @@ class StoredVolume:
 def checked_shape(sizes: Sequence[int], path: Path) -> Shape:
     shape = tuple(int(count) for count in sizes)
     if len(shape) < 3 or min(shape[:3]) < 2 or any(count != 1 for count in shape[3:]):
-        raise NhpgridError(
-            f"It has the shape {' x '.join(map(str, shape))}, not three dimensions.",
-            "Save one 3D volume.",
-            path,
-        )
+        raise not_one_volume(shape, path)
     check_voxels(prod(shape), path)
     return shape[0], shape[1], shape[2]
 
 
+def not_one_volume(sizes: Sequence[int], path: Path) -> NhpgridError:
+    return NhpgridError(
+        f"This image has the shape {' x '.join(map(str, sizes))}, but nhpgrid needs one volume "
+        "with three dimensions of space.",
+        "Save one 3D volume, with more than one slice, in a file of its own.",
+        path,
+    )
+
+
 def check_voxels(count: int, path: Path, what: str = "voxels") -> None:
-    check_limit(count, MAX_VOXELS, what, path, "Crop it to the head or resample it.")
+    check_limit(
+        count,
+        MAX_VOXELS,
+        what,
+        path,
+        "Crop the image to the head, or resample it to larger voxels.",
+    )
 
 
 def no_orientation(reason: str, path: Path, own: str = "its three voxel axes") -> NhpgridError:
     return NhpgridError(
-        f"It does not say which side is left: {reason}.",
-        f"Export it again with its orientation, or give `axes` for {own}.",
+        f"This scan does not say which side is left, because {reason}.",
+        "Export the scan again with its orientation. Or, beside its `path` in the spec, give "
+        f"`axes` to say which way {own} point.",
         path,
     )
 
 
 def unit_named(word: str) -> str:
-    """Our name for a header's unit, or the word itself if we have none."""
+    """nhpgrid's name for a header's unit, or the word itself if the unit is unknown."""
     return next((unit for unit, words in _UNITS.items() if word.lower() in words), word)
 
 
 def farthest_apart(first: Floats, second: Floats, shape: Shape) -> float:
     """How far two affines disagree over an image."""
-    corners = np.array(shape) * np.vstack([np.zeros(3), np.eye(3)])
+    corners = np.array(shape, float) * list(np.ndindex(2, 2, 2))
     apart = transform_points(first, corners) - transform_points(second, corners)
     return float(lengths(apart).max())

@@ -57,7 +57,7 @@ class Capped:
 
     def read(self, count: int) -> bytes:
         if not 0 <= count <= self._left:
-            raise ValueError("a length in it is too large")
+            raise ValueError("a length that is stored in it is too large")
         self._left -= count
         return self._read(count)
 
@@ -88,7 +88,7 @@ class _Inflater(io.RawIOBase):
             packed = self._zlib.unconsumed_tail or self._source.read(PIECE_BYTES)
             piece = self._zlib.decompress(packed, len(target))
             if not (packed or piece or self._zlib.eof):
-                raise ValueError("its packed data ends too early")
+                raise ValueError("its compressed data ends too early")
         target[: len(piece)] = piece
         self._at += len(piece)
         return len(piece)

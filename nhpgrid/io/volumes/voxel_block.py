@@ -1,4 +1,4 @@
-"""Voxels that lie one after another in a file, as all formats but DICOM keep them."""
+"""Voxels that follow one another in a file, as all formats except DICOM keep them."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -53,7 +53,13 @@ class VoxelBlock:
         if not np.isfinite([self.slope, self.intercept]).all():
             raise ValueError("its header gives no usable scale for the values")
         if self.as_text:
-            check_limit(size, MAX_TEXT_BYTES, "bytes of text", self.path, "Save it as binary data.")
+            check_limit(
+                size,
+                MAX_TEXT_BYTES,
+                "bytes of text",
+                self.path,
+                "Save the image with binary voxels, not as text.",
+            )
         if self._bytes > size * BEST_PACKING[self.packing]:
             raise ValueError("it is too short for the voxels that its header lists")
 
@@ -95,5 +101,5 @@ class VoxelBlock:
         if len(values) != prod(self.sizes) or (
             self.dtype.kind != "f" and (values != numbers).any()
         ):
-            raise ValueError("its numbers are not those that its header lists")
+            raise ValueError("its values do not have the count or the type that its header gives")
         return values

@@ -1,4 +1,4 @@
-// Arrays and meshes as report/pages.py and report/scene.py pack them.
+// Arrays and meshes as pages/render.py and pages/meshes.py pack them.
 function unpack(text, Type = Uint8Array) {
   const raw = atob(text);
   const bytes = new Uint8Array(raw.length);

@@ -9,7 +9,7 @@ function surfaceFinder({ centre, nodes, reach, step, table }) {
     if (!(Math.min(u, v) >= 0 && Math.max(u, v) < nodes - 1)) return { inside: false };
     const at = Math.floor(u) * nodes + Math.floor(v), [s, t] = [u % 1, v % 1];
     const row = (first) => (1 - t) * (entries[first] >> 1) + t * (entries[first + 1] >> 1);
-    return { inside: Math.hypot(x, y, z) < step * ((1 - s) * row(at) + s * row(at + nodes)), sound: entries[at] & 1 };
+    return { inside: Math.hypot(x, y, z) < step * ((1 - s) * row(at) + s * row(at + nodes)), exact: entries[at] & 1 };
   }
   // Where a line through `point` first meets the head, coming from the side that `towards` faces.
   return (point, towards) => {
@@ -22,13 +22,13 @@ function surfaceFinder({ centre, nodes, reach, step, table }) {
         if (probe(along(nearest, towards, half)).inside) inner = half; else outer = half;
       }
       const found = along(nearest, towards, inner);
-      return probe(found).sound && probe(along(nearest, towards, outer)).sound ? found : null;
+      return probe(found).exact && probe(along(nearest, towards, outer)).exact ? found : null;
     }
     return null;
   };
 }
 
-// The cylinder that the plan will stand there: on the plane that fits the surface under it.
+// The cylinder that the plan will put there. It stands on the plane that fits the surface under it.
 function standingZone(find, foot, rough, radius, height) {
   const SIDES = 36;
   const ring = (up, far) => {

@@ -4,7 +4,7 @@ const along = (point, way, far) => point.map((value, n) => value + far * way[n])
 const cross = (a, b) => a.map((_, n) => a[(n + 1) % 3] * b[(n + 2) % 3] - a[(n + 2) % 3] * b[(n + 1) % 3]);
 const unit = (way) => way.map((value) => value / Math.hypot(...way));
 
-// The orthographic camera as it is now. The scene's box, `2 * size` mm wide, is about `middle`.
+// The orthographic camera as it is now. The scene's box, `2 * size` mm wide, is centred on `middle`.
 function currentLens(view, middle, size) {
   const scene = view._fullLayout.scene._scene, camera = scene.getCamera();
   const [eye, centre, top] = [camera.eye, camera.center, camera.up].map(({ x, y, z }) => [x, y, z]);
@@ -20,7 +20,7 @@ function currentLens(view, middle, size) {
   return { towards, across, up, project, unproject, perMm };
 }
 
-// Each label takes the first free place round its point; one with no room is left out.
+// Each label takes the first free place around its point; one with no room is left out.
 function drawLabels(lens, labels, taken) {
   const overlay = document.getElementById("labels"), drawn = [];
   const boxes = taken.map((point) => [...lens.project(point), 4, 4]);

@@ -9,7 +9,7 @@
   const LAYERS = {
     brain: "Brain", skull: "Skull", scalp: "Scalp", clear: "See-through", thickness: "Thickness",
     midline: "Midline", circumference: "Circumference", landmarks: "Landmarks", labels: "Labels",
-    approach: "Approach", zones: "Keep-out", moves: "Moves",
+    approach: "Approach", zones: "Keep-out zones", moves: "Moves",
   };
   const INSIDE = ["brain", "midline", "circumference", "landmarks"];
   const EYES = {
@@ -131,7 +131,7 @@
       const box = Object.assign(document.createElement("input"), { type: "checkbox", checked: shown[key], name: key });
       box.onchange = () => {
         shown[key] = box.checked;
-        // What is inside the skull cannot be seen until the skull lets it.
+        // What is inside the skull cannot be seen until the skull is see-through.
         if (box.checked && shown.skull && INSIDE.includes(key)) shown.clear = document.querySelector("[name=clear]").checked = true;
         draw();
       };

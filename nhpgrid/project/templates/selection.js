@@ -20,10 +20,10 @@ function describeElectrode(index, row) {
   const line = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
   const words = document.createElement("div");
   words.append(line("h3", value.Name), line("p", `x ${value.x}, y ${value.y}, z ${value.z}`));
-  if (value.Bone) words.append(line("p", `Bone ${value.Bone} mm, least ${value.Least}`));
+  if (value.Bone) words.append(line("p", `Bone ${value.Bone} mm, thinnest ${value.Thinnest} mm`));
   if (value.Arm) {
     words.append(
-      line("p", `${value.Arm} arm, index ${value.Index}`),
+      line("p", `${value.Arm} arm, ${value.Holder} holder, index ${value.Index}`),
       line("p", `Swivel ${value["Swivel°"]}°, tilt ${value["Tilt°"]}°`),
       line("p", `ML ${value.ML}, AP ${value.AP}, DV ${value.DV}`));
   }
@@ -31,7 +31,7 @@ function describeElectrode(index, row) {
   const cut = document.querySelector(`.cut[data-electrode="${index}"] svg`);
   panel.classList.toggle("flagged", Boolean(row.title));
   panel.append(...(cut ? [cut.cloneNode(true)] : []), words);
-  const remark = line("p", row.title || "Choose another on the head, the map or the table.");
+  const remark = line("p", row.title || "To see another electrode, click on it on the head, on the map or in the table.");
   document.getElementById("chosen").replaceChildren(panel, Object.assign(remark, { className: row.title ? "bad" : "muted" }));
 }
 

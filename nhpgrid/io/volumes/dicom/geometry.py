@@ -1,4 +1,4 @@
-"""Where the slices of a series lie. Only their positions and directions are trusted for this:
+"""Where the slices of a series are. Only their positions and directions are trusted for this:
 the tags for tilt and spacing have different signs and meanings on different scanners."""
 
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from nhpgrid.io.volumes.stored import Shape, checked_shape, no_orientation
 _ROUNDING_MM = 0.1
 """Some scanners round positions to this."""
 _ROUNDING_OF_GAP, _ROUNDING_OF_PIXEL = 0.15, 0.5
-"""In a fine scan, no more than this share of a gap or a pixel is put down to rounding."""
+"""In a fine scan, no more than this share of a gap or a pixel is treated as rounding."""
 _COSINE_ROUNDING = 2e-3
 _THICKEST_IN_GAPS = 100
 """No scanner overlaps its slices so much; a larger thickness is a damaged tag."""
@@ -55,14 +55,15 @@ def stack_of(series: Series, path: Path) -> Stack:
     aside = lengths(positions - positions[0] - indices[:, None] * step).max()
     if aside > min(_ROUNDING_MM, _ROUNDING_OF_PIXEL * min(first.pixel_size)):
         raise NhpgridError(
-            f"The slices of series {series.label} are not in one line: one lies {aside:.2g} mm "
-            "to the side.",
-            "Reconstruct the whole head with one centre, and export it again.",
+            f"The slices of series {series.label} are not in one line: one slice is {aside:.2g} "
+            "mm to the side of the others.",
+            "On the scanner, reconstruct the whole head with the same centre for all slices. Then "
+            "export the series again.",
             path,
         )
     thickness = np.array([image.thickness for image in images])
     if thickness.max() > _THICKEST_IN_GAPS * gap:
-        raise ValueError("its slice thickness cannot be right")
+        raise ValueError("its slice thickness is far larger than the distance between its slices")
     even = np.abs(indices - np.arange(count)).max() <= min(_ROUNDING_MM / gap, _ROUNDING_OF_GAP)
     steps = np.c_[unit(directions).T * first.pixel_size, step]
     affine, fault = affine_from(steps, positions[0]), _doubt_about_sides(first, path)
@@ -74,9 +75,12 @@ def _doubt_about_sides(image: Image, path: Path) -> NhpgridError | None:
         return no_orientation("its slices have no position and direction in the subject", path)
     if image.file.quadruped:
         return NhpgridError(
-            "It is marked as a scan of a quadruped, whose axes differ from a person's.",
-            "If the scanner followed the DICOM standard for an animal's head, give `axes: RIA`. "
-            "If it used a person's axes, give `axes: RAS`. Check the result in the report.",
+            "This scan is marked as a scan of a quadruped (a four-legged animal). DICOM gives "
+            "such a scan other axes than a scan of a person.",
+            "If the scanner followed the DICOM standard for an animal's head, write `axes: RIA` "
+            "beside the scan's `path` in the spec. If it used a person's axes, write `axes: RAS`. "
+            "Then check in the report that the head is the right way up and that left and right "
+            "are correct.",
             path,
         )
     return None

@@ -1,4 +1,4 @@
-"""Reading the header of each file, and telling slices from everything else."""
+"""Reading the header of each file, and separating slices from everything else."""
 
 import re
 from collections.abc import Iterator
@@ -69,8 +69,8 @@ def _add_all(study: Study, found: list[Source]) -> None:
         for source in found:
             with open_source(source) as stream:
                 _add(study, source, stream)
-            mend = "Export only the series that you need."
-            check_limit(len(study.images), MAX_DICOM_FILES, "images or more", study.path, mend)
+            fix = "Export only the series that you need."
+            check_limit(len(study.images), MAX_DICOM_FILES, "images or more", study.path, fix)
 
 
 def _add(study: Study, source: Source, stream: IO[bytes]) -> None:
@@ -136,7 +136,7 @@ def _image_file(source: Source, tags: Tags) -> ImageFile:
         signed=bool(int(data.PixelRepresentation)),
         body=tags.body,
     )
-    check_limit(layout.frames, MAX_DICOM_FILES, "frames", source.path, "Export one series.")
+    check_limit(layout.frames, MAX_DICOM_FILES, "frames", source.path, "Export one series only.")
     subject = f"{_text(data, 'PatientName')}^{_text(data, 'PatientID')}"
     return ImageFile(
         source,
@@ -145,8 +145,8 @@ def _image_file(source: Source, tags: Tags) -> ImageFile:
         space_uid=_text(data, "FrameOfReferenceUID"),
         subject=subject,
         series_number=abs(int(data.get("SeriesNumber") or 0)),
-        modality=_fit_to_show(_text(data, "Modality"), ""),
-        description=_fit_to_show(_text(data, "SeriesDescription"), subject),
+        modality=_anonymous(_text(data, "Modality"), ""),
+        description=_anonymous(_text(data, "SeriesDescription"), subject),
         white_is_low=grey == "MONOCHROME1",
         padding=_padding(data, layout.signed),
         lossy=_text(data, "LossyImageCompression") == "01" or tags.syntax in _LOSSY,
@@ -187,11 +187,7 @@ class _FrameTags:
 
 def _image(file: ImageFile, frame: int, tags: _FrameTags) -> Image:
     number: int | None = frame + 1
-    if (
-        in_stack := tags.text("FrameContentSequence", "InStackPositionNumber")
-        if tags.groups
-        else ""
-    ):
+    if tags.groups and (in_stack := tags.text("FrameContentSequence", "InStackPositionNumber")):
         number = int(in_stack)
     elif file.layout.frames == 1:
         number = int(text) if (text := _text(tags.data, "InstanceNumber")) else None
@@ -243,14 +239,14 @@ def _padding(data: Any, signed: bool) -> tuple[int, int] | None:
 
 
 def _text(data: Any, tag: str) -> str:
-    """Several values are parted by backslashes, as in the file."""
+    """Several values are separated by backslashes, as in the file."""
     value = data.get(tag)
     if hasattr(value, "append"):
         return "\\".join(map(str, value))
     return "" if value is None else str(value).strip()
 
 
-def _fit_to_show(text: str, subject: str) -> str:
+def _anonymous(text: str, subject: str) -> str:
     """Operators type names and dates into descriptions, and a cohort's table keeps errors."""
     words = sorted(re.findall(r"[^\W_]+", subject), key=len, reverse=True)
     names = [rf"(?<![^\W_]){word}(?![^\W_])" for word in words if len(word) >= _SHORTEST_NAME]

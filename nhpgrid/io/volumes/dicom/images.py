@@ -61,7 +61,7 @@ class Image:
     thickness: float
     rescale: tuple[float, float] | None
     passes: dict[str, str]
-    """The tags that can tell one pass over the head from another."""
+    """The tags that can distinguish one pass over the head from another."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class Study:
 
     path: Path
     one_file: bool
-    """`path` is one image, and stands for its own series only."""
+    """`path` is one image, and means only the series of that image."""
     images: list[Image] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
     series_of: dict[str, str] = field(default_factory=dict, repr=False)
@@ -91,7 +91,7 @@ class Study:
 def damaged_file(path: Path) -> NhpgridError:
     """The library's own reason is left out, as it may quote the header."""
     return NhpgridError(
-        "This DICOM file is truncated or damaged.",
-        "Copy or export it again. If it is not part of the scan, move it to another folder.",
+        "This DICOM file is truncated (cut short) or damaged.",
+        "Copy or export the file again. If it is not part of the scan, move it to another folder.",
         path,
     )

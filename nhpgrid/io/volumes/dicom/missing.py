@@ -1,4 +1,4 @@
-"""Telling a series that has lost slices from one that was scanned with uneven spacing."""
+"""Distinguishing a series that has lost slices from one that was scanned with uneven spacing."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -20,7 +20,7 @@ _WIDE_GAP = 1.5
 _NEAR_GAPS = 3
 """On each side. Their median is not misled by a second lost slice."""
 _SAME_GAP = 1.1
-"""Gaps within this ratio are the same but for rounding."""
+"""Gaps within this ratio are the same, apart from rounding."""
 _LEAST_ROOM = 0.25
 """Of a usual gap, for each skipped number. With less, only the numbering has jumped."""
 _COPY_AGAIN = "Copy or export the whole series again."
@@ -42,8 +42,8 @@ def check_complete(study: Study, series: Series, stack: Stack) -> None:
     left_out = len(siblings) - len(series.images)
     if left_out and ("-" not in series.label or study.one_file):
         warn(
-            f"DICOM series {series.label} has more images ({left_out}) of another size, direction "
-            "or acquisition. They are not used."
+            f"DICOM series {series.label} has more images ({left_out}) that differ from the "
+            "others in size, direction or acquisition. nhpgrid does not use those images."
         )
     elsewhere = left_out + sum(each.series_uid == own for each in study.skipped)
     if numbers is not None:
@@ -55,8 +55,8 @@ def _warn_of_numbering(series: Series, stack: Stack, numbers: Ints, elsewhere: i
     stride = np.abs(np.diff(numbers)).min()
     if stride > 1 + elsewhere and 0 < _SAME_GAP * stack.thickness.max() < series.gaps.min():
         warn(
-            f"DICOM series {series.label} has only one image in every {stride}, with gaps between "
-            "them. Export all its slices if you can."
+            f"DICOM series {series.label} has only one image in every {stride}, so there are gaps "
+            "between its slices. Export all the slices of this series if you can."
         )
     if numbers.min() > elsewhere + stride:
         warn(
@@ -87,13 +87,14 @@ def _lost(stack: Stack, numbers: Ints | None) -> Iterator[str]:
             else:
                 yield f"the images between {low} and {high} ({between})"
             continue
-        # An export may number what is left afresh, so a wide gap counts too, unless the slices
+        # An export may renumber what is left, so a wide gap counts too, unless the slices
         # on its two sides are thick enough to fill it.
         filled = numbers is not None and gap <= _SAME_GAP * stack.thickness[at : at + 2].mean()
         sides = gaps[max(at - _NEAR_GAPS, 0) : at], gaps[at + 1 : at + 1 + _NEAR_GAPS]
         usual = max(float(np.median(side)) for side in sides if len(side))
         if gap > _WIDE_GAP * usual and not filled:
-            yield f"about {round(gap / usual) - 1} {between}"
+            count = round(gap / usual) - 1
+            yield f"about {count} {'slice' if count == 1 else 'slices'} {between}"
 
 
 def _numbers_were_lost(gaps: Floats, steps: Floats, at: int) -> bool:
@@ -109,7 +110,7 @@ def _check_indexes(study: Study, series: Series) -> None:
     with opener_for(study.path) as open_source:
         for index in study.indexes:
             listed: list[tuple[str, int]] = []
-            # The images can be read without it, so a damaged one is passed over.
+            # The images can be read without it, so a damaged one is ignored.
             with suppress(Exception), open_source(index) as stream:
                 records = read_tags(stream, read_meta(stream)).data.DirectoryRecordSequence
                 listed = list(_listed(records, own))
@@ -118,9 +119,10 @@ def _check_indexes(study: Study, series: Series) -> None:
             if lost and {study.series_of.get(uid) for uid, _ in listed} == {own, None}:
                 named = f" (numbers {listing([str(n) for n in lost])})" if all(lost) else ""
                 raise NhpgridError(
-                    f"Series {series.label} has slices missing: {len(lost)} of the {len(listed)} "
-                    f"images that {index.path.name} lists{named}.",
-                    f"{_COPY_AGAIN} If you left them out on purpose, remove {index.path.name}.",
+                    f"Series {series.label} has slices missing. nhpgrid could not find "
+                    f"{len(lost)} of the {len(listed)} images that {index.path.name} lists{named}.",
+                    f"{_COPY_AGAIN} If you left these images out on purpose, remove the file "
+                    f"{index.path.name}.",
                     study.path,
                 )
 

@@ -40,7 +40,7 @@ def check_readable(file: ImageFile) -> None:
     layout, path = file.layout, file.source.path
     if layout.syntax not in _PLAIN and layout.syntax not in _CODECS:
         raise NhpgridError(
-            "Its pixels are compressed in a way that nhpgrid does not read.",
+            "This file's pixels are compressed in a way that nhpgrid cannot read.",
             "Export the series again without compression.",
             path,
         )
@@ -48,7 +48,7 @@ def check_readable(file: ImageFile) -> None:
     usual = layout.high_bit + 1 == layout.bits_stored <= layout.bits_allocated
     if layout.bits_allocated not in widths or not usual or file.has_lookup_table:
         raise NhpgridError(
-            "Its pixel values are stored in an unusual way that nhpgrid does not read.",
+            "This file's pixel values are stored in an unusual way that nhpgrid cannot read.",
             "Open the series in a viewer such as 3D Slicer, and save it as NRRD or NIfTI.",
             path,
         )

@@ -31,7 +31,7 @@ class Series:
     label: str = ""
     """What `series` in the spec calls it."""
     note: str = ""
-    """What sets it apart from others with its number."""
+    """How it differs from other series with the same number."""
 
     @cached_property
     def normal(self) -> Floats:
@@ -87,22 +87,27 @@ def choose(study: Study, wanted: str | None) -> Series:
     found = [each for each in offered if wanted in (None, each.label)]
     mixed = len({each.images[0].file.subject for each in offered}) > 1
     if len(found) != 1:
-        cause = f"It holds {len(offered)} series"
+        cause = f"These DICOM files hold {len(offered)} series"
         if wanted and not any(each.label.startswith(f"{wanted}-") for each in offered):
-            cause = f"It has no series {wanted}. It holds"
+            cause = f"These DICOM files have no series {wanted}. They hold"
         elif mixed:
-            cause += ", of more than one subject"
+            cause += ", from more than one subject"
         rows = "".join(f"\n  {each}" for each in offered[:_MOST_LISTED])
         more = f"\n  and {len(offered) - _MOST_LISTED} more" if len(offered) > _MOST_LISTED else ""
-        mend = "Choose one with `series` beside its `path` in the spec, as in "
-        mend += f"`series: {offered[0].label}`."
+        fix = (
+            "Choose one series: in the spec, write its number beside the scan's `path`, for "
+            f"example `series: {offered[0].label}`."
+        )
         if study.one_file and len(offered) == 1:
-            mend = "One file stands for its own series. Remove `series`, or name the folder."
-        raise NhpgridError(f"{cause}:{rows}{more}\n", mend, study.path)
+            fix = (
+                "The path names one file, so nhpgrid reads only the series of that file. Remove "
+                "`series`, or give the path of the folder."
+            )
+        raise NhpgridError(f"{cause}:{rows}{more}\n", fix, study.path)
     if mixed:
         warn(
-            "The DICOM files are of more than one subject. Check that series "
-            f"{found[0].label} is this animal's."
+            f"The DICOM files come from more than one subject. Check that series {found[0].label} "
+            "is a scan of this animal."
         )
     return found[0]
 
@@ -136,7 +141,7 @@ def _grids(images: list[Image]) -> Iterator[list[Image]]:
 
 
 def _passes(whole: Series) -> Iterator[Series]:
-    """Acquisitions that follow one another stay together; those over the same place are parted."""
+    """Acquisitions that follow one another stay together; those over the same place are split."""
     gaps = whole.gaps
     if len(gaps) and (len(gaps) + 1 < len(whole.images) or gaps.max() > _EVEN_GAPS * gaps.min()):
         for name in whole.images[0].passes:
@@ -161,27 +166,28 @@ def _nothing_found(study: Study) -> NhpgridError:
         return damaged_file(study.path if study.path in damaged else damaged[0])
     if study.one_file and skipped:
         return NhpgridError(
-            f"It is not a slice of a scan: nhpgrid skips {skipped[0].kind}.",
-            "Name the folder, or a file of the scan itself.",
+            f"This file is not a slice of a scan. nhpgrid skips {skipped[0].kind}, and this file "
+            "is one of them.",
+            "Give the path of the folder, or of a file that belongs to the scan itself.",
             study.path,
         )
     if study.one_file:
         return NhpgridError(
-            "It is a single slice, and its folder holds no others of its series.",
-            "Copy the whole series, and name its folder.",
+            "This file is a single slice, and its folder has no other slices of the same series.",
+            "Copy the whole series into one folder, and give the path of that folder.",
             study.path,
         )
     counts = Counter(each.kind for each in skipped) + Counter({"single slices": len(study.images)})
     if not counts:
         return NhpgridError(
-            "It holds no DICOM images.",
-            "Name the folder that the scanner wrote. For any other format, name the file itself, "
-            "and unpack it first if it is in a zip.",
+            "nhpgrid found no DICOM images here.",
+            "Give the path of the folder that the scanner wrote. If the scan is not DICOM, give "
+            "the path of the file itself. If that file is in a zip, unpack it first.",
             study.path,
         )
     listed = ", ".join(f"{kind} ({count})" for kind, count in sorted(counts.items()))
     return NhpgridError(
-        f"It holds no series of CT or MR slices, only {listed}.",
+        f"nhpgrid found no series of CT or MR slices here. It found only {listed}.",
         "Export the scan's original slices from the scanner.",
         study.path,
     )

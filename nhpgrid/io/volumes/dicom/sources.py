@@ -18,7 +18,7 @@ START_BYTES = 132
 _BARE_START = re.compile(rb"[\x02\x08]\x00[\x00-\x20]\x00([A-Z]{2}|[\x00-\xff]\x00\x00\x00)")
 """Old files have no preamble. They start with a low tag, then its type or a short length."""
 _ENCRYPTED_FLAG = 1
-_UNZIP = "Unpack it, and name the folder."
+_UNZIP = "Unpack it, and give the path of the unpacked folder."
 
 
 @dataclass(frozen=True)
@@ -62,14 +62,22 @@ def in_zip(path: Path) -> list[Source]:
 
     with zipfile.ZipFile(path) as archive:
         members = [each for each in archive.infolist() if not each.is_dir()]
-    check_limit(len(members), MAX_DICOM_FILES, "files", path, "Zip only the series that you need.")
+    check_limit(
+        len(members),
+        MAX_DICOM_FILES,
+        "files",
+        path,
+        "Make a zip file of only the series that you need.",
+    )
     unzipped = sum(each.file_size for each in members)
     check_limit(unzipped, MAX_UNZIPPED_BYTES, "bytes when unpacked", path, _UNZIP)
     if any(each.flag_bits & _ENCRYPTED_FLAG for each in members):
-        raise NhpgridError("It is locked with a password.", _UNZIP, path)
+        raise NhpgridError("This zip file is locked with a password.", _UNZIP, path)
     # Python expands the other methods without a bound, or not at all.
     if {each.compress_type for each in members} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
-        raise NhpgridError("It is packed in a way that nhpgrid does not read.", _UNZIP, path)
+        raise NhpgridError(
+            "This zip file is compressed in a way that nhpgrid cannot read.", _UNZIP, path
+        )
     return [Source(path / each.filename.lstrip("/"), each.file_size, each) for each in members]
 
 
@@ -77,13 +85,17 @@ def in_folder(folder: Path, nested: bool) -> list[Source]:
     """Regular files only. Links to folders and hidden folders are not entered."""
 
     def unreadable(error: OSError) -> None:
-        cause = f"It cannot be read ({error.strerror})."
-        raise NhpgridError(cause, "Check its permissions.", error.filename)
+        cause = f"This folder cannot be read ({error.strerror})."
+        raise NhpgridError(
+            cause, "Check that you have permission to read the folder.", error.filename
+        )
 
     paths: list[Path] = []
     for parent, inner, names in os.walk(folder, onerror=unreadable):
         inner[:] = [name for name in inner if nested and not name.startswith(".")]
         paths += [Path(parent, name) for name in names]
-        mend = "Put the series that you need in a folder of its own, and name that."
-        check_limit(len(paths), MAX_DICOM_FILES, "files or more", folder, mend)
+        fix = (
+            "Put the series that you need in a folder of its own, and give the path of that folder."
+        )
+        check_limit(len(paths), MAX_DICOM_FILES, "files or more", folder, fix)
     return [Source(path, require_file(path)) for path in sorted(paths) if path.is_file()]

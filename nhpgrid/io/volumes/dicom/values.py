@@ -23,9 +23,9 @@ _HOUNSFIELD_BELOW = -500
 _PADDING_BELOW_HU = -1100
 """Under air and its noise. Scanners pad with -2000 or -3024, and do not always say so."""
 _RANGE_PERCENTILES = (0.5, 99.5)
-"""A slice's range of values, less a few voxels of metal or noise."""
+"""A slice's range of values, without a few voxels of metal or noise."""
 _AIR_END = 0.2
-"""Air lies within this share of one end of a slice's range; soft tissue is nearer the middle."""
+"""Air is within this share of one end of a slice's range; soft tissue is nearer the middle."""
 
 Pixels = NDArray[Any]
 Placed = list[tuple[int, Image]]
@@ -40,7 +40,10 @@ def load_values(path: Path, label: str, stack: Stack, allocate: Allocate) -> flo
     if len({(image.rescale is None, image.file.white_is_low) for _, image in placed}) > 1:
         raise ValueError("its slices disagree about what their values mean")
     if any(file.lossy for file in files):
-        warn(f"DICOM series {label} was compressed with loss, so edges of bone may be less exact.")
+        warn(
+            f"DICOM series {label} was compressed with loss of detail, so the edges of bone may "
+            "be less exact."
+        )
     inverted = placed[0][1].file.white_is_low and _is_inverted(path, label, placed)
     whole = all(n == round(n) for _, image in placed for n in image.rescale or ())
     # The tags allow far more than a scan holds, so only its values show which type is enough.
@@ -132,7 +135,7 @@ def _joined_to_the_edge(mask: Bools) -> Bools:
 
 def _is_inverted(path: Path, label: str, placed: Placed) -> bool:
     """By the standard, MONOCHROME1 changes only how values are shown, but some programs invert
-    the values too. The air round the head tells which was done."""
+    the values too. The air around the head shows which was done."""
     from scipy.ndimage import binary_erosion
 
     _, image, pixels = next(_decoded(path, [placed[len(placed) // 2]]))
@@ -145,14 +148,16 @@ def _is_inverted(path: Path, label: str, placed: Placed) -> bool:
             return False
         if high - rim < _AIR_END * (high - low):
             warn(
-                f"DICOM series {label} is stored as a negative (MONOCHROME1). Its values were "
-                "inverted, so that bone is high; they may not be Hounsfield units."
+                f"DICOM series {label} is stored as a negative image (MONOCHROME1). nhpgrid "
+                "inverted its values, so that bone has high values. The values may not be "
+                "Hounsfield units."
             )
             return True
     raise NhpgridError(
-        f"Series {label} may be stored as a negative (MONOCHROME1), and it shows too little air "
-        "round the head to tell.",
-        "Open it in a viewer such as 3D Slicer, check that bone is bright, and save it as NRRD.",
+        f"Series {label} may be stored as a negative image (MONOCHROME1). It shows too little air "
+        "around the head for nhpgrid to decide this.",
+        "Open the series in a viewer such as 3D Slicer, check that bone is bright, and save it as "
+        "NRRD.",
         path,
     )
 
@@ -164,6 +169,7 @@ def _repeated(first: Image, second: Image, label: str, path: Path) -> NhpgridErr
     ]
     return NhpgridError(
         f"Series {label} has two different images at one place: {names[0]} and {names[1]}.",
-        "Export one pass over the head, or move the images that you do not want to another folder.",
+        "Export only one scan of the head, or move the images that you do not want to another "
+        "folder.",
         path,
     )
