@@ -1,4 +1,4 @@
-"""Small lopsided volumes in each format, written by other libraries where there is one."""
+"""Small asymmetric volumes in each format, written by other libraries where there is one."""
 
 import copy
 import gzip
@@ -87,7 +87,7 @@ def write_nrrd(path, values=VALUES, affine=AFFINE, **more):
 
 
 def write_segments(folder, labels, segments, reference=None, affine=AFFINE, **more):
-    """`segments` are (name, layer, label); `reference` is the scan's range of our indices."""
+    """`segments` are (name, layer, label); `reference` is the scan's range of indices."""
     fields = {"space": "left-posterior-superior"}
     for number, (name, layer, label) in enumerate(segments):
         own = {"ID": f"Segment_{number}", "Name": name, "Layer": layer, "LabelValue": label}

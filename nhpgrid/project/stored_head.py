@@ -18,7 +18,7 @@ from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
 from nhpgrid.surgery.methods.touch_points import TouchPoint
 
 _USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
-_PLAN_AGAIN = "Run `nhpgrid plan` again."
+_PLAN_AGAIN = "Plan again, so that nhpgrid writes new files."
 
 
 def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:

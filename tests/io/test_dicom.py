@@ -1,6 +1,7 @@
-"""Simulated DICOM: where it is kept, how it is encoded, and what else lies beside it."""
+"""Simulated DICOM: where it is kept, how it is encoded, and what else is beside it."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import imagecodecs
@@ -69,6 +70,12 @@ def test_compressions(tmp_path, kind, signed):
     assert_holds(read_volume(zipped(tmp_path / "a")), values)
     paths[-1].write_bytes(paths[-1].read_bytes()[:-30])
     refusal(tmp_path / "a", paths[-1].name, "truncated")
+
+
+def test_a_missing_decoder_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+    save_all(tmp_path, [compress(image, "rle") for image in slices()])
+    monkeypatch.setitem(sys.modules, "imagecodecs", None)
+    assert "damaged" not in refusal(tmp_path, "imagecodecs", "Install nhpgrid again")
 
 
 def test_a_jpeg_frame_that_was_cut_short_is_not_filled_in(tmp_path):
@@ -174,7 +181,7 @@ def test_monochrome1_gives_high_bone(tmp_path, negative):
     assert ("inverted" in warnings) == negative
 
 
-def test_monochrome1_with_no_air_round_it_is_refused(tmp_path):
+def test_monochrome1_with_no_air_around_it_is_refused(tmp_path):
     save_all(tmp_path, slices(PhotometricInterpretation="MONOCHROME1"))
     refusal(tmp_path, "negative")
 
@@ -246,7 +253,7 @@ def test_numbering_alone_is_no_fault(tmp_path):
     assert "one image in every 2" in read_and_warnings(tmp_path / "thinned")[1]
 
 
-def test_copies_count_once_and_rivals_are_refused(tmp_path):
+def test_copies_count_once_and_different_images_at_one_place_are_refused(tmp_path):
     save_all(tmp_path, slices())
     save_all(tmp_path / "copy", [compress(image, "rle") for image in slices()[:4]])
     assert_holds(read_volume(tmp_path))
@@ -312,7 +319,7 @@ def test_two_animals_in_one_folder(tmp_path):
 
 
 @pytest.mark.parametrize("keep", [140, 400, 600, 700, -1])
-def test_a_truncated_last_slice_is_not_passed_over(tmp_path, keep):
+def test_a_truncated_last_slice_is_not_ignored(tmp_path, keep):
     path = save_all(tmp_path, slices())[-1]
     path.write_bytes(path.read_bytes()[:keep])
     refusal(tmp_path, path.name, "truncated")

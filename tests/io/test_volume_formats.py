@@ -175,6 +175,14 @@ def test_nifti_scaling_extensions_and_missing_values(tmp_path, kind):
     assert_holds(read_volume(path), np.where(VALUES > 1900, VALUES.min(), VALUES))
 
 
+def test_a_qform_and_an_sform_are_compared_at_the_farthest_corner(tmp_path):
+    image = nibabel.Nifti1Image(np.zeros((20, 20, 20), "u1"), np.eye(4))
+    image.set_qform(np.diag([1.1, 1.1, 1.1, 1]), 1)
+    image.set_sform(np.eye(4), 1)
+    image.to_filename(tmp_path / "a.nii")
+    assert f"by up to {2 * 3**0.5:.1f} mm" in read_and_warnings(tmp_path / "a.nii")[1]
+
+
 def test_mgz(tmp_path):
     nibabel.MGHImage(VALUES, AFFINE).to_filename(path := tmp_path / "a.mgz")
     assert_holds(read_volume(path))

@@ -108,8 +108,14 @@ def test_keys_and_files_that_do_not_fit(tmp_path, refused, anatomy, words):
     refused(["check", write_spec(tmp_path, ON_EQUATOR, anatomy=anatomy)], words)
 
 
-def test_the_readers_libraries_are_imported_late():
-    code = "import sys, nhpgrid.io.spec_file; print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert "nhpgrid.io.volumes" in loaded.split()
-    assert not {"pydicom", "nrrd", "imagecodecs", "nibabel", "scipy"} & set(loaded.split())
+def test_hashing_a_nifti_file_imports_no_other_reader_and_no_library():
+    code = (
+        "import sys, pathlib, nhpgrid.io.spec_file as s; "
+        "s.volume_files(pathlib.Path(sys.argv[1])); print(*sys.modules)"
+    )
+    command = [sys.executable, "-c", code, MACAQUE / "ct.nii.gz"]
+    loaded = set(subprocess.run(command, capture_output=True, text=True).stdout.split())
+    assert "nhpgrid.io.volumes.nifti" in loaded
+    others = ("dicom", "nrrd", "segmentation", "afni", "metaimage", "mgh")
+    assert not {f"nhpgrid.io.volumes.{name}" for name in others} & loaded
+    assert not {"pydicom", "nrrd", "imagecodecs", "nibabel", "scipy"} & loaded

@@ -127,6 +127,7 @@ def test_the_first_screen(show, report, width):
     assert page.inner_text("h1") == HOSTILE
     assert "1 of 31 flagged" in page.inner_text(".status")
     assert f"runs into '{HOSTILE}'" in page.inner_text("#chosen")
+    assert re.search(r"thinnest \d.*straight holder", page.inner_text("#chosen"), re.DOTALL)
     assert page.locator("#head-view").bounding_box()["y"] < 650
     drawn = (pixels(page.locator("#head-view")) < 245).any(axis=2).mean()
     assert drawn > 0.15
@@ -165,7 +166,7 @@ def test_selection_is_linked_and_left_is_on_the_left(show, report):
     assert on_map[left][0] < on_map[right][0] and on_map[30][1] < on_map[0][1]
 
 
-def test_without_webgl_the_still_picture_stands_in(show, report):
+def test_without_webgl_the_still_picture_is_shown(show, report):
     page = show(
         report.folder / "report.html", script="HTMLCanvasElement.prototype.getContext = () => null"
     )

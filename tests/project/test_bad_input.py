@@ -1,4 +1,4 @@
-"""Each fault gets exit 2 and one message with its file, cause and mend; earlier results stay."""
+"""Each fault gets exit 2 and one message with its file, cause and fix; earlier results stay."""
 
 import shutil
 

@@ -8,7 +8,7 @@ import nhpgrid
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_a_cohort_outlives_a_failure(tmp_path, cli, jobs):
+def test_a_cohort_goes_on_after_a_failure(tmp_path, cli, jobs):
     ids = ("a", "broken", "b")
     bases = [
         example_spec(),

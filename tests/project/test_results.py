@@ -32,7 +32,7 @@ def test_the_toolboxs_list_is_in_its_axes(macaque):
     assert np.allclose(np.c_[-left, nose, up], macaque.points, atol=1e-4)
 
 
-def test_sites_lie_on_the_surfaces_that_are_written(macaque):
+def test_sites_are_on_the_surfaces_that_are_written(macaque):
     for name, points in (("skull", macaque.points), ("brain", macaque.brain)):
         triangles = trimesh.load(macaque.folder / f"{name}.ply").triangles
         for point in points[::6]:
@@ -87,7 +87,7 @@ def test_a_folder_given_as_input_keeps_its_positions(tmp_path, refused):
     assert table.read_bytes() == before
 
 
-def test_the_cache_is_used_keyed_and_mended(tmp_path, monkeypatch):
+def test_the_cache_is_used_keyed_and_repaired(tmp_path, monkeypatch):
     monkeypatch.setenv("NHPGRID_CACHE", str(tmp_path / "cache"))
     spec = example_spec()
     nhpgrid.plan(write_spec(tmp_path, spec), report=False, cache=False)

@@ -8,6 +8,9 @@ import pytest
 import yaml
 from heads import ROOT, example_spec, moved, planned, pose, read_tsv
 
+from nhpgrid.project.stored_head import stored_surroundings
+from nhpgrid.project.stored_plan import read_stored_plan
+
 REVERSED = {"directions": {"tilt": -1, "ml": -1}, "zero": {"dv": 40}}
 
 
@@ -141,6 +144,17 @@ def test_the_toolboxs_list_is_checked_too(tmp_path, cli):
     path.write_text("\n".join([*kept, last.rpartition(" ")[0] + " 50"]))
     edited = {row["name"]: "edited" in row["flags"] for row in cli("stereotax", path).rows}
     assert edited == {"left_one": False, "b": True}
+    stored = read_stored_plan(path)
+    least = stored_surroundings(stored, path.parent).least_thickness["left_one"]
+    assert least == stored.record.sites["left one"].least_thickness
+
+
+def test_zones_that_do_not_match_their_mesh_are_not_dropped_in_silence(tmp_path, cli):
+    zone = {"sphere": {"centre": [0, 41, 38], "radius": 2}}
+    plan = planned(tmp_path, example_spec(), layout="midline", keep_out=[zone])
+    plan.record["zones"][0]["faces"] += 1
+    (plan.folder / "plan.json").write_text(json.dumps(plan.record))
+    assert "not checked against the keep-out zones" in cli("stereotax", plan.folder).err
 
 
 def test_a_table_with_no_frame_works_and_the_sheet_says_so(tmp_path, cli):

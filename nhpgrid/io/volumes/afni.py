@@ -10,6 +10,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes.companions import header_lines, pair_of
+from nhpgrid.io.volumes.signatures import AFNI_HEADERS, AFNI_VOXELS
 from nhpgrid.io.volumes.stored import (
     AGREEMENT_MM,
     FROM_LPS,
@@ -23,8 +24,6 @@ from nhpgrid.io.volumes.stored import (
 from nhpgrid.io.volumes.streams import packing_of
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-_HEADERS, _VOXELS = (".HEAD",), (".BRIK", ".BRIK.gz", ".BRIK.bz2")
-ENDINGS = tuple(ending.lower() for ending in _HEADERS + _VOXELS)
 _TYPES = {0: "u1", 1: "i2", 2: "i4", 3: "f4", 4: "f8"}
 _BYTE_ORDERS = {"LSB_FIRST": "<", "MSB_FIRST": ">"}
 _DIRECTION_SIGNS = {0: 1, 1: -1, 2: -1, 3: 1, 4: 1, 5: -1}
@@ -32,7 +31,7 @@ _DIRECTION_SIGNS = {0: 1, 1: -1, 2: -1, 3: 1, 4: 1, 5: -1}
 
 
 def files(path: Path) -> list[Path]:
-    return pair_of(path, _HEADERS, _VOXELS)
+    return pair_of(path, AFNI_HEADERS, AFNI_VOXELS)
 
 
 def describe(path: Path, choice: Choice) -> StoredVolume:

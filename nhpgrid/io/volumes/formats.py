@@ -1,48 +1,75 @@
 """Which format a path is in, and which files belong to it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
+from typing import Protocol, cast
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.io.libraries import read_by_library
-from nhpgrid.io.volumes import afni, dicom, metaimage, mgh, nifti, nrrd
-from nhpgrid.io.volumes.dicom.sources import START_BYTES, has_dicom_mark, looks_like_dicom
+from nhpgrid.io.volumes.signatures import (
+    AFNI_HEADERS,
+    AFNI_VOXELS,
+    NIFTI_HEADERS,
+    NIFTI_SINGLE,
+    NIFTI_VOXELS,
+    START_BYTES,
+    has_dicom_mark,
+    looks_like_dicom,
+)
 from nhpgrid.io.volumes.stored import Choice, StoredVolume
 
 FORMAT_NAMES = "DICOM, NIfTI, NRRD, MetaImage (.mha, .mhd), MGZ or AFNI"
 
 
+class Reader(Protocol):
+    """A format's module."""
+
+    def describe(self, path: Path, choice: Choice) -> StoredVolume: ...
+
+    def files(self, path: Path) -> list[Path]: ...
+
+
 @dataclass(frozen=True)
 class Format:
+    module: str
+    """In this package. It is imported only when a file of this format is read."""
     kind: str
-    """As in "It is not ..."."""
+    """As in "it is not ..."."""
     endings: tuple[str, ...]
-    describe: Callable[[Path, Choice], StoredVolume]
-    files: Callable[[Path], list[Path]]
 
     @contextmanager
-    def reading(self, path: Path) -> Iterator[None]:
+    def reading(self, path: Path) -> Iterator[Reader]:
         with read_by_library(path, self.kind):
             try:
-                yield
+                yield cast(Reader, import_module(f"{__package__}.{self.module}"))
             except KeyError as error:
                 raise ValueError(f"its header has no usable {error.args[0]!r:.40}") from None
+            except ImportError as error:
+                raise NhpgridError(
+                    f"nhpgrid could not load a library that it needs to read {self.kind}: {error}.",
+                    "Install nhpgrid again, or save the scan in another format.",
+                    path,
+                ) from None
             except MemoryError:
-                mend = "Close other programs, or crop it to the head."
-                raise NhpgridError("There is not enough memory for it.", mend, path) from None
+                raise NhpgridError(
+                    "The computer does not have enough memory to read this image.",
+                    "Close other programs, or crop the image to the head.",
+                    path,
+                ) from None
 
 
-DICOM = Format("a DICOM scan", dicom.ENDINGS, dicom.describe, dicom.files)
-NRRD = Format("an NRRD image", nrrd.ENDINGS, nrrd.describe, nrrd.files)
+DICOM = Format("dicom", "a DICOM scan", (".dcm", ".dicom", ".ima", ".zip", "dicomdir"))
+NRRD = Format("nrrd", "an NRRD image", (".nrrd", ".nhdr"))
 _FORMATS = (
     DICOM,
     NRRD,
-    Format("a NIfTI image", nifti.ENDINGS, nifti.describe, nifti.files),
-    Format("an MGH or MGZ image", mgh.ENDINGS, mgh.describe, mgh.files),
-    Format("a MetaImage", metaimage.ENDINGS, metaimage.describe, metaimage.files),
-    Format("an AFNI dataset", afni.ENDINGS, afni.describe, afni.files),
+    Format("nifti", "a NIfTI image", NIFTI_SINGLE + NIFTI_HEADERS + NIFTI_VOXELS),
+    Format("mgh", "an MGH or MGZ image", (".mgz", ".mgh")),
+    Format("metaimage", "a MetaImage", (".mha", ".mhd")),
+    Format("afni", "an AFNI dataset", tuple(map(str.lower, AFNI_HEADERS + AFNI_VOXELS))),
 )
 
 
@@ -71,5 +98,5 @@ def volume_files(path: Path) -> list[Path]:
     """Every file that the volume is made from. No voxel is read."""
     if (found := format_of(path)) is None:
         return [path]
-    with found.reading(path):
-        return found.files(path)
+    with found.reading(path) as reader:
+        return reader.files(path)

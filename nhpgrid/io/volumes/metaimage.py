@@ -18,7 +18,6 @@ from nhpgrid.io.volumes.stored import (
 )
 from nhpgrid.io.volumes.voxel_block import AT_THE_END, VoxelBlock
 
-ENDINGS = (".mha", ".mhd")
 _TYPES = {
     "MET_CHAR": "i1", "MET_UCHAR": "u1", "MET_SHORT": "i2", "MET_USHORT": "u2", "MET_INT": "i4",
     "MET_UINT": "u4", "MET_LONG": "i4", "MET_ULONG": "u4", "MET_LONG_LONG": "i8",

@@ -8,8 +8,6 @@ from nhpgrid.io.volumes.stored import Choice, StoredVolume, checked_shape, no_or
 from nhpgrid.io.volumes.streams import packing_of, read_exactly, unpacked
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-ENDINGS = (".mgz", ".mgh")
-
 
 def files(path: Path) -> list[Path]:
     return [path]

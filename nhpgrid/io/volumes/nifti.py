@@ -10,6 +10,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes.companions import pair_of
+from nhpgrid.io.volumes.signatures import NIFTI_HEADERS, NIFTI_SINGLE, NIFTI_VOXELS
 from nhpgrid.io.volumes.stored import (
     AGREEMENT_MM,
     Choice,
@@ -22,13 +23,13 @@ from nhpgrid.io.volumes.stored import (
 from nhpgrid.io.volumes.streams import packing_of, unpacked
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-_SINGLE, _HEADERS, _VOXELS = (".nii", ".nii.gz"), (".hdr", ".hdr.gz"), (".img", ".img.gz")
-ENDINGS = _SINGLE + _HEADERS + _VOXELS
 _HEADER_UNITS = {1: "m", 3: "um"}
 
 
 def files(path: Path) -> list[Path]:
-    return [path] if path.name.lower().endswith(_SINGLE) else pair_of(path, _HEADERS, _VOXELS)
+    if path.name.lower().endswith(NIFTI_SINGLE):
+        return [path]
+    return pair_of(path, NIFTI_HEADERS, NIFTI_VOXELS)
 
 
 def describe(path: Path, choice: Choice) -> StoredVolume:

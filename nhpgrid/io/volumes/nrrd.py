@@ -28,7 +28,6 @@ from nhpgrid.io.volumes.stored import (
 from nhpgrid.io.volumes.streams import Packing
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-ENDINGS = (".nrrd", ".nhdr")
 _TYPES = {
     "i1": "signed char|int8(_t)?",
     "u1": "uchar|unsigned char|uint8(_t)?",

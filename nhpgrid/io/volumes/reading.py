@@ -33,8 +33,8 @@ def read_header(
     path: Path, axes: str | None = None, units: str | None = None, series: str | None = None
 ) -> VolumeHeader:
     found = _format(path, Choice(series))
-    with found.reading(path):
-        stored = _in_ras_mm(found.describe(path, Choice(series)), path, axes, units)
+    with found.reading(path) as reader:
+        stored = _in_ras_mm(reader.describe(path, Choice(series)), path, axes, units)
     return VolumeHeader(stored.affine @ affine_from(np.eye(3), np.array(stored.margin, float)))
 
 
@@ -53,8 +53,8 @@ def read_volume(
     """
     choice = Choice(series, segment, labels)
     found = _format(path, choice)
-    with found.reading(path):
-        stored = _in_ras_mm(found.describe(path, choice), path, axes, units)
+    with found.reading(path) as reader:
+        stored = _in_ras_mm(reader.describe(path, choice), path, axes, units)
         grid = EvenGrid(stored)
         check_voxels(grid.voxels, path, "voxels once its slices are upright and evenly spaced")
         air = stored.load(grid.allocate)

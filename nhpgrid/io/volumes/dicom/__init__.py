@@ -16,8 +16,6 @@ from nhpgrid.io.volumes.dicom.sources import is_zip
 from nhpgrid.io.volumes.dicom.values import load_values
 from nhpgrid.io.volumes.stored import FROM_LPS, Choice, StoredVolume
 
-ENDINGS = (".dcm", ".dicom", ".ima", ".zip", "dicomdir")
-
 
 def files(path: Path) -> list[Path]:
     """Those of every series that `path` offers."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from nhpgrid.core.limits import MAX_HEADER_BYTES
-from nhpgrid.io.volumes.dicom.sources import START_BYTES, has_dicom_mark
+from nhpgrid.io.volumes.signatures import START_BYTES, has_dicom_mark
 from nhpgrid.io.volumes.streams import Capped, unpacked
 
 IMPLICIT, EXPLICIT = "1.2.840.10008.1.2", "1.2.840.10008.1.2.1"

@@ -21,6 +21,7 @@ from nhpgrid.io.volumes.dicom.images import (
     Study,
 )
 from nhpgrid.io.volumes.dicom.sources import Source
+from nhpgrid.io.volumes.signatures import START_BYTES, has_dicom_mark, looks_like_dicom
 
 _INDEX_CLASS = "1.2.840.10008.1.3.10"
 _STORAGE = "1.2.840.10008.5.1.4.1.1."
@@ -74,10 +75,10 @@ def _add_all(study: Study, found: list[Source]) -> None:
 
 
 def _add(study: Study, source: Source, stream: IO[bytes]) -> None:
-    start, series = stream.read(sources.START_BYTES), ""
+    start, series = stream.read(START_BYTES), ""
     # An interrupted copy leaves files that are too short to show what they are.
     claimed = source.path.suffix.lower() == ".dcm" and not source.path.name.startswith(".")
-    if not (claimed or sources.looks_like_dicom(start)):
+    if not (claimed or looks_like_dicom(start)):
         return
     try:
         meta = read_meta(stream)
@@ -96,7 +97,7 @@ def _add(study: Study, source: Source, stream: IO[bytes]) -> None:
     except (NhpgridError, ImportError, MemoryError):
         raise
     except Exception:
-        if claimed or sources.has_dicom_mark(start):
+        if claimed or has_dicom_mark(start):
             study.skipped.append(Skipped(source.path, DAMAGED, series))
 
 

@@ -2,7 +2,6 @@
 
 import io
 import os
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,9 +13,6 @@ from nhpgrid.core.limits import MAX_DICOM_FILES, MAX_UNZIPPED_BYTES, check_limit
 from nhpgrid.io.files import require_file
 from nhpgrid.io.volumes.streams import PIECE_BYTES
 
-START_BYTES = 132
-_BARE_START = re.compile(rb"[\x02\x08]\x00[\x00-\x20]\x00([A-Z]{2}|[\x00-\xff]\x00\x00\x00)")
-"""Old files have no preamble. They start with a low tag, then its type or a short length."""
 _ENCRYPTED_FLAG = 1
 _UNZIP = "Unpack it, and give the path of the unpacked folder."
 
@@ -30,14 +26,6 @@ class Source:
 
 
 Opener = Callable[[Source], IO[bytes]]
-
-
-def has_dicom_mark(start: bytes) -> bool:
-    return start[START_BYTES - 4 : START_BYTES] == b"DICM"
-
-
-def looks_like_dicom(start: bytes) -> bool:
-    return has_dicom_mark(start) or bool(_BARE_START.match(start))
 
 
 def is_zip(path: Path) -> bool:
