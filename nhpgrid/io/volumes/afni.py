@@ -10,6 +10,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes.companions import header_lines, pair_of
+from nhpgrid.io.volumes.signatures import AFNI_HEADERS, AFNI_VOXELS
 from nhpgrid.io.volumes.stored import (
     AGREEMENT_MM,
     FROM_LPS,
@@ -23,8 +24,6 @@ from nhpgrid.io.volumes.stored import (
 from nhpgrid.io.volumes.streams import packing_of
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-_HEADERS, _VOXELS = (".HEAD",), (".BRIK", ".BRIK.gz", ".BRIK.bz2")
-ENDINGS = tuple(ending.lower() for ending in _HEADERS + _VOXELS)
 _TYPES = {0: "u1", 1: "i2", 2: "i4", 3: "f4", 4: "f8"}
 _BYTE_ORDERS = {"LSB_FIRST": "<", "MSB_FIRST": ">"}
 _DIRECTION_SIGNS = {0: 1, 1: -1, 2: -1, 3: 1, 4: 1, 5: -1}
@@ -32,7 +31,7 @@ _DIRECTION_SIGNS = {0: 1, 1: -1, 2: -1, 3: 1, 4: 1, 5: -1}
 
 
 def files(path: Path) -> list[Path]:
-    return pair_of(path, _HEADERS, _VOXELS)
+    return pair_of(path, AFNI_HEADERS, AFNI_VOXELS)
 
 
 def describe(path: Path, choice: Choice) -> StoredVolume:
@@ -75,15 +74,18 @@ def _lps_affine(fields: dict[str, Any], shape: Shape, path: Path) -> Floats | No
         return real
     if np.linalg.det(real) * np.linalg.det(shown) < 0:
         raise NhpgridError(
-            "Its two orientations (ORIENT_SPECIFIC and IJK_TO_DICOM_REAL) differ in handedness, "
-            "so left and right are unknown.",
-            "Find out which is right, and mend the header with AFNI's 3drefit.",
+            "This file's header has two orientations (ORIENT_SPECIFIC and IJK_TO_DICOM_REAL) that "
+            "differ in handedness: one is the mirror image of the other. So nhpgrid cannot know "
+            "which side is left.",
+            "Find out which orientation is correct, and fix the header with AFNI's program "
+            "3drefit.",
             path,
         )
     if (apart := farthest_apart(real, shown, shape)) > AGREEMENT_MM:
         warn(
-            f"{path.name}: its true (oblique) coordinates are used. Those that AFNI's viewer "
-            f"shows differ from them by up to {apart:.1f} mm, so do not copy points from there."
+            f"{path.name}: this scan is oblique (tilted), and nhpgrid uses its true coordinates. "
+            f"The coordinates that AFNI's viewer shows differ from these by up to {apart:.1f} mm, "
+            "so do not copy points from that viewer."
         )
     return real
 

@@ -18,7 +18,6 @@ from nhpgrid.io.volumes.stored import (
 )
 from nhpgrid.io.volumes.voxel_block import AT_THE_END, VoxelBlock
 
-ENDINGS = (".mha", ".mhd")
 _TYPES = {
     "MET_CHAR": "i1", "MET_UCHAR": "u1", "MET_SHORT": "i2", "MET_USHORT": "u2", "MET_INT": "i4",
     "MET_UINT": "u4", "MET_LONG": "i4", "MET_ULONG": "u4", "MET_LONG_LONG": "i8",
@@ -82,8 +81,9 @@ def _doubt_about_sides(fields: Fields, directions: Floats, path: Path) -> str | 
         stated = -FROM_LPS[:3, :3] @ axes_to_ras(code)
         if np.linalg.det(stated) * np.linalg.det(directions) < 0:
             warn(
-                f"{path.name}: its AnatomicalOrientation is the mirror image of its "
-                "TransformMatrix. The matrix is used, as in 3D Slicer; check left and right."
+                f"{path.name}: in this file's header, the AnatomicalOrientation is the mirror "
+                "image of the TransformMatrix. nhpgrid uses the matrix, as 3D Slicer does. Check "
+                "that left and right are correct."
             )
     return None
 

@@ -10,6 +10,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes.companions import pair_of
+from nhpgrid.io.volumes.signatures import NIFTI_HEADERS, NIFTI_SINGLE, NIFTI_VOXELS
 from nhpgrid.io.volumes.stored import (
     AGREEMENT_MM,
     Choice,
@@ -22,13 +23,13 @@ from nhpgrid.io.volumes.stored import (
 from nhpgrid.io.volumes.streams import packing_of, unpacked
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
-_SINGLE, _HEADERS, _VOXELS = (".nii", ".nii.gz"), (".hdr", ".hdr.gz"), (".img", ".img.gz")
-ENDINGS = _SINGLE + _HEADERS + _VOXELS
 _HEADER_UNITS = {1: "m", 3: "um"}
 
 
 def files(path: Path) -> list[Path]:
-    return [path] if path.name.lower().endswith(_SINGLE) else pair_of(path, _HEADERS, _VOXELS)
+    if path.name.lower().endswith(NIFTI_SINGLE):
+        return [path]
+    return pair_of(path, NIFTI_HEADERS, NIFTI_VOXELS)
 
 
 def describe(path: Path, choice: Choice) -> StoredVolume:
@@ -52,7 +53,9 @@ def describe(path: Path, choice: Choice) -> StoredVolume:
         return StoredVolume(shape, plain, block.load, unoriented=fault)
     unit = _HEADER_UNITS.get(int(header["xyzt_units"]) & 7, "mm")
     if (affine := _world_affine(header, shape, path)) is None:
-        fault = no_orientation("its qform and sform codes are both 0", path)
+        fault = no_orientation(
+            "the codes of both orientations in its header (qform and sform) are 0", path
+        )
         return StoredVolume(shape, plain, block.load, unit, fault)
     return StoredVolume(shape, affine, block.load, unit)
 
@@ -79,14 +82,17 @@ def _world_affine(header: Any, shape: Shape, path: Path) -> Floats | None:
         return qform if sform is None else sform
     if np.linalg.det(sform) * np.linalg.det(qform) < 0:
         raise NhpgridError(
-            f"Its qform ({''.join(aff2axcodes(qform))}) and sform "
-            f"({''.join(aff2axcodes(sform))}) differ in handedness, so left and right are unknown.",
-            "Find out which is right and copy it over the other (FSL: fslorient).",
+            f"This file's header has two orientations, qform ({''.join(aff2axcodes(qform))}) and "
+            f"sform ({''.join(aff2axcodes(sform))}), that differ in handedness: one is the mirror "
+            "image of the other. So nhpgrid cannot know which side is left.",
+            "Find out which orientation is correct, and copy it over the other one. FSL's program "
+            "fslorient can do this.",
             path,
         )
     if (apart := farthest_apart(sform, qform, shape)) > AGREEMENT_MM:
         warn(
-            f"{path.name}: its qform and sform disagree by up to {apart:.1f} mm; the sform is used."
+            f"{path.name}: this file's header gives the scan's position twice, and its qform and "
+            f"sform disagree by up to {apart:.1f} mm. nhpgrid uses the sform."
         )
     return sform
 
