@@ -34,15 +34,19 @@ def average(
 ) -> AverageResult:
     """The average, symmetric montage of several heads; `out` may be of any format of `convert`."""
     if not files:
-        raise NhpgridError("There is nothing to average.", "Name the electrode files.")
+        raise NhpgridError(
+            "No files were given, so there is nothing to average.", "Give the electrode files."
+        )
     with working_on(files[0]) as warnings:
         heads = []
         for file in files:
             with blame(file):
                 if (head := with_fiducials(load_named(file, None, axes, units).placed())) is None:
                     raise NhpgridError(
-                        "It lacks electrodes or its three fiducials, so it has no fiducial frame.",
-                        "Add rows for Nz, LPA and RPA, or keep its coordsystem.json beside it.",
+                        "This file needs electrodes and all three fiducials (the nasion and the "
+                        "two ear points), because the heads are aligned by their fiducials.",
+                        "Add rows for Nz, LPA and RPA. For a BIDS file, keep its coordsystem.json "
+                        "in the same folder.",
                     )
                 heads.append(on_fiducial_sphere(head))
         mean = average_heads(heads)

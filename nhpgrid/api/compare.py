@@ -67,7 +67,9 @@ def compare(
         elif in_scan:
             if scan_to_frame is None:
                 raise NhpgridError(
-                    "--in-scan needs the plan's plan.json.", "Name its folder.", plan_path
+                    "--in-scan needs the plan's plan.json file.",
+                    "Give the plan's result folder.",
+                    plan_path,
                 )
             points = replace(points, points=scan_to_frame.points(points.points))
         elif (
@@ -76,8 +78,8 @@ def compare(
             and not np.allclose(scan_to_frame.matrix, np.eye(4))
         ):
             warn(
-                "The plan's frame is not its scan's. If these points are the scan's, give "
-                "--in-scan."
+                "The plan's frame differs from the coordinates of its scan. If the measured "
+                "points are in the coordinates of the scan, add --in-scan."
             )
         result = compare_points(plan, normals, points, fit, by_position)
         numbers = np.column_stack(
@@ -106,7 +108,7 @@ def _implanted_in_frame(
     """By way of the scan, as the plan's frame may have changed since `locate` ran."""
     if in_scan:
         raise NhpgridError(
-            "These positions are in the plan's frame already.", "Leave out --in-scan."
+            "These positions are already in the plan's frame.", "Leave out --in-scan."
         )
     if scan_to_frame is None or not path.with_name(RECORD).exists():
         return points
@@ -125,11 +127,18 @@ def _read_plan(path: Path) -> tuple[Montage, Floats, Transform | None]:
             sites.scan_to_frame,
         )
     plan = _to_scale(read_montage(path, infer_axes=False), path).placed()
-    warn(f"{path.name} has no normals, so errors are not split along and across them.")
+    warn(
+        f"{path.name} has no normals (directions straight out of the skull), so the errors are "
+        "not split into their parts along and across the normal."
+    )
     return plan, np.full_like(plan.points, np.nan), None
 
 
 def _to_scale(montage: Montage, path: Path) -> Montage:
     if not montage.to_scale or not montage.placed().names:
-        raise NhpgridError("It has no positions in mm.", "Give measured or planned points.", path)
+        raise NhpgridError(
+            "This file has no positions in mm.",
+            "Give a file of measured or planned points, not one of angles or (ap, ml).",
+            path,
+        )
     return montage

@@ -56,7 +56,9 @@ def convert(
         montage = load_named(source, from_format, axes, units)
         path = positions_file(Path(source))
         if in_scan and in_template:
-            raise NhpgridError("--in-scan and --in-template were both given.", "Choose one.")
+            raise NhpgridError(
+                "--in-scan and --in-template were both given.", "Give only one of them."
+            )
         if in_template:
             from nhpgrid.project.exports import in_template_space
 
@@ -68,7 +70,9 @@ def convert(
             montage = in_named_space(montage, path, in_scan, written_as)
         if radius is not None and (montage.to_scale or not 0 < radius <= 1000):
             raise NhpgridError(
-                "--radius is for layouts with no size.", "Give it in mm, or drop it."
+                "--radius must be more than 0 and at most 1000 mm, and it is only for layouts "
+                "that have no size of their own.",
+                "Give the radius in mm, or leave out --radius.",
             )
         layout = layout_of(montage)
         written = None
@@ -78,7 +82,10 @@ def convert(
                 replace(montage, layout=layout), Path(target), to_format, out_units, radius
             )
         elif to_format or out_units:
-            raise NhpgridError("There is no file to write.", "Name one after the source.")
+            raise NhpgridError(
+                "--to and --out-units describe a file to write, but no such file was given.",
+                "Give the name of the new file after the name of the input.",
+            )
     return ConvertResult(
         montage.names,
         layout.coordinates,
@@ -108,7 +115,10 @@ def write_electrodes(
 
     directions = montage_of(layout_of(montage)).points
     if undrawn := [montage.names[i] for i in np.flatnonzero(np.isnan(directions[:, 0]))]:
-        warn(f"The map leaves out {listing(undrawn)}: fixed in mm, with no (ap, ml).")
+        warn(
+            f"The map leaves out {listing(undrawn)}. These electrodes are at fixed points in mm "
+            "and have no (ap, ml)."
+        )
     write_file(
         path, (svg_file if name == "svg" else png_file)(map_figure(montage.names, directions))
     )

@@ -94,5 +94,9 @@ def _own_points(file: File | None) -> Montage | None:
         return None
     points = read_montage(Path(file), units="mm", infer_axes=False).placed()
     if not points.labelled:
-        raise NhpgridError("Its points have no names.", "Give each its electrode's name.", file)
+        raise NhpgridError(
+            "The points in this file have no names.",
+            "Give each point the name of its electrode.",
+            file,
+        )
     return points

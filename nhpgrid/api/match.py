@@ -41,7 +41,11 @@ def match(
     """
     with working_on(net) as warnings:
         if not 1 <= circumference <= 100:
-            raise NhpgridError(f"The circumference is {circumference:g}.", "Give it in cm.")
+            raise NhpgridError(
+                f"The circumference of the head is given as {circumference:g}, but it must be "
+                "between 1 and 100 cm.",
+                "Give --circumference in cm.",
+            )
         montages = [load_named(net, None, axes, units), load_named(to)]
         marked = [each for montage in montages if (each := with_fiducials(montage.placed()))]
         by_fiducials = len(marked) == 2 and all(montage.to_scale for montage in montages)
@@ -66,10 +70,11 @@ def match(
     distances = [each.distance for each in found if each.distance is not None]
     close = sum(distance <= 1 for distance in distances)
     summary = (
-        f"{len(distances)} of {len(found)} positions have an equivalent; {close} "
-        f"({close / len(found):.0%}) are within 1 cm, on a head of {circumference:g} cm.",
-        "They were compared "
-        f"{'in their fiducial frames' if by_fiducials else 'by their (ap, ml)'}.",
+        f"{len(distances)} of {len(found)} positions have an equivalent sensor. For {close} "
+        f"({close / len(found):.0%}), the sensor is within 1 cm, on a head with a circumference "
+        f"of {circumference:g} cm.",
+        "The two sets of electrodes were compared "
+        f"{'after aligning their fiducials' if by_fiducials else 'by their (ap, ml)'}.",
     )
     return MatchResult(found, close / len(found), table, summary, tuple(warnings))
 
@@ -77,7 +82,10 @@ def match(
 def _by_name(montage: Montage) -> dict[str, Floats]:
     placed = montage.placed()
     if not placed.names:
-        raise NhpgridError("None of its electrodes has a direction.", "Give (ap, ml) or a cap.")
+        raise NhpgridError(
+            "No electrode in this file has a direction from the centre of the head.",
+            "Give (ap, ml) for the electrodes, or give the positions of a whole cap.",
+        )
     return dict(zip(placed.names, placed.points, strict=True))
 
 

@@ -50,7 +50,11 @@ def register(
     with working_on(path) as warnings:
         montage = read_montage(path, axes=axes, units=units, infer_axes=False).placed()
         if not montage.names:
-            raise NhpgridError("It holds no electrodes.", "Give landmarks with --landmarks.")
+            raise NhpgridError(
+                "This file has landmarks but no electrodes.",
+                "Give the file of electrodes first, and give the file of landmarks with "
+                "--landmarks.",
+            )
         marks = measured_landmarks(
             montage, path, None if landmarks is None else Path(landmarks), axes, units
         )
@@ -78,7 +82,7 @@ def register(
         }
         folder = path.parent if out is None else Path(out)
         paths = tuple(folder / f"{path.stem}-{name}" for name in files)
-        # An .sxyz bears no mark, and sLORETA writes the same names: the files beside it tell.
+        # An .sxyz has no mark and sLORETA writes the same names, so judge by the files beside it.
         earlier_run = is_ours(paths[-1], is_our_page) or is_ours(paths[-2], _is_our_goodness_text)
         for file in paths:
             refuse_to_overwrite(file, landmarks, template)

@@ -19,25 +19,29 @@ def require_file(path: Path) -> int:
             with path.open("rb"):
                 return path.stat().st_size
         if path.exists():
-            raise NhpgridError("It is a folder or a device, not a file.", "Name a file.", path)
+            raise NhpgridError(
+                "This is a folder or a device, not a file.", "Give the path of a file.", path
+            )
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise NhpgridError(
-            f"It cannot be read ({reason}).", "Check its name and permissions.", path
+            f"This file cannot be read ({reason}).",
+            "Check its name, and that you have permission to read it.",
+            path,
         ) from None
     raise NhpgridError("The file does not exist.", "Check its name and folder.", path)
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a failure to write under `path` into our own error."""
+    """Turn a failure to write under `path` into an `NhpgridError`."""
     try:
         yield
     except OSError as error:
         raise NhpgridError(
-            f"It cannot be written ({error.strerror or error}).",
-            "Free some space, close programs that hold it open, or choose a folder that you "
-            "may write to.",
+            f"This file or folder cannot be written ({error.strerror or error}).",
+            "Free some disk space, close any program that has it open, or choose a folder that "
+            "you have permission to write to.",
             path,
         ) from None
 
@@ -64,7 +68,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def positions_file(path: Path) -> Path:
-    """A result folder or its plan.json stands for its positions.txt; that of `locate` likewise."""
+    """The table of positions that is meant by a result folder, or by its plan.json."""
     if path.is_dir() and (path / IMPLANTED).is_file() and not (path / "positions.txt").exists():
         return path / IMPLANTED
     if path.is_dir() and path.suffix.lower() != ".mff":  # an EGI recording is a folder too

@@ -23,11 +23,18 @@ def load_gifti(path: Path) -> Any:
     """Checked first for what would exhaust memory or open another file."""
     from nibabel.gifti import GiftiImage
 
-    check_limit(require_file(path), MAX_MESH_BYTES, "bytes", path, "Simplify the mesh.")
+    check_limit(
+        require_file(path),
+        MAX_MESH_BYTES,
+        "bytes",
+        path,
+        "Simplify the mesh, so that it has fewer faces.",
+    )
     content = path.read_bytes()
     if b"\0" in content or b"<!ENTITY" in content or b"ExternalFileBinary" in content:
         raise NhpgridError(
-            "It declares XML entities, keeps its data in another file, or is not UTF-8 text.",
+            "This file declares XML entities, keeps its data in another file, or is not UTF-8 "
+            "text. nhpgrid does not read such GIFTI files.",
             "Save it again as one plain GIFTI file.",
             path,
         )
@@ -35,7 +42,9 @@ def load_gifti(path: Path) -> Any:
     for attributes, data in zip(_ARRAY.findall(content), _DATA.findall(content), strict=True):
         values = math.prod(map(int, re.findall(rb"Dim\d\s*=\s*[\"'](\d+)", attributes)))
         total += values
-        check_limit(total // 5, MAX_FACES, "faces", path, "Simplify the mesh.")
+        check_limit(
+            total // 5, MAX_FACES, "faces", path, "Simplify the mesh, so that it has fewer faces."
+        )
         if b"GZip" in attributes:
             unpacker = zlib.decompressobj()
             unpacker.decompress(base64.b64decode(data), 8 * values + 1)

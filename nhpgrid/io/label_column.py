@@ -8,14 +8,14 @@ from nhpgrid.montages.ten_five import standard_label
 LABEL_TITLES = ("name", "label", "labels", "site", "electrode", "channel", "chname", "sensor")
 
 _SURE_TITLES = LABEL_TITLES[:4]
-"""The others often stand over a count, beside the real labels."""
+"""The others are often the titles of a count, beside the real labels."""
 _NUMBER_TITLES = ("id", "number", "no", "nr", "point")
 _LIKE_A_LABEL = re.compile("name|label|id$|elec|chan|site")
 _NEVER_LABELS = re.compile(
     "type|where|note|comment|remark|flags|session|date|^(arm|holder|unit)s?$"
 )
 _DISTINCT_SHARE = 0.6
-"""Labels differ from row to row, but for a slip. Types and groups do not."""
+"""Labels differ from row to row, except by mistake. Types and groups do not."""
 
 Columns = dict[str, list[str]]
 

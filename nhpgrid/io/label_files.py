@@ -25,20 +25,22 @@ def read_vertex_labels(path: Path) -> tuple[Ints, dict[int, str]]:
     with read_by_library(path, "a file of labels"):
         values, names = _from_annot(path) if suffix == ".annot" else _from_gifti(path)
         if values.ndim != 1 or not np.array_equal(values, values.astype(np.int32)):
-            raise ValueError("its values are not one whole number a vertex")
+            raise ValueError("it does not have one whole number for each vertex")
     return values.astype(int), names
 
 
 def _from_annot(path: Path) -> tuple[Ints, dict[int, str]]:
     from nibabel.freesurfer import read_annot
 
-    check_limit(require_file(path), 5 * MAX_TEXT_BYTES, "bytes", path, "Check that it is an atlas.")
+    check_limit(
+        require_file(path), 5 * MAX_TEXT_BYTES, "bytes", path, "Check that this file is an atlas."
+    )
     content = path.read_bytes()
     (count,) = struct.unpack_from(">i", content)
     # The colour table's counts say how much the library will allocate.
     _, version, entries, name_length = struct.unpack_from(">4i", content, 4 + 8 * max(count, 0))
     if count < 0 or max(version, entries) > _MOST_REGIONS or (version < 0 and name_length > 10_000):
-        raise ValueError("its counts are impossible")
+        raise ValueError("the counts in its header are impossible")
     values, _, names = read_annot(path)
     return values, {i: bytes(name).decode("utf-8", "replace") for i, name in enumerate(names)}
 
@@ -61,7 +63,7 @@ def _from_text(path: Path) -> Ints:
             value = np.nan
         if not (value.is_integer() and abs(value) < 2**31):
             raise NhpgridError(
-                f"'{cell:.40}' is not a label.", "Give one whole number a line.", path, number
+                f"'{cell:.40}' is not a label.", "Give one whole number on each line.", path, number
             )
         values.append(int(value))
     return np.array(values, int)
@@ -76,12 +78,17 @@ def read_label_names(path: Path) -> dict[int, str]:
             cells = [cells[1], cells[0]]
         if len(cells) < 2 or not is_number(cells[0]):
             if names:
-                raise row.error("The row has no number and name.", "Write them as: 246 V1.")
+                raise row.error(
+                    "This row does not have both a number and a name.",
+                    "Write the number and then the name, for example: 246 V1.",
+                )
             continue
         words = cells[1:] if row.spaced else cells[1:2]
         while len(words) > 3 and all(map(is_number, words[-3:])):  # FreeSurfer's colours
             words = words[: -4 if len(words) > 4 and is_number(words[-4]) else -3]
         names[int(row.number(cells[0], "The label"))] = " ".join(words)
     if not names:
-        raise NhpgridError("It names no labels.", "Give rows of a number and a name.", path)
+        raise NhpgridError(
+            "This file has no names of labels.", "Give a number and a name in each row.", path
+        )
     return names

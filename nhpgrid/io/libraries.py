@@ -22,7 +22,8 @@ def read_by_library(path: Path, kind: str) -> Iterator[None]:
     except Exception as error:
         reason = " ".join(str(error).replace(str(path), path.name).split())[:120]
         raise NhpgridError(
-            f"It is truncated, damaged or not {kind} ({reason or type(error).__name__}).",
+            f"This file is truncated (cut short) or damaged, or it is not {kind}. The reason "
+            f"given was: {reason.rstrip('.') or type(error).__name__}.",
             "Copy or export it again.",
             path,
         ) from None

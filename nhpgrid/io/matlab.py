@@ -31,12 +31,12 @@ def read_variables(path: Path) -> dict[str, Any]:
             raise ValueError("reading it took too long") from None
         if done.returncode:
             said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(said or "its reader crashed")
+            raise ValueError(said or "the program that reads it crashed")
         answer = json.loads(done.stdout)
         if "error" in answer:
             raise ValueError(answer["error"])
-    mend = "Save the electrodes in a file of their own."
-    check_limit(answer["size"], MAX_MATLAB_BYTES, "bytes or more when unpacked", path, mend)
+    fix = "Save the electrodes in a file of their own."
+    check_limit(answer["size"], MAX_MATLAB_BYTES, "bytes or more when unpacked", path, fix)
     return dict(answer["variables"])
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 _SIGNALS = ["data", "icaact", "event", "urevent", "epoch", "trial", "time", "times", "cfg"]
-"""Large parts of a recording, which a version 7.3 file lets us skip."""
+"""Large parts of a recording, which can be skipped in a version 7.3 file."""
 _MOST_VALUES = 120_000
 """More than the positions of as many electrodes as nhpgrid takes."""
 _MOST_MEMORY = 6_000_000_000

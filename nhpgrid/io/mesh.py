@@ -22,7 +22,7 @@ from nhpgrid.io.text import read_text
 from nhpgrid.io.volumes.formats import FORMAT_NAMES, is_volume
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"
-_SIMPLIFY = "Simplify the mesh."
+_SIMPLIFY = "Simplify the mesh, so that it has fewer faces."
 
 
 def read_mesh(
@@ -45,21 +45,24 @@ def read_mesh(
             vertices, faces = _with_trimesh(path, start, size)
         elif is_volume(path):
             raise NhpgridError(
-                "It is a volume, but a mesh is needed here.",
+                "This file is a volume, but a mesh is needed here.",
                 "Use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
                 path,
             )
         else:
             raise NhpgridError(
-                "It is neither a volume nor a mesh that nhpgrid reads.",
-                f"For a volume, use {FORMAT_NAMES}; name the header if there is one. For a mesh, "
-                "use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
+                "This file is neither a volume nor a mesh that nhpgrid reads.",
+                f"For a volume, use {FORMAT_NAMES}. If the volume has a separate header file, "
+                "name the header. For a mesh, use STL, PLY, OBJ, GIFTI or a FreeSurfer surface.",
                 path,
             )
         vertices = in_chosen_space(np.array(vertices, float), to_scan, scanner, path)
         surface = _checked(vertices, np.array(faces, np.intp), path)
     if axes is None and b"SPACE=LPS" in start[:300]:
-        warn(f"{path.name}: its header says LPS, as 3D Slicer writes; it was turned to RAS.")
+        warn(
+            f"{path.name}: The header says that the axes are LPS, as 3D Slicer writes them. The "
+            "mesh was turned to RAS."
+        )
         axes = "LPS"
     return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * MM_PER_UNIT[units or "mm"]))
 
@@ -69,7 +72,7 @@ def _checked(vertices: Any, faces: Any, path: Path) -> Surface:
         raise ValueError("it has no triangles")
     check_limit(len(faces), MAX_FACES, "faces", path, _SIMPLIFY)
     if faces.min() < 0 or faces.max() >= len(vertices):
-        raise ValueError("a face names a vertex that is not there")
+        raise ValueError("a face refers to a vertex that does not exist")
     if not np.abs(vertices).max() < 100 * MAX_COORDINATE_MM:
         raise ValueError("a vertex is not a usable number")
     if not np.any(np.cross(*(vertices[faces[:, 1:]] - vertices[faces[:, :1]]).swapaxes(0, 1))):

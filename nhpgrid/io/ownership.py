@@ -1,4 +1,4 @@
-"""Telling nhpgrid's files from the user's: we replace only ours, or one that the user named."""
+"""Recognising nhpgrid's own files. It replaces only those, or one that the user named."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,13 +7,13 @@ from nhpgrid.core.errors import NhpgridError
 
 Recogniser = Callable[[bytes], bool]
 
-_LARGEST_OF_OURS = 200_000_000
+_LARGEST_OWN_FILE = 200_000_000
 """Bytes. A larger file is not read to see whose it is."""
 
 
 def is_ours(path: Path, recognise: Recogniser) -> bool:
     return (
-        path.is_file() and path.stat().st_size <= _LARGEST_OF_OURS and recognise(path.read_bytes())
+        path.is_file() and path.stat().st_size <= _LARGEST_OWN_FILE and recognise(path.read_bytes())
     )
 
 
@@ -25,8 +25,8 @@ def require_ours(path: Path, recognise: Recogniser) -> None:
 
 def not_ours(path: Path) -> NhpgridError:
     return NhpgridError(
-        "nhpgrid would have to replace this file, but it cannot tell that it wrote it. Nothing "
-        "was changed.",
+        "nhpgrid would have to replace this file, but it cannot confirm that it wrote the file "
+        "itself. Nothing was changed.",
         "Move or rename the file, or write to another folder.",
         path,
     )

@@ -21,7 +21,7 @@ _END_COMMENT = re.compile(r"[ \t](#|%|//) [^\"\t]*$")
 _OPEN_QUOTE = re.compile(r'(^|[\t,;])"[^"]*$')
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _COMMENTS_TRIED = 5
-"""A header stands at the foot of the opening comments, or just above a rule or a note."""
+"""A header is at the end of the opening comments, or just above a rule or a note."""
 _LONGEST_LINE = 200_000
 
 
@@ -31,14 +31,14 @@ class Row:
     line: int
     cells: list[str]
     spaced: bool
-    """Whether spaces part the cells, so that a label may have been split."""
+    """Whether spaces separate the cells, so that a label may have been split."""
 
     @property
     def filled(self) -> list[str]:
         return [cell for cell in self.cells if cell]
 
-    def error(self, cause: str, mend: str) -> NhpgridError:
-        return NhpgridError(cause, mend, self.path, self.line)
+    def error(self, cause: str, fix: str) -> NhpgridError:
+        return NhpgridError(cause, fix, self.path, self.line)
 
     def number(self, cell: str, what: str) -> float:
         """NaN for a cell that says that the value is missing."""
@@ -50,7 +50,7 @@ class Row:
                 return value
         raise self.error(
             f"{what} is '{cell:.40}', which is not a usable number.",
-            "Write a number with no unit, or n/a.",
+            "Write a number with no unit. If there is no value, write n/a.",
         )
 
 
@@ -87,15 +87,23 @@ def uncommented(text: str) -> list[str]:
 
 def split_rows(text: str, path: Path) -> list[Row]:
     """The lines that are neither blank nor comments."""
-    check_limit(text.count("\n"), MAX_ROWS, "lines", path, "Check that it is the right file.")
+    check_limit(text.count("\n"), MAX_ROWS, "lines", path, "Check that this is the right file.")
     lines = {}
     for number, line in enumerate(text.split("\n"), 1):
         if len(line) > _LONGEST_LINE:
-            raise NhpgridError("The line is too long.", "Check the file's kind.", path, number)
+            raise NhpgridError(
+                "This line is too long to be a row of a table.",
+                "Check that this is the right file.",
+                path,
+                number,
+            )
         if line.strip(' \t,;"') and not _COMMENT.match(line) and not line.startswith("sep="):
             if line.count('"') % 2 and _OPEN_QUOTE.search(line):
                 raise NhpgridError(
-                    "A quote is not closed.", "Keep each row on one line.", path, number
+                    "A quote is opened on this line but is not closed.",
+                    "Close the quote, and keep each row on one line.",
+                    path,
+                    number,
                 )
             lines[number] = _END_COMMENT.sub("", line)
     delimiter = _delimiter(list(lines.values()))

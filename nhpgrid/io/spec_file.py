@@ -46,8 +46,8 @@ class SpecFile(Generic[Model_co]):
             if not os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a bad name)
                 require_file(path)
         except NhpgridError as error:
-            error.cause += f" It is named in {self.path}."
-            error.mend += " Paths start from the spec's own folder."
+            error.cause += f" This path is given in {self.path}."
+            error.mend += " A relative path starts from the spec's own folder."
             raise
         self._files[name] = path
         return path
@@ -70,7 +70,7 @@ class SpecFile(Generic[Model_co]):
         return self._hashes[path]
 
     def hashes(self) -> dict[str, str]:
-        """SHA-256 of each input, by its name in the spec less any absolute folders."""
+        """SHA-256 of each input, by its name in the spec without any absolute folders."""
         listed: dict[str, str] = {}
         for name in self._files:
             shown = without_machine_folders(name)

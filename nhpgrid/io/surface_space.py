@@ -1,4 +1,4 @@
-"""Where a FreeSurfer or GIFTI surface lies in the scan that it was made from."""
+"""Where a FreeSurfer or GIFTI surface is in the scan that it was made from."""
 
 from pathlib import Path
 from typing import Any
@@ -48,7 +48,10 @@ def gifti_to_scan(image: Any) -> Floats | None:
 def in_chosen_space(vertices: Floats, to_scan: Floats | None, scanner: bool, path: Path) -> Floats:
     if to_scan is None:
         if scanner:
-            warn(f"{path.name} does not say where its scan lies, so `scanner: true` does nothing.")
+            warn(
+                f"{path.name} does not say where it is in its scan, so `scanner: true` has no "
+                "effect."
+            )
         return vertices
     if not (np.isfinite(to_scan).all() and abs(np.linalg.det(to_scan[:3, :3])) > 1e-12):
         if scanner:
@@ -59,7 +62,8 @@ def in_chosen_space(vertices: Floats, to_scan: Floats | None, scanner: bool, pat
         return moved
     if (apart := lengths(moved - vertices).max()) > _NOTICEABLE_MM:
         warn(
-            f"{path.name}: by its header, its coordinates are up to {apart:.1f} mm from the "
-            "scan's. To use it with a volume, set `scanner: true` beside its path."
+            f"{path.name}: The header says that the coordinates of this surface differ from those "
+            f"of its scan by up to {apart:.1f} mm. To use the surface with a volume, set "
+            "`scanner: true` beside its path in the spec."
         )
     return vertices

@@ -58,7 +58,9 @@ class Table:
         titles = [title for title in _titles(self.header) if column_key(title) in columns]
         found = {m[1] for title in titles if (m := _UNIT.search(title))} & set(MM_PER_UNIT)
         if len(found) > 1:
-            raise self.header.error("Its columns are in different units.", "Use one unit for all.")
+            raise self.header.error(
+                "The columns are in different units.", "Use the same unit for all the coordinates."
+            )
         return found.pop() if found else self.units
 
     def texts(self, column: str) -> list[str]:
@@ -72,7 +74,9 @@ class Table:
     def complete_numbers(self, *columns: str) -> Floats:
         values = self.numbers(*columns)
         for row, column in np.argwhere(np.isnan(values))[:1]:
-            raise self.rows[row].error(f"{columns[column]} is missing.", "Fill it in.")
+            raise self.rows[row].error(
+                f"This row has no value for {columns[column]}.", "Fill in the value."
+            )
         return values
 
     def names(self) -> list[str]:
@@ -84,15 +88,19 @@ class Table:
     def distinct_names(self) -> list[str]:
         names = self.names()
         if (index := first_repeat(names)) is not None:
-            raise self.rows[index].error(f"The name '{names[index]}' is repeated.", "Rename one.")
+            raise self.rows[index].error(
+                f"The name '{names[index]}' is repeated.", "Give each row its own name."
+            )
         return names
 
 
 def read_table(path: Path, needs: list[tuple[str, ...]], described: str) -> Table:
-    """`needs` lists the sets of columns that will do; `described` says so in words."""
+    """`needs` lists the sets of columns that are accepted; `described` says so in words."""
     if (table := table_in(table_text(path), path, needs)) is None:
         raise NhpgridError(
-            "It has no header that we know.", f"Give it the columns {described}.", path
+            "The table has no header that nhpgrid knows.",
+            f"Give the table the columns {described}.",
+            path,
         )
     return table
 
@@ -117,7 +125,9 @@ def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
         if not any(set(need) <= set(keys) for need in needs):
             continue
         if repeated := [k for need in [*needs, LABEL_TITLES] for k in need if keys.count(k) > 1]:
-            raise header.error(f"The column '{repeated[0]}' is there twice.", "Keep one of them.")
+            raise header.error(
+                f"The table has the column '{repeated[0]}' twice.", "Keep only one of them."
+            )
         body = [row for row in rows[index + 1 :] if row.cells != header.cells]
         if len(body) > 1 and (units := _units_below(header, body[0])):
             header, body = units, body[1:]
@@ -132,7 +142,7 @@ def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
 
 
 def _units_below(header: Row, row: Row) -> Row | None:
-    """The header with its units, if they stand in a row of their own."""
+    """The header with its units, if they are in a row of their own."""
     if len(row.filled) < 2 or not all(_UNIT.fullmatch(f" {cell.lower()}") for cell in row.filled):
         return None
     if len(row.cells) != len(header.cells):
@@ -165,7 +175,9 @@ def _length_unit(header: Row, titles: list[str]) -> str | None:
     found = [_UNIT.search(title) for title in titles if column_key(title)[-1:] in XYZ]
     units = {match[1] for match in found if match} & {"um", "mm", "cm", "m"}
     if len(units) > 1:
-        raise header.error("Its columns are in different units.", "Use one unit for all.")
+        raise header.error(
+            "The columns are in different units.", "Use the same unit for all the coordinates."
+        )
     return units.pop() if units else None
 
 
@@ -215,8 +227,8 @@ def _aligned(row: Row, at: int | None, width: int) -> Row:
     if len(cells) > width or (len(cells) < width and short_of_numbers):
         raise row.error(
             f"The row has {len(cells)} values, but the header names {width} columns.",
-            "Give one value a column, n/a for none; with commas between values, write decimals "
-            "with a point.",
+            "Give one value for each column, and write n/a where there is none. If commas "
+            "separate the values, write decimals with a point.",
         )
     return Row(row.path, row.line, cells + [""] * (width - len(cells)), row.spaced)
 

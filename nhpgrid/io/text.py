@@ -27,13 +27,14 @@ _CONTROL = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f]")
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A file's text with no byte-order mark, newlines for line ends, and plain spaces."""
-    check_limit(require_file(path), max_bytes, "bytes", path, "Check that it is the right file.")
+    check_limit(require_file(path), max_bytes, "bytes", path, "Check that this is the right file.")
     text = _INVISIBLE.sub("", _decode(path.read_bytes(), path))
     text = _WIDE_SPACE.sub(" ", _LINE_END.sub("\n", text))
     if stray := _CONTROL.search(text):
         raise NhpgridError(
-            "It is damaged or is not a text file.",
-            "Check that it is the right file, and save it as plain text (a spreadsheet as CSV).",
+            "This file is damaged or is not a text file.",
+            "Check that this is the right file, and save it as plain text. Save a spreadsheet as "
+            "CSV.",
             path,
             text.count("\n", 0, stray.start()) + 1,
         )
@@ -50,7 +51,9 @@ def _decode(raw: bytes, path: Path) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise NhpgridError(
-                f"Its {encoding.upper()} text is cut short or damaged.", "Save it again.", path
+                f"The {encoding.upper()} text in this file is cut short or damaged.",
+                "Save the file again.",
+                path,
             ) from None
         line = len(re.findall(rb"\r*\n|\r", raw[: error.start])) + 1
     if (declared := _DECLARED.match(raw)) and not declared[1].lower().startswith(b"utf"):
@@ -59,8 +62,8 @@ def _decode(raw: bytes, path: Path) -> str:
         except (LookupError, ValueError):
             pass
     warn(
-        f"{path.name}, line {line}: it is not UTF-8 and was read as Western European text. "
-        "If accents in names look wrong, save it as UTF-8."
+        f"{path.name}, line {line}: The text is not UTF-8, so it was read as Western European "
+        "text. If accents in names look wrong, save the file as UTF-8."
     )
     escaped = raw.decode("utf-8", "surrogateescape")  # byte by byte, as the rest may be UTF-8
     return _ESCAPED.sub(
@@ -73,8 +76,8 @@ def read_json(path: Path) -> Any:
         return json.loads(read_text(path))
     except (ValueError, RecursionError) as error:
         raise NhpgridError(
-            f"It is not valid JSON ({getattr(error, 'msg', 'too deep or too long')}).",
-            "Mend it there, or export it again.",
+            f"This file is not valid JSON ({getattr(error, 'msg', 'it is too deep or too long')}).",
+            "Fix the mistake, or export the file again.",
             path,
             getattr(error, "lineno", None),
         ) from None

@@ -25,26 +25,33 @@ def read_toolbox_folder(folder: Path) -> ToolboxFolder:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError:
         raise NhpgridError(
-            "It is not a folder that can be read.", "Check its name.", folder
+            "This is not a folder that nhpgrid can read.", "Check the folder's name.", folder
         ) from None
 
     def find(*patterns: str) -> Path | None:
         found = [path for path in files if any(fnmatch(path.name.lower(), p) for p in patterns)]
         if len(found) > 1:
             names = " and ".join(path.name for path in found)
-            raise NhpgridError(f"Both {names} could be meant.", "Move one of them away.", folder)
+            raise NhpgridError(
+                f"nhpgrid does not know which of these files to use: {names}.",
+                "Keep one of them, and move the others to another folder.",
+                folder,
+            )
         return found[0] if found else None
 
     brain = find("*inskull*.nii.gz") or find("*inskull*.nii")
     skull = find("*ct_skull*.nii.gz") or find("*ct_skull*.nii") or find("*_ctpatch.stl")
     if brain is None and (skull is None or skull.suffix.lower() == ".stl"):
         raise NhpgridError(
-            "It has no *inskull*.nii.gz and no *CT_skull*.nii.gz.",
-            "Name the toolbox's data folder of one animal.",
+            "This folder has no *inskull*.nii.gz file and no *CT_skull*.nii.gz file.",
+            "Give the toolbox's data folder for one animal.",
             folder,
         )
     if find("setup_skullthickness.txt"):
-        warn("Setup_SkullThickness.txt is not needed: nhpgrid finds the outer table itself.")
+        warn(
+            "Setup_SkullThickness.txt is not needed, because nhpgrid finds the outer surface of "
+            "the skull itself."
+        )
     marks = _settings(find("setup_landmarks.txt"), ("inion", "nasion"), 3)
     shares = _settings(find("setup_o_qfp_q.txt"), ("o_q", "fp_q"), 1)
     threshold = _settings(find("setup_skullthreshold.txt"), ("",), 1)
@@ -72,8 +79,8 @@ def _settings(path: Path | None, keys: tuple[str, ...], count: int) -> list[list
         ]
         if not own:
             raise NhpgridError(
-                f"It has no row `{key} {' '.join(['<number>'] * count)}`.",
-                "Mend it or remove it.",
+                f"This file has no row `{' '.join([key, *['<number>'] * count]).strip()}`.",
+                "Add the row, or remove the file.",
                 path,
             )
         values.append(

@@ -15,10 +15,12 @@ _COPY_IT = "Copy the table into a new workbook."
 
 
 def workbook_text(path: Path) -> str:
-    """Tabs part the cells, and a line's number is that of its row."""
+    """Tabs separate the cells, and a line's number is that of its row."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise NhpgridError(
-            "nhpgrid does not read this kind of workbook.", "Save it as .xlsx or as CSV.", path
+            "nhpgrid does not read .xls or .ods workbooks.",
+            "Save the workbook as .xlsx or as CSV.",
+            path,
         )
     from openpyxl import load_workbook
 
@@ -30,9 +32,16 @@ def workbook_text(path: Path) -> str:
     tables = [title for title, rows in sheets.items() if any(map(_has_numbers, rows))]
     if len(tables) != 1:
         found = f"tables on several sheets: {listing(tables)}" if tables else "no table of numbers"
-        raise NhpgridError(f"It has {found}.", "Save the sheet that you mean on its own.", path)
+        raise NhpgridError(
+            f"This workbook has {found}.",
+            "Save the sheet that has your table in a workbook of its own.",
+            path,
+        )
     if others := [title for title, rows in sheets.items() if any(rows) and title != tables[0]]:
-        warn(f"{path.name}: the sheet '{tables[0]}' was read, and not {listing(others)}.")
+        warn(
+            f"{path.name}: The sheet '{tables[0]}' was read. These sheets were not used: "
+            f"{listing(others)}."
+        )
     rows = sheets[tables[0]]
     margin = min(next(i for i, cell in enumerate(row) if cell) for row in rows if any(row))
     width = max(map(len, rows))
@@ -50,7 +59,9 @@ def _check_expansion(path: Path) -> None:
         for member in archive.infolist():
             if b"<!ENTITY" in archive.read(member).replace(b"\0", b""):
                 raise NhpgridError(
-                    "It declares XML entities, which we do not read.", _COPY_IT, path
+                    "This workbook declares XML entities. For safety, nhpgrid does not read these.",
+                    _COPY_IT,
+                    path,
                 )
 
 

@@ -40,9 +40,9 @@ def read_yaml(path: Path) -> YamlDocument:
         mark = getattr(error, "problem_mark", None)
         problem = getattr(error, "problem", None) or getattr(error, "reason", "unreadable")
         raise NhpgridError(
-            f"It is not valid YAML ({problem}).",
-            "Indent with spaces, not tabs; put a space after each colon; close every bracket "
-            "and quote.",
+            f"This file is not valid YAML ({problem}).",
+            "Indent with spaces, not tabs. Put a space after each colon. Close every bracket and "
+            "quote.",
             path,
             mark.line + 1 if mark else None,
         ) from None
@@ -52,9 +52,9 @@ def read_yaml(path: Path) -> YamlDocument:
 
 def _too_complex(path: Path, line: int) -> NhpgridError:
     return NhpgridError(
-        f"It is nested more than {MAX_YAML_DEPTH} deep or holds more than "
-        f"{MAX_YAML_VALUES:,} values once its aliases are written out.",
-        "Check that it is the right file, and remove aliases that repeat each other.",
+        f"This file is nested more than {MAX_YAML_DEPTH} levels deep, or it has more than "
+        f"{MAX_YAML_VALUES:,} values when its aliases (`*name`) are written out.",
+        "Check that this is the right file, and remove aliases that repeat each other.",
         path,
         line,
     )
@@ -95,12 +95,15 @@ class _Builder:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key_node, yaml.ScalarNode):
                 raise NhpgridError(
-                    "A key here is a list or a mapping.", "Use a plain word.", self.path, line
+                    "A key on this line is a list or a group of keys.",
+                    "Use a plain word as the key.",
+                    self.path,
+                    line,
                 )
             if key in mapping:
                 raise NhpgridError(
                     f"The key '{key}' is repeated (first on line {self.lines[(*keys, key)]}).",
-                    "Keep one of the two.",
+                    "Keep only one of the two.",
                     self.path,
                     line,
                 )

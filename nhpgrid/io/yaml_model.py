@@ -24,7 +24,7 @@ from nhpgrid.core.matrices import axes_to_ras
 class Section(BaseModel):
     """A mapping with no unknown keys, which may also have short forms such as a bare path.
 
-    A validator's ValueError is shown as it is: write the cause and the mend as sentences.
+    A validator's ValueError is shown as it is: write the cause and the fix as sentences.
     """
 
     model_config = ConfigDict(
@@ -39,7 +39,7 @@ class Section(BaseModel):
 
     @classmethod
     def expand(cls, value: Any) -> Any:
-        """A short form as the mapping that it stands for."""
+        """A short form as the mapping that it means."""
         return value
 
     @model_validator(mode="before")
@@ -66,7 +66,9 @@ class Section(BaseModel):
 
 def _one_line(text: str) -> str:
     if not text.strip() or re.search(r"[\x00-\x1f\x7f\ud800-\udfff]", text):
-        raise ValueError("It is blank or holds a tab or line break. Use one line of plain text.")
+        raise ValueError(
+            "The text is blank, or it contains a tab or a line break. Use one line of plain text."
+        )
     return text.strip()
 
 
@@ -80,13 +82,13 @@ def _folder_name(name: str) -> str:
     reserved = re.fullmatch(r"(?i)(con|prn|aux|nul|com\d|lpt\d)(\..*)?|cohort\..*", name)
     if reserved or len(name.encode()) > 120 or not re.fullmatch(r"\w([\w .+-]*[\w+-])?", name):
         raise ValueError(
-            f"{name!r:.60} is not safe as the name of a file or folder. Use letters, digits, "
-            "spaces and . _ + -, starting with a letter or digit."
+            f"{name!r:.60} is not safe as the name of a file or folder. Use only letters, digits, "
+            "spaces and . _ + -, and start with a letter or a digit."
         )
     return name
 
 
-class _OneWillDo:
+class _AcceptsOneItem:
     def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
         schema = handler(core)
         return {"anyOf": [schema, schema["items"]]}
@@ -100,12 +102,12 @@ def _axis_code(code: str) -> str:
     return code.upper()
 
 
-# An editor reads `007` as a number; we do not.
+# An editor reads `007` as a number; nhpgrid does not.
 Label = Annotated[str, AfterValidator(_one_line), WithJsonSchema({"type": ["string", "number"]})]
 FolderName = Annotated[Label, AfterValidator(_folder_name)]
 Item = TypeVar("Item")
 OneOrMany = Annotated[
-    list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), _OneWillDo()
+    list[Item], BeforeValidator(lambda v: v if isinstance(v, list) else [v]), _AcceptsOneItem()
 ]
 FileName = Annotated[str, AfterValidator(_one_line), PlainSerializer(without_machine_folders)]
 AxisCode = Annotated[str, AfterValidator(_axis_code)]

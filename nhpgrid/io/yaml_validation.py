@@ -33,8 +33,8 @@ def validate(document: YamlDocument, model: type[Model]) -> Model:
         fault = min(
             error.errors(), key=lambda e: (e["loc"] != ("version",), e["type"] != "extra_forbidden")
         )
-        cause, mend = _describe(fault, model)
-        raise NhpgridError(cause, mend, document.path, document.line_of(*fault["loc"])) from None
+        cause, fix = _describe(fault, model)
+        raise NhpgridError(cause, fix, document.path, document.line_of(*fault["loc"])) from None
 
 
 def _describe(fault: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
@@ -42,22 +42,28 @@ def _describe(fault: ErrorDetails, model: type[BaseModel]) -> tuple[str, str]:
     where = _key_name(keys)
     if keys == ("version",) and kind == "less_than_equal":
         return (
-            f"It has format version {given}, which this nhpgrid does not know.",
+            f"This file has format version {given}, which this version of nhpgrid does not know.",
             "Upgrade nhpgrid, or write `version: 1`.",
         )
     if kind == "extra_forbidden":
         return f"The key {where} is unknown.", did_you_mean(str(keys[-1]), _keys_at(model, keys))
     if kind == "missing" and isinstance(keys[-1], int):
-        return f"{_key_name(keys[:-1])} has too few values.", "Give them all, with commas between."
+        return (
+            f"{_key_name(keys[:-1])} has too few values.",
+            "Give all the values, with commas between them.",
+        )
     if kind == "missing":
-        return f"The key {where} is missing.", "Add it."
+        return f"The key {where} is missing.", "Add this key and its value."
     if kind == "too_long" and isinstance(given, list):
         return (
-            f"{where} has {len(given)} values, not {fault['ctx']['max_length']}.",
-            "Remove the extra ones; write decimals with a point, not a comma.",
+            f"{where} has {len(given)} values, but it can have only {fault['ctx']['max_length']}.",
+            "Remove the extra values. Write decimals with a point, not a comma.",
         )
     if kind == "value_error":
-        return f"{where}:" if keys else "As a whole:", str(fault["ctx"]["error"])
+        return (
+            f"There is a problem with {where}." if keys else "There is a problem with this file.",
+            str(fault["ctx"]["error"]),
+        )
     shown = "empty" if given is None else f"{given!r:.60}"
     expected = f"It should be {_EXPECTED[kind]}" if kind in _EXPECTED else fault["msg"]
     return f"{where} is {shown}.", expected.replace("Input should", "It should") + "."

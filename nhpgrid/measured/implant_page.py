@@ -42,7 +42,7 @@ def implant_summary(implant: Implant, plan: Positions) -> list[str]:
         points = plan.points[sure], implant.points[sure], plan.normals[sure]
         lines.append(Deviations(named, named, *points, "name", None).overall())
     if through := [each.name for each in electrodes if each.bone_left < each.bone_uncertainty]:
-        lines.append(f"These may go through the bone: {listing(through, most=20)}.")
+        lines.append(f"These electrodes may go through the bone: {listing(through, most=20)}.")
     if kinds := Counter(each.kind for each in implant.leftovers):
         listed = (kind if count == 1 else f"{kind} ({count})" for kind, count in kinds.items())
         lines.append(f"Other metal: {'; '.join(listed)}.")

@@ -26,7 +26,7 @@ _WHITE = 10
 
 @dataclass(frozen=True)
 class Picture:
-    """In a box from -50 to 50, round the electrode, or round its planned site if there is none."""
+    """In a box from -50 to 50, around the electrode or, if there is none, its planned site."""
 
     image: str
     bone: str

@@ -24,12 +24,12 @@ def registration_page(
         result.names,
         result.final,
         result.partial[None],
-        ("on the scalp", "after the affine"),
+        ("on the scalp", "after fitting the landmarks"),
         (head, scalp.centre),
     )
     caption = (
-        "Three orthogonal cuts through the template's scalp, with every electrode projected onto "
-        "each. Those on the far side are faint."
+        "These are three cuts through the template's scalp, at right angles to each other. Every "
+        "electrode is projected onto each cut. Electrodes on the far side are drawn faintly."
     )
     residuals = (("landmark", "residual"), [[n, fixed(r, 2)] for n, r in result.residuals.items()])
     tables = {"Electrodes": table} | ({"Landmarks": residuals} if result.residuals else {})
@@ -41,7 +41,8 @@ def comparison_page(title: str, result: Deviations, table: PageTable, warnings: 
         result.names, result.planned, result.measured[None], ("planned", "measured")
     )
     caption = (
-        "Each measured electrode is tied to its planned site. Those on the far side are faint."
+        "A line joins each measured electrode to its planned site. Electrodes on the far side are "
+        "drawn faintly."
     )
     return table_page(
         "Plan and implant", title, result.summary(), warnings, figure, caption, {"Errors": table}

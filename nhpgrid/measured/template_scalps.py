@@ -30,7 +30,10 @@ def load_template(
     with blame(path):
         table = read_montage(path, infer_axes=False).placed()
         if not table.to_scale:
-            raise NhpgridError("It has directions but no size.", "A template must be in mm.")
+            raise NhpgridError(
+                "This template gives only directions, so it has no size.",
+                "Use a template with positions in mm.",
+            )
         found = _named(table) | planned_landmarks(path)
         if "lpa" not in found and "t9" in found and "t10" in found:
             found |= {"lpa": found["t9"], "rpa": found["t10"]}
@@ -48,20 +51,24 @@ def measured_landmarks(
     if file is not None:
         marks = read_montage(file, axes=axes, units=units, infer_axes=False).placed()
         if not marks.labelled and len(marks.names) == 5:
-            warn(f"{file.name} has no names, so its rows are taken as {', '.join(LANDMARKS)}.")
+            warn(
+                f"{file.name} has no names, so its rows were read in this order: "
+                f"{', '.join(LANDMARKS)}."
+            )
             return marks.points
         found |= _named(marks)
     elif not montage.fiducials:
         if path.suffix.lower() != ".xyz":
             warn(
-                f"{path.name} has no landmarks, so it is taken to be in the template's space and "
-                "only projected."
+                f"{path.name} has no landmarks. nhpgrid assumed that the electrodes are already "
+                "in the template's coordinates, and only projected them onto its scalp."
             )
         return None
     if missing := _missing(found):
         raise NhpgridError(
-            f"The landmarks lack {' and '.join(missing)}.",
-            f"Give all of {', '.join(LANDMARKS)} with --landmarks, in the electrodes' coordinates.",
+            f"These landmarks are missing: {', '.join(missing)}.",
+            f"Give all of {', '.join(LANDMARKS)} with --landmarks, in the same coordinates as the "
+            "electrodes.",
             file or path,
         )
     return _ordered(found)

@@ -22,11 +22,15 @@ def layout_of(montage: Montage) -> Layout:
     if montage.layout is not None:
         return montage.layout
     if not montage.names:
-        raise NhpgridError("It holds only fiducials.", "Give a file with electrodes.")
+        raise NhpgridError(
+            "This file has fiducials but no electrodes.", "Give a file with electrodes."
+        )
     directions = cap_directions(montage)
     for name, direction in zip(montage.names, directions, strict=True):
-        # Under the equator, a hair's breadth off the midline would be a long way round in ml.
-        if (standard_label(name) or "").endswith("z") and direction[2] < 0.15 > abs(direction[0]):
+        # Under the equator, a tiny step off the midline would be a large change in ml.
+        if (standard_label(name) or "").endswith("z") and max(
+            direction[2], abs(direction[0])
+        ) < 0.15:
             direction[0] = 0
     coordinates = (from_directions(directions).round(9) + 0.0).tolist()
     return Layout(tuple(Electrode(n, *c) for n, c in zip(montage.names, coordinates, strict=True)))
@@ -40,15 +44,18 @@ def cap_directions(montage: Montage) -> Floats:
     sphere = fit_sphere(points)
     if sphere is None:
         warn(
-            "The points do not form a cap, so their (ap, ml) are only their directions from the "
-            "file's origin."
+            "The points do not form a cap, so nhpgrid cannot find the centre of the head. Their "
+            "(ap, ml) only give their directions from the file's origin."
         )
         return unit(points)
     directions = unit(points - sphere.centre)
     centred = ", ".join(f"{value + 0.0:g}" for value in sphere.centre.round(1))
     turn, by = _levelling(montage, directions)
-    levelled = f" and turned {turn_degrees(turn):.0f} degrees to fit {by}" if by else ""
-    warn(f"For (ap, ml), the cap was centred on its best sphere, at ({centred}) mm{levelled}.")
+    levelled = f" It was then turned by {turn_degrees(turn):.0f} degrees to fit {by}." if by else ""
+    warn(
+        "To work out (ap, ml), the cap was centred on the sphere that fits it best. The centre is "
+        f"at ({centred}) mm.{levelled}"
+    )
     return directions @ turn[:3, :3].T
 
 

@@ -79,10 +79,14 @@ def as_shorthand(layout: Layout) -> Shorthand | None:
 def metric_fault(ap: float, ml: float) -> str | None:
     """Why (ap, ml) is no place on a head, if it is none."""
     if abs(ml) > 2 or not -0.5 <= ap <= 1.5:
-        return f"({ap:g}, {ml:g}) is off the head: ap runs from 0 to 1 and ml from about -1 to 1."
+        return (
+            f"({ap:g}, {ml:g}) is not on the head. ap goes from 0 to 1, and ml goes from about -1 "
+            "to 1."
+        )
     if ml != 0 and not 0 <= ap <= 1:
         return (
-            f"({ap:g}, {ml:g}) has no place: only the midline, ml = 0, goes on beyond Oz and Fpz."
+            f"({ap:g}, {ml:g}) is not a valid position, because only the midline (ml = 0) "
+            "continues beyond Oz and Fpz."
         )
     return None
 

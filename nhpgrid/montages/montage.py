@@ -45,7 +45,7 @@ class Montage:
         return f"{SPACE_NOTE}{self.space}." if self.space else ""
 
     def placed(self) -> "Montage":
-        """Less the electrodes that have no point."""
+        """Without the electrodes that have no point."""
         kept = np.flatnonzero(np.isfinite(self.points).all(axis=1))
         if len(kept) == len(self.names):
             return self

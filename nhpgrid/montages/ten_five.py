@@ -104,7 +104,7 @@ def _divide_circle(start: Floats, middle: Floats, end: Floats, steps: int) -> tu
 
 
 def standard_label(name: str) -> str | None:
-    """The 10-5 label that a name stands for: any letter case, T3 for T7, or `T7/T3`."""
+    """The 10-5 label that a name means: any letter case, T3 for T7, or `T7/T3`."""
     return _by_lower_case().get(name.lower().split("/")[0].removeprefix("eeg").strip(" _-."))
 
 

@@ -1,4 +1,4 @@
-"""Seeded damage to every kind of file that we read: our own error, or a finite result."""
+"""Seeded damage to every kind of file that nhpgrid reads: an NhpgridError, or a finite result."""
 
 import json
 import os
@@ -103,7 +103,7 @@ def test_electrode_files(tmp_path, name):
 @pytest.mark.parametrize(
     "name", ["a.json", "a.ced", "a.yaml", "a.txt", "a.sfp", "a_coordsystem.json"]
 )
-def test_files_that_we_write(tmp_path, name):
+def test_files_that_nhpgrid_writes(tmp_path, name):
     target = tmp_path / name.replace("coordsystem.json", "electrodes.tsv")
     (tmp_path / "in.sfp").write_text(
         SAMPLES["a.sfp"] + "Cz 0 0 1.1\nNAS 0 1 0\nLPA -1 0 0\nRPA 1 0 0\n"

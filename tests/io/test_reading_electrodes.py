@@ -55,14 +55,14 @@ def test_labels_with_spaces(tmp_path, name, text):
         ("a.sfp", "C3 -6 0 6\nC3 6 0 6\n", ["line 2", "repeated"]),
         ("a.sfp", "C3 -6 0 6\nC4 1e999 0 6\n", ["line 2", "usable number"]),
         ("a.csv", "name,x,y,z\nC3,-6,1,0,5,9\n", ["line 2", "decimals with a point"]),
-        ("a.csv", "name,x,y,z\nC3,-61,,59\n", ["line 2", "lacks a coordinate"]),
+        ("a.csv", "name,x,y,z\nC3,-61,,59\n", ["line 2", "coordinates of 'C3' is missing"]),
         ("a.loc", "1 -90 44 C3\n", ["line 1", "radius"]),
-        ("a.sxyz", "3\n-61 0 59 C3\n", ["line 1", "announces 3"]),
+        ("a.sxyz", "3\n-61 0 59 C3\n", ["line 1", "says that it has 3"]),
         ("a.elc", ELC + "C3\nFz\n", ["3 positions but 2 labels"]),
         ("a.txt", "0,1\n2,2\n2,x\n0,1\n", ["line 3", "not a shorthand row"]),
         ("a.txt", "#DIV/0!,0\n0,1\n", ["line 1"]),
         ("a.txt", "about 0,0\n0,1\n2,2\n", ["line 1", "not a shorthand row"]),
-        ("a.csv", "name,x,y\n1,-61,0\n2,61,0\n", ["line 1", "lacks the column z"]),
+        ("a.csv", "name,x,y\n1,-61,0\n2,61,0\n", ["line 1", "has no column z"]),
         ("a.csv", 'name,x,y,z\n"C3\nleft",-61,0,59\n', ["line 2", "quote"]),
         ("a.docx", "x", ["not an electrode format", "--from"]),
         ("a.sfp", "", ["no electrodes"]),
@@ -75,7 +75,7 @@ def test_faults_are_named_by_line(tmp_path, refused, name, text, words):
 
 def test_labels_that_contradict_the_stated_axes(tmp_path):
     result = convert(tmp_path, "a.xyz", SAMPLES["als.xyz"], axes="RAS")
-    assert "contradict its axes, RAS, and suggest ALS" in result.warnings[0]
+    assert "given as RAS, but the 10-5 labels suggest ALS" in result.warnings[0]
     assert result.coordinates[0, 0] > 0.7
 
 
@@ -110,7 +110,7 @@ def test_a_sidecar_that_is_wrong_about_its_units(tmp_path, standard, mm_per_unit
         "name\tx\ty\tz\n" + cap_text(points / mm_per_unit, standard.names),
     )
     assert np.allclose(result.points, points)
-    assert "it says mm" in result.warnings[0]
+    assert "says mm" in result.warnings[0]
 
 
 @pytest.mark.parametrize("named", [True, False])

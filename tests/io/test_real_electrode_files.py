@@ -89,7 +89,7 @@ def test_slicers_two_formats_agree(data):
     [
         ("bids_ds000117/sub-01_electrodes.tsv", "says mm, but its size is that of a head in m"),
         ("eeglab/GSN-HydroCel-32.sfp", "inferred from the fiducials: RAS"),
-        ("eeglab/EGI-sensorplacement2.xyz", "inferred from its size: cm"),
+        ("eeglab/EGI-sensorplacement2.xyz", "inferred from the size of the head: cm"),
         ("markspan/CA-208.nlr.elc", "inferred from the 10-5 labels: ALS"),
         ("markspan/standard_waveguard64_equidistant.elc", "L and R in the labels: ALS"),
         ("bids_face13/sub-001_electrodes.tsv", "--axes"),

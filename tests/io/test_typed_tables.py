@@ -45,7 +45,7 @@ def test_reference_angles(data, file):
     for name, place in (("C3", C3), ("Fpz", FPZ)):
         expected = place / np.linalg.norm(place)
         assert np.allclose(result.points[result.names.index(name)], expected, atol=0.02)
-    assert "its angles were read as" in result.warnings[0]
+    assert "the angles were read as" in result.warnings[0]
 
 
 def test_a_flat_drawing(data, refused):
@@ -93,7 +93,7 @@ def test_one_cap_written_in_any_way(tmp_path, cap, seed):
     try:
         result = nhpgrid.convert(path)
     except nhpgrid.NhpgridError as error:
-        assert not titled and "values" in error.cause, "only more columns than it can tell apart"
+        assert not titled and "values" in error.cause, "only more columns than it can distinguish"
         return
     assert sorted(result.names) == sorted(cap.names)
     assert np.allclose([result.points[result.names.index(n)] for n in cap.names], true, atol=1e-3)
@@ -136,7 +136,7 @@ def test_labels_that_fit_no_axes(tmp_path, cap):
     shuffled = np.random.default_rng(1).permutation(cap.points * 40)
     rows = ([name, *point] for name, point in zip(cap.names, shuffled, strict=True))
     said = nhpgrid.convert(written(tmp_path / "a.sfp", rows)).warnings
-    assert any("do not lie where their 10-5 labels belong" in each for each in said)
+    assert any("are not where their 10-5 labels belong" in each for each in said)
 
 
 def test_text_that_is_not_used_is_named(tmp_path):
@@ -154,7 +154,7 @@ def test_text_that_is_not_used_is_named(tmp_path):
         ("a.dat", "".join(f"{100 + n} {n * n}.5 -{n}.5\n" for n in range(9)), "flat drawing"),
     ],
 )
-def test_what_cannot_be_told_is_refused(tmp_path, refused, name, text, said):
+def test_what_is_unclear_is_refused(tmp_path, refused, name, text, said):
     (tmp_path / name).write_text(text)
     refused(["convert", tmp_path / name], said)
 
@@ -179,4 +179,4 @@ def test_sidecars_are_inherited(tmp_path, refused):
         (tmp_path / sidecar).write_text(json.dumps(fields))
     assert np.allclose(nhpgrid.convert(path).points, [[-10, 80, 20]])
     (folder / "sub-1_run-2_coordsystem.json").write_text("{}")
-    refused(["convert", path], "Several sidecars")
+    refused(["convert", path], "Several coordsystem.json files")

@@ -120,7 +120,7 @@ def test_the_page_has_two_cuts_of_each_electrode_and_keeps_names_as_text(located
     assert "simulated" in page
 
 
-def test_the_points_for_a_viewer_lie_in_the_ct(surgery, located):
+def test_the_points_for_a_viewer_are_in_the_ct(surgery, located):
     in_ct = nhpgrid.convert(located.folder / "points_in_ct.fcsv")
     assert apart(in_ct.points[in_ct.names.index("5")], moved(POSE, surgery.truth["5"])) < 0.15
     record = json.loads((located.folder / "implanted.json").read_text())

@@ -131,14 +131,14 @@ def test_a_scalp_plan_as_the_template(human, tmp_path):
     )
 
 
-@pytest.mark.parametrize("fault", ["coplanar", "mirrored", "units", "lack Iz"])
-def test_unsound_landmarks_are_named(human, tmp_path, refused, fault):
+@pytest.mark.parametrize("fault", ["coplanar", "mirrored", "units", "missing: Iz"])
+def test_bad_landmarks_are_named(human, tmp_path, refused, fault):
     marks, names = own_marks(human), list(NAMES)
     options = ["--units", "mm"] if fault == "units" else []
     if fault == "coplanar":
         marks[4] = marks[:4].mean(axis=0)
     marks = marks[[0, 1, 3, 2, 4]] if fault == "mirrored" else marks / 10 if options else marks
-    names[1] = "X" if fault == "lack Iz" else "Iz"
+    names[1] = "X" if fault == "missing: Iz" else "Iz"
     cap = sxyz(tmp_path / "a.sxyz", human.points[5::9], range(36))
     refused(
         ["register", cap, "--landmarks", sxyz(tmp_path / "m.sxyz", marks, names), *options], fault
@@ -249,8 +249,9 @@ def test_compare(macaque, tmp_path, named, fit):
         [0.6, 0.8], abs=slack
     )
     assert np.sort(result.errors)[-2] < slack
-    assert "Not measured" in " ".join(result.warnings)
-    assert fit or "Mean error 0.03 mm, RMS 0.18 mm; worst 1.00 mm, at 7." in result.summary
+    assert "were not measured" in " ".join(result.warnings)
+    figures = r"mean error is 0\.03 mm.*RMS\) is 0\.18 mm.*worst is 1\.00 mm, at electrode 7\."
+    assert fit or re.search(figures, result.summary[1])
 
 
 @pytest.mark.parametrize(

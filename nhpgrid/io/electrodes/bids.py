@@ -45,8 +45,8 @@ def read_bids(path: Path) -> Stored:
     stored = replace(stored, axes=stored.axes or (axes_of_system(space[1]) if space else None))
     if not sidecars:
         warn(
-            f"{path.name}: its sidecar {sidecar_of(path).name} is missing, so its axes and units "
-            "are open."
+            f"{path.name}: The file {sidecar_of(path).name}, which gives the axes and the unit, "
+            "is missing. Keep it in the same folder if you have it."
         )
         return stored
     fields: dict[str, Any] = {}
@@ -55,11 +55,14 @@ def read_bids(path: Path) -> Stored:
     prefix = "ieeg" if "ieegcoordinatesystem" in fields else "eeg"
     axes, units = _axes(fields, prefix) or stored.axes, _units(fields, prefix) or stored.units
     kind = "anatomicallandmark" if "anatomicallandmarkcoordinates" in fields else "fiducials"
-    marks = json_mapping(fields.get(f"{kind}coordinates", {}), "The landmarks", sidecar)
+    marks = json_mapping(fields.get(f"{kind}coordinates", {}), "The list of landmarks", sidecar)
     own_system = fields.get(f"{kind}coordinatesystem")
     own_axes, own_units = _axes(fields, kind), _units(fields, kind)
     if marks and own_system not in (None, fields.get(f"{prefix}coordinatesystem")):
-        warn(f"{sidecar.name}: its landmarks are in another system than the electrodes; not used.")
+        warn(
+            f"{sidecar.name}: The landmarks were not used, because they are in a different "
+            "coordinate system from the electrodes."
+        )
         marks = {}
     scale = MM_PER_UNIT[own_units] / MM_PER_UNIT[units] if own_units and units else 1.0
     turn = axes_to_ras(axes).T @ axes_to_ras(own_axes) if axes and own_axes else axes_to_ras("RAS")

@@ -10,7 +10,12 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Bools, Floats, degrees_between
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.angles import from_azimuth, from_besa, from_polar
-from nhpgrid.io.electrodes.evidence import AGREES_DEGREES, CLEARLY_BETTER_DEGREES, labelled_places
+from nhpgrid.io.electrodes.evidence import (
+    AGREES_DEGREES,
+    CHECK_ON_A_MAP,
+    CLEARLY_BETTER_DEGREES,
+    labelled_places,
+)
 
 BESA = "BESA's angles (from the vertex, then from the right ear)"
 POLAR = "EEGLAB's theta and radius"
@@ -38,9 +43,9 @@ _LOWEST_MEAN_HEIGHT = 0.1
 _NECK_HEIGHT = -0.85
 """Of the radius. A net over the cheeks may have a low mean, but no cap goes where the neck is."""
 _LARGEST_RADIANS = 6.3
-_MEND = (
-    "Give x, y and z, or save it in a format that fixes the angles: .elp for BESA's, .sph for "
-    "azimuth and elevation, or .loc for theta and radius."
+_FIX = (
+    "Give x, y and z instead. Or save the file in a format whose angles have a fixed meaning: "
+    ".elp for BESA's angles, .sph for azimuth and elevation, or .loc for theta and radius."
 )
 
 
@@ -69,22 +74,22 @@ def directions_of(
             return _only_one(path, sorted(close, key=errors.__getitem__), placed)
         if usual and not by_format:
             raise NhpgridError(
-                f"Its angles do not fit its 10-5 labels as {BESA}, as {SPHERICAL}, as {POLAR}, "
-                "or in any other convention that nhpgrid knows.",
-                _MEND,
+                f"The angles in this file do not fit its 10-5 labels. nhpgrid tried {BESA}; "
+                f"{SPHERICAL}; {POLAR}; and every other convention that it knows.",
+                _FIX,
                 path,
             )
         if usual:
             warn(
-                f"{path.name}: its angles do not fit its 10-5 labels. They were read as "
-                f"{expected}; check them on a map."
+                f"{path.name}: The angles do not fit the 10-5 labels. They were read as "
+                f"{expected}. {CHECK_ON_A_MAP}"
             )
             return usual.directions
     if usual is None:
         raise NhpgridError(
-            "It has only two coordinates for each electrode, so it is a flat drawing, or angles "
-            "in a convention that its labels do not show.",
-            f"A flat drawing cannot be placed on a head. {_MEND}",
+            "This file has only two coordinates for each electrode. Either it is a flat drawing, "
+            "or it has angles and the labels do not show which convention they follow.",
+            f"A flat drawing cannot be placed on a head. {_FIX}",
             path,
         )
     return _without_labels(path, usual, readings, placed, by_format)
@@ -115,9 +120,12 @@ def _only_one(path: Path, fitting: list[_Reading], placed: Bools) -> Floats:
     ]
     if rivals:
         raise NhpgridError(
-            f"Its angles fit several conventions: {'; '.join([best.words, *rivals])}.", _MEND, path
+            "The angles in this file fit several conventions equally well: "
+            f"{'; '.join([best.words, *rivals])}.",
+            _FIX,
+            path,
         )
-    warn(f"{path.name}: to fit its 10-5 labels, its angles were read as {best.words}.")
+    warn(f"{path.name}: To fit the 10-5 labels, the angles were read as {best.words}.")
     return best.directions
 
 
@@ -128,16 +136,19 @@ def _without_labels(
         in_radians = [r for r in readings if r.words == f"{usual.words}, in radians"]
         if in_radians and not (by_format and usual.words == POLAR):
             usual = in_radians[0]
-            warn(f"{path.name}: its angles are all so small that they were read as radians.")
+            warn(f"{path.name}: The angles are all so small that they were read as radians.")
         heights = usual.directions[placed, 2]
         if heights.mean() < _LOWEST_MEAN_HEIGHT and heights.min() < _NECK_HEIGHT:
-            cause = f"Read as {usual.words}, its angles do not form a cap on top of a head."
+            cause = (
+                f"When the angles are read as {usual.words}, they do not form a cap on top of a "
+                "head."
+            )
             if not by_format:
-                raise NhpgridError(f"{cause} They may be {SPHERICAL}, or {CSD}.", _MEND, path)
-            warn(f"{path.name}: {cause} Check them on a map.")
+                raise NhpgridError(f"{cause} They may be {SPHERICAL}, or {CSD}.", _FIX, path)
+            warn(f"{path.name}: {cause} {CHECK_ON_A_MAP}")
     if not by_format:
         warn(
-            f"{path.name}: its angles were taken to be {usual.words}. It has too few 10-5 labels "
-            "to check that, so check left and right on a map."
+            f"{path.name}: nhpgrid assumed that the angles are {usual.words}. The file has too "
+            f"few 10-5 labels to confirm this, so left and right may be swapped. {CHECK_ON_A_MAP}"
         )
     return usual.directions

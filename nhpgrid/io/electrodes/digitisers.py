@@ -38,7 +38,7 @@ def _gathered(path: Path, points: list[_Point]) -> Stored:
 
 def _cells(row: Row, least: int, most: int, shape: str) -> list[str]:
     if not least <= len(row.filled) <= most:
-        raise row.error(f"The row has {len(row.filled)} values.", f"It should read: {shape}.")
+        raise row.error(f"The row has {len(row.filled)} values.", f"Write each row as: {shape}.")
     return row.filled
 
 
@@ -47,7 +47,10 @@ def read_hpts(path: Path) -> Stored:
     for row in without_preamble(read_rows(path), 3):
         kind, name, *place = _cells(row, 5, 5, "type label x y z")
         if kind.lower() not in ("cardinal", "eeg", "hpi", "extra"):
-            raise row.error(f"The type is '{kind:.40}'.", "Use cardinal, eeg, hpi or extra.")
+            raise row.error(
+                f"The type '{kind:.40}' is not known.",
+                "Change the type to cardinal, eeg, hpi or extra.",
+            )
         name = _CARDINALS.get(name, name) if kind.lower() == "cardinal" else name
         points.append((row, name, kind, place))
     return _gathered(path, points)
@@ -57,8 +60,8 @@ def read_pos(path: Path) -> Stored:
     rows = read_rows(path)
     if any({"q1", "q6"} <= {cell.lower() for cell in row.cells} for row in rows[:5]):
         raise NhpgridError(
-            "It holds head motion during an MEG recording, and no electrodes.",
-            "Give the digitiser's file, or the recording's .fif.",
+            "This file records head motion during an MEG recording. It has no electrodes.",
+            "Give the digitiser's file, or the .fif file of the recording.",
             path,
         )
     body = without_preamble(rows, 3)
@@ -79,7 +82,10 @@ def read_pos(path: Path) -> Stored:
         points.append((row, name, kind, cells[-3:]))
     stored = _gathered(path, points)
     if stored.names and all(map(is_number, stored.names)) and not labelled:
-        warn(f"{path.name}: its points have only numbers, so they may be the head's shape.")
+        warn(
+            f"{path.name}: The points have numbers but no labels, so they may describe the shape "
+            "of the head and not electrodes. Check that this is the right file."
+        )
     # Brainstorm has each fiducial touched several times.
     fiducials = {key: _gathered(path, each).points.mean(axis=0) for key, each in marks.items()}
     return replace(stored, units="cm", fiducials=fiducials)
@@ -97,7 +103,10 @@ def read_neuroscan(path: Path, rows: list[Row]) -> Stored:
     for row in without_preamble(rows, 3):
         *words, code, x, y, z = _cells(row, 4, 7, "label type x y z")
         if code not in _NEUROSCAN_MARKS | _NEUROSCAN_TYPES:
-            raise row.error(f"The type is '{code:.40}'.", "It should read: label 69 x y z.")
+            raise row.error(
+                f"The type '{code:.40}' is not one of Neuroscan's codes.",
+                "Write each electrode's row as: label 69 x y z.",
+            )
         name = _NEUROSCAN_MARKS.get(code, " ".join(words) or str(row.line))
         points.append((row, name, _NEUROSCAN_TYPES.get(code, "fiducial"), [x, y, z]))
     return _gathered(path, points)
@@ -140,11 +149,15 @@ def read_brainsight(path: Path, text: str) -> Stored:
                 tables[part] = table
     found = [part for part in wanted if part in tables]
     if not found:
-        raise NhpgridError("It holds no electrodes, samples or targets.", "Export those.", path)
+        raise NhpgridError(
+            "This Brainsight file has no electrodes, samples or targets.",
+            "Export one of these from Brainsight.",
+            path,
+        )
     if unused := [f"{part}s" for part in found[1:] if part in _BRAINSIGHT_PARTS]:
-        warn(f"{path.name}: its {found[0]}s were read, and not its {' or '.join(unused)}.")
+        warn(f"{path.name}: The {found[0]}s were read. The {' and '.join(unused)} were not used.")
     elif found[0] != "electrode":
-        warn(f"{path.name}: it has no table of electrodes, so its {found[0]}s were read.")
+        warn(f"{path.name} has no table of electrodes, so its {found[0]}s were read instead.")
     fiducials = {}
     if found[0] in _BRAINSIGHT_PARTS and (marks := tables.get("planned landmark")):
         places = zip(map(fiducial_key, marks.names()), marks.numbers(*XYZ), strict=True)

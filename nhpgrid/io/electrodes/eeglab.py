@@ -48,8 +48,8 @@ def read_sph(path: Path) -> Stored:
 def _check_range(path: Path, lines: list[int], values: Floats, what: str, most: float) -> None:
     for index in np.flatnonzero(np.abs(values) > most)[:1]:
         raise NhpgridError(
-            f"The {what} is {values[index]:g}, but cannot be more than {most:.0f}.",
-            "Check the value, and that the file is of the format that its name says.",
+            f"The {what} is {values[index]:g}, but it must be between -{most:.0f} and {most:.0f}.",
+            "Check the value. Also check that the ending of the file's name matches its format.",
             path,
             lines[index],
         )
@@ -75,8 +75,8 @@ def read_ced(path: Path) -> Stored:
     apart = degrees_between(angles, points @ axes_to_ras("ALS").T) > 3
     if differing := [name for name, differs in zip(names, apart, strict=True) if differs]:
         warn(
-            f"{path.name}: X, Y, Z and the angles differ for {listing(differing)}; X, Y, Z are "
-            "used."
+            f"{path.name}: X, Y and Z do not agree with the angles for {listing(differing)}. "
+            "nhpgrid used X, Y and Z."
         )
     return Stored(names, points, lines, axes="ALS")
 

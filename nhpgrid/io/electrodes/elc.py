@@ -35,14 +35,18 @@ def read_elc(path: Path) -> Stored:
     if stated != str(count):
         raise NhpgridError(
             f"NumberPositions is {stated}, but {count} positions follow.",
-            "Check that the file is whole, and correct the number.",
+            "Check that the file is complete, and correct the number.",
             path,
         )
     named_rows = all(len(row.filled) > 3 for row in rows)
     names = records.names if named_rows else _labels(path, blocks.get("labels", {}), count)
     units = settings.get("unitposition", "").lower() or None
     if units and units not in MM_PER_UNIT:
-        raise NhpgridError(f"UnitPosition is '{units}'.", "It should be mm, cm or m.", path)
+        raise NhpgridError(
+            f"UnitPosition is '{units}', which is not a known unit.",
+            "Change it to mm, cm or m.",
+            path,
+        )
     return Stored(names, records.numbers, records.lines, units=units)
 
 
@@ -66,8 +70,8 @@ def _labels(path: Path, block: dict[int, str], count: int) -> list[str]:
         if len(labels) == count:
             return labels
     raise NhpgridError(
-        f"It has {count} positions but {len(labels)} labels.",
-        "Under `Labels`, give one label a position, one a line.",
+        f"This file has {count} positions but {len(labels)} labels.",
+        "Under `Labels`, give one label for each position, each on its own line.",
         path,
         min(block, default=None),
     )

@@ -68,8 +68,8 @@ def _read_polhemus(path: Path, text: str) -> Stored:
             name, announced = None, int(counts[1])
     if announced not in (None, len(names)):
         raise NhpgridError(
-            f"It announces {announced} sensors, but {len(names)} follow.",
-            "Check that the file is whole.",
+            f"This file says that it has {announced} sensors, but {len(names)} follow.",
+            "Check that the file is complete, or export it again.",
             path,
         )
     marked = dict(zip(("nz", "lpa", "rpa"), fiducials, strict=True)) if len(fiducials) == 3 else {}
@@ -80,5 +80,5 @@ def _point(path: Path, line: int, text: str) -> Floats:
     cells = [cell for row in split_rows(text, path) for cell in row.filled]
     row = Row(path, line, cells, True)
     if len(cells) != 3:
-        raise row.error(f"The row has {len(cells)} values.", "It should read: x y z.")
+        raise row.error(f"The row has {len(cells)} values.", "Write each row as: x y z.")
     return np.array([row.number(cell, axis) for cell, axis in zip(cells, "xyz", strict=True)])

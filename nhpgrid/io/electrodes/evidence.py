@@ -12,6 +12,8 @@ from nhpgrid.core.vectors import RIGHT, UP, Floats, Ints, degrees_between, lengt
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.montages.ten_five import standard_directions
 
+CHECK_ON_A_MAP = "To check the positions, draw a map with `nhpgrid convert FILE map.svg`."
+
 _CODES = ["".join(c) for pairs in permutations(("RL", "AP", "SI")) for c in product(*pairs)]
 AGREES_DEGREES = 28
 CLEARLY_BETTER_DEGREES = 10
@@ -68,7 +70,7 @@ def axes_of_system(name: str) -> str | None:
 
 
 def axes_from_angles(points: Floats, directions: Floats) -> str | None:
-    """The axes in which the points lie where the same rows' angles put them."""
+    """The axes in which the points are where the same rows' angles put them."""
     both = np.isfinite(points + directions).all(axis=1) & points.any(axis=1)
     if not both.any():
         return None

@@ -22,7 +22,8 @@ def _load_mne(path: Path) -> Any:
     except ImportError:
         raise NhpgridError(
             "A .fif file needs MNE, which is not installed.",
-            "Run `pip install mne` where nhpgrid is installed (it is the extra `fif`).",
+            "Run `pip install mne` where nhpgrid is installed, or install nhpgrid with its extra "
+            "`fif`.",
             path,
         ) from None
     return mne
@@ -43,7 +44,7 @@ def read_fif(path: Path) -> Stored:
             names, digitised = list(montage.ch_names), montage.dig
             points = [each["r"] for each in digitised if each["kind"] == kinds.FIFFV_POINT_EEG]
         if len(names) != len(points):
-            raise ValueError("its labels and points differ in number")
+            raise ValueError("the number of labels is not the number of points")
         fiducials = {
             _CARDINALS[int(each["ident"])]: np.array(each["r"], float)
             for each in digitised
@@ -76,9 +77,11 @@ def fif_bytes(montage: Montage, path: Path) -> bytes:
     from tempfile import TemporaryDirectory
 
     mne, marks = _load_mne(path), montage.fiducials
-    if parted := [name for name in montage.names if ":" in name or not name.isascii()]:
+    if unusable := [name for name in montage.names if ":" in name or not name.isascii()]:
         raise NhpgridError(
-            f"A .fif cannot hold the label '{parted[0]}'.", "Use plain letters and no colon.", path
+            f"A .fif file cannot store the label '{unusable[0]}'.",
+            "Rename the electrode. Use no accents, no special letters and no colon.",
+            path,
         )
     with TemporaryDirectory() as folder, mne.use_log_level("error"):
         mne.channels.make_dig_montage(

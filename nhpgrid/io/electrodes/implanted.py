@@ -65,13 +65,15 @@ def read_implant_record(folder: Path) -> ImplantRecord:
     if not path.is_file():
         raise NhpgridError(
             "This file is missing. It says which frame the implanted positions are in.",
-            "Keep it beside the table, or run `nhpgrid locate` again.",
+            "Keep it in the same folder as the table, or run `nhpgrid locate` again.",
             path,
         )
     content = read_json(path)
     try:
         if content["format_version"] > FORMAT_VERSION:
-            raise NhpgridError("A later nhpgrid wrote it.", "Upgrade nhpgrid.", path)
+            raise NhpgridError(
+                "A newer version of nhpgrid wrote this file.", "Upgrade nhpgrid.", path
+            )
         matrix = np.array(content["scan_to_frame"], float).reshape(4, 4)
         if not (np.isfinite(matrix).all() and abs(np.linalg.det(matrix) - 1) < 0.01):
             raise ValueError
@@ -79,8 +81,8 @@ def read_implant_record(folder: Path) -> ImplantRecord:
         return ImplantRecord(str(content["frame"]), to_frame, dict(content["file_hashes"]))
     except (KeyError, TypeError, ValueError):
         raise NhpgridError(
-            "It is damaged, or `nhpgrid locate` did not write it.",
-            "Move it away, and run `nhpgrid locate` again.",
+            "This file is damaged, or `nhpgrid locate` did not write it.",
+            "Move the file to another folder, and run `nhpgrid locate` again.",
             path,
         ) from None
 

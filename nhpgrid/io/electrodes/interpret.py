@@ -14,6 +14,7 @@ from nhpgrid.core.sphere import fit_sphere, radius_about_origin
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.evidence import (
+    CHECK_ON_A_MAP,
     SMALLEST_HEAD_MM,
     axes_evidence,
     head_radius,
@@ -39,7 +40,9 @@ def interpret(
         raise NhpgridError(f"'{units}' is not a unit.", did_you_mean(units, MM_PER_UNIT))
     if stored.angular and (axes or units):
         raise NhpgridError(
-            "It holds angles, which have fixed axes and no unit.", "Leave out axes and units.", path
+            "This file gives angles. Angles have fixed axes and no unit.",
+            "Leave out --axes and --units (in a spec: axes and units).",
+            path,
         )
     stored = _placed_electrodes(stored, path, origin_is_unplaced=infer)
     stored, points = _on_the_head(stored, path, leave_out=infer)
@@ -48,12 +51,15 @@ def interpret(
     if infer and stored.layout is None:
         turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
         if len(points) >= _FEWEST_FOR_FLAT and np.ptp(points[:, 2]) == 0 and not stored.angular:
-            warn(f"{path.name}: its points all have one z, so it may be a flat drawing or angles.")
+            warn(
+                f"{path.name}: All the points have the same z, so the file may be a flat drawing "
+                "or a list of angles. Check that it gives positions on a head."
+            )
         if not stored.angular and labels_fit_no_pose(stored.names, stored.points @ turn.T):
             warn(
-                f"{path.name}: its points do not lie where their 10-5 labels belong, however the "
-                "head is turned. They may be mirrored, mislabelled or not x, y and z at all; "
-                "check them on a map."
+                f"{path.name}: The points are not where their 10-5 labels belong, however the "
+                "head is turned. They may be mirrored or wrongly labelled, or the numbers may not "
+                f"be x, y and z. {CHECK_ON_A_MAP}"
             )
     everything = np.vstack([points, *stored.fiducials.values()])
     radius = radius_about_origin(points) if len(points) else None
@@ -79,10 +85,10 @@ def _on_the_head(stored: Stored, path: Path, leave_out: bool) -> tuple[Stored, F
     if stored.layout is not None or stored.angular or not (far := far_points(points)).any():
         return stored, points
     named = listing([stored.names[index] for index in np.flatnonzero(far)], most=20)
-    fate = "left out" if leave_out else "not used to infer the unit"
+    fate = "left out" if leave_out else "not used to work out the unit"
     warn(
-        f"{path.name}: some points lie far from the head that the others form, and were {fate}: "
-        f"{named}. If they belong on the head, check their numbers."
+        f"{path.name}: These points are far from the head that the other points form, so they "
+        f"were {fate}: {named}. If they belong on the head, check their coordinates."
     )
     if leave_out:
         names = [stored.names[index] for index in np.flatnonzero(~far)]
@@ -91,15 +97,21 @@ def _on_the_head(stored: Stored, path: Path, leave_out: bool) -> tuple[Stored, F
 
 
 def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> Stored:
-    check_limit(len(stored.names), MAX_ELECTRODES, "electrodes", path, "Use fewer.")
+    check_limit(len(stored.names), MAX_ELECTRODES, "electrodes", path, "Use fewer electrodes.")
     names = [re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name).strip() for name in stored.names]
     if not names and not stored.fiducials:
-        raise NhpgridError("It holds no positions.", "Check that it is the right file.", path)
+        raise NhpgridError(
+            "This file has no positions.", "Check that this is the right file.", path
+        )
     missing = np.isnan(stored.points)
     for index in np.flatnonzero(missing[:, :2].any(axis=1) & ~missing.all(axis=1))[:1]:
         if not stored.angular:
             raise _at(
-                stored, index, path, f"'{names[index]}' lacks a coordinate.", "Give all three."
+                stored,
+                index,
+                path,
+                f"One of the coordinates of '{names[index]}' is missing.",
+                "Give all three: x, y and z.",
             )
     unplaced = np.asarray(missing.any(axis=1))
     if stored.layout is not None:
@@ -113,20 +125,34 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
         keep = ~unplaced
         keep[list(marked.values())] = False
     if left_out := [names[i] for i in np.flatnonzero(unplaced & ~keep) if i not in marked.values()]:
-        warn(f"{path.name}: no position for {listing(left_out)}; left out.")
+        warn(
+            f"{path.name}: These channels have no position, so they were left out: "
+            f"{listing(left_out)}."
+        )
     sums = [name for name, kept in zip(names, keep, strict=True) if kept and is_summary(name)]
     if sums and stored.layout is None:
-        warn(f"{path.name}: the row {listing(sums)} sums up the others; left out.")
+        warn(
+            f"{path.name}: These rows were left out, because their names suggest a total or an "
+            f"average: {listing(sums)}. If one is an electrode, rename it."
+        )
         keep &= ~np.isin(names, sums)
     kept = np.flatnonzero(keep)
     _number_twins(names, stored.points, path)
     if (repeat := first_repeat([names[i] for i in kept])) is not None:
         index = kept[repeat]
-        raise _at(stored, index, path, f"The label '{names[index]}' is repeated.", "Rename one.")
+        raise _at(
+            stored,
+            index,
+            path,
+            f"The label '{names[index]}' is repeated.",
+            "Give each electrode its own label.",
+        )
     fiducials = stored.fiducials | {key: stored.points[index] for key, index in marked.items()}
     fiducials = {key: point for key, point in fiducials.items() if np.isfinite(point).all()}
     if not (len(kept) or fiducials):
-        raise NhpgridError("It holds no positions.", "Check that it is the right file.", path)
+        raise NhpgridError(
+            "This file has no positions.", "Check that this is the right file.", path
+        )
     return replace(
         stored, names=[names[i] for i in kept], points=stored.points[kept], fiducials=fiducials
     )
@@ -142,11 +168,14 @@ def _number_twins(names: list[str], points: Floats, path: Path) -> None:
             names[index] += f"-{seen[key]}"
             twins.append(names[index])
     if twins:
-        warn(f"{path.name}: some rows are repeated, and were named {listing(twins)}.")
+        warn(
+            f"{path.name}: Some rows repeat the label and the position of an earlier row. They "
+            f"were named {listing(twins)}."
+        )
 
 
-def _at(stored: Stored, index: int, path: Path, cause: str, mend: str) -> NhpgridError:
-    return NhpgridError(cause, mend, path, stored.lines[index] if stored.lines else None)
+def _at(stored: Stored, index: int, path: Path, cause: str, fix: str) -> NhpgridError:
+    return NhpgridError(cause, fix, path, stored.lines[index] if stored.lines else None)
 
 
 def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
@@ -158,18 +187,27 @@ def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
     if stated:
         if evidence and stated not in fitting:
             warn(
-                f"{path.name}: {evidence.source} contradict its axes, {stated}, and suggest "
-                f"{best}. It was read as stated; check left and right on a map."
+                f"{path.name}: The axes are given as {stated}, but {evidence.source} suggest "
+                f"{best}. The file was read as {stated}, so left and right may be wrong. "
+                f"{CHECK_ON_A_MAP}"
             )
         return stated
     if evidence and best and (len(proper) == 1 or "RAS" not in proper):
-        mirrored = ", a mirrored frame" if np.linalg.det(axes_to_ras(best)) < 0 else ""
-        unsure = "" if len(proper) == 1 else " Others fit too: if it is wrong, give --axes."
-        warn(f"{path.name}: axes inferred from {evidence.source}: {best}{mirrored}.{unsure}")
+        mirrored = (
+            " (a mirror image of the usual axes)" if np.linalg.det(axes_to_ras(best)) < 0 else ""
+        )
+        unsure = (
+            ""
+            if len(proper) == 1
+            else " Other axes fit too. If these are wrong, give --axes (in a spec: axes)."
+        )
+        warn(
+            f"{path.name}: The axes were inferred from {evidence.source}: {best}{mirrored}.{unsure}"
+        )
         return best
     warn(
-        f"{path.name}: nothing says which way its axes point, so RAS is assumed "
-        "(x right, y nose, z up). If that is wrong, give --axes (in a spec: axes), such as ALS."
+        f"{path.name} does not show which way its axes point, so RAS is assumed (x to the right, "
+        "y to the nose, z up). If that is wrong, give --axes (in a spec: axes), for example ALS."
     )
     return "RAS"
 
@@ -186,13 +224,15 @@ def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> st
     likely = likely_units(radius)
     if not infer and likely == "cm" and len(points) < 8 and fit_sphere(points) is None:
         return stated or "mm"  # a few points near the origin say nothing of the head's size
-    size = f"a head of radius {radius * MM_PER_UNIT[likely]:.0f} mm"
-    mend = "If that is wrong, give --units (in a spec: units)."
+    size = f"The head then has a radius of {radius * MM_PER_UNIT[likely]:.0f} mm"
+    fix = "If that is wrong, give --units (in a spec: units)."
     if stated:
         warn(
-            f"{path.name}: it says {stated}, but its size is that of a head in {likely}, so it was "
-            f"read in {likely}: {size}. {mend}"
+            f"{path.name} says {stated}, but its size is that of a head in {likely}, so it was "
+            f"read in {likely}. {size}. {fix}"
         )
     elif likely != "mm" or radius < 1.3 * SMALLEST_HEAD_MM:
-        warn(f"{path.name}: units inferred from its size: {likely}, {size}. {mend}")
+        warn(
+            f"{path.name}: The unit was inferred from the size of the head: {likely}. {size}. {fix}"
+        )
     return likely

@@ -19,11 +19,17 @@ def json_point(value: Any, what: str, path: Path) -> Floats:
 def json_mapping(value: Any, what: str, path: Path) -> dict[str, Any]:
     """With its keys in lower case."""
     if not isinstance(value, dict):
-        raise NhpgridError(f"{what} is not a JSON object.", "Export the file again.", path)
+        raise NhpgridError(
+            f"{what} is not a JSON object (names and values between curly brackets).",
+            "Export the file again.",
+            path,
+        )
     return {key.lower(): item for key, item in value.items()}
 
 
 def json_list(value: Any, what: str, path: Path) -> list[Any]:
     if not isinstance(value, list):
-        raise NhpgridError(f"It has no list of {what}.", "Check that it is the right file.", path)
+        raise NhpgridError(
+            f"This file has no list of {what}.", "Check that this is the right file.", path
+        )
     return value

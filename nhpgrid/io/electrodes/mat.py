@@ -28,7 +28,10 @@ _BRAINSTORM_ELECTRODES = {"EEG", "ECOG", "SEEG", "EEG REF"}
 _DEEPEST = 2
 """Far enough for EEG.chanlocs and data.hdr.elec."""
 _LARGEST_COORDINATE = 1e9
-_NO_POSITIONS = "Save chanlocs, elec, a Brainstorm channel file, or one array with three columns."
+_NO_POSITIONS = (
+    "Save EEGLAB's chanlocs, FieldTrip's elec, a Brainstorm channel file, or one array with three "
+    "columns."
+)
 
 
 def read_mat(path: Path) -> Stored:
@@ -36,7 +39,7 @@ def read_mat(path: Path) -> Stored:
     with read_by_library(path, "a MATLAB file of electrodes"):
         stored = _electrodes(variables, path)
         if len(stored.names) != len(stored.points):
-            raise ValueError("its labels and positions differ in number")
+            raise ValueError("the number of labels is not the number of positions")
         if np.any(
             np.abs(np.vstack([stored.points, *stored.fiducials.values()])) > _LARGEST_COORDINATE
         ):
@@ -58,7 +61,7 @@ def _electrodes(variables: Structure, path: Path) -> Stored:
             return read(*found.popitem()[1], path)
     if any("chanlocs" in structure for _, structure, _ in structures):
         raise NhpgridError(
-            "It is an EEGLAB data set with no channel locations.",
+            "This EEGLAB data set has no channel locations.",
             "Add them in EEGLAB (Edit, Channel locations), or give the cap's own file.",
             path,
         )
@@ -77,7 +80,9 @@ def _structures(
 
 def _several(path: Path, names: list[str]) -> NhpgridError:
     return NhpgridError(
-        f"It holds several sets of points: {listing(names)}.", "Save one of them alone.", path
+        f"This file has several sets of points: {listing(names)}.",
+        "Save the set that you want in a file of its own.",
+        path,
     )
 
 
@@ -142,7 +147,10 @@ def _from_brainstorm(channels: Structure, parent: Structure, path: Path) -> Stor
     types = _listed(channels.get("Type", ["EEG"] * len(names)))
     kept = [i for i, kind in enumerate(types) if str(kind).upper() in _BRAINSTORM_ELECTRODES]
     if others := [name for index, name in enumerate(names) if index not in kept]:
-        warn(f"{path.name}: by their type, {listing(others)} are not EEG electrodes; left out.")
+        warn(
+            f"{path.name}: These channels were left out, because their type is not that of an EEG "
+            f"electrode: {listing(others)}."
+        )
     # A second column, where there is one, is the place of the reference.
     points = [np.array(places[i] or [np.nan] * 3, float).reshape(3, -1)[:, 0] for i in kept]
     stored = Stored([names[i] for i in kept], np.reshape(points, (-1, 3)), axes="ALS", units="m")
@@ -172,7 +180,7 @@ def _from_array(structures: list[tuple[str, Structure, Structure]], path: Path) 
     if len(arrays) > 1:
         raise _several(path, list(arrays))
     if not arrays:
-        raise NhpgridError("It holds no electrode positions.", _NO_POSITIONS, path)
+        raise NhpgridError("This file has no electrode positions.", _NO_POSITIONS, path)
     name, points = arrays.popitem()
     texts = {
         key: value
@@ -181,12 +189,16 @@ def _from_array(structures: list[tuple[str, Structure, Structure]], path: Path) 
     }
     fitting = [key for key, value in texts.items() if len(set(value)) == len(value) == len(points)]
     if len(fitting) == 1:
-        warn(f"{path.name}: the positions are from '{name}', and the labels from '{fitting[0]}'.")
+        warn(
+            f"{path.name}: The positions were read from '{name}', and the labels from "
+            f"'{fitting[0]}'."
+        )
         return Stored(_labels(texts[fitting[0]]), points)
     if texts:
         warn(
-            f"{path.name}: the electrodes were numbered, because it is unclear whether "
-            f"{listing(list(texts))} holds their labels. Save one label for each row of '{name}'."
+            f"{path.name}: The electrodes were numbered, because it is unclear whether their "
+            f"labels are in {listing(list(texts))}. Save one list of labels, with one label for "
+            f"each row of '{name}'."
         )
     return Stored([str(n) for n in range(1, len(points) + 1)], points, labelled=False)
 

@@ -96,7 +96,9 @@ def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
         if column in ("unit", "units"):
             if len(set(cells)) > 1 or cells[0].lower() not in MM_PER_UNIT:
                 raise table.header.error(
-                    "Its column of units does not hold one known unit.", "Use mm, cm or m for all."
+                    "The column of units has a unit that is not known, or has different units in "
+                    "different rows.",
+                    "Use one unit for all the rows: mm, cm or m.",
                 )
             stored = replace(stored, units=stored.units or cells[0].lower())
         elif types is None and (
@@ -106,10 +108,11 @@ def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
         else:
             unused.append(f"'{column}'")
     if unused:
-        source = f"from '{table.label_column}'" if table.labelled else "the rows' numbers"
+        source = f"taken from '{table.label_column}'" if table.labelled else "the row numbers"
         warn(
-            f"{path.name}: the text in {listing(unused)} was not used. The labels are {source}; "
-            "to use another column, give only that one the title `name`."
+            f"{path.name}: The text in {listing(unused)} was not used. The labels are {source}. "
+            "To take the labels from another column, give that column the title `name`, and no "
+            "other."
         )
     return of_electrodes(stored, types, path) if types else stored
 
@@ -123,7 +126,9 @@ def _axes_by_angles(table: Table) -> str | None:
     else:
         return None
     if axes := axes_from_angles(table.numbers(*XYZ), directions):
-        warn(f"{table.header.path.name}: axes inferred from its columns of angles: {axes}.")
+        warn(
+            f"{table.header.path.name}: The axes were inferred from the columns of angles: {axes}."
+        )
     return axes
 
 
@@ -135,7 +140,7 @@ def _from_columns(table: Table) -> Stored:
     if table.has(*implanted.KEY_COLUMNS):
         return implanted.trusted_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
-        # One of ours: positions.txt, or what `convert` prints.
+        # A table from nhpgrid: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")
         units = "mm" if planned else table.units
         layout = None if np.isnan(table.numbers("ap")).all() else _layout(table, points)
@@ -147,7 +152,7 @@ def _from_columns(table: Table) -> Stored:
         return Stored(names, points, lines, axes, table.units, labelled=table.labelled)
     if table.has("swivel", "tilt"):
         raise table.header.error(
-            "It holds manipulator readings, not positions.", "Use the plan's positions.txt."
+            "This table has manipulator readings, not positions.", "Use the plan's positions.txt."
         )
     for columns, axes in _NAMED_AXES.items():
         if table.has(*columns):
@@ -169,12 +174,13 @@ def _layout(table: Table, points: Floats) -> Layout:
     for row, name, (ap, ml), point in rows:
         if np.isfinite(ap + ml):
             if fault := metric_fault(ap, ml):
-                raise row.error(fault, "If the columns are mm, name them x and y.")
+                raise row.error(fault, "If these columns are in mm, name them x and y.")
             electrodes.append(Electrode(name, ap, ml))
         elif np.isfinite(point).all():
             warn(
-                f"{row.path.name}: '{name}' has no (ap, ml), so it stays fixed in mm. A spec "
-                "reads that point in its scan's coordinates, so give it the plan's layout.yaml."
+                f"{row.path.name}: '{name}' has no (ap, ml), so it stays at a fixed point in mm. "
+                "A spec would read that point in the coordinates of its scan, so in a spec use "
+                "the plan's layout.yaml instead of this file."
             )
             electrodes.append(Electrode(name, point=tuple(point.tolist())))
     return Layout(tuple(electrodes))

@@ -17,7 +17,7 @@ def is_type(word: str) -> bool:
 
 
 def of_electrodes(stored: Stored, types: list[str], path: Path) -> Stored:
-    """With the fiducials set apart, and less the points of the head's shape and the coils."""
+    """With the fiducials set apart, and without the points of the head's shape and the coils."""
     fiducials, kept, others = dict(stored.fiducials), [], []
     for index, (name, kind) in enumerate(zip(stored.names, map(str.lower, types), strict=True)):
         if kind in _MARKS and (key := fiducial_key(name)) and key not in fiducials:
@@ -27,7 +27,10 @@ def of_electrodes(stored: Stored, types: list[str], path: Path) -> Stored:
         else:
             kept.append(index)
     if others:
-        warn(f"{path.name}: by their type, {listing(others)} are not electrodes; left out.")
+        warn(
+            f"{path.name}: These points were left out, because their type says that they are not "
+            f"electrodes: {listing(others)}."
+        )
     return replace(
         stored,
         names=[stored.names[index] for index in kept],

@@ -89,7 +89,8 @@ def read_montage(
     if name not in _READERS:
         raise NhpgridError(
             f"'{name}' is not an electrode format that nhpgrid reads.",
-            f"{did_you_mean(name, [*_READERS, 'shorthand', 'yaml'])} (--from names the format.)",
+            f"{did_you_mean(name, [*_READERS, 'shorthand', 'yaml'])} You can name the format with "
+            "--from.",
             path,
         )
     with blame(path):

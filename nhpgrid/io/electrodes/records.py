@@ -33,7 +33,7 @@ def read_records(
     rows = without_preamble(rows, len(columns))
     if not rows:
         raise NhpgridError(
-            "It holds no electrodes.", f"Each row should read: {_shape(fields, label)}.", path
+            "This file has no electrodes.", f"Write each row as: {_shape(fields, label)}.", path
         )
     parsed = [_record(row, columns, label) for row in rows]
     names = [name or str(number) for number, (name, _) in enumerate(parsed, 1)]
@@ -49,7 +49,7 @@ def read_records(
 
 
 def without_preamble(rows: list[Row], numbers: int) -> list[Row]:
-    """Less any title, header and count line; but a damaged first row stays, to be named."""
+    """Drops any title, header and count line. A damaged first row stays, to be reported."""
     for index, row in enumerate(rows):
         if looks_like_data(row, numbers):
             above = rows[index - 1].filled if index else []
@@ -80,8 +80,8 @@ def _record(row: Row, columns: list[str], label: str) -> tuple[str, list[float]]
     if short or (len(words) > 1 and not (row.spaced and can_be_one_label(words))):
         raise row.error(
             f"The row has {len(cells)} values.",
-            f"It should read: {_shape(' '.join(columns), label)}. With commas between values, "
-            "write decimals with a point.",
+            f"Write each row as: {_shape(' '.join(columns), label)}. If commas separate the "
+            "values, write decimals with a point.",
         )
     numbers = [row.number(value, column) for value, column in zip(values, columns, strict=True)]
     return _label(" ".join(words)), numbers
@@ -99,8 +99,11 @@ def record_text(rows: Iterable[Sequence[str]], separator: str = "\t") -> str:
 
 
 def plain_labels(names: Sequence[str]) -> list[str]:
-    """For formats that spaces divide; quoted only where a reader would else go wrong."""
+    """For formats that spaces divide; quoted only where a reader would otherwise go wrong."""
     if spaced := [name for name in names if " " in name]:
-        warn(f"Labels such as '{spaced[0]}' hold a space, which EEGLAB and MNE misread here.")
+        warn(
+            f"Labels such as '{spaced[0]}' contain a space. EEGLAB and MNE read such labels "
+            "wrongly in this format, so rename them if you use those programs."
+        )
     risky = re.compile(r'^(#|%|//|sep=)|["]|\s(#|%|//)')
     return ['"' + n.replace('"', '""') + '"' if risky.search(n) else n for n in names]

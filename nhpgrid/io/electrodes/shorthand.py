@@ -10,26 +10,29 @@ from nhpgrid.io.rows import is_number, read_rows
 from nhpgrid.montages.layout import Layout, Shorthand, shorthand_layout
 
 _ROW = re.compile(r"\s*([0-9]{1,6})(?:\s*[,;]\s*|\s+)([0-9]{1,6})[\s,;]*")
-_MEND = "A row is two whole numbers n,m: electrodes at ml = j/m for j from -n to n."
+_FIX = (
+    "Write each row as two whole numbers n,m. The row then has electrodes at ml = j/m, for each j "
+    "from -n to n."
+)
 
 
 def parse_row(text: str) -> tuple[int, int]:
     if (match := _ROW.fullmatch(text)) is None:
-        raise NhpgridError(f"'{text:.40}' is not a shorthand row.", _MEND)
+        raise NhpgridError(f"'{text:.40}' is not a shorthand row.", _FIX)
     reach, divisions = int(match[1]), int(match[2])
     if divisions and reach >= 2 * divisions:
         raise NhpgridError(
-            f"The row {reach},{divisions} would go right round the brain.",
-            f"{_MEND} Keep n below twice m.",
+            f"The row {reach},{divisions} would go all the way around the brain.",
+            f"{_FIX} Make n less than twice m.",
         )
     return reach, divisions
 
 
 def layout_from_rows(rows: Sequence[tuple[int, int]]) -> Layout:
     count = sum(2 * reach + 1 for reach, divisions in rows if divisions)
-    check_limit(count, MAX_ELECTRODES, "electrodes", None, "Use fewer.")
+    check_limit(count, MAX_ELECTRODES, "electrodes", None, "Use fewer electrodes.")
     if count == 0:
-        raise NhpgridError("The shorthand has no electrodes: every m is 0.", _MEND)
+        raise NhpgridError("The shorthand has no electrodes, because m is 0 in every row.", _FIX)
     return shorthand_layout(rows)
 
 

@@ -18,8 +18,9 @@ def applicable_sidecars(path: Path) -> list[Path]:
         level = sorted((s for s in level if _entities(s) <= own), key=lambda s: len(_entities(s)))
         if not all(_entities(each) <= _entities(level[-1]) for each in level):
             raise NhpgridError(
-                f"Several sidecars apply to it: {listing(sorted(each.name for each in level))}.",
-                "Keep one of them in that folder.",
+                "Several coordsystem.json files apply to this table: "
+                f"{listing(sorted(each.name for each in level))}.",
+                "Keep only one of them in that folder.",
                 path,
             )
         found = level + found

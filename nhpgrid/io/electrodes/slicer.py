@@ -33,14 +33,21 @@ def read_fcsv(path: Path) -> Stored:
     listed = re.search(r"(?i)#\s*columns\s*=\s*(.*)", text)
     columns = re.split(r'[\s,;"]+', (listed[1] if listed else _COLUMNS).lower())
     if not {"x", "y", "z", "label"} <= set(columns):
-        raise NhpgridError("Its columns lack x, y, z or label.", "Export it again.", path)
+        raise NhpgridError(
+            "One of the columns x, y, z and label is missing from this file.",
+            "Export the file again from 3D Slicer.",
+            path,
+        )
     rows = [row for row in split_rows(text, path) if len(row.filled) > 3]
     rows = rows[next((i for i, r in enumerate(rows) if any(map(is_number, r.cells))), 0) :]
     labels, descriptions, points = [], [], []
     for row in rows:
         cells = dict(zip(columns, row.cells, strict=False))
         if "label" not in cells or cells.get("vis", "1") not in ("0", "1"):
-            raise row.error("The row does not fit the columns.", "Export the file again.")
+            raise row.error(
+                "The values in this row do not match the file's columns.",
+                "Export the file again from 3D Slicer.",
+            )
         labels.append(cells["label"])
         descriptions.append(cells.get("desc", ""))
         points.append([row.number(cells.get(axis, ""), axis) for axis in "xyz"])
@@ -86,14 +93,22 @@ def read_markups(path: Path) -> Stored:
 
 def _system(stated: Any, path: Path) -> str:
     if (axes := _SYSTEMS.get(str(stated).upper())) is None:
-        raise NhpgridError(f"Its coordinate system is {stated}.", "Export it as RAS or LPS.", path)
+        raise NhpgridError(
+            f"The coordinate system of this file is {stated}, which nhpgrid does not read.",
+            "Export the file as RAS or LPS.",
+            path,
+        )
     return axes
 
 
 def _mm_per_unit(stated: Any, path: Path) -> float:
     unit = stated[0] if isinstance(stated, list) and stated else stated
     if unit not in ("mm", "um"):
-        raise NhpgridError(f"Its unit is {unit}.", "Export it in mm.", path)
+        raise NhpgridError(
+            f"The unit of this file is {unit}, which nhpgrid does not read in markups.",
+            "Export the file in mm.",
+            path,
+        )
     return 1.0 if unit == "mm" else 0.001
 
 

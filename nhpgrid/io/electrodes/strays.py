@@ -14,7 +14,7 @@ _FEWEST_POINTS = 5
 _SUSPECT_SPREADS = 2.3
 """In median distances from the middle of the points. A whole cap stays within about two."""
 _OFF_THE_HEAD_RADII = 2.0
-"""Electrodes on the face and neck lie within twice the radius of the cap's sphere."""
+"""Electrodes on the face and neck are within twice the radius of the cap's sphere."""
 _OFF_A_PATCH_SPREADS = 5.0
 """A strip or patch says less about the head's size, so more room is left."""
 

@@ -17,15 +17,16 @@ _HEADER = "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ"
 
 
 def list_sites(table: Table) -> tuple[Floats, Floats]:
-    """Sites in RAS mm, and the outward direction at each as far as the list tells it."""
+    """Sites in RAS mm, and the outward direction at each as far as the list gives it."""
     if table.has(*OLD_SITE):
         sites = 10 * table.numbers(*OLD_SITE)
         outward = 10 * table.numbers(*OLD_OUTWARD) if table.has(*OLD_OUTWARD) else sites
         return sites, unit(outward - sites)
     warn(
-        f"{table.header.path.name}: +Y is taken as left, where the toolbox puts left-named "
-        "electrodes. The toolbox itself measures those on the scan's right side, so if it made "
-        "this list for an asymmetric animal, plan again with nhpgrid."
+        f"{table.header.path.name}: nhpgrid reads +Y as left, because the toolbox puts the "
+        "electrodes with left-side names there. But the toolbox measures those electrodes on the "
+        "right side of the scan. If the toolbox made this list and the animal's head is not "
+        "symmetric, plan again with nhpgrid."
     )
     to_ras = axes_to_ras("ALS").T
     sites = table.numbers(*SKULL) @ to_ras

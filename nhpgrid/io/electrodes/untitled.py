@@ -1,4 +1,4 @@
-"""Tables with no header that we know: what each column is, from what it holds."""
+"""Tables with no known header: what each column is, from what it holds."""
 
 import re
 from contextlib import suppress
@@ -32,7 +32,9 @@ def read_untitled(path: Path, rows: list[Row]) -> Stored:
     for row in above:
         titles = {column_key(cell.lower()) for cell in row.cells}
         if len(missing := [axis for axis in XYZ if axis not in titles]) == 1:
-            raise row.error(f"The header lacks the column {missing[0]}.", "Give x, y and z.")
+            raise row.error(
+                f"The header has no column {missing[0]}.", "Give the table the columns x, y and z."
+            )
     counted = bool(above) and all(map(is_number, above[-1].filled))
     if counted or (stored := by_content(path, body)) is None:
         stored = _by_position(path, rows, body)
@@ -46,13 +48,13 @@ def _check_titles(header: Row, first: Row) -> None:
     order = tuple(re.findall("(?<![a-z])[xyz](?![a-z])", titles))
     if (sorted(order) == list(XYZ) and order != XYZ) or (order and _OTHER_UNIT.search(titles)):
         raise header.error(
-            "nhpgrid does not know these titles, or their unit.",
+            "nhpgrid does not know these titles of columns, or does not know their unit.",
             "Name the columns x, y and z, and give them in mm, cm or m.",
         )
     if len(header.filled) >= max(len(first.filled) - 1, 3):
         warn(
-            f"{header.path.name}, line {header.line}: if these are the titles of the columns, "
-            "nhpgrid does not know them. The coordinates were taken to be x, y and z, in that "
+            f"{header.path.name}, line {header.line}: This line may be the titles of the columns, "
+            "but nhpgrid does not know them. It read the coordinates as x, y and z, in that "
             "order. If that is wrong, name the columns x, y and z."
         )
 
@@ -96,7 +98,10 @@ def by_content(path: Path, body: list[Row]) -> Stored | None:
             return None
         numbers = np.delete(numbers, counts, axis=1)
     for title, cells in others.items():
-        warn(f"{path.name}: {title} ('{cells[0]:.20}' and so on) was not used as the labels.")
+        warn(
+            f"{path.name}: The text in {title} ('{cells[0]:.20}' and so on) was not used for the "
+            "labels."
+        )
     names = [unguard_cell(name) for name in texts[label]]
     stored = _from_numbers(path, names, numbers, [row.line for row in body], True)
     return of_electrodes(stored, types, path) if types else stored
@@ -121,8 +126,9 @@ def _from_numbers(
 
 def _too_many(path: Path, line: int, count: int) -> NhpgridError:
     return NhpgridError(
-        f"Its rows have {count} numeric values, and nothing says which are the coordinates.",
-        "Add a header that names the columns x, y and z. With commas between values, write "
+        f"The rows have {count} numeric values, and the file does not say which of them are the "
+        "coordinates.",
+        "Add a header that names the columns x, y and z. If commas separate the values, write "
         "decimals with a point.",
         path,
         line,

@@ -49,16 +49,18 @@ def write_montage(
 ) -> str:
     """Write in the format `name`, and say in a few words what the file's numbers are."""
     if name not in _FORMATS:
-        mend = f"{did_you_mean(name, _FORMATS)} (--to names the format.)"
-        raise NhpgridError(f"'{name}' is not a format that nhpgrid writes.", mend, path)
+        fix = f"{did_you_mean(name, _FORMATS)} You can name the format with --to."
+        raise NhpgridError(f"'{name}' is not a format that nhpgrid writes.", fix, path)
     if name == "txt":
         name = "shorthand" if as_shorthand(layout_of(montage)) else "tsv"
     if units and units != (units if name in _IN_ANY_UNIT else _FIXED_UNITS.get(name)):
-        raise NhpgridError(f"The {name} format cannot be in {units}.", "Drop --out-units.", path)
+        raise NhpgridError(
+            f"The {name} format cannot be written in {units}.", "Leave out --out-units.", path
+        )
     if montage.fiducials and name not in _WITH_FIDUCIALS:
         warn(
-            f"{path.name} leaves out the fiducials, which the {name} format does not hold. To "
-            "keep them, write .elc, .sfp, .fif or .mat."
+            f"{path.name} leaves out the fiducials, which the {name} format cannot store. To keep "
+            "them, write an .elc, .sfp, .fif or .mat file."
         )
     if name == "yaml":
         write_file(path, layout_yaml_text(layout_of(montage)))
@@ -66,8 +68,9 @@ def write_montage(
     if name == "shorthand":
         if (rows := as_shorthand(layout_of(montage))) is None:
             raise NhpgridError(
-                "This layout is not evenly spaced rows named 1, 2, 3..., so it has no shorthand.",
-                "Write it as .yaml.",
+                "This layout has no shorthand. A shorthand can only describe evenly spaced rows "
+                "of electrodes that are named 1, 2, 3 and so on.",
+                "Write the layout as a .yaml file.",
                 path,
             )
         write_file(path, shorthand_text(rows))
@@ -83,7 +86,9 @@ def _write_points(
 ) -> str:
     units = units or ("mm" if name in _IN_MM else "m")
     if units not in ("mm", "cm", "m"):
-        raise NhpgridError(f"'{units}' is not a unit to write.", "Use mm, cm or m.", path)
+        raise NhpgridError(
+            f"nhpgrid cannot write positions in '{units}'.", "Use mm, cm or m.", path
+        )
     radius = DEFAULT_RADIUS_MM if radius is None else radius
     scale = (
         1.0 if radius == UNIT_SPHERE else (1 if montage.to_scale else radius) / MM_PER_UNIT[units]
@@ -96,8 +101,9 @@ def _write_points(
     write_file(path, fif.fif_bytes(scaled, path) if name == "fif" else writers[name](scaled))
     if name in ("elc", "sfp") and montage.to_scale:
         warn(
-            f"MNE enlarges or shrinks {path.name} to a human head unless you read it with "
-            "`mne.channels.read_custom_montage(file, head_size=None)`."
+            f"MNE will enlarge or shrink the positions in {path.name} to the size of a human "
+            "head. To prevent this, read the file with `mne.channels.read_custom_montage(file, "
+            "head_size=None)`."
         )
     if name == "bids":
         write_file(bids.sidecar_of(path), bids.sidecar_text(scaled, units))
@@ -109,7 +115,14 @@ def _write_points(
 def _placed(montage: Montage, path: Path) -> Montage:
     placed = montage.placed()
     if not placed.names:
-        raise NhpgridError("No electrode has a position of this kind.", "Write it as .yaml.", path)
-    if lacking := sorted(set(montage.names) - set(placed.names)):
-        warn(f"{path.name} leaves out {listing(lacking)}: no position that this format can hold.")
+        raise NhpgridError(
+            "No electrode has a position that this format can store.",
+            "Write the layout as a .yaml file.",
+            path,
+        )
+    if left_out := sorted(set(montage.names) - set(placed.names)):
+        warn(
+            f"{path.name} leaves out {listing(left_out)}. These electrodes have no position that "
+            "this format can store."
+        )
     return placed

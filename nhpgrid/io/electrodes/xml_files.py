@@ -34,13 +34,17 @@ def _root(path: Path) -> Any:
         return ElementTree.fromstring(text, forbid_dtd=True)
     except DefusedXmlException:
         raise NhpgridError(
-            "It declares XML entities or a document type, which we do not read.",
-            "Remove its DOCTYPE, or export it again.",
+            "This file declares XML entities or a document type. For safety, nhpgrid does not "
+            "read these.",
+            "Remove the DOCTYPE part, or export the file again.",
             path,
         ) from None
     except ElementTree.ParseError as error:
         raise NhpgridError(
-            f"It is not valid XML ({error}).", "Export it again.", path, error.position[0]
+            f"This file is not valid XML ({error}).",
+            "Export the file again.",
+            path,
+            error.position[0],
         ) from None
 
 

@@ -44,8 +44,8 @@ def _counted(count_row: Row, body: list[Row]) -> list[Row]:
     if len(body) < count or more:
         found = sum(looks_like_data(row, 3) for row in body)
         raise count_row.error(
-            f"It announces {count} electrodes, but {found} follow.",
-            "Check that the file is whole, and correct the count.",
+            f"This file says that it has {count} electrodes, but {found} follow.",
+            "Check that the file is complete, and correct the count.",
         )
     return body[:count]
 

@@ -36,14 +36,15 @@ def with_fiducials(montage: Montage) -> Montage | None:
 
 
 def on_fiducial_sphere(montage: Montage) -> Montage:
-    """In its fiducial frame, and drawn in to the unit sphere round that frame's origin."""
+    """In its fiducial frame, and drawn in to the unit sphere around that frame's origin."""
     matrix = fiducial_frame(*(montage.fiducials[key] for key in _FIDUCIALS))
     marks = {key: unit(transform_points(matrix, montage.fiducials[key])) for key in _FIDUCIALS}
     directions = unit(transform_points(matrix, montage.points))
     if directions[:, 2].mean() < -0.05:
         raise NhpgridError(
-            "By its fiducials the electrodes are under the head.",
-            "LPA and RPA are probably swapped; if instead its axes are left-handed, give --axes.",
+            "The fiducials in this file put the electrodes under the head.",
+            "LPA and RPA are probably swapped, so check them. If they are correct, the file's "
+            "axes are left-handed: give --axes.",
         )
     return Montage(montage.names, directions, False, marks)
 
@@ -62,11 +63,17 @@ def average_heads(heads: list[Montage]) -> Average:
     spread = np.where(counts > 1, np.sqrt(squares / counts), np.nan)
     labels = tuple(names[key] for key in column)
     if scattered := [labels[i] for i in np.flatnonzero(spread > 15)]:
-        warn(f"The heads disagree by over 15 degrees on {listing(scattered)}: check the files.")
+        warn(
+            f"The heads differ by more than 15 degrees at {listing(scattered)}. Check these "
+            "electrodes in the files."
+        )
     partner = mirror_partners(labels, mean)
     paired = partner >= 0
     if alone := [labels[i] for i in np.flatnonzero(~paired)]:
-        warn(f"Nothing mirrors {listing(alone)}; left as the plain mean.")
+        warn(
+            "These electrodes have no partner on the other side of the head, so they were "
+            f"averaged but not made symmetric: {listing(alone)}."
+        )
     symmetric = np.where(paired[:, None], unit(mean + mean[partner] * _MIRROR), mean)
     marks = {"nz": NOSE, "lpa": -RIGHT, "rpa": RIGHT}
     return Average(Montage(labels, symmetric, False, marks), counts, spread)

@@ -41,24 +41,26 @@ class Deviations:
     def overall(self) -> str:
         errors = self.errors
         return (
-            f"Mean error {errors.mean():.2f} mm, RMS {np.sqrt(np.mean(errors**2)):.2f} mm; worst "
-            f"{errors.max():.2f} mm, at {self.names[int(errors.argmax())]}."
+            f"The mean error is {errors.mean():.2f} mm, and the root mean square (RMS) is "
+            f"{np.sqrt(np.mean(errors**2)):.2f} mm. The worst is {errors.max():.2f} mm, at "
+            f"electrode {self.names[int(errors.argmax())]}."
         )
 
     def summary(self) -> list[str]:
-        lines = [f"{len(self.names)} electrodes, paired by {self.paired_by}.", self.overall()]
+        lines = [f"{len(self.names)} electrodes were paired by {self.paired_by}.", self.overall()]
         if np.isfinite(self.along).all():
             lines.append(
-                f"Along the normal {np.abs(self.along).mean():.2f} mm on average (signed, "
-                "outwards: "
-                f"{self.along.mean():+.2f}); across it {self.across.mean():.2f} mm."
+                "Along the normal (in or out of the skull), the mean error is "
+                f"{np.abs(self.along).mean():.2f} mm, or {self.along.mean():+.2f} mm with its "
+                f"sign (outwards is positive). Across the normal, it is {self.across.mean():.2f} "
+                "mm."
             )
         if self.fit is not None:
             middle = self.measured.mean(axis=0)
             shift = lengths(transform_points(np.linalg.inv(self.fit), middle) - middle)
             lines.append(
-                f"After a rigid fit that turned the measured points {turn_degrees(self.fit):.1f} "
-                f"degrees and moved them {shift:.2f} mm."
+                "These errors are after a rigid fit, which turned the measured points by "
+                f"{turn_degrees(self.fit):.1f} degrees and moved them by {shift:.2f} mm."
             )
         return lines
 
@@ -73,32 +75,32 @@ def compare_points(
     if fit and (len(shared) if by_name else most) < 3:
         raise NhpgridError("A rigid fit needs three or more electrodes.", "Leave out --fit.")
     if by_name:
-        ours, theirs = np.array(shared).T
+        in_plan, in_measured = np.array(shared).T
     else:
-        ours, theirs = (_fit_unnamed if fit else _assign)(plan.points, measured.points)
-    planned, points, matrix = plan.points[ours], measured.points[theirs], None
+        in_plan, in_measured = (_fit_unnamed if fit else _assign)(plan.points, measured.points)
+    planned, points, matrix = plan.points[in_plan], measured.points[in_measured], None
     if fit:
         matrix = fit_rigid(points, planned)
     _warn_if_mirrored(planned, points, fit)
     for montage, used, what in (
-        (plan, ours, "Not measured"),
-        (measured, theirs, "Not in the plan"),
+        (plan, in_plan, "These planned electrodes were not measured"),
+        (measured, in_measured, "These measured electrodes are not in the plan"),
     ):
         if left := [montage.names[i] for i in np.setdiff1d(np.arange(len(montage.names)), used)]:
             warn(f"{what}: {listing(left)}.")
     result = Deviations(
-        tuple(plan.names[i] for i in ours),
-        tuple(measured.names[i] for i in theirs),
+        tuple(plan.names[i] for i in in_plan),
+        tuple(measured.names[i] for i in in_measured),
         planned,
         points if matrix is None else transform_points(matrix, points),
-        normals[ours],
-        "name" if by_name else "best assignment",
+        normals[in_plan],
+        "name" if by_name else "position (the best assignment)",
         matrix,
     )
     if len(planned) > 3 and np.median(result.errors) > 0.25 * np.std(planned, axis=0).sum():
         warn(
-            "The errors are too large for misplacement. Check the names, --axes and --units; if "
-            "the points are in another frame, give --fit."
+            "The errors are too large to come from misplaced electrodes. Check the names, --axes "
+            "and --units. If the points are in another frame, add --fit."
         )
     return result
 
@@ -107,17 +109,17 @@ def _assign(planned: Floats, points: Floats) -> tuple[Ints, Ints]:
     from scipy.optimize import linear_sum_assignment
     from scipy.spatial.distance import cdist
 
-    ours, theirs = linear_sum_assignment(cdist(planned, points, "sqeuclidean"))
-    return ours, theirs
+    in_plan, in_measured = linear_sum_assignment(cdist(planned, points, "sqeuclidean"))
+    return in_plan, in_measured
 
 
 def _fit_unnamed(planned: Floats, points: Floats) -> tuple[Ints, Ints]:
-    """Assign and fit by turns, from the points as they lie and from their principal axes."""
-    ours, theirs = (
+    """Assign and fit by turns, from the points as they are and from their principal axes."""
+    plan_axes, point_axes = (
         np.linalg.svd(p - p.mean(axis=0), full_matrices=False)[2] for p in (planned, points)
     )
     turns = [
-        ours[order].T @ np.diag(signs) @ theirs
+        plan_axes[order].T @ np.diag(signs) @ point_axes
         for order in ([0, 1, 2], [1, 0, 2])
         for signs in product((1, -1), repeat=3)
     ]
@@ -134,7 +136,10 @@ def _fit_unnamed(planned: Floats, points: Floats) -> tuple[Ints, Ints]:
     least = min(rms for rms, _, _ in tried)
     close = [(turn_degrees(m), pairs) for rms, m, pairs in tried if rms < 1.25 * least + 1e-6]
     if np.ptp([turn for turn, _ in close]) > 20:
-        warn("Several pairings fit about equally well; the one that turns least is used.")
+        warn(
+            "Several ways to pair the electrodes fit about equally well. nhpgrid used the one "
+            "that turns the points least."
+        )
     return min(close, key=lambda each: each[0])[1]
 
 
@@ -148,4 +153,7 @@ def _warn_if_mirrored(planned: Floats, points: Floats, fit: bool) -> None:
         return _rms(transform_points(matrix, candidate), planned)
 
     if miss(points * [-1, 1, 1]) < 0.5 * miss(points) - 0.01:
-        warn("The measured points fit far better mirrored: left and right seem to be swapped.")
+        warn(
+            "The measured points fit much better when they are mirrored, so left and right seem "
+            "to be swapped. Check the file's axes (--axes)."
+        )

@@ -29,12 +29,12 @@ def pitched_to_vertex(
     sensors: dict[str, Floats], positions: dict[str, Floats]
 ) -> dict[str, Floats]:
     """A net is put on by its Cz, so where both have one, turn about the ears until they meet."""
-    ours, theirs = (
+    of_net, wanted = (
         {n.lower(): p for n, p in each.items()}.get("cz") for each in (sensors, positions)
     )
-    if ours is None or theirs is None:
+    if of_net is None or wanted is None:
         return sensors
-    turn = rotation(RIGHT * (np.arctan2(ours[1], ours[2]) - np.arctan2(theirs[1], theirs[2])))
+    turn = rotation(RIGHT * (np.arctan2(of_net[1], of_net[2]) - np.arctan2(wanted[1], wanted[2])))
     return {name: turn @ point for name, point in sensors.items()}
 
 
@@ -58,7 +58,7 @@ def match_directions(
 
 
 def _on_midline(points: dict[str, Floats]) -> Bools:
-    """By name where the name tells, as no real head's midline is exactly x = 0."""
+    """By name where the name shows it, as no real head's midline is exactly x = 0."""
 
     def central(name: str, point: Floats) -> bool:
         if re.fullmatch(r"(?i)[acfinopt]{1,3}z", name):

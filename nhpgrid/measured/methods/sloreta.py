@@ -57,26 +57,35 @@ def register_points(
     if landmarks is not None:
         if template.landmarks is None:
             raise NhpgridError(
-                f"The template {template.name} lacks its own landmarks.",
-                "It needs Nz, Iz, Cz, and LPA and RPA (or T9 and T10).",
+                f"The template {template.name} does not have all five landmarks.",
+                "Use a template that has Nz, Iz, Cz, LPA and RPA. T9 and T10 are accepted for LPA "
+                "and RPA.",
             )
         matrix = fit_affine(landmarks, template.landmarks)
         partial = transform_points(matrix, points)
         misses = lengths(transform_points(matrix, landmarks) - template.landmarks)
         residuals = dict(zip(LANDMARKS, misses.tolist(), strict=True))
         if misses.max() > _RESIDUAL_WARNING * radius:
-            warn(f"The landmarks fit poorly (up to {misses.max():.0f} mm): check each of them.")
+            warn(
+                f"The landmarks fit the template poorly: they are up to {misses.max():.0f} mm "
+                "away. Check each of them."
+            )
     result = Registered(names, partial, template.scalp.project(partial), residuals)
     far = f"The electrodes are {result.errors.mean():.0f} mm from the template's scalp on average."
     if result.errors.mean() > _MOVE_LIMIT * radius:
         raise NhpgridError(
             far,
-            "Electrodes and landmarks must be in the same units and coordinates (see --units)."
+            "The electrodes and the landmarks must be in the same units and coordinates (see "
+            "--units)."
             if residuals
-            else "With no landmarks they must be in its space and units already: give --landmarks.",
+            else "Without landmarks, the electrodes must already be in the template's coordinates "
+            "and units. Give --landmarks.",
         )
     if result.errors.mean() > _MOVE_WARNING * radius:
-        warn(f"{far} Check the landmarks and the page.")
+        warn(f"{far} Check the landmarks, and look at the Registration.html page.")
     if guessed := [names[i] for i in np.flatnonzero(template.scalp.beyond_knots(partial))]:
-        warn(f"The template ends above {listing(guessed)}: the scalp there is extrapolated.")
+        warn(
+            f"The template does not reach down to {listing(guessed)}, so the scalp there is only "
+            "an estimate (it is extrapolated)."
+        )
     return result

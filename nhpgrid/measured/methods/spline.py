@@ -18,7 +18,7 @@ class SplineScalp:
         points = np.unique(points.round(6), axis=0)
         if not 10 <= len(points) <= _MOST_KNOTS:
             raise NhpgridError(
-                f"A template needs 10 to {_MOST_KNOTS} positions, and this has {len(points)}.",
+                f"A template needs 10 to {_MOST_KNOTS} positions, but this one has {len(points)}.",
                 "Use a scalp plan with `layout: 10-5`.",
             )
         self.centre = points.mean(axis=0)

@@ -46,20 +46,21 @@ class BoneFit:
     ct_to_plan: Transform
     rms: float
     """mm between the two scans' inner tables. It comes from the median, so a craniotomy or a
-    streak has no say."""
+    streak does not affect it."""
     share: float
     """Of the plan's bone surface, that which was used."""
     uncertainty: float
     """mm, at the worst place on the skull."""
     growth: float
-    """mm by which both tables lie farther out than the plan's. No rigid motion can undo that."""
+    """mm by which both tables are farther out than the plan's. No rigid motion can undo that."""
     doubt: str | None
 
     def describe(self) -> str:
         return (
-            f"The CT was turned {self.ct_to_plan.turn_degrees:.1f} degrees onto the plan's skull. "
-            f"The bone agrees to {self.rms:.2f} mm rms, over {self.share:.0%} of the braincase, "
-            f"which fixes the position to about {self.uncertainty:.2f} mm."
+            f"The CT was turned by {self.ct_to_plan.turn_degrees:.1f} degrees to fit the plan's "
+            f"skull. The bone in the two scans agrees to {self.rms:.2f} mm rms (root mean "
+            f"square), over {self.share:.0%} of the braincase. This gives the position of the "
+            f"skull to about {self.uncertainty:.2f} mm."
         )
 
 
@@ -98,26 +99,26 @@ def fit_bone(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead)
         )
     if not best.rms < _ANOTHER_ANIMAL * allowance or best.seen < _LEAST_SEEN:
         misfit = (
-            f"At best the bone agrees to {best.rms:.2f} mm rms, and one skull would agree to "
-            f"{allowance:.2f} mm."
+            f"In the best fit, the bone differs by {best.rms:.2f} mm rms. Two scans of the same "
+            f"skull should agree to {allowance:.2f} mm."
             if best.seen >= _LEAST_SEEN
             else "Most of the plan's bone has no bone near it in this CT."
         )
         raise NhpgridError(
             f"This CT does not show the skull of this plan. {misfit}",
-            "Check that the CT and the plan are of the same animal, and the CT's voxel size. If "
-            "the animal has grown since, plan again on a newer CT.",
+            "Check that the CT and the plan are of the same animal, and check the CT's voxel "
+            "size. If the animal has grown since the plan's CT, plan again on a newer CT.",
         )
     doubt = None
     if best.rms > _GOOD * allowance:
         doubt = (
             f"The CT fits the plan's skull poorly ({best.rms:.2f} mm rms). The animal may have "
-            "moved or grown, or it may be another animal."
+            "moved during the scan, it may have grown, or it may be another animal."
         )
     elif best.uncertainty > _MOST_UNCERTAIN_MM:
         doubt = (
-            f"The CT shows too little of the skull to be aligned well: it may be "
-            f"{best.uncertainty:.1f} mm off."
+            "The CT shows too little of the skull to be aligned well. The alignment may be wrong "
+            f"by {best.uncertainty:.1f} mm."
         )
     to_plan = Transform(Space.LATER_CT, Space.PLAN, best.matrix)
     return BoneFit(to_plan, best.rms, best.share, best.uncertainty, best.growth, doubt)
@@ -168,7 +169,7 @@ def _edges(
 ) -> tuple[Floats, Bools]:
     """How far out along each normal the bone ends, or NaN; and whether that line could be read.
 
-    The edge is the middle of the steepest drop, which does not depend on what lies on the bone.
+    The edge is the middle of the steepest drop, which does not depend on what is on the bone.
     """
     along = np.linspace(-reach, reach, _PROFILE_STEPS)
     profiles = ct.interpolated(tables.points + along[:, None, None] * tables.normals, np.nan)

@@ -92,7 +92,7 @@ def find_implant(
     try:
         case = find_braincase(ct)
     except NhpgridError as error:
-        error.mend = "Give a CT that shows most of the braincase, and little besides the head."
+        error.mend = "Give a CT that shows most of the braincase, and not much more than the head."
         raise
     scan = metal_scan(ct, case.levels)
     progress("Aligning the CT to the plan's skull", 0.2)
@@ -112,7 +112,7 @@ def find_implant(
     spare = _not_at(points[placed], studs, head)
     leftovers = leftover_metal(scan, head, points[placed], axes[placed], spare)
     if fit.doubt:
-        warn(f"{fit.doubt} So no electrode is called `found`.")
+        warn(f"{fit.doubt} For this reason, no electrode has the status `found`.")
     if not (studs or leftovers):
         warn(
             "This CT shows no metal on the skull. Check that it was taken after the surgery, and "
@@ -185,11 +185,14 @@ def _named(
 
 def _doubt_of_name(error: Floats, chosen: int, rival: int) -> str | None:
     if rival == NONE:
-        return "It is about as near to another planned site as to this one."
+        return "This electrode is about as near to another planned site as to its own."
     if rival != chosen:
-        return "Two pieces of metal could be this electrode. The likelier one is given."
+        return (
+            "Two pieces of metal could be this electrode. The position is that of the more likely "
+            "one."
+        )
     if error > SURE_REACH_MM:
-        return f"It is {error:.1f} mm from the planned site, so it may be another electrode."
+        return f"The metal is {error:.1f} mm from the planned site, so it may be another electrode."
     return None
 
 
@@ -197,11 +200,12 @@ def _without_metal(
     site: Floats, contested: bool, studs: list[JudgedStud], scan: MetalScan, head: PlannedHead
 ) -> tuple[Status, str]:
     if np.isnan(site).any():
-        return Status.MISSING, "The plan has no site for it."
+        return Status.MISSING, "The plan has no site for this electrode."
     if contested:
         return (
             Status.UNSURE,
-            "An electrode near it was given to a neighbour, but it may be this one.",
+            "An electrode near this site was given the name of a neighbour, but it may belong to "
+            "this site.",
         )
     around = site + USUAL_ERROR_MM * np.vstack([np.eye(3), -np.eye(3)])
     if np.isnan(scan.ct.nearest_values(around, np.nan)).any():
@@ -211,11 +215,17 @@ def _without_metal(
         off_axis = lengths(np.cross(metal - known.point, known.axis))
         metal = metal[off_axis > head.hole.diameter]
     if len(metal):
-        return Status.UNSURE, "Metal lies on this site, but no electrode can be made out in it."
+        return (
+            Status.UNSURE,
+            "There is metal on this site, but nhpgrid cannot recognise an electrode in it.",
+        )
     for each in studs:
         if each.kind is Kind.SCREW and (apart := lengths(each.stud.point - site)) < SURE_REACH_MM:
-            return Status.MISSING, f"The metal {apart:.1f} mm away is taken for a screw. {each.why}"
-    return Status.MISSING, "No electrode is near its planned site."
+            return (
+                Status.MISSING,
+                f"The metal that is {apart:.1f} mm from the site seems to be a screw. {each.why}",
+            )
+    return Status.MISSING, "No electrode is near the planned site."
 
 
 def _measured(
@@ -230,7 +240,7 @@ def _measured(
     unsure = float(np.hypot(of_depth, _THICKNESS_PER_BLUR * stud.blur))
     return replace(
         electrode,
-        why="It may go through the bone." if bone_left < unsure else "",
+        why="This electrode may go through the bone." if bone_left < unsure else "",
         depth=stud.depth,
         depth_uncertainty=of_depth,
         bone_left=bone_left,
@@ -252,22 +262,26 @@ def _settled_by_hand(
             normal = unit(foot - head.brain.centre)
         if not lengths(foot - point) < _FARTHEST_CLICK * head.hole.diameter:
             raise NhpgridError(
-                f"The point '{name}' of --points is not on the outside of the skull.",
-                "Give it in the coordinates of the CT after surgery, as a viewer shows them.",
+                f"The point '{name}' in the --points file is not on the outside of the skull.",
+                "Give the point in mm, in the coordinates of the CT after surgery, as a viewer "
+                "shows them.",
             )
         settled[name] = Implanted(name, Status.MANUAL, "You gave its position.", foot, normal)
     for name in (*by_hand.accept, *by_hand.reject):
         if name in settled or (name in by_hand.accept and name in by_hand.reject):
             raise NhpgridError(
-                f"The electrode '{name}' is named by two of --points, --accept and --reject.",
-                "Name it in one of them.",
+                f"The electrode '{name}' is given in two of --points, --accept and --reject.",
+                "Give it in only one of them.",
             )
     for name in by_hand.accept:
         if np.isnan(automatic[name].point).any():
             raise NhpgridError(
-                f"The electrode '{name}' has no position to accept.", "Give one with --points."
+                f"The electrode '{name}' has no position to accept.",
+                "Give its position with --points.",
             )
         if automatic[name].status is Status.UNSURE:
-            why = f"You accepted it. {automatic[name].why}"
+            why = f"You accepted this position. {automatic[name].why}"
             settled[name] = replace(automatic[name], status=Status.MANUAL, why=why)
-    return settled | {n: Implanted(n, Status.MISSING, "You rejected it.") for n in by_hand.reject}
+    return settled | {
+        n: Implanted(n, Status.MISSING, "You rejected this electrode.") for n in by_hand.reject
+    }

@@ -15,7 +15,7 @@ from nhpgrid.subject.methods.bone import REACH
 
 # In radii of an electrode.
 _OWN_SIDE, _OWN_BELOW, _OWN_ABOVE = 2.0, 4.0, 5.0
-"""Round a stud's axis: metal here is its own, or its pin and solder."""
+"""Around a stud's axis: metal here is its own, or its pin and solder."""
 _THICK = 0.45
 """A ball of this radius fits in a screw or a connector, and not in a wire."""
 _LARGE = 50
@@ -49,7 +49,7 @@ def leftover_metal(
         Leftover(
             _NAMES[each.kind],
             each.stud.point,
-            each.why or f"It is {each.stud.upper_width:.1f} mm wide.",
+            each.why or f"The metal is {each.stud.upper_width:.1f} mm wide.",
         )
         for each in spare
         if each.kind in _NAMES
@@ -74,7 +74,7 @@ def _rub_out(metal: Volume, point: Floats, axis: Floats, radius: float) -> None:
 
 
 def _keep_only_implants(metal: Volume, head: PlannedHead) -> None:
-    """Teeth and the inner ear can be as dense as metal, but lie in the plan's bone or under it."""
+    """Teeth and the inner ear can be as dense as metal, but are in the plan's bone or under it."""
     labels, count = ndimage.label(metal.values, np.ones((3, 3, 3)))
     index = np.argwhere(metal.values)
     points, owners = transform_points(metal.affine, index.astype(float)), labels[metal.values]
@@ -106,10 +106,10 @@ def _pieces(metal: Volume, head: PlannedHead) -> list[Leftover]:
             if len(index) > 1
             else 0
         )
-        about = f"It is about {long:.0f} mm long and fills {volume:.0f} cubic mm."
+        about = f"The metal is about {long:.0f} mm long, and its volume is {volume:.0f} cubic mm."
         pieces.append(Leftover(kind, points.mean(axis=0), about))
     if (volume := thin.sum() * voxel) > _LEAST_WIRE_MM3:
-        about = f"Thin metal fills {volume:.0f} cubic mm in all."
+        about = f"The total volume of thin metal is {volume:.0f} cubic mm."
         pieces.append(Leftover("wires", np.full(3, np.nan), about))
     return pieces
 

@@ -30,7 +30,7 @@ _SPOKES = 12
 _SEARCH_STEPS = 15
 _CENTRINGS = 8
 _SURROUNDED = 0.55
-"""With metal on more of the ring round it than this, it is part of something larger."""
+"""With metal on more of the ring around it than this, it is part of something larger."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Feet:
     points: Floats
     normals: Floats
     covered: Floats
-    """Other points of the outer table, which lie under larger metal."""
+    """Other points of the outer table, which are under larger metal."""
 
 
 def metal_scan(ct: Volume, levels: Levels) -> MetalScan:
@@ -108,7 +108,7 @@ def find_feet(scan: MetalScan, head: PlannedHead) -> Feet:
 
 
 def solid_metal_near(scan: MetalScan, head: PlannedHead, site: Floats, reach: float) -> Floats:
-    """Points on the bone round a site, in metal that is thicker than a wire."""
+    """Points on the bone around a site, in metal that is thicker than a wire."""
     radius, steps = head.hole.radius, np.linspace(-reach, reach, _SEARCH_STEPS)
     cube = np.stack(np.meshgrid(steps, steps, steps), axis=-1)
     points = site + cube[lengths(cube) <= reach]
@@ -140,7 +140,7 @@ def _one_in_each_cube(points: Floats, side: float) -> list[int]:
 def _cross_sections(
     scan: MetalScan, head: PlannedHead, points: Floats, normals: Floats
 ) -> tuple[Floats, Floats]:
-    """(n, rings, spokes) points round each foot, and the CT at the table or just beneath it."""
+    """(n, rings, spokes) points around each foot, and the CT at the table or just beneath it."""
     rings = (
         head.hole.radius * _WINDOW_RINGS[:, None, None] * spokes_round(normals, _SPOKES)[:, None]
     )

@@ -32,7 +32,7 @@ class Naming:
 def name_candidates(sites: Floats, candidates: Floats, unclear: Bools) -> Naming:
     apart = np.nan_to_num(lengths(sites[:, None] - candidates), nan=np.inf)
     costs = np.where(apart < _REACH_MM, apart**2 + _UNCLEAR_COST * unclear, np.inf)
-    # A column of its own for each site stands for having no electrode.
+    # A column of its own for each site means that it has no electrode.
     without = np.where(np.eye(len(sites), dtype=bool), _REACH_MM**2 + _UNCLEAR_COST, np.inf)
     costs = np.hstack([costs, without])
     best, least = _cheapest(costs)

@@ -19,7 +19,7 @@ _INSET = 0.1
 _WALL_REACH = 0.15
 """Bone that begins farther from the brain is not its wall."""
 _THICKEST = 0.25
-"""Thicker bone is the face or the ear, where no outer table lies opposite the inner."""
+"""Thicker bone is the face or the ear, where no outer table is opposite the inner."""
 
 _SQUARE_ON = 0.7
 """The cosine between a ray and a table's normal. A ray that grazes it measures nothing well."""

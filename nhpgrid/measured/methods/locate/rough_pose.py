@@ -1,4 +1,4 @@
-"""Which way a head lies in its CT, from the shape of its brain cavity."""
+"""Which way a head is turned in its CT, from the shape of its brain cavity."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -25,7 +25,7 @@ _KEPT = 3
 # In units of Brain.size.
 _REACH = 1.2
 _OUTLIER = 0.03
-"""A wall that is this far from the brain counts half: it is a streak, or lies beyond an opening."""
+"""A wall that is this far from the brain counts half: it is a streak, or is beyond an opening."""
 _FLOORS = (-np.inf, -0.3)
 """From the brain's centre, where a CT may end: some show only the top of the head."""
 

@@ -17,7 +17,7 @@ _SIDE, _ABOVE, _BELOW = 2.2, 3.0, 2.6
 _NOISE, _MODEL_ERROR = 0.25, 0.08
 """A voxel's error: this share of bone's contrast for streaks, and this share of its own value."""
 _UPPER_WEIGHT = 0.4
-"""Above the bone there are pins and wires that the model lacks, so those voxels count less."""
+"""The model leaves out the pins and wires above the bone, so those voxels count less."""
 _DEPTH_PER_BLUR, _DEPTH_PER_BLUR_CLIPPED = 0.3, 0.55
 """The error of a depth that the fit cannot see, in sigmas of the blur. In a clipped scan, denser
 metal and more metal look nearly alike."""
@@ -101,7 +101,7 @@ def _patch(scan: MetalScan, head: PlannedHead, foot: Floats, basis: Floats) -> P
 def _fit(patch: Patch, start: Shape, usual: Shape, spread: Shape) -> tuple[Shape, Shape]:
     """The best shape, and the standard error of each of its numbers."""
     errors = _NOISE + _MODEL_ERROR * np.abs(patch.values)
-    # Voxels that are nearer than the blur are not independent witnesses.
+    # Voxels that are nearer than the blur are not independent evidence.
     weights = np.where(patch.rise > 0.6, _UPPER_WEIGHT, 1) * min(1, np.sqrt(500 / len(errors)))
 
     def misses(shapes: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Telling electrodes from screws and drops of solder, by their size and shape."""
+"""Distinguishing electrodes from screws and drops of solder, by their size and shape."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -24,12 +24,12 @@ _SURELY_SCREW_MM = 2.0
 _WAIST, _SCREW_WAIST = 0.78, 0.92
 """The width in the bone over the width above it, as a share of the usual."""
 _SEATED = 0.3
-"""Of the hole's depth. Metal that goes less deep only lies on the bone."""
+"""Of the hole's depth. Metal that goes less deep is only on top of the bone."""
 _FAR_FROM_THE_SIZE = 1.8
 """Times the planned width, either way: this is no electrode, however blurred."""
 _TOUCHING_MM = 0.3
 """No CT shows a narrower gap between two pieces of metal."""
-_MERGED = "It is merged with other metal, so its middle cannot be found exactly."
+_MERGED = "The metal is merged with other metal, so its middle cannot be found exactly."
 _MERGED_MISFIT = 0.3
 _MOST_SIDEWAYS_ERROR = 0.1
 """Of the electrode's width."""
@@ -92,8 +92,8 @@ def _judged(stud: Stud, hole: Hole, usual: _Usual) -> tuple[Kind, str]:
     seated = is_seated(stud, hole)
     width = _width(stud, hole)
     deeper, waist = stud.depth - usual.depth, stud.waist / usual.waist if seated else 1
-    size = f"It is {width:.1f} mm wide and {max(stud.depth, 0):.1f} mm deep"
-    planned = f"the plan's electrodes are {hole.diameter:g} mm wide and {hole.depth:g} mm deep"
+    size = f"The metal is {width:.1f} mm wide and {max(stud.depth, 0):.1f} mm deep"
+    planned = f"The plan's electrodes are {hole.diameter:g} mm wide and {hole.depth:g} mm deep"
     if not seated and width > _FAR_FROM_THE_SIZE * hole.diameter:
         return Kind.PART, ""
     if not seated and width < hole.diameter / _FAR_FROM_THE_SIZE:
@@ -103,11 +103,20 @@ def _judged(stud: Stud, hole: Hole, usual: _Usual) -> tuple[Kind, str]:
     if deeper > _SURELY_SCREW_MM or (deeper > _SCREW_DEEPER_MM and waist < _SCREW_WAIST):
         return Kind.SCREW, f"{size}."
     if deeper > _DEEPER_MM + stud.depth_uncertainty:
-        return Kind.UNCLEAR, f"{size}; {planned}. It may be a screw, or be set too deep."
+        return (
+            Kind.UNCLEAR,
+            f"{size}. {planned}. This may be a screw, or an electrode that is too deep.",
+        )
     if waist < _WAIST:
-        return Kind.UNCLEAR, "It is narrower in the bone than above it, as a short screw is."
+        return (
+            Kind.UNCLEAR,
+            "The metal is narrower in the bone than above it, so it may be a short screw.",
+        )
     if abs(width - usual.width) > _WIDTH_TOLERANCE * hole.diameter + _WIDTH_PER_BLUR * stud.blur:
-        return Kind.UNCLEAR, f"{size}; {planned}."
+        return Kind.UNCLEAR, f"{size}. {planned}."
     if hole.depth > 0 and not seated:
-        return Kind.UNCLEAR, "It lies on the bone, and not in a hole. It may be a drop of solder."
+        return (
+            Kind.UNCLEAR,
+            "The metal is on top of the bone, not in a hole. It may be a drop of solder.",
+        )
     return Kind.ELECTRODE, ""

@@ -39,7 +39,7 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Patch:
-    """The voxels round a foot, in its own axes and in radii."""
+    """The voxels around a foot, in its own axes and in radii."""
 
     points: Floats
     values: Floats
@@ -63,9 +63,9 @@ def blur_along(patch: Patch, shape: Shape, way: Floats) -> Floats:
 def model_values(patch: Patch, shapes: Floats) -> Floats:
     """(k, parameters) to (k, voxels). In single precision, as nearly all the time goes here."""
     s, points = Shape(*shapes.astype(np.float32).T[:, :, None]), patch.points.T[:, None]
-    naught = np.zeros_like(s.x)
-    axis = np.array([s.lean_x, s.lean_y, naught + 1]) / np.sqrt(1 + s.lean_x**2 + s.lean_y**2)
-    offsets = points - np.array([s.x, s.y, naught])
+    zero = np.zeros_like(s.x)
+    axis = np.array([s.lean_x, s.lean_y, zero + 1]) / np.sqrt(1 + s.lean_x**2 + s.lean_y**2)
+    offsets = points - np.array([s.x, s.y, zero])
     along, along_blur = (offsets * axis).sum(axis=0), blur_along(patch, s, axis)
     across = offsets - along * axis
     across_blur = blur_along(patch, s, across)
