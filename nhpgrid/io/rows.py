@@ -40,6 +40,10 @@ class Row:
     def error(self, cause: str, fix: str) -> NhpgridError:
         return NhpgridError(cause, fix, self.path, self.line)
 
+    def wrong_length(self, fix: str) -> NhpgridError:
+        count = len(self.filled)
+        return self.error(f"The row has {count} value{'' if count == 1 else 's'}.", fix)
+
     def number(self, cell: str, what: str) -> float:
         """NaN for a cell that says that the value is missing."""
         if is_missing(cell):
@@ -135,9 +139,12 @@ def _delimiter(lines: list[str]) -> str | None:
         return any(len(words) > 1 and all(map(is_number, words)) for words in cells)
 
     numeric = [line for line in sample if re.search(r"\d[\s,;|\"]+[+\-.]?\d", line)] or sample
-    for delimiter in "\t;|,":
-        if sum(delimiter in line for line in numeric) > len(numeric) / 2:
-            spaces_win = numbers(None) > (1 if delimiter == "," else 2) * numbers(delimiter)
+    common = [each for each in "\t;|," if sum(each in line for line in numeric) > len(numeric) / 2]
+    found = {each: numbers(each) for each in common}
+    for delimiter in common:
+        # One that sets no number apart, where another does, is only punctuation in a note.
+        if found[delimiter] or not any(found.values()):
+            spaces_win = numbers(None) > (1 if delimiter == "," else 2) * found[delimiter]
             if not spaces_win and not merges_numbers(delimiter):
                 return delimiter
     return None

@@ -15,6 +15,7 @@ from nhpgrid.io.label_column import LABEL_TITLES, are_labels, is_text, label_col
 from nhpgrid.io.rows import Row, is_missing, is_number, split_rows, table_text, uncommented
 from nhpgrid.io.tsv import unguard_cell
 from nhpgrid.montages.layout import first_repeat
+from nhpgrid.montages.ten_five import standard_label
 
 XYZ = ("x", "y", "z")
 NORMALS = ("normalx", "normaly", "normalz")
@@ -57,11 +58,7 @@ class Table:
         """By these columns' own titles, or else by those of x, y and z."""
         titles = [title for title in _titles(self.header) if column_key(title) in columns]
         found = {m[1] for title in titles if (m := _UNIT.search(title))} & set(MM_PER_UNIT)
-        if len(found) > 1:
-            raise self.header.error(
-                "The columns are in different units.", "Use the same unit for all the coordinates."
-            )
-        return found.pop() if found else self.units
+        return _one_unit(self.header, found) or self.units
 
     def texts(self, column: str) -> list[str]:
         return [row.cells[self.columns[column]] for row in self.rows]
@@ -134,7 +131,9 @@ def find_table(rows: list[Row], needs: list[tuple[str, ...]]) -> Table | None:
             titles = _titles(header)
         columns = {key: position for position, key in enumerate(_with_untitled(keys, body))}
         label = _spaced_label(columns, body)
-        body = [_aligned(row, label, len(columns)) for row in body]
+        # `locate` ends its rows with sentences, and not every editor puts them in quotes.
+        ends_in_text = "status" in columns and keys[-1] == "why"
+        body = [_aligned(row, label, len(columns), ends_in_text) for row in body]
         if not body:
             raise header.error("The table has no rows.", "Check that the whole file was saved.")
         return Table(header, columns, body, _length_unit(header, titles))
@@ -174,6 +173,10 @@ def column_key(title: str) -> str:
 def _length_unit(header: Row, titles: list[str]) -> str | None:
     found = [_UNIT.search(title) for title in titles if column_key(title)[-1:] in XYZ]
     units = {match[1] for match in found if match} & {"um", "mm", "cm", "m"}
+    return _one_unit(header, units)
+
+
+def _one_unit(header: Row, units: set[str]) -> str | None:
     if len(units) > 1:
         raise header.error(
             "The columns are in different units.", "Use the same unit for all the coordinates."
@@ -212,28 +215,37 @@ def _spaced_label(columns: dict[str, int], body: list[Row]) -> int | None:
     return next((i for i, cell in enumerate(first) if not is_number(cell)), None)
 
 
-def _aligned(row: Row, at: int | None, width: int) -> Row:
+def _aligned(row: Row, at: int | None, width: int, ends_in_text: bool) -> Row:
     cells = list(row.cells)
     while len(cells) > width and not cells[-1]:
         cells.pop()
     extra = len(cells) - width
     if extra > 0 and row.spaced and at is not None:
         words = cells[at : at + extra + 1]
-        if can_be_one_label(words):
+        if can_be_one_label(words, before_numbers=at < width - 1):
             cells[at : at + extra + 1] = [" ".join(words)]
     elif extra > 0 and len(row.filled) == width:  # doubled separators
         cells = row.filled
+    if ends_in_text and len(cells) > width:
+        cells[width - 1 :] = [" ".join(cells[width - 1 :])]
     short_of_numbers = any(map(is_number, cells[2:])) if row.spaced else len(cells) == 1
     if len(cells) > width or (len(cells) < width and short_of_numbers):
         raise row.error(
-            f"The row has {len(cells)} values, but the header names {width} columns.",
+            f"The row has {len(cells)} value{'' if len(cells) == 1 else 's'}, but the header "
+            f"names {width} columns.",
             "Give one value for each column, and write n/a where there is none. If commas "
             "separate the values, write decimals with a point.",
         )
     return Row(row.path, row.line, cells + [""] * (width - len(cells)), row.spaced)
 
 
-def can_be_one_label(words: list[str]) -> bool:
-    """`EEG 001` can; `C3 -0.7` is a label and a stray value."""
+def can_be_one_label(words: list[str], before_numbers: bool) -> bool:
+    """`EEG 001` can. `C3 -0.7` is a label and a stray value, and so is `Fz 0` before numbers."""
+    if before_numbers and len(words) > 1 and is_number(words[-1]) and _is_whole_label(words[0]):
+        return False
     strays = (is_missing(word) or (is_number(word) and not word.isdigit()) for word in words)
     return len(words) == 1 or not (any(strays) or all(map(is_number, words)))
+
+
+def _is_whole_label(word: str) -> bool:
+    return standard_label(word) is not None or word[-1:].isdigit()

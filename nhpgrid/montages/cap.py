@@ -59,12 +59,16 @@ def cap_directions(montage: Montage) -> Floats:
     return directions @ turn[:3, :3].T
 
 
+def best_turn(seen: Floats, expected: Floats) -> Floats:
+    """A 4 x 4. The directions are fitted with their opposites, so that it has no shift."""
+    return fit_rigid(np.vstack([seen, -seen]), np.vstack([expected, -expected]))
+
+
 def _levelling(montage: Montage, directions: Floats) -> tuple[Floats, str | None]:
     known, expected = standard_directions(montage.names)
     if len(known) >= 8:
-        # With their opposites, so that the fit is a pure turn.
         seen = directions[known]
-        turn = fit_rigid(np.vstack([seen, -seen]), np.vstack([expected, -expected]))
+        turn = best_turn(seen, expected)
         if np.median(degrees_between(seen @ turn[:3, :3].T, expected)) < _UPRIGHT_DEGREES:
             return turn, "its 10-5 labels"
     if len(marks := montage.fiducials) == 3:

@@ -180,3 +180,71 @@ def test_sidecars_are_inherited(tmp_path, refused):
     assert np.allclose(nhpgrid.convert(path).points, [[-10, 80, 20]])
     (folder / "sub-1_run-2_coordsystem.json").write_text("{}")
     refused(["convert", path], "Several coordsystem.json files")
+
+
+@pytest.mark.parametrize("name", ["a.txt", "a.xyz", "a.sxyz"])
+@pytest.mark.parametrize("first", [0, 11])
+def test_channel_numbers_before_the_coordinates(tmp_path, name, first):
+    points = [[-20.5, 1.5, 30.25], [0.5, 20.5, 31.75], [20.5, -1.5, 30.5]]
+    numbers = [0, 1, 2] if first == 0 else [11, 13, 15]
+    rows = ([number, *point] for number, point in zip(numbers, points, strict=True))
+    montage = read_montage(written(tmp_path / name, rows), units="mm")
+    assert np.allclose(montage.points, points)
+    assert (montage.names, montage.labelled) == (
+        (("11", "13", "15"), True) if first else (("1", "2", "3"), False)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "line"),
+    [
+        ("a.sfp", "1 -20.5 1.5 30.2\n2 20.5 31.7\n3 20.5 -1.5 30.5\n", 2),
+        ("a.sxyz", "-20.5 1.5 30.2 1\n20.5 31.7 2\n20.5 -1.5 30.5 3\n", 2),
+        ("a.sfp", "C3 -61.5 0 59.5\nFz 0 61.5 59.5 4.2\nC4 61.5 0 59.5\n", 2),
+        ("a.txt", "name x y z\nE1 -61.5 0 59.5\nE2 0 61.5 59.5 4.2\n", 3),
+    ],
+)
+def test_a_lost_or_extra_value_does_not_shift_a_row(tmp_path, refused, name, text, line):
+    (tmp_path / name).write_text(text)
+    refused(["convert", tmp_path / name], f"line {line}:", "values")
+
+
+def test_stating_a_files_true_axes_or_unit_changes_nothing(tmp_path):
+    markup = {"coordinateSystem": "LPS", "controlPoints": [{"position": [20, -7, 38]}]}
+    for name, text, stated in (
+        ("a.json", json.dumps({"markups": [markup]}), {"axes": "LPS"}),
+        ("a.txt", "Name skullX skullY skullZ\nA 7 20 38\n", {"axes": "ALS"}),
+        ("b.txt", "Name ml1 ap1 dv1\nA -2 .7 3.8\n", {"units": "cm"}),
+    ):
+        (tmp_path / name).write_text(text)
+        for settings in ({}, stated):
+            assert np.allclose(read_montage(tmp_path / name, **settings).points, [[-20, 7, 38]])
+
+
+@pytest.mark.parametrize("up", [1, -1])
+def test_dv_that_counts_downwards_is_not_read_in_silence(tmp_path, cap, up):
+    rows = ([n, *point] for n, point in enumerate(cap.points * [33, 33, 33 * up], 1))
+    result = nhpgrid.convert(written(tmp_path / "a.txt", [["name", "ml", "ap", "dv"], *rows]))
+    assert any("--axes" in each for each in result.warnings) == (up < 0)
+
+
+def test_fiducials_that_were_never_measured_do_not_hide_the_axes(tmp_path, cap):
+    in_als = zip(cap.names, 90 * cap.points @ axes_to_ras("ALS"), strict=True)
+    rows = [*([n, *p] for n, p in in_als), *([n, 0, 0, 0] for n in ("NAS", "LPA", "RPA"))]
+    montage = read_montage(written(tmp_path / "a.sfp", rows))
+    assert np.allclose(montage.points, 90 * cap.points) and not montage.fiducials
+
+
+def test_a_layout_with_a_repeated_row(tmp_path, refused):
+    rows = [["name", "ap", "ml"], ["A", 0.5, 0.2], ["A", 0.5, 0.2]]
+    refused(["convert", written(tmp_path / "a.txt", rows)], "line 3", "repeated")
+
+
+def test_a_unit_above_the_table(tmp_path):
+    rows = [["# units=cm"], ["name", *"xyz"], ["E1", 12, 1, 2]]
+    assert np.allclose(read_montage(written(tmp_path / "a.txt", rows)).points, [[120, 10, 20]])
+
+
+def test_descriptions_that_replace_numbers_are_reported(tmp_path):
+    (tmp_path / "a.fcsv").write_text("1,20,7,38,0,0,0,1,1,1,0,12,moved,\n")
+    assert "'moved'" in nhpgrid.convert(tmp_path / "a.fcsv").warnings[0]

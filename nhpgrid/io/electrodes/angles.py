@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats
+from nhpgrid.core.matrices import axes_to_ras
+from nhpgrid.core.vectors import Floats, lengths
+
+EEGLAB_COLUMNS = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius")
 
 
 def from_azimuth(azimuth: Floats, elevation: Floats) -> Floats:
@@ -26,6 +29,13 @@ def from_polar(theta: Floats, radius: Floats) -> Floats:
 def to_polar(points: Floats) -> tuple[Floats, Floats]:
     azimuth, elevation = to_azimuth(points)
     return -azimuth, (90 - elevation) / 180
+
+
+def eeglab_columns(points: Floats) -> Floats:
+    """(n, 3) RAS to (n, 8) in the order of EEGLAB_COLUMNS, with X, Y and Z in ALS."""
+    return np.column_stack(
+        [*to_polar(points), points @ axes_to_ras("ALS"), *to_azimuth(points), lengths(points)]
+    )
 
 
 def from_besa(theta: Floats, phi: Floats) -> Floats:

@@ -38,7 +38,7 @@ def _gathered(path: Path, points: list[_Point]) -> Stored:
 
 def _cells(row: Row, least: int, most: int, shape: str) -> list[str]:
     if not least <= len(row.filled) <= most:
-        raise row.error(f"The row has {len(row.filled)} values.", f"Write each row as: {shape}.")
+        raise row.wrong_length(f"Write each row as: {shape}.")
     return row.filled
 
 

@@ -6,9 +6,15 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import axes_to_ras
-from nhpgrid.core.vectors import Floats, degrees_between, lengths
+from nhpgrid.core.vectors import Floats, degrees_between
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes.angles import from_polar, to_azimuth, to_polar
+from nhpgrid.io.electrodes.angles import (
+    EEGLAB_COLUMNS,
+    eeglab_columns,
+    from_polar,
+    to_azimuth,
+    to_polar,
+)
 from nhpgrid.io.electrodes.conventions import POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.fiducials import fiducial_labels
 from nhpgrid.io.electrodes.records import plain_labels, read_records, record_text
@@ -18,10 +24,7 @@ from nhpgrid.io.table import XYZ, find_table
 from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.montages.montage import Montage
 
-_CED_COLUMNS = (
-    "Number", "labels", "theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius",
-    "type",
-)  # fmt: skip
+_CED_COLUMNS = ("Number", "labels", *EEGLAB_COLUMNS, "type")
 
 
 def read_loc(path: Path) -> Stored:
@@ -97,9 +100,7 @@ def _angle_rows(montage: Montage, first: Floats, second: Floats) -> str:
 def ced_text(montage: Montage) -> str:
     names = [*montage.names, *fiducial_labels(montage)]
     points = np.vstack([montage.points, *montage.fiducials.values()])
-    numbers = np.column_stack(
-        [*to_polar(points), points @ axes_to_ras("ALS"), *to_azimuth(points), lengths(points)]
-    )
+    numbers = eeglab_columns(points)
     rows = [
         [str(n), name, *(fixed(v, 6) for v in row), "EEG" if n <= len(montage.names) else "FID"]
         for n, (name, row) in enumerate(zip(names, numbers, strict=True), 1)

@@ -80,5 +80,5 @@ def _point(path: Path, line: int, text: str) -> Floats:
     cells = [cell for row in split_rows(text, path) for cell in row.filled]
     row = Row(path, line, cells, True)
     if len(cells) != 3:
-        raise row.error(f"The row has {len(cells)} values.", "Write each row as: x y z.")
+        raise row.wrong_length("Write each row as: x y z.")
     return np.array([row.number(cell, axis) for cell, axis in zip(cells, "xyz", strict=True)])

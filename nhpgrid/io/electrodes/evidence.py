@@ -6,10 +6,11 @@ from itertools import permutations, product
 
 import numpy as np
 
-from nhpgrid.core.matrices import axes_to_ras, fit_rigid
+from nhpgrid.core.matrices import axes_to_ras
 from nhpgrid.core.sphere import fit_sphere, radius_about_origin
 from nhpgrid.core.vectors import RIGHT, UP, Floats, Ints, degrees_between, lengths, unit
 from nhpgrid.io.electrodes.fiducials import fiducial_key
+from nhpgrid.montages.cap import best_turn
 from nhpgrid.montages.ten_five import standard_directions
 
 CHECK_ON_A_MAP = "To check the positions, draw a map with `nhpgrid convert FILE map.svg`."
@@ -46,8 +47,7 @@ def axes_evidence(
 ) -> AxesEvidence | None:
     if len(fiducials) == 3:
         return _from_fiducials(points, fiducials)
-    cap = fit_sphere(points) if radius_about_origin(points) is None else None
-    directions = unit(points - (cap.centre if cap else 0))
+    directions = _from_centre(points)
     known, expected = standard_directions(names)
     if len(known):
         evidence = _scored("the 10-5 labels", directions[known], expected)
@@ -89,11 +89,14 @@ def labels_fit_no_pose(names: list[str], points: Floats) -> bool:
     known, expected = standard_directions(names)
     if len(known) < _FEWEST_TO_FIT:
         return False
-    cap = fit_sphere(points) if radius_about_origin(points) is None else None
-    seen = unit(points[known] - (cap.centre if cap else 0))
-    # With their opposites, so that the fit is a pure turn.
-    turn = fit_rigid(np.vstack([seen, -seen]), np.vstack([expected, -expected]))[:3, :3]
+    seen = _from_centre(points)[known]
+    turn = best_turn(seen, expected)[:3, :3]
     return bool(degrees_between(seen @ turn.T, expected).mean() > AGREES_DEGREES)
+
+
+def _from_centre(points: Floats) -> Floats:
+    cap = fit_sphere(points) if radius_about_origin(points) is None else None
+    return unit(points - (cap.centre if cap else 0))
 
 
 def _from_fiducials(points: Floats, fiducials: dict[str, Floats]) -> AxesEvidence:

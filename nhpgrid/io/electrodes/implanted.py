@@ -1,4 +1,4 @@
-"""The table of implanted electrodes that `locate` writes, and the record that lies beside it."""
+"""The table of implanted electrodes that `locate` writes, and the record that is beside it."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,9 +7,10 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.transform import Space, Transform
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.stored import Stored
-from nhpgrid.io.rows import table_text
+from nhpgrid.io.rows import Row, table_text
 from nhpgrid.io.table import XYZ, Table, table_in
 from nhpgrid.io.text import read_json
 from nhpgrid.montages.layout import Electrode, Layout
@@ -17,7 +18,14 @@ from nhpgrid.montages.montage import Montage, Status
 
 RECORD = "implanted.json"
 FORMAT_VERSION = 1
-KEY_COLUMNS = (*XYZ, "status", "boneleft")
+
+_OWN_COLUMNS = ("boneleft", "boneuncertainty", "depthuncertainty")
+_TABLE_ENDINGS = ("", ".tsv", ".csv", ".txt", ".tab", ".dat", ".sfp", ".xyz", ".xlsx", ".xlsm")
+_WIDEST_IMPLANT_MM = 1000.0
+"""A spreadsheet that takes the decimal point for a thousands mark makes 27.154 into 27154."""
+_HOW_TO_ACCEPT = (
+    "Look at their pictures in comparison.html. To use a position, change its status to `manual`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,36 +36,75 @@ class ImplantRecord:
 
 
 def is_implanted_table(path: Path) -> bool:
-    return (
-        path.suffix.lower() in (".tsv", ".csv", ".txt", ".xlsx")
-        and path.is_file()
-        and table_in(table_text(path), path, [KEY_COLUMNS]) is not None
-    )
+    if path.suffix.lower() not in _TABLE_ENDINGS or not path.is_file():
+        return False
+    headers: list[tuple[str, ...]] = [(*XYZ, column) for column in ("status", *_OWN_COLUMNS)]
+    table = table_in(table_text(path), path, headers)
+    return table is not None and came_from_locate(table)
+
+
+def came_from_locate(table: Table) -> bool:
+    """Also after columns were deleted. Other programs' statuses, such as `good`, do not count."""
+    if not table.has(*XYZ):
+        return False
+    if any(map(table.has, _OWN_COLUMNS)) or table.has("status", "why"):
+        return True
+    words = [word.lower() for word in table.texts("status")] if table.has("status") else []
+    return Status.UNSURE in words or sum(word in list(Status) for word in words) > len(words) / 2
 
 
 def trusted_electrodes(table: Table) -> Stored:
-    """An `unsure` position must not slip into an analysis before someone has looked at it."""
-    names, points = table.names(), table.numbers(*XYZ)
+    """An `unsure` position must not get into an analysis before someone has looked at it."""
+    path, names, points = table.header.path, table.names(), table.numbers(*XYZ)
+    if not table.has("status"):
+        raise table.header.error(
+            "This table of implanted electrodes has no column `status`, so nhpgrid cannot see "
+            "which positions are `unsure`.",
+            "Put the column back, or run `nhpgrid locate` again.",
+        )
+    statuses = map(_status, table.rows, table.texts("status"))
     kept: list[int] = []
-    unsure: list[int] = []
-    for index, (row, word) in enumerate(zip(table.rows, table.texts("status"), strict=True)):
-        if word.lower() not in list(Status):
-            raise row.error(f"'{word}' is not a status.", did_you_mean(word, Status))
-        status, placed = Status(word.lower()), np.isfinite(points[index]).any()
+    unsure: list[str] = []
+    for index, (row, status) in enumerate(zip(table.rows, statuses, strict=True)):
+        placed = np.isfinite(points[index]).any()
         if status is Status.MISSING and placed:
             raise row.error(
                 f"'{names[index]}' has a position, but its status is `missing`.",
                 "Change the status to `manual` to use the position, or write n/a for x, y and z.",
             )
-        (unsure if status is Status.UNSURE and placed else kept).append(index)
+        if status is Status.UNSURE and placed:
+            unsure.append(names[index])
+        else:
+            kept.append(index)
+    if unsure and np.isnan(points[kept]).all():
+        raise NhpgridError("Every position in this table is `unsure`.", _HOW_TO_ACCEPT, path)
     if unsure:
         warn(
-            f"{table.header.path.name}: these are `unsure`, and were left out: "
-            f"{listing([names[i] for i in unsure])}. Look at their cuts, then change their status "
-            "to `manual` to use them."
+            f"{path.name}: These electrodes were left out, because they are `unsure`: "
+            f"{listing(unsure, most=20)}. {_HOW_TO_ACCEPT}"
         )
-    lines = [table.rows[index].line for index in kept]
-    return Stored([names[i] for i in kept], points[kept], lines, "RAS", "mm", units_certain=True)
+    _check_width(points[kept] * table.mm_per_unit(*XYZ), path)
+    names, lines = [names[i] for i in kept], [table.rows[i].line for i in kept]
+    return Stored(names, points[kept], lines, "RAS", table.units or "mm", units_certain=True)
+
+
+def _status(row: Row, word: str) -> Status:
+    if word.lower() not in list(Status):
+        cause = f"'{word:.40}' is not a status." if word else "This row has no status."
+        raise row.error(cause, did_you_mean(word, Status))
+    return Status(word.lower())
+
+
+def _check_width(points: Floats, path: Path) -> None:
+    placed = points[np.isfinite(points).all(axis=1)]
+    if len(placed) and (width := np.ptp(placed, axis=0).max()) > _WIDEST_IMPLANT_MM:
+        raise NhpgridError(
+            f"The positions in this table are up to {width:.0f} mm apart, which is too far for "
+            "one head. A spreadsheet may have dropped the decimal points.",
+            "Open the original table again with the point as the decimal mark, or run "
+            "`nhpgrid locate` again.",
+            path,
+        )
 
 
 def read_implant_record(folder: Path) -> ImplantRecord:

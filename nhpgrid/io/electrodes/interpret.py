@@ -99,10 +99,6 @@ def _on_the_head(stored: Stored, path: Path, leave_out: bool) -> tuple[Stored, F
 def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> Stored:
     check_limit(len(stored.names), MAX_ELECTRODES, "electrodes", path, "Use fewer electrodes.")
     names = [re.sub(r"[\x00-\x1f\x7f\ud800-\udfff]", " ", name).strip() for name in stored.names]
-    if not names and not stored.fiducials:
-        raise NhpgridError(
-            "This file has no positions.", "Check that this is the right file.", path
-        )
     missing = np.isnan(stored.points)
     for index in np.flatnonzero(missing[:, :2].any(axis=1) & ~missing.all(axis=1))[:1]:
         if not stored.angular:
@@ -137,7 +133,8 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
         )
         keep &= ~np.isin(names, sums)
     kept = np.flatnonzero(keep)
-    _number_twins(names, stored.points, path)
+    if stored.layout is None:  # a layout keeps its own names, so there a repeat is an error
+        _number_twins(names, stored.points, path)
     if (repeat := first_repeat([names[i] for i in kept])) is not None:
         index = kept[repeat]
         raise _at(
@@ -147,8 +144,8 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
             f"The label '{names[index]}' is repeated.",
             "Give each electrode its own label.",
         )
-    fiducials = stored.fiducials | {key: stored.points[index] for key, index in marked.items()}
-    fiducials = {key: point for key, point in fiducials.items() if np.isfinite(point).all()}
+    by_label = {key: stored.points[index] for key, index in marked.items()}
+    fiducials = _measured_fiducials(stored.fiducials | by_label, path)
     if not (len(kept) or fiducials):
         raise NhpgridError(
             "This file has no positions.", "Check that this is the right file.", path
@@ -156,6 +153,15 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
     return replace(
         stored, names=[names[i] for i in kept], points=stored.points[kept], fiducials=fiducials
     )
+
+
+def _measured_fiducials(fiducials: dict[str, Floats], path: Path) -> dict[str, Floats]:
+    """One fiducial may be the origin. Several there were never measured, and say nothing."""
+    placed = {key: point for key, point in fiducials.items() if np.isfinite(point).all()}
+    if sum(not point.any() for point in placed.values()) < 2:
+        return placed
+    warn(f"{path.name}: The fiducials at 0, 0, 0 were left out, because they have no position.")
+    return {key: point for key, point in placed.items() if point.any()}
 
 
 def _number_twins(names: list[str], points: Floats, path: Path) -> None:

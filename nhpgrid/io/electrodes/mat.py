@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
-from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.matrices import MM_PER_UNIT
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes.angles import to_azimuth, to_polar
+from nhpgrid.io.electrodes.angles import EEGLAB_COLUMNS, eeglab_columns
 from nhpgrid.io.electrodes.conventions import POLAR, directions_of
 from nhpgrid.io.electrodes.evidence import axes_of_system
 from nhpgrid.io.electrodes.fiducials import fiducial_key, fiducial_labels
@@ -231,13 +231,9 @@ def mat_bytes(montage: Montage) -> bytes:
 
 
 def _chanlocs(names: list[str], points: Floats, kind: str) -> Any:
-    keys = ("theta", "radius", "X", "Y", "Z", "sph_theta", "sph_phi", "sph_radius")
-    numbers = np.column_stack(
-        [*to_polar(points), points @ axes_to_ras("ALS"), *to_azimuth(points), lengths(points)]
-    )
     return structure_row(
         [
-            {"labels": name, **dict(zip(keys, row, strict=True)), "type": kind}
-            for name, row in zip(names, numbers.tolist(), strict=True)
+            {"labels": name, **dict(zip(EEGLAB_COLUMNS, row, strict=True)), "type": kind}
+            for name, row in zip(names, eeglab_columns(points).tolist(), strict=True)
         ]
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT
+from nhpgrid.core.sphere import fit_sphere
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes import digitisers, implanted, toolbox
@@ -36,7 +37,7 @@ _ANGLES = {
     ("azimuth", "elevation"): SPHERICAL, ("az", "el"): SPHERICAL,
 }  # fmt: skip
 _HEADERS = [XYZ, *_NAMED_AXES, toolbox.SKULL, toolbox.OLD_SITE, *_ANGLES, ("ap", "ml")]
-_NOTED_UNIT = re.compile(r"(?i)\b(?:units?\s*[:=]?|in)\s+(mm|cm|um|m)\b")
+_NOTED_UNIT = re.compile(r"(?i)\b(?:units?\s*[:=\s]|in\s)\s*(mm|cm|um|m)\b")
 _NOTED_AXES = re.compile(r"(?i)\b(?:axes|orientation|coordinate ?system|coordsys)\s*[:=]\s*(\w+)")
 _LINES_OF_NOTES = 30
 
@@ -135,14 +136,13 @@ def _axes_by_angles(table: Table) -> str | None:
 def _from_columns(table: Table) -> Stored:
     names, lines = table.names(), [row.line for row in table.rows]
     if table.has(*toolbox.SKULL) or table.has(*toolbox.OLD_SITE):
-        sites = toolbox.list_sites(table)[0]
-        return Stored(names, sites, lines, "RAS", units="mm", units_certain=True)
-    if table.has(*implanted.KEY_COLUMNS):
+        return toolbox.stored_sites(table)
+    if implanted.came_from_locate(table):
         return implanted.trusted_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
         # A table from nhpgrid: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")
-        units = "mm" if planned else table.units
+        units = table.units or ("mm" if planned else None)
         layout = None if np.isnan(table.numbers("ap")).all() else _layout(table, points)
         return Stored(
             names, points, lines, "RAS", units=units, units_certain=planned, layout=layout
@@ -158,7 +158,9 @@ def _from_columns(table: Table) -> Stored:
         if table.has(*columns):
             points = table.numbers(*columns)
             units = table.units_of(*columns)
-            return Stored(names, points, lines, axes, units, labelled=table.labelled)
+            # Many labs count DV downwards, so for a cap that hangs down the titles prove nothing.
+            stated = None if "dv" in columns and _hangs_down(points) else axes
+            return Stored(names, points, lines, stated, units, labelled=table.labelled)
     for pair, convention in _ANGLES.items():
         if table.has(*pair):
             angles = table.numbers(*pair)
@@ -166,6 +168,12 @@ def _from_columns(table: Table) -> Stored:
             return Stored(names, directions, lines, angular=True)
     directions = to_directions(*table.complete_numbers("ap", "ml").T)
     return Stored(names, directions, lines, angular=True, layout=_layout(table, directions))
+
+
+def _hangs_down(points: Floats) -> bool:
+    placed = points[np.isfinite(points).all(axis=1)]
+    cap = fit_sphere(placed)
+    return cap is not None and bool(np.median(placed[:, 2]) < cap.centre[2])
 
 
 def _layout(table: Table, points: Floats) -> Layout:

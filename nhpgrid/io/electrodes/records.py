@@ -36,6 +36,7 @@ def read_records(
             "This file has no electrodes.", f"Write each row as: {_shape(fields, label)}.", path
         )
     parsed = [_record(row, columns, label) for row in rows]
+    _check_numbered_rows(rows, [name for name, _ in parsed])
     names = [name or str(number) for number, (name, _) in enumerate(parsed, 1)]
     stems = {name.split()[0] for name in names if " " in name}
     for row, name in zip(rows, names, strict=True):
@@ -46,6 +47,18 @@ def read_records(
             )
     numbers = np.array([values for _, values in parsed])
     return Records(names, numbers, [row.line for row in rows], any(name for name, _ in parsed))
+
+
+def _check_numbered_rows(rows: list[Row], labels: list[str]) -> None:
+    """Where labels are numbers, a row that has lost a value would take its label for one."""
+    bare = [row for row, label in zip(rows, labels, strict=True) if not label]
+    numbered = [row for row, label in zip(rows, labels, strict=True) if is_number(label)]
+    if bare and numbered:
+        odd, usual = sorted((bare, numbered), key=len)
+        raise odd[0].wrong_length(
+            f"Line {usual[0].line} has {len(usual[0].filled)}, so it is unclear which number is "
+            "the label. Give every row the same number of values."
+        )
 
 
 def without_preamble(rows: list[Row], numbers: int) -> list[Row]:
@@ -77,9 +90,9 @@ def _record(row: Row, columns: list[str], label: str) -> tuple[str, list[float]]
     split = len(cells) - count if label == "first" else count
     words, values = (cells[:split], cells[split:])[:: 1 if label == "first" else -1]
     short = len(cells) < count + (label == "first" and not is_number(cells[0]))
-    if short or (len(words) > 1 and not (row.spaced and can_be_one_label(words))):
-        raise row.error(
-            f"The row has {len(cells)} values.",
+    one_label = row.spaced and can_be_one_label(words, before_numbers=label == "first")
+    if short or (len(words) > 1 and not one_label):
+        raise row.wrong_length(
             f"Write each row as: {_shape(' '.join(columns), label)}. If commas separate the "
             "values, write decimals with a point.",
         )

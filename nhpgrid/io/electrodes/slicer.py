@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.fiducials import fiducial_labels
 from nhpgrid.io.electrodes.json_values import json_list, json_mapping, json_point
 from nhpgrid.io.electrodes.stored import Stored
@@ -51,7 +53,7 @@ def read_fcsv(path: Path) -> Stored:
         labels.append(cells["label"])
         descriptions.append(cells.get("desc", ""))
         points.append([row.number(cells.get(axis, ""), axis) for axis in "xyz"])
-    names, labelled = _names(labels, descriptions)
+    names, labelled = _names(labels, descriptions, path)
     return Stored(
         names,
         np.reshape(points, (-1, 3)),
@@ -65,13 +67,18 @@ def read_fcsv(path: Path) -> Stored:
 
 def read_markups(path: Path) -> Stored:
     labels, descriptions, points = [], [], []
+    spaces: list[tuple[str, str]] = []
     document = json_mapping(read_json(path), "The file", path)
     for item in json_list(document.get("markups"), "Slicer markups", path):
         markup = json_mapping(item, "A markup", path)
         if str(markup.get("type", "Fiducial")).lower() != "fiducial":
             continue
-        flip = -1 if _system(markup.get("coordinatesystem", "LPS"), path) == "LPS" else 1
-        scale = np.array([flip, flip, 1]) * _mm_per_unit(markup.get("coordinateunits", "mm"), path)
+        axes = _system(markup.get("coordinatesystem", "LPS"), path)
+        units = _unit(markup.get("coordinateunits", "mm"), path)
+        # The numbers stay in the first list's axes and unit, which --axes and --units describe.
+        spaces.append((axes, units))
+        flip = 1 if axes == spaces[0][0] else -1
+        scale = np.array([flip, flip, 1]) * (MM_PER_UNIT[units] / MM_PER_UNIT[spaces[0][1]])
         for entry in json_list(markup.get("controlpoints", []), "control points", path):
             point = json_mapping(entry, "A control point", path)
             labels.append(str(point.get("label") or ""))
@@ -80,12 +87,13 @@ def read_markups(path: Path) -> Stored:
             placed = "position" in point and status == "defined"
             position = point["position"] if placed else ["nan"] * 3
             points.append(scale * json_point(position, f"The position of '{labels[-1]}'", path))
-    names, labelled = _names(labels, descriptions)
+    names, labelled = _names(labels, descriptions, path)
+    axes, units = spaces[0] if spaces else ("LPS", "mm")
     return Stored(
         names,
         np.reshape(points, (-1, 3)),
-        axes="RAS",
-        units="mm",
+        axes=axes,
+        units=units,
         units_certain=True,
         labelled=labelled,
     )
@@ -101,7 +109,7 @@ def _system(stated: Any, path: Path) -> str:
     return axes
 
 
-def _mm_per_unit(stated: Any, path: Path) -> float:
+def _unit(stated: Any, path: Path) -> str:
     unit = stated[0] if isinstance(stated, list) and stated else stated
     if unit not in ("mm", "um"):
         raise NhpgridError(
@@ -109,15 +117,20 @@ def _mm_per_unit(stated: Any, path: Path) -> float:
             "Export the file in mm.",
             path,
         )
-    return 1.0 if unit == "mm" else 0.001
+    return str(unit)
 
 
-def _names(labels: list[str], descriptions: list[str]) -> tuple[list[str], bool]:
+def _names(labels: list[str], descriptions: list[str], path: Path) -> tuple[list[str], bool]:
     """And whether the file gave any. Some number their labels and name the description."""
     numbered = all(label.isdigit() or not label for label in labels)
     descriptions = ["" if text.startswith(SPACE_NOTE) else text for text in descriptions]
     described = all(descriptions) and len(set(descriptions)) == len(descriptions)
     names = descriptions if numbered and described else labels
+    if names != labels and any(labels):
+        warn(
+            f"{path.name}: The labels are only numbers, so the descriptions ('{names[0]:.20}' and "
+            "so on) were used as the names. To keep the numbers, delete the descriptions."
+        )
     return [name or str(number) for number, name in enumerate(names, 1)], any(names)
 
 

@@ -24,12 +24,14 @@ def read_sxyz(path: Path) -> Stored:
 
 
 def numbers_then_labels(path: Path, rows: list[Row]) -> Records:
-    """Rows of `[index] x y z [label]`, perhaps under a count."""
+    """Rows of `[index] x y z [label]` or `number x y z`, perhaps under a count."""
     body = without_preamble(rows, 3)
     above = rows[: len(rows) - len(body)]
     if above and _is_count(above[-1]):
         body = _counted(above[-1], body)
-    return read_records(path, body, "index x y z" if _is_indexed(body) else "x y z", "last")
+    if _is_indexed(body):
+        return read_records(path, body, "index x y z", "last")
+    return read_records(path, body, "x y z", "first" if _starts_with_labels(body) else "last")
 
 
 def _is_count(row: Row) -> bool:
@@ -58,7 +60,16 @@ def _is_indexed(rows: list[Row]) -> bool:
         return True
     # Four numbers a row: an index comes first, a numeric label last.
     firsts = [r.number(r.filled[0], "index") for r in rows if is_number(r.filled[0])]
-    return firsts == list(range(1, len(rows) + 1))
+    from_zero = firsts == list(range(len(rows))) and _starts_with_labels(rows)
+    return from_zero or firsts == list(range(1, len(rows) + 1))
+
+
+def _starts_with_labels(rows: list[Row]) -> bool:
+    """Four numbers a row, of which only the first is always whole: channel numbers with gaps."""
+    full = [row for row in rows if len(row.filled) == _leading_numbers(row) == 4]
+    values = [[row.number(cell, "A value") for cell in row.filled] for row in full]
+    whole = [all(value.is_integer() for value in column) for column in zip(*values, strict=True)]
+    return len(full) > max(len(rows) / 2, 1) and whole == [True, False, False, False]
 
 
 def _leading_numbers(row: Row) -> int:
