@@ -81,6 +81,12 @@ def test_what_is_refused(tmp_path, refused):
     refused(["convert", saved(tmp_path, rows, ",")], "line 2")
 
 
+def test_the_status_cannot_be_deleted_from_the_table_beside_the_record(tmp_path, refused):
+    (tmp_path / "implanted.json").touch()
+    path = saved(tmp_path, table(FEWEST[:4])).rename(tmp_path / "implanted.csv")
+    refused(["convert", path], "no column `status`")
+
+
 def test_the_statuses_of_other_programs_are_not_judged(tmp_path):
     rows = [FEWEST, ["C3", "-61", "0", "59", "good"], ["C4", "61", "0", "59", "bad"]]
     path = saved(tmp_path, rows)

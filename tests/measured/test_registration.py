@@ -102,7 +102,9 @@ def caps(data):
     return found
 
 
-def test_all_digitised_caps_register(data, tmp_path):
+def test_all_digitised_caps_register(data, tmp_path, monkeypatch):
+    # Drawing the page takes most of the time, and other tests draw it.
+    monkeypatch.setattr("nhpgrid.api.register.registration_page", lambda *_: "")
     for cap in caps(data):
         result = nhpgrid.register(cap, out=tmp_path)
         at = dict(zip(result.names, result.final, strict=True))

@@ -49,6 +49,9 @@ def came_from_locate(table: Table) -> bool:
         return False
     if any(map(table.has, _OWN_COLUMNS)) or table.has("status", "why"):
         return True
+    path = table.header.path
+    if path.stem == Path(RECORD).stem and path.with_name(RECORD).is_file():
+        return True
     words = [word.lower() for word in table.texts("status")] if table.has("status") else []
     return Status.UNSURE in words or sum(word in list(Status) for word in words) > len(words) / 2
 
