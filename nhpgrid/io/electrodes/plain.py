@@ -9,6 +9,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT
+from nhpgrid.core.sphere import fit_sphere
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes import digitisers, implanted, toolbox
@@ -36,7 +37,7 @@ _ANGLES = {
     ("azimuth", "elevation"): SPHERICAL, ("az", "el"): SPHERICAL,
 }  # fmt: skip
 _HEADERS = [XYZ, *_NAMED_AXES, toolbox.SKULL, toolbox.OLD_SITE, *_ANGLES, ("ap", "ml")]
-_NOTED_UNIT = re.compile(r"(?i)\b(?:units?\s*[:=]?|in)\s+(mm|cm|um|m)\b")
+_NOTED_UNIT = re.compile(r"(?i)\b(?:units?\s*[:=\s]|in\s)\s*(mm|cm|um|m)\b")
 _NOTED_AXES = re.compile(r"(?i)\b(?:axes|orientation|coordinate ?system|coordsys)\s*[:=]\s*(\w+)")
 _LINES_OF_NOTES = 30
 
@@ -96,7 +97,9 @@ def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
         if column in ("unit", "units"):
             if len(set(cells)) > 1 or cells[0].lower() not in MM_PER_UNIT:
                 raise table.header.error(
-                    "Its column of units does not hold one known unit.", "Use mm, cm or m for all."
+                    "The column of units has a unit that is not known, or has different units in "
+                    "different rows.",
+                    "Use one unit for all the rows: mm, cm or m.",
                 )
             stored = replace(stored, units=stored.units or cells[0].lower())
         elif types is None and (
@@ -106,10 +109,11 @@ def _with_text_columns(stored: Stored, table: Table, path: Path) -> Stored:
         else:
             unused.append(f"'{column}'")
     if unused:
-        source = f"from '{table.label_column}'" if table.labelled else "the rows' numbers"
+        source = f"taken from '{table.label_column}'" if table.labelled else "the row numbers"
         warn(
-            f"{path.name}: the text in {listing(unused)} was not used. The labels are {source}; "
-            "to use another column, give only that one the title `name`."
+            f"{path.name}: The text in {listing(unused)} was not used. The labels are {source}. "
+            "To take the labels from another column, give that column the title `name`, and no "
+            "other."
         )
     return of_electrodes(stored, types, path) if types else stored
 
@@ -123,21 +127,22 @@ def _axes_by_angles(table: Table) -> str | None:
     else:
         return None
     if axes := axes_from_angles(table.numbers(*XYZ), directions):
-        warn(f"{table.header.path.name}: axes inferred from its columns of angles: {axes}.")
+        warn(
+            f"{table.header.path.name}: The axes were inferred from the columns of angles: {axes}."
+        )
     return axes
 
 
 def _from_columns(table: Table) -> Stored:
     names, lines = table.names(), [row.line for row in table.rows]
     if table.has(*toolbox.SKULL) or table.has(*toolbox.OLD_SITE):
-        sites = toolbox.list_sites(table)[0]
-        return Stored(names, sites, lines, "RAS", units="mm", units_certain=True)
-    if table.has(*implanted.KEY_COLUMNS):
+        return toolbox.stored_sites(table)
+    if implanted.came_from_locate(table):
         return implanted.trusted_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
-        # One of ours: positions.txt, or what `convert` prints.
+        # A table from nhpgrid: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")
-        units = "mm" if planned else table.units
+        units = table.units or ("mm" if planned else None)
         layout = None if np.isnan(table.numbers("ap")).all() else _layout(table, points)
         return Stored(
             names, points, lines, "RAS", units=units, units_certain=planned, layout=layout
@@ -147,13 +152,15 @@ def _from_columns(table: Table) -> Stored:
         return Stored(names, points, lines, axes, table.units, labelled=table.labelled)
     if table.has("swivel", "tilt"):
         raise table.header.error(
-            "It holds manipulator readings, not positions.", "Use the plan's positions.txt."
+            "This table has manipulator readings, not positions.", "Use the plan's positions.txt."
         )
     for columns, axes in _NAMED_AXES.items():
         if table.has(*columns):
             points = table.numbers(*columns)
             units = table.units_of(*columns)
-            return Stored(names, points, lines, axes, units, labelled=table.labelled)
+            # Many labs count DV downwards, so for a cap that hangs down the titles prove nothing.
+            stated = None if "dv" in columns and _hangs_down(points) else axes
+            return Stored(names, points, lines, stated, units, labelled=table.labelled)
     for pair, convention in _ANGLES.items():
         if table.has(*pair):
             angles = table.numbers(*pair)
@@ -163,18 +170,25 @@ def _from_columns(table: Table) -> Stored:
     return Stored(names, directions, lines, angular=True, layout=_layout(table, directions))
 
 
+def _hangs_down(points: Floats) -> bool:
+    placed = points[np.isfinite(points).all(axis=1)]
+    cap = fit_sphere(placed)
+    return cap is not None and bool(np.median(placed[:, 2]) < cap.centre[2])
+
+
 def _layout(table: Table, points: Floats) -> Layout:
     electrodes = []
     rows = zip(table.rows, table.names(), table.numbers("ap", "ml").tolist(), points, strict=True)
     for row, name, (ap, ml), point in rows:
         if np.isfinite(ap + ml):
             if fault := metric_fault(ap, ml):
-                raise row.error(fault, "If the columns are mm, name them x and y.")
+                raise row.error(fault, "If these columns are in mm, name them x and y.")
             electrodes.append(Electrode(name, ap, ml))
         elif np.isfinite(point).all():
             warn(
-                f"{row.path.name}: '{name}' has no (ap, ml), so it stays fixed in mm. A spec "
-                "reads that point in its scan's coordinates, so give it the plan's layout.yaml."
+                f"{row.path.name}: '{name}' has no (ap, ml), so it stays at a fixed point in mm. "
+                "A spec would read that point in the coordinates of its scan, so in a spec use "
+                "the plan's layout.yaml instead of this file."
             )
             electrodes.append(Electrode(name, point=tuple(point.tolist())))
     return Layout(tuple(electrodes))

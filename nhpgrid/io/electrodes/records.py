@@ -33,9 +33,10 @@ def read_records(
     rows = without_preamble(rows, len(columns))
     if not rows:
         raise NhpgridError(
-            "It holds no electrodes.", f"Each row should read: {_shape(fields, label)}.", path
+            "This file has no electrodes.", f"Write each row as: {_shape(fields, label)}.", path
         )
     parsed = [_record(row, columns, label) for row in rows]
+    _check_numbered_rows(rows, [name for name, _ in parsed])
     names = [name or str(number) for number, (name, _) in enumerate(parsed, 1)]
     stems = {name.split()[0] for name in names if " " in name}
     for row, name in zip(rows, names, strict=True):
@@ -48,8 +49,20 @@ def read_records(
     return Records(names, numbers, [row.line for row in rows], any(name for name, _ in parsed))
 
 
+def _check_numbered_rows(rows: list[Row], labels: list[str]) -> None:
+    """Where labels are numbers, a row that has lost a value would take its label for one."""
+    bare = [row for row, label in zip(rows, labels, strict=True) if not label]
+    numbered = [row for row, label in zip(rows, labels, strict=True) if is_number(label)]
+    if bare and numbered:
+        odd, usual = sorted((bare, numbered), key=len)
+        raise odd[0].wrong_length(
+            f"Line {usual[0].line} has {len(usual[0].filled)}, so it is unclear which number is "
+            "the label. Give every row the same number of values."
+        )
+
+
 def without_preamble(rows: list[Row], numbers: int) -> list[Row]:
-    """Less any title, header and count line; but a damaged first row stays, to be named."""
+    """Drops any title, header and count line. A damaged first row stays, to be reported."""
     for index, row in enumerate(rows):
         if looks_like_data(row, numbers):
             above = rows[index - 1].filled if index else []
@@ -77,11 +90,11 @@ def _record(row: Row, columns: list[str], label: str) -> tuple[str, list[float]]
     split = len(cells) - count if label == "first" else count
     words, values = (cells[:split], cells[split:])[:: 1 if label == "first" else -1]
     short = len(cells) < count + (label == "first" and not is_number(cells[0]))
-    if short or (len(words) > 1 and not (row.spaced and can_be_one_label(words))):
-        raise row.error(
-            f"The row has {len(cells)} values.",
-            f"It should read: {_shape(' '.join(columns), label)}. With commas between values, "
-            "write decimals with a point.",
+    one_label = row.spaced and can_be_one_label(words, before_numbers=label == "first")
+    if short or (len(words) > 1 and not one_label):
+        raise row.wrong_length(
+            f"Write each row as: {_shape(' '.join(columns), label)}. If commas separate the "
+            "values, write decimals with a point.",
         )
     numbers = [row.number(value, column) for value, column in zip(values, columns, strict=True)]
     return _label(" ".join(words)), numbers
@@ -99,8 +112,11 @@ def record_text(rows: Iterable[Sequence[str]], separator: str = "\t") -> str:
 
 
 def plain_labels(names: Sequence[str]) -> list[str]:
-    """For formats that spaces divide; quoted only where a reader would else go wrong."""
+    """For formats that spaces divide; quoted only where a reader would otherwise go wrong."""
     if spaced := [name for name in names if " " in name]:
-        warn(f"Labels such as '{spaced[0]}' hold a space, which EEGLAB and MNE misread here.")
+        warn(
+            f"Labels such as '{spaced[0]}' contain a space. EEGLAB and MNE read such labels "
+            "wrongly in this format, so rename them if you use those programs."
+        )
     risky = re.compile(r'^(#|%|//|sep=)|["]|\s(#|%|//)')
     return ['"' + n.replace('"', '""') + '"' if risky.search(n) else n for n in names]
