@@ -24,4 +24,4 @@ MAX_COORDINATE_MM = 100_000.0
 
 def check_limit(count: int, limit: int, what: str, file: File | None, mend: str) -> None:
     if count > limit:
-        raise NhpgridError(f"This has {count:,} {what}, but the limit is {limit:,}.", mend, file)
+        raise NhpgridError(f"There are {count:,} {what}; the limit is {limit:,}.", mend, file)
