@@ -1,15 +1,14 @@
-"""Agreement of the two parcellations, and its cost: python benchmarks/sensitivity.py [OUT]"""
+"""Agreement of the two parcellations, and its cost."""
 
+import argparse
 import json
 import os
-import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from timing import NHPGRID, data_folder, process
 
-DATA = data_folder()
 PAPER = {"10-20": "44.0 +/- 11.3", "10-10": "32.4 +/- 12.6", "10-5": "24.7 +/- 16.3"}
 
 
@@ -27,7 +26,7 @@ def run(folder: Path, name: str, spec: dict[str, Any], orientation: str) -> tupl
 
 
 def specs() -> dict[str, dict[str, Any]]:
-    human, jesse = DATA / "human/icbm152", DATA / "macaque/jesse"
+    human, jesse = data_folder() / "human/icbm152", data_folder() / "macaque/jesse"
     skull = {name: human / f"{name}.ply" for name in ("inner_skull", "outer_skull")}
     made: dict[str, dict[str, Any]] = {
         system: {
@@ -51,14 +50,21 @@ def specs() -> dict[str, dict[str, Any]]:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("out", nargs="?", help="Keep the results in this folder.")
+    parser.add_argument(
+        "--plans", nargs="+", choices=[*PAPER, "jesse"], help="Run only these plans."
+    )
+    options, plans = parser.parse_args(), specs()
     print(
         "| plan | free dipoles | normal dipoles | paper | time | peak memory |\n"
         "|---|---|---|---|---|---|"
     )
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NHPGRID_CACHE"] = f"{scratch}/cache"
-        out = Path(sys.argv[1] if sys.argv[1:] else scratch)
+        out = Path(options.out or scratch)
         out.mkdir(exist_ok=True)
-        for name, spec in specs().items():
+        for name in options.plans or plans:
+            spec = plans[name]
             (free, cost), (normal, _) = (run(out, name, spec, way) for way in ("free", "normal"))
-            print(f"| {name} | {free} | {normal} | {PAPER.get(name, '')} | {cost} |")
+            print(f"| {name} | {free} | {normal} | {PAPER.get(name, '')} | {cost} |", flush=True)

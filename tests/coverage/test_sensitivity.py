@@ -12,7 +12,7 @@ from scipy.special import legendre_p_all
 import nhpgrid
 from nhpgrid.core.solids import sphere
 from nhpgrid.core.surface import Surface
-from nhpgrid.coverage.methods.forward import lead_field
+from nhpgrid.coverage.methods.forward import _nested_geometry, lead_field
 from nhpgrid.coverage.methods.sources import sensitivity_parcels, thinned
 
 
@@ -54,17 +54,35 @@ def test_concentric_spheres(radii, conductivities):
     field = lead_field(layers, conductivities, radii[-1] * directions, sources)
     for index, source in enumerate(sources):
         for axis, moment in enumerate(np.eye(3)):
-            ours, exact = (
-                v - v.mean()
-                for v in (
-                    field[:, index, axis],
-                    series(radii, conductivities, directions, source, moment),
-                )
-            )
-            assert (
-                np.linalg.norm(ours / np.linalg.norm(ours) - exact / np.linalg.norm(exact)) < 0.05
-            )
-            assert np.linalg.norm(ours) / np.linalg.norm(exact) == pytest.approx(1, abs=0.06)
+            found = field[:, index, axis]
+            exact = series(radii, conductivities, directions, source, moment)
+            found, exact = found - found.mean(), exact - exact.mean()
+            sizes = np.linalg.norm(found), np.linalg.norm(exact)
+            assert np.linalg.norm(found / sizes[0] - exact / sizes[1]) < 0.05
+            assert sizes[0] / sizes[1] == pytest.approx(1, abs=0.06)
+
+
+@pytest.mark.parametrize("radii", [(28, 29), (28, 31, 34)])
+def test_the_closed_form_equals_openmeegs_own_source_terms(radii):
+    om = pytest.importorskip("openmeeg", reason="needs the extra `sensitivity`")
+    ball, conductivities = sphere(100), (0.2, 0.01, 0.4)[: len(radii)]
+    uneven = ball.vertices * [0.9, 1.2, 1] * (1 + 0.1 * np.sin(4 * ball.vertices[:, :1] + 1))
+    layers = [Surface(radius * uneven + [5, -9, 30], ball.faces) for radius in radii]
+    electrodes = layers[-1].vertices[::9]
+    sources = radii[0] * uneven[::10] * np.linspace(0, 0.95, 10)[:, None] + [5, -9, 30]
+    field = lead_field(layers, conductivities, electrodes, sources).reshape(len(electrodes), -1)
+
+    geometry = _nested_geometry(om, layers, conductivities)
+    dipoles = np.hstack([sources.repeat(3, axis=0) / 1000, np.tile(np.eye(3), (len(sources), 1))])
+    terms = om.DipSourceMat(geometry, om.Matrix(np.asfortranarray(dipoles)), "inside0")
+    sensors = om.make_sensors(electrodes / 1000, np.ones_like(electrodes))
+    pick = om.Matrix(om.Head2EEGMat(geometry, sensors))
+    head = om.Matrix(om.HeadMat(geometry, om.Integrator(1, 0, 0.005)))
+    expected = pick.array() @ np.linalg.solve(head.array(), terms.array())
+    field, expected = field - field.mean(axis=0), expected - expected.mean(axis=0)
+    assert (
+        np.linalg.norm(field - expected, axis=0) < 2e-3 * np.linalg.norm(expected, axis=0)
+    ).all()
 
 
 def free_space(electrodes, sources):
