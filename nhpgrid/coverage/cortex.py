@@ -23,6 +23,10 @@ from nhpgrid.subject.spec import Source, SubjectSpec
 from nhpgrid.subject.template_files import find_template
 
 _SIDE_IN_NAME = re.compile(r"(?i)(?:^|[-_.])(?:(lh?|left)|(rh?|right))(?=[-_.])")
+# A file with this share of its vertices on one side of the midline is a hemisphere.
+_ONE_SIDED = 0.8
+# The share of an atlas's labelled voxels that may be outside the brain or scalp.
+_MOST_ATLAS_OUTSIDE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +60,20 @@ def load_cortex(source: SpecFile[SubjectSpec], entry: CoverageSpec, subject: Sub
         parts = [Surface(fit.to_animal(ribbon.vertices), ribbon.faces)]
     if not parts:
         if subject.anatomy.brain is None:
-            raise NhpgridError("`coverage` needs `cortex`.", "Name its mesh or meshes.")
-        warn("Coverage is of the brain's outer surface alone, as the spec names no `cortex`.")
+            raise NhpgridError(
+                "`coverage` has no `cortex`, and the spec has no brain to use instead.",
+                "Add `cortex` under `coverage`, with the mesh file or files of the cortex.",
+            )
+        warn(
+            "The spec gives no `cortex` under `coverage`, so the coverage is calculated only for "
+            "the brain's outer surface."
+        )
         parts = [subject.anatomy.brain.surface]
     right = [transform_points(subject.upright.matrix, part.vertices)[:, 0] > 0 for part in parts]
-    sides = ["right" if r.mean() > 0.8 else "left" if r.mean() < 0.2 else None for r in right]
+    sides = [
+        "right" if r.mean() > _ONE_SIDED else "left" if (~r).mean() > _ONE_SIDED else None
+        for r in right
+    ]
     for each, side in zip(entry.cortex, sides, strict=False):
         _check_side(source, each.path, side)
     named = [
@@ -95,8 +108,10 @@ def _check_side(source: SpecFile[SubjectSpec], name: str, side: str | None) -> N
         and side != ("left" if named[1] else "right")
     ):
         raise NhpgridError(
-            f"By its name it is for the other hemisphere, but it falls on the {side} one.",
-            "List the atlas's files in the order of the cortex's, and check the cortex's `axes`.",
+            f"This file would be used for the {side} hemisphere, but its name says that it is for "
+            "the other hemisphere.",
+            "List the atlas files in the same order as the cortex files, and check the `axes` of "
+            "the cortex.",
             path,
         )
 
@@ -114,21 +129,22 @@ def load_atlas(
     pieces = []
     for name, surface, side in _pairing(entry, cortex):
         with blame(path := source.file(name)):
-            _check_side(source, name, side if not is_volume(path) and len(entry.path) > 1 else None)
+            _check_side(source, name, None if is_volume(path) else side)
             if is_volume(path):
                 values, own = _from_volume(source, name, surface, subject), dict[int, str]()
             else:
                 values, own = read_vertex_labels(path)
-                if len(entry.path) == 1 and {len(p.vertices) for p in cortex.parts} == {
-                    len(values)
-                }:
+                sizes = {len(part.vertices) for part in cortex.parts}
+                if len(entry.path) == 1 and sizes == {len(values)}:
                     values = np.tile(values, len(cortex.parts))  # one file for both hemispheres
                 atlases.check_vertex_labels(values, surface)
         names = own | table
-        if names and (
-            bare := [str(v) for v in np.unique(values).tolist() if v > 0 and v not in names]
-        ):
-            warn(f"{path.name}: the labels {listing(bare)} have no name, and keep their numbers.")
+        unnamed = [str(v) for v in np.unique(values).tolist() if v > 0 and v not in names]
+        if names and unnamed:
+            warn(
+                f"{path.name}: the labels {listing(unnamed)} have no name, so the results show "
+                "their numbers instead."
+            )
         pieces.append(atlases.named_labels(values, names))
     with blame(source.file(entry.path[0])):
         return atlases.atlas_from(np.concatenate(pieces), sides)
@@ -140,7 +156,8 @@ def _pairing(entry: AtlasSpec, cortex: Cortex) -> list[tuple[str, Surface, str |
     if len(entry.path) != len(cortex.parts):
         raise NhpgridError(
             f"An atlas has {len(entry.path)} files, but the cortex has {len(cortex.parts)}.",
-            "Give one for each, or one for all; a table of names goes under `names`.",
+            "Give one atlas file for each cortex file, or one atlas file for the whole cortex. "
+            "If one of the files is a table of region names, put it under `names`.",
         )
     return list(zip(entry.path, cortex.parts, cortex.sides, strict=True))
 
@@ -152,5 +169,10 @@ def _from_volume(
     volume = volume.transformed(subject.anatomy.from_brain_scan.matrix)
     labelled = 2.0 * np.argwhere(volume.values[::2, ::2, ::2] > 0)
     if len(labelled):
-        check_inside(transform_points(volume.affine, labelled), *_wall(subject), "The atlas", 0.04)
+        check_inside(
+            transform_points(volume.affine, labelled),
+            *_wall(subject),
+            "The atlas",
+            _MOST_ATLAS_OUTSIDE,
+        )
     return atlases.sample_labels(volume, surface)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
-from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
+from nhpgrid.core.vectors import Floats, Ints, lengths
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.coverage.methods.atlas import UNLABELLED
 from nhpgrid.coverage.methods.overlap import Overlap
@@ -57,18 +57,13 @@ def cortex_figure(plan: SitePlan, coverage: Coverage, parcels: Ints) -> Figure:
     # Each name goes on the cortex beneath its electrode, not out where the electrode is.
     beneath = cortex.scene.closest(sites.points[sites.placed])[0]
     size = float(np.clip(60 / np.sqrt(len(beneath)), 3.5, 9))
+    has_parcel = np.bincount(parcels, minlength=len(beneath)) > 0
     for axes, basis in panels:
-        seen = np.flatnonzero(
-            (sites.normals[sites.placed] @ basis[2] > 0.35) & _has_parcel(parcels, len(beneath))
-        )
+        seen = np.flatnonzero((sites.normals[sites.placed] @ basis[2] > 0.35) & has_parcel)
         label_points(
             axes, beneath[seen] @ basis[:2].T, [coverage.electrodes[i] for i in seen], size, 0
         )
     return figure
-
-
-def _has_parcel(parcels: Ints, electrodes: int) -> Bools:
-    return np.bincount(parcels, minlength=electrodes) > 0
 
 
 def region_bars(plan: SitePlan, overlap: Overlap) -> dict[str, list[Share]]:

@@ -49,7 +49,11 @@ def map_sensitivity(
 ) -> Sensitivity:
     sites = plan.sites
     if sites.placed.sum() < 3:
-        raise NhpgridError("An average reference needs three electrodes.", "Remove `sensitivity`.")
+        raise NhpgridError(
+            "`sensitivity` uses the average reference, so at least three electrodes must have a "
+            "site.",
+            "Add electrodes to the layout, or remove `sensitivity` from the spec.",
+        )
     normals = vertex_normals(cortex) if entry.orientation == "normal" else None
     if entry.lead_field:
         path = source.file(entry.lead_field)
@@ -86,13 +90,14 @@ def head_layers(
     """Brain and skull for electrodes in bone; the scalp as well for electrodes on it."""
     anatomy = plan.subject.anatomy
     if plan.surface == "brain":
-        raise NhpgridError("Sensitivity needs a skull or a scalp.", "Add one under `anatomy`.")
+        raise NhpgridError(
+            "`sensitivity` needs a skull or a scalp, but the spec gives only a brain.",
+            "Add `skull` or `scalp` under `anatomy`, or remove `sensitivity`.",
+        )
     grid = LayerGrid(cortex.vertices, entry.vertices or _LAYER_VERTICES[plan.surface])
 
     def radii_of(given: Source) -> Floats:
-        return grid.radii_of(
-            load_mesh(source, given).transformed(plan.subject.anatomy.from_brain_scan.matrix)
-        )
+        return grid.radii_of(load_mesh(source, given).transformed(anatomy.from_brain_scan.matrix))
 
     if entry.inner_skull:
         inner = grid.filled(radii_of(entry.inner_skull))
@@ -100,7 +105,7 @@ def head_layers(
         inner = (
             grid.filled(grid.radii_of(anatomy.brain.surface))
             if anatomy.brain
-            else grid.round_cortex()
+            else grid.around_cortex()
         )
     if entry.outer_skull:
         outer = radii_of(entry.outer_skull)
@@ -110,7 +115,11 @@ def head_layers(
             anatomy.skull, anatomy.brain, start, grid.directions
         )
     else:
-        warn(f"The head model's skull is taken as {entry.skull_thickness:g} mm thick all round.")
+        warn(
+            "The outer surface of the skull is not known, so the head model assumes that the skull "
+            f"is {entry.skull_thickness:g} mm thick everywhere. To change this, give "
+            "`skull_thickness` or `outer_skull` under `sensitivity`."
+        )
         outer = grid.thickened(inner, entry.skull_thickness)
     radii = [inner, grid.outside(inner, outer)]
     if plan.surface == "scalp":

@@ -23,14 +23,19 @@ def read_lead_field(path: Path, electrodes: int, vertices: int) -> Floats:
             field = np.load(path, mmap_mode="r", allow_pickle=False)
             found = {"": field.shape}
         if field is None or field.shape not in shapes:
+            sizes = ", ".join(" x ".join(map(str, shape)) for shape in found.values())
             raise NhpgridError(
-                f"It holds {', '.join(' x '.join(map(str, s)) for s in found.values())}, not one "
-                f"lead field for {electrodes} electrodes and {vertices:,} vertices.",
-                "Give a row an electrode, in the layout's order, and one or three columns a "
-                "vertex.",
+                f"This file must hold exactly one lead field for {electrodes} electrodes and "
+                f"{vertices:,} vertices. The sizes of the arrays in it are: {sizes or 'none'}.",
+                "Save a matrix with one row for each electrode, in the order of the layout, and "
+                "one or three columns for each vertex of the cortex.",
                 path,
             )
         values = np.array(field, float).reshape(electrodes, vertices, -1)
     if not np.isfinite(values).all() or not values.any():
-        raise NhpgridError("It holds NaN, infinity or only zeros.", "Compute it again.", path)
+        raise NhpgridError(
+            "This lead field contains NaN or infinite values, or all its values are zero.",
+            "Compute the lead field again in the program that made it.",
+            path,
+        )
     return values

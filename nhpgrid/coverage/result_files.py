@@ -8,7 +8,6 @@ import numpy as np
 from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.coverage.methods.overlap import Overlap
-from nhpgrid.coverage.model_file import model_bytes
 from nhpgrid.io.files import Files
 from nhpgrid.io.gifti import label_gifti_bytes
 from nhpgrid.io.tsv import fixed, tsv_text
@@ -35,6 +34,8 @@ def coverage_files(coverage: Coverage) -> Files:
         ]
         files["agreement.tsv"] = tsv_text(("electrode", "percent_agreement"), rows)
         if forward := coverage.sensitivity.forward:
+            from nhpgrid.coverage.model_file import model_bytes
+
             files["head_model.mat"] = model_bytes(forward, coverage.electrodes)
     return {f"coverage/{name}": content for name, content in files.items()}
 

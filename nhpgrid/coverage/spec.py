@@ -13,16 +13,24 @@ Conductivity = Annotated[float, Field(ge=1e-5, le=10)]
 
 
 class AtlasSpec(Section):
-    """Labels for each file of the cortex, one file for all of it, or a label volume.
+    """An atlas, which divides the cortex into named regions.
 
-    `charm` and `d99` are the template's.
+    Give one label file for each cortex file, one label file for the whole cortex, or a label
+    volume. The names `charm` and `d99` choose the atlases that come with the template.
     """
 
     short_forms = [{"type": ["string", "array"]}]
 
     path: OneOrMany[FileName] = Field(min_length=1)
-    names: FileName | None = Field(None, description="A table of label numbers and names.")
-    level: int | None = Field(None, ge=1, le=6, description="Of `charm`; its finest if left out.")
+    names: FileName | None = Field(
+        None, description="A table that gives the region name for each label number."
+    )
+    level: int | None = Field(
+        None,
+        ge=1,
+        le=6,
+        description="The level of `charm`, from 1 (lobes) to 6 (areas). The default is the finest.",
+    )
 
     @property
     def of_template(self) -> str | None:
@@ -30,11 +38,13 @@ class AtlasSpec(Section):
         return name if name in _TEMPLATE_ATLASES and len(self.path) == 1 else None
 
     @model_validator(mode="after")
-    def _settings_suit_it(self) -> Self:
+    def _settings_suit_the_atlas(self) -> Self:
         if self.level and self.of_template != "charm":
-            raise ValueError("Only `charm` has levels. Remove `level`.")
+            raise ValueError("Only the atlas `charm` has levels. Remove `level` from this atlas.")
         if self.names and self.of_template:
-            raise ValueError("The template has its own names. Remove `names`.")
+            raise ValueError(
+                "The template's atlases already have region names. Remove `names` from this atlas."
+            )
         return self
 
     @classmethod
@@ -43,7 +53,7 @@ class AtlasSpec(Section):
 
 
 class Level(Section):
-    """A level of `charm`, under its own name."""
+    """The level of the atlas `charm`, from 1 (lobes) to 6 (areas)."""
 
     short_forms = [{"type": "integer"}]
 
@@ -66,13 +76,17 @@ def _with_template_atlases(value: Any) -> Any:
 
 
 class Targets(Section):
-    """Regions to find the fewest electrodes for."""
+    """Regions of an atlas. nhpgrid finds the fewest electrodes that cover them."""
 
     short_forms = [{"type": ["string", "array"]}]
 
     regions: OneOrMany[Label] = Field(min_length=1)
-    atlas: FolderName | None = Field(None, description="Needed if several have these regions.")
-    share: float = Field(0.8, gt=0, le=1, description="Of each region, to be covered.")
+    atlas: FolderName | None = Field(
+        None, description="The atlas to use. Give it if more than one atlas has these regions."
+    )
+    share: float = Field(
+        0.8, gt=0, le=1, description="The part of each region that must be covered: 0.8 means 80%."
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -80,7 +94,7 @@ class Targets(Section):
 
 
 class Conductivities(Section):
-    """S/m."""
+    """The electrical conductivity of each tissue, in siemens per metre (S/m)."""
 
     brain: Conductivity = 0.33
     skull: Conductivity = 0.0042
@@ -88,17 +102,36 @@ class Conductivities(Section):
 
 
 class SensitivitySpec(Section):
-    """A forward model. `true` gives the defaults."""
+    """Finds the electrode that is most sensitive to each part of the cortex.
+
+    This uses an electrical model of the head. Write `true` to use the default settings.
+    """
 
     short_forms = [{"type": "boolean"}]
 
     conductivities: Conductivities = Field(default_factory=Conductivities)
-    orientation: Literal["free", "normal"] = Field("free", description="Of the cortex's dipoles.")
-    vertices: int | None = Field(None, ge=100, le=2500, description="In each layer of the model.")
-    skull_thickness: Length = Field(4, description="Where there is only a scalp and a cortex.")
-    inner_skull: Source | None = None
-    outer_skull: Source | None = None
-    lead_field: FileName | None = Field(None, description="A .npy or .mat from another program.")
+    orientation: Literal["free", "normal"] = Field(
+        "free",
+        description="The direction of the dipoles (current sources) in the cortex: `free` is any "
+        "direction, and `normal` is at right angles to the cortex.",
+    )
+    vertices: int | None = Field(
+        None, ge=100, le=2500, description="The number of vertices in each layer of the head model."
+    )
+    skull_thickness: Length = Field(
+        4,
+        description="The thickness of the skull in mm. It is used only if the outer surface of the "
+        "skull is not known.",
+    )
+    inner_skull: Source | None = Field(
+        None, description="A mesh of the inner surface of the skull, used instead of the brain."
+    )
+    outer_skull: Source | None = Field(
+        None, description="A mesh of the outer surface of the skull, used instead of the skull."
+    )
+    lead_field: FileName | None = Field(
+        None, description="A lead field that another program made, as a .npy or .mat file."
+    )
 
 
 def _switched(value: Any) -> Any:
@@ -106,7 +139,11 @@ def _switched(value: Any) -> Any:
 
 
 class CoverageSpec(Section):
-    cortex: OneOrMany[Source] = Field([], description="Meshes or masks; the brain if left out.")
+    cortex: OneOrMany[Source] = Field(
+        [],
+        description="Meshes or masks of the cortex. If you give none, nhpgrid uses the cortex of "
+        "the template, or else the surface of the brain.",
+    )
     atlases: Annotated[
         dict[FolderName, AtlasSpec],
         BeforeValidator(
@@ -123,5 +160,9 @@ class CoverageSpec(Section):
     def _files_do_not_collide(self) -> Self:
         names = [name.lower() for name in self.atlases] + ["targets", "agreement"]
         if len(set(names)) < len(names) or any(n.endswith(".sensitivity") for n in names):
-            raise ValueError("An atlas's name is that of another result file. Rename the atlas.")
+            raise ValueError(
+                "The name of an atlas would give two result files the same name. Rename the atlas. "
+                "Atlas names must differ by more than capital letters, must not be `targets` or "
+                "`agreement`, and must not end in `.sensitivity`."
+            )
         return self

@@ -1,5 +1,7 @@
 """Parcels by nearness, and atlases."""
 
+import subprocess
+import sys
 from collections import Counter
 
 import nibabel
@@ -166,7 +168,7 @@ def test_the_d99_volume_on_nmt13(data, tmp_path, refused, cortex):
     refused(["plan", write_spec(tmp_path, spec)], "shifted.nii", "not in the subject's space")
 
 
-def test_our_label_gifti_is_an_atlas_too(tmp_path):
+def test_a_plans_label_gifti_is_an_atlas_too(tmp_path):
     spec = example_spec(HUMAN)
     first = planned(tmp_path / "a", spec)
     atlases = {"own": first.folder / "coverage/proximity.label.gii"}
@@ -204,6 +206,29 @@ def test_what_does_not_belong_is_named(tmp_path, refused, fault):
         ["plan", write_spec(tmp_path, spec)],
         *words.get(fault, ["c.ply", "not in the subject's space"]),
     )
+
+
+@pytest.mark.parametrize(
+    ("names", "targets", "words"),
+    [
+        (["a"], "ocipital", "Did you mean 'occipital'?"),
+        ([], "occipital", "the spec has no atlas"),
+        (["a"], {"regions": "occipital", "atlas": "b"}, "no atlas 'b'"),
+        (["a", "b"], "occipital", "`atlas: a`"),
+    ],
+)
+def test_check_finds_a_wrong_target(tmp_path, refused, names, targets, words):
+    spec = example_spec(HUMAN)
+    atlases = dict.fromkeys(names, spec["coverage"]["atlases"]["lobes"])
+    spec["coverage"] |= {"atlases": atlases, "targets": targets}
+    refused(["check", write_spec(tmp_path, spec)], words)
+
+
+def test_a_plan_without_coverage_imports_little_of_it():
+    code = "import sys, nhpgrid.api.plan; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    heavy = {f"nhpgrid.coverage.{name}" for name in ("cortex", "head_model", "model_file")}
+    assert "nhpgrid.coverage.mapping" in loaded and not heavy & set(loaded)
 
 
 def test_means_and_spreads_over_a_cohort(tmp_path):

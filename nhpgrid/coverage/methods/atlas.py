@@ -25,6 +25,10 @@ _SIDE = re.compile(
 
 # In units of the cortex's length; the ribbon's middle comes first.
 _PROBE_DEPTHS = (0.008, 0.016, 0.0, 0.025, -0.008, 0.035, 0.05)
+# A whole atlas leaves only the medial wall without a label, which is far less than the rest.
+_LEAST_LABELLED = 0.6
+# The share of edges that cross a border, compared with shuffled labels; regions give far less.
+_MOST_SCATTER = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Atlas:
 
 
 def named_labels(values: Ints, names: dict[int, str]) -> Names:
-    """Each vertex's region name, less its hemisphere."""
+    """Each vertex's region name, without its hemisphere."""
     distinct, inverse = np.unique(values, return_inverse=True)
 
     def region(value: int) -> str:
@@ -53,33 +57,35 @@ def atlas_from(names: Names, sides: Names | None) -> Atlas:
     share = float(np.mean(names != UNLABELLED))
     if share == 0:
         raise NhpgridError(
-            "It labels none of the cortex.", "Check that it is in the subject's own space."
+            "This atlas gives no label to any part of the cortex.",
+            "Check that the atlas is registered to the subject's own scans.",
         )
-    if share < 0.6:
+    if share < _LEAST_LABELLED:
         warn(
-            f"An atlas labels only {share:.0%} of the cortex. Unless it is meant to be partial, it "
-            "is not in the subject's space."
+            f"An atlas labels only {share:.0%} of the cortex. If the atlas should cover the whole "
+            "cortex, it is not in the subject's space: register it to the subject's own scans."
         )
     return Atlas(tuple(regions.tolist()), labels)
 
 
 def check_vertex_labels(values: Ints, cortex: Surface) -> None:
-    mend = "An atlas must have been made for this very mesh, or be resampled onto it."
+    fix = "Use an atlas that was made for exactly this mesh, or resample the atlas onto the mesh."
     if len(values) != len(cortex.vertices):
         raise NhpgridError(
-            f"It has {len(values):,} labels, but the cortex has {len(cortex.vertices):,} vertices.",
-            mend,
+            f"This atlas has {len(values):,} labels, but the cortex has "
+            f"{len(cortex.vertices):,} vertices. Each vertex needs one label.",
+            fix,
         )
     borders = np.mean(values[cortex.faces[:, 0]] != values[cortex.faces[:, 1]])
     by_chance = 1 - np.sum((np.unique(values, return_counts=True)[1] / len(values)) ** 2)
-    if borders > 0.6 * by_chance > 0:
+    if borders > _MOST_SCATTER * by_chance > 0:
         raise NhpgridError(
-            "Its labels are scattered over the cortex instead of forming regions.", mend
+            "The labels of this atlas are scattered over the cortex and do not form regions.", fix
         )
 
 
 def sample_labels(volume: Volume, cortex: Surface) -> Ints:
-    """The first label found just beneath each vertex, as a pial surface runs along their edge."""
+    """The first label beneath each vertex: a pial surface is at the very edge of the labels."""
     inwards = -vertex_normals(wound_outwards(cortex)) * np.ptp(cortex.vertices, axis=0).max()
     values = np.zeros(len(inwards))
     for depth in _PROBE_DEPTHS:
@@ -87,7 +93,7 @@ def sample_labels(volume: Volume, cortex: Surface) -> Ints:
         values[bare] = volume.nearest_values(cortex.vertices[bare] + depth * inwards[bare], 0)
     if np.abs(values - values.round()).max() > 1e-3 or np.abs(values).max() > 2**31:
         raise NhpgridError(
-            "Its values are not whole numbers, so they are not labels.",
-            "Resample label volumes with nearest-neighbour interpolation.",
+            "The values in this volume are not whole numbers, so they cannot be labels.",
+            "If you resampled the atlas, do it again with nearest-neighbour interpolation.",
         )
     return values.round().astype(int)

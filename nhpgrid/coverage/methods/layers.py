@@ -14,6 +14,12 @@ from nhpgrid.core.vectors import Floats, lengths, unit
 # In units of the cortex's mean radius.
 _CORTEX_GAP = 0.02
 _THINNEST = 0.025
+# A scan may end below the brain, but a surface that fewer rays meet is in another space.
+_LEAST_SHARE_MET = 0.25
+# A layer that is this many times its usual thickness has met a ridge, an ear or the face.
+_THICKEST = 3
+# Of a triangle's side: how far inside the innermost layer the sources are kept.
+_SOURCE_DEPTH = 0.3
 
 
 class LayerGrid:
@@ -34,8 +40,8 @@ class LayerGrid:
         """To the first crossing; infinite where there is none."""
         return surface.scene.cast(self.centre, self.directions).distance
 
-    def round_cortex(self) -> Floats:
-        """The radii of a smooth sack just outside the points."""
+    def around_cortex(self) -> Floats:
+        """The radii of a smooth, convex layer just outside the points."""
         from scipy.spatial import ConvexHull
 
         planes = ConvexHull(self._inside - self.centre).equations
@@ -44,16 +50,17 @@ class LayerGrid:
         return np.asarray(radii + _CORTEX_GAP * radii.mean())
 
     def outside(self, inner: Floats, radii: Floats) -> Floats:
-        """Radii made sound: gaps filled, ridges and ears pared, and clear of the inner layer."""
+        """Usable radii: gaps filled, ridges and ears cut off, and clear of the inner layer."""
         gap = radii - inner
-        if np.isfinite(gap).mean() < 0.25:
+        if np.isfinite(gap).mean() < _LEAST_SHARE_MET:
             raise NhpgridError(
-                "A layer of the head model does not surround the one inside it.",
-                "Check that the scalp, the skull and the cortex are in one space.",
+                "A layer of the head model (the skull or the scalp) does not surround the layer "
+                "inside it.",
+                "Check that the scalp, the skull and the cortex are registered to each other.",
             )
         usual = max(float(np.median(gap[np.isfinite(gap)])), _THINNEST * inner.mean())
-        pared = np.where(np.isfinite(gap), np.minimum(gap, 3 * usual), np.inf)
-        return np.asarray(inner + np.maximum(self.filled(pared), _THINNEST * inner.mean()))
+        trimmed = np.where(np.isfinite(gap), np.minimum(gap, _THICKEST * usual), np.inf)
+        return np.asarray(inner + np.maximum(self.filled(trimmed), _THINNEST * inner.mean()))
 
     def thickened(self, inner: Floats, thickness: float) -> Floats:
         """`thickness` further out along the normals."""
@@ -64,7 +71,11 @@ class LayerGrid:
         """With each missing value spread in from its neighbours."""
         known = np.isfinite(values)
         if not known.any():
-            raise NhpgridError("A layer of the head model misses the cortex.", "Check its space.")
+            raise NhpgridError(
+                "The inner surface of the skull in the head model does not surround the cortex.",
+                "Check that `inner_skull` (or the brain) and the cortex are registered to each "
+                "other.",
+            )
         filled = np.where(known, values, np.median(values[known]))
         faces = self._ball.faces
         degree = np.bincount(faces.ravel())
@@ -78,5 +89,5 @@ def drawn_inside(points: Floats, layer: Surface, centre: Floats) -> Floats:
     """Sources moved in from the innermost layer, near which the method is inaccurate."""
     edges = layer.vertices[layer.faces[:, 0]] - layer.vertices[layer.faces[:, 1]]
     directions = unit(points - centre + 1e-9)
-    room = layer.scene.cast(centre, directions).distance - 0.3 * lengths(edges).mean()
+    room = layer.scene.cast(centre, directions).distance - _SOURCE_DEPTH * lengths(edges).mean()
     return centre + np.minimum(lengths(points - centre), room)[:, None] * directions

@@ -1,12 +1,16 @@
 """How electrodes' parcels and an atlas's regions overlap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.vectors import Floats, Ints
-from nhpgrid.coverage.methods.atlas import Atlas
+
+if TYPE_CHECKING:
+    from nhpgrid.coverage.methods.atlas import Atlas
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class Overlap:
 
 
 def overlap_of(
-    electrodes: tuple[str, ...], parcels: Ints, atlas: Atlas, weights: Floats
+    electrodes: tuple[str, ...], parcels: Ints, atlas: "Atlas", weights: Floats
 ) -> Overlap:
     shape = (len(electrodes), len(atlas.regions))
     cells = parcels * shape[1] + atlas.labels
@@ -44,13 +48,13 @@ def overlap_of(
     return Overlap(electrodes, atlas.regions, counts, weight)
 
 
-def find_regions(overlap: Overlap, wanted: list[str]) -> list[int]:
-    known = {region.lower(): index for index, region in enumerate(overlap.regions)}
+def find_regions(regions: Sequence[str], wanted: list[str]) -> list[int]:
+    known = {region.lower(): index for index, region in enumerate(regions)}
     for name in wanted:
         if name.lower() not in known:
             raise NhpgridError(
-                f"The target '{name}' is not a region on this cortex.",
-                did_you_mean(name, overlap.regions),
+                f"The target '{name}' is not one of the atlas's regions on this cortex.",
+                did_you_mean(name, regions),
             )
     return [known[name.lower()] for name in wanted]
 
@@ -58,7 +62,7 @@ def find_regions(overlap: Overlap, wanted: list[str]) -> list[int]:
 def fewest_electrodes(shares: Floats, wanted: float) -> Ints:
     """The fewest rows of (electrodes, regions) percentages that reach `wanted` in each region.
 
-    Of equally few, those that cover most.
+    Among sets of that size, the one that covers most is chosen.
     """
     from scipy.optimize import Bounds, LinearConstraint, milp
 

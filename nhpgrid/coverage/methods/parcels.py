@@ -11,7 +11,7 @@ def nearest_electrodes(vertices: Floats, electrodes: Floats) -> Ints:
     """For each of (n, 3) vertices, the index of the nearest of (k, 3) electrodes."""
     middle = electrodes.mean(axis=0)
     centred = electrodes - middle
-    # Squared distance less the vertex's own square, as one product a block at a time.
+    # Squared distance minus the vertex's own square, as one product a block at a time.
     terms = np.vstack([-2 * centred.T, dots(centred, centred)])
     points = np.column_stack([vertices - middle, np.ones(len(vertices))])
     block = max(_CELLS_IN_CACHE // len(electrodes), 16)
