@@ -11,7 +11,7 @@ from nhpgrid.surgery.methods.guide.joining import joined_groups
 from nhpgrid.surgery.methods.guide.keying import free_spots, keyed_piece
 from nhpgrid.surgery.methods.guide.lifting import Head, share_out
 from nhpgrid.surgery.methods.guide.parts import Piece, Sizes
-from nhpgrid.surgery.methods.guide.seating import site_errors
+from nhpgrid.surgery.methods.guide.seating import Seat
 
 LIMIT_MM = 1.0
 """The error at a site at which its piece is flagged."""
@@ -35,7 +35,7 @@ def design_guide(
     wanted: Sequence[int],
     markable: Callable[[Floats], Bools],
 ) -> Design:
-    """`points` are all the plan's sites, and `markable` tells where an upright arm reaches."""
+    """`points` are all the plan's sites, and `markable` says where an upright arm reaches."""
     # An order that is the same for a head and for its mirror image.
     rows = sorted(wanted, key=lambda row: (round(abs(points[row, 0]), 1), points[row, 1]))
     left_out = _crowded(points, normals, rows, sizes)
@@ -50,19 +50,12 @@ def design_guide(
     errors: dict[int, float] = {}
     unanchored: dict[int, float] = {}
     for piece in pieces:
-        own_sites = points[list(piece.sleeves)]
-        errors |= dict(
-            zip(
-                piece.sleeves,
-                site_errors(own_sites, piece.pads, piece.anchors, sizes).tolist(),
-                strict=True,
-            )
-        )
-        unanchored |= dict(
-            zip(piece.sleeves, site_errors(own_sites, piece.pads, (), sizes).tolist(), strict=True)
-        )
+        seat = Seat(points[list(piece.sleeves)], piece.pads, sizes)
+        errors |= zip(piece.sleeves, seat.errors(piece.anchors).tolist(), strict=True)
+        unanchored |= zip(piece.sleeves, seat.errors().tolist(), strict=True)
     why = (
-        "A sleeve there would touch a keep-out zone, stand on a step in the bone, or not lift off."
+        "A sleeve at this site would touch a keep-out zone, would stand on a step in the bone, "
+        "or could not be lifted off."
     )
     return Design(
         pieces, errors, unanchored, left_out | {row: why for row in rows if row not in errors}
@@ -77,5 +70,6 @@ def _crowded(points: Floats, normals: Floats, rows: list[int], sizes: Sizes) -> 
             + np.linspace(0, sizes.sleeve_height, 5)[:, None] * normals[pair, None]
         )
         if lengths(axes[0] - axes[1][:, None]).min() < sizes.bore + 1.05 * sizes.wall:
-            crowded |= dict.fromkeys(pair, "The wall between it and a neighbour would be too thin.")
+            why = "The wall between this sleeve and the next one would be too thin."
+            crowded |= dict.fromkeys(pair, why)
     return crowded

@@ -1,6 +1,6 @@
 """Keying a piece, so that it sits in one place only: anchors, and feet on ridges."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,15 +10,19 @@ from nhpgrid.surgery.methods.guide.joining import Bars
 from nhpgrid.surgery.methods.guide.lifting import AIR, STEEPEST, Sight, outer_table
 from nhpgrid.surgery.methods.guide.parts import ANCHOR_BORE, Pad, Piece, axes_facing
 from nhpgrid.surgery.methods.guide.plaque import place_plaque
-from nhpgrid.surgery.methods.guide.seating import site_errors
+from nhpgrid.surgery.methods.guide.seating import Seat
 from nhpgrid.surgery.methods.touch_points import NEAR_THE_BRAIN, POINTER_SLOPE
 
 _AIM_MM = 0.5
 """The error at a site that a piece is keyed for."""
 _MOST_FEET, _FOOT_GAIN = 3, 0.95
 """A foot is added only if it brings the error without anchors down to this share."""
+_PADS_IN_A_FOOT = 3
+"""A foot counts for this much contact, as the bar that leads to it rests on the bone too."""
+_MARKED_ALREADY = 0.9
+"""An anchor that an earlier piece has needs no new mark, so its error counts for this share."""
 _ANCHORS = (3, 4)
-"""At least and at most. A third shows a slip in one of the other two."""
+"""At least and at most. A third shows a mistake in one of the other two."""
 _SPOTS = 36
 """Along each side of the area in which feet and anchors are tried."""
 _SINUS_MM = 4.0
@@ -41,7 +45,7 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
     points = points[(_nearest(points, own) < reach) & _exposed(points, all_sites, sizes.exposure)]
     beneath, normals = brain.scene.closest(points)
     near = lengths(points - beneath) < NEAR_THE_BRAIN * length
-    # Not an arch, which stands off from the vault and is not laid bare.
+    # Not an arch, which stands off from the vault and is not exposed.
     centre = volume_and_centre(brain)[1]
     vault = outer_table(sight.head.skull, centre, unit(points - centre), AIR * length)
     near &= np.abs(vault - lengths(points - centre)) < 0.1
@@ -50,7 +54,7 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
 
 
 def _exposed(points: Floats, sites: Floats, margin: float) -> Bools:
-    """Within the box round the sites that surgery lays bare. Muscle holds on lower down."""
+    """Within the box around the sites that surgery exposes. Lower down, muscle is attached."""
     low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
     low[2] += margin / 2
     return np.asarray(((points > low) & (points < high)).all(axis=1))
@@ -74,9 +78,8 @@ def keyed_piece(
     anchors: list[Pad] = []
     feet: list[Pad] = []
 
-    def error(more: Sequence[Pad], held: Sequence[Pad]) -> float:
-        contact = [*nodes, *(pad for bar in bars for pad in bar[::2]), *more]
-        return float(site_errors(sites, contact, held, sizes).max())
+    def seat() -> Seat:
+        return Seat(sites, [*nodes, *(pad for bar in bars for pad in bar[::2])], sizes)
 
     def attach(ranked: list[Pad]) -> Pad | None:
         """The first that bars can reach, by two of them where it can, which is stiffer."""
@@ -91,9 +94,9 @@ def keyed_piece(
     def free(pads: list[Pad]) -> list[Pad]:
         taken = np.array([pad.point for pad in nodes])
         room = sizes.sleeve_radius + sizes.bar_radius / 2
-        return [pad for pad in pads if lengths(taken - pad.point).min() > room]
+        gaps = _nearest(np.reshape([pad.point for pad in pads], (-1, 3)), taken)
+        return [pad for pad, gap in zip(pads, gaps, strict=True) if gap > room]
 
-    # An anchor that another piece has is marked already, so it is preferred.
     again = [
         pad
         for each in earlier
@@ -105,22 +108,20 @@ def keyed_piece(
     ]
     taken = np.vstack([all_sites, *(each.point for each in earlier)])
     candidates = again + _anchor_spots(sight, spots, taken, markable)
-    while len(anchors) < _ANCHORS[0] or (
-        len(anchors) < _ANCHORS[1] and error((), anchors) > _AIM_MM
-    ):
-        ranked = sorted(
-            free(candidates),
-            key=lambda pad: error((), [*anchors, pad]) * (0.9 if pad in again else 1),
-        )
-        if (anchor := attach(ranked)) is None:
+    while len(anchors) < _ANCHORS[1]:
+        now, pads = seat(), free(candidates)
+        if len(anchors) >= _ANCHORS[0] and now.errors(anchors).max() <= _AIM_MM:
+            break
+        errors = now.errors_with_anchor(anchors, pads).max(axis=1)
+        errors *= [_MARKED_ALREADY if pad in again else 1 for pad in pads]
+        if (anchor := attach([pads[i] for i in np.argsort(errors, kind="stable")])) is None:
             break
         anchors.append(anchor)
     for _ in range(_MOST_FEET):
-        bar_length, now = 3, error((), ())
-        gains = {pad: error([pad] * bar_length, ()) for pad in free(spots)}
-        ranked = sorted(
-            (pad for pad in gains if gains[pad] < _FOOT_GAIN * now), key=gains.__getitem__
-        )
+        now, pads = seat(), free(spots)
+        errors = now.errors_with_foot(pads, _PADS_IN_A_FOOT).max(axis=1)
+        worth_it = _FOOT_GAIN * now.errors().max()
+        ranked = [pads[i] for i in np.argsort(errors, kind="stable") if errors[i] < worth_it]
         if (foot := attach(ranked)) is None:
             break
         feet.append(foot)
