@@ -1,6 +1,7 @@
 """A Kopf arm as a chain of 4 x 4 joints, which shares no code with the solver."""
 
 import numpy as np
+import yaml
 from heads import pose
 
 
@@ -29,6 +30,11 @@ def chain(row, drives=None, swivel_error=0.0, tool=20.0):
     ]
     end = np.linalg.multi_dot(joints)
     return end[:3, 3], end[:3, 2]
+
+
+def rig_file(folder, **settings):
+    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
+    return folder / "rig.yaml"
 
 
 GOOD_POSES = [

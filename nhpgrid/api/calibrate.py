@@ -8,13 +8,12 @@ import yaml
 
 from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError
-from nhpgrid.core.limits import MAX_COORDINATE_MM
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import write_file
 from nhpgrid.surgery.methods.calibration import Calibration, Touches, fit_arm
 from nhpgrid.surgery.methods.rig import HOLDERS, INDEXES, RIGHT_ANGLE, STRAIGHT, Arm
-from nhpgrid.surgery.rig_choice import read_rig
+from nhpgrid.surgery.rig_choice import point_option, read_rig
 from nhpgrid.surgery.rigs import build_arm, tip_from_holder
 from nhpgrid.surgery.spec import RigFile, RightAngle
 from nhpgrid.surgery.touch_files import Readings, read_readings
@@ -23,7 +22,7 @@ from nhpgrid.surgery.touch_files import Readings, read_readings
 @dataclass(frozen=True)
 class CalibrateResult:
     residuals: dict[int, float]
-    """mm, by the line of each touch in its file."""
+    """How far the fit misses each touch, in mm, by the line of the touch in its file."""
     summary: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -38,16 +37,18 @@ def calibrate(
 ) -> CalibrateResult:
     """Fit each touched arm's geometry, and write a rig for absolute readings to `out`.
 
-    `rig` gives the scales' directions and zeros, and all else that the new rig keeps; left out,
-    it is `out` if that exists. `arm` and `point` serve where the table has no such columns.
+    `rig` gives the directions and zeros of the scales, and the new rig keeps its other settings.
+    If `rig` is not given and `out` exists, `out` is read as the rig. `arm` and `point` are used
+    if the table has no columns for them.
     """
     out = Path(out)
     with working_on(touches) as warnings:
         refuse_to_overwrite(out, touches)
-        if arm not in (None, "left", "right") or not np.abs(point).max() <= MAX_COORDINATE_MM:
-            raise NhpgridError("--arm or --point is not usable.", "Give left or right, and mm.")
+        if arm not in (None, "left", "right"):
+            raise NhpgridError(f"There is no arm called '{arm}'.", "Use --arm left or --arm right.")
+        known = np.array(point_option("--point", point))
         base = read_rig(out if rig is None and out.is_file() else rig)
-        readings = read_readings(Path(touches), arm, np.array(point, float))
+        readings = read_readings(Path(touches), arm, known)
         content = base.model_dump(mode="json", exclude_unset=True)
         arms, summary = content.setdefault("arms", {}), []
         residuals: dict[int, float] = {}
@@ -60,7 +61,10 @@ def calibrate(
             }
             summary.append(_describe(side, fit))
             for index in set(INDEXES) - set(fit.tilt_errors):
-                warn(f"The {side} arm was not touched with index {index}, so it will not use it.")
+                warn(
+                    f"The table has no touches of the {side} arm with index {index}, so nhpgrid "
+                    "will not use that index on this arm."
+                )
         if RIGHT_ANGLE in readings.holders:
             bent = (base.right_angle or RightAngle()).model_dump()
             content |= {"holders": list(HOLDERS), "right_angle": bent}
@@ -112,8 +116,9 @@ def _section(fit: Calibration, base: RigFile, side: str) -> dict[str, object]:
 
 def _describe(side: str, fit: Calibration) -> str:
     return (
-        f"The {side} arm, from {len(fit.residuals)} touches: residuals "
-        f"{np.sqrt(np.mean(fit.residuals**2)):.2f} "
-        f"mm rms and {fit.residuals.max():.2f} mm at worst; swivel error {fit.swivel_error:+.2f} "
-        f"degrees; expect the tip within about {2 * fit.uncertainty:.2f} mm."
+        f"The {side} arm was calibrated from {len(fit.residuals)} touches. The fit misses them by "
+        f"{np.sqrt(np.mean(fit.residuals**2)):.2f} mm (root mean square), and by "
+        f"{fit.residuals.max():.2f} mm at most. The error of the swivel scale is "
+        f"{fit.swivel_error:+.2f} degrees. Expect the tip to be within about "
+        f"{2 * fit.uncertainty:.2f} mm of its target."
     )

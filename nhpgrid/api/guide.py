@@ -51,9 +51,10 @@ def guide(
     touched: File | None = None,
     progress: Progress = no_progress,
 ) -> GuideResult:
-    """Write a drill guide and a practice skull for a result folder; by default into its `guide`.
+    """Write a drill guide and a practice skull for a plan's result folder.
 
-    The sizes overrule those of the spec's `guide` section.
+    By default the files go into the folder `guide` inside it. Sizes that are given here replace
+    those in the spec's `guide` section.
     """
     options: dict[str, object] = {
         "tool": tool, "bore": bore, "clearance": clearance, "wall": wall, "stop": stop, "fit": fit,
@@ -110,5 +111,6 @@ def _settings(planned: dict[str, object], options: dict[str, object]) -> GuideSp
         fault = error.errors()[0]
         option = "--" + str(fault["loc"][0]).replace("_", "-")
         raise NhpgridError(
-            f"{option} cannot be {fault['input']!r:.40}.", f"{fault['msg']}.".replace("Input", "It")
+            f"{option} cannot be {fault['input']!r:.40}.",
+            f"{fault['msg']}.".replace("Input", "The value"),
         ) from None

@@ -9,7 +9,7 @@ from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
 from nhpgrid.project.stored_head import stored_surroundings, stored_touch_points
 from nhpgrid.project.stored_plan import read_stored_plan
-from nhpgrid.surgery.methods.solver import Setting
+from nhpgrid.surgery.methods.readings import Setting
 from nhpgrid.surgery.methods.touch_points import TouchPoint
 from nhpgrid.surgery.rig_choice import with_options
 from nhpgrid.surgery.rigs import build_rig
@@ -21,7 +21,7 @@ class StereotaxResult:
     settings: tuple[Setting, ...]
     """In working order."""
     table: list[list[str]]
-    """The same as text, under a row of column names."""
+    """The same settings as text, under a row of column names."""
     summary: tuple[str, ...]
     warnings: tuple[str, ...]
 
@@ -38,22 +38,29 @@ def stereotax_settings(
     method: str = "aim",
     touch_origin: tuple[float, float, float] | None = None,
 ) -> StereotaxResult:
-    """Manipulator settings that aim along each normal or, with `method="mark"`, mark each site.
+    """Give manipulator settings that aim along each site's normal, or that only mark each site.
 
-    `rig` is a rig file or a preset's name; `arm`, `reference`, `max_angle_error` and
-    `touch_origin` overrule it. For a plan's
-    positions, `rig` and `touched` are by default the plan's own. `out` is a
-    table (.tsv, .txt, .csv) or a surgery sheet (.pdf, .html).
+    `method` is "aim" or "mark".
+
+    `rig` is a rig file or the name of a preset. `arm`, `reference`, `max_angle_error` and
+    `touch_origin` replace the rig's own settings. For the positions of a plan, `rig` and `touched`
+    are by default the ones that the plan was made with. `out` is a table (.tsv, .txt, .csv) or a
+    surgery sheet (.pdf, .html).
     """
     with working_on(positions) as warnings:
         if method.lower() not in ("aim", "mark"):
-            raise NhpgridError(f"There is no method '{method}'.", "Use --method aim or mark.")
+            raise NhpgridError(
+                f"There is no method called '{method}'.", "Use --method aim or --method mark."
+            )
         stored = read_stored_plan(table := positions_file(Path(positions)))
         sites = stored.positions
         choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error, touch_origin)
         arms = build_rig(choice.settings, choice.source)
         if touched is None and touch_origin is not None:
-            raise NhpgridError("--touch-origin is for touched points.", "Give them with --touched.")
+            raise NhpgridError(
+                "--touch-origin can be used only together with --touched.",
+                "Give the table of touched points with --touched, or leave out --touch-origin.",
+            )
         correction = (
             stored.correction if touched is None else read_correction(Path(touched), sites, arms)
         )
@@ -88,9 +95,12 @@ def _content(
         return (csv_text if suffix == ".csv" else tsv_text)(surgery.columns, surgery.rows)
     if suffix not in (".pdf", ".html", ".htm"):
         raise NhpgridError(
-            f"nhpgrid writes no {suffix} here.", "Use .tsv, .csv, .pdf or .html.", path
+            f"nhpgrid cannot write the settings to a {suffix} file.",
+            "End the name in .tsv or .csv for a table, or in .pdf or .html for a surgery sheet.",
+            path,
         )
-    from nhpgrid.surgery.sheet import compose_sheet, sheet_page
+    from nhpgrid.surgery.sheet import compose_sheet
+    from nhpgrid.surgery.sheet_page import sheet_page
     from nhpgrid.surgery.sheet_pdf import sheet_pdf
 
     return (sheet_pdf if suffix == ".pdf" else sheet_page)(

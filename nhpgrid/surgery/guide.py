@@ -43,6 +43,16 @@ class GuidePiece:
     def loose(self) -> bool:
         return self.error > LIMIT_MM
 
+    def describe(self) -> str:
+        text = (
+            f"Piece {self.name} has {_counted(len(self.layout.sleeves), 'sleeve')} and "
+            f"{_counted(len(self.anchors), 'anchor')}. Its largest predicted error is "
+            f"{self.error:.2f} mm."
+        )
+        if self.loose:
+            text += f" That is more than {LIMIT_MM:g} mm, so do not rely on this piece."
+        return text
+
 
 @dataclass(frozen=True, eq=False)
 class Guide:
@@ -55,54 +65,55 @@ class Guide:
     left_out: dict[str, str]
     anchors: dict[str, Floats]
     readings: Surgery | None
-    """For the anchors; None if the plan's frame gives none."""
+    """For the anchors; None if there are none, or the plan's frame gives no readings."""
     practice: Surface
     around: Surroundings
 
     def summary(self) -> list[str]:
         sizes, served = self.sizes, len(self.design.errors)
         lines = [
-            f"{served} of {len(self.positions.names)} sites have a sleeve, in {len(self.pieces)} "
-            f"piece{'s' * (len(self.pieces) > 1)}. The bores are {sizes.bore:g} mm wide.",
-            f"Set the drill's collar {sizes.stop:g} mm from its tip, for holes "
-            f"{sizes.hole_depth:g} mm deep."
-            if self.spec.tool != "pen"
-            else "The bores are for a marker pen. Do not drill through them.",
+            f"{served} of {len(self.positions.names)} sites have a sleeve. The guide has "
+            f"{_counted(len(self.pieces), 'piece')}, and its bores are {sizes.bore:g} mm wide.",
+            "The bores are for a marker pen. Do not drill through them."
+            if self.spec.tool == "pen"
+            else f"Set the drill's collar {sizes.stop:g} mm from its tip. The holes will then be "
+            f"{sizes.hole_depth:g} mm deep.",
+            *(piece.describe() for piece in self.pieces),
         ]
-        lines += [
-            f"Piece {piece.name}: {len(piece.layout.sleeves)} sleeves and {len(piece.anchors)} "
-            "anchors. "
-            f"A site may be {piece.error:.2f} mm off"
-            + (
-                f", which is over {LIMIT_MM:g} mm: do not rely on this piece."
-                if piece.loose
-                else "."
+        if self.left_out:
+            lines.append(
+                f"These sites have no sleeve: {listing(list(self.left_out))}. The reasons are in "
+                "guide.tsv."
             )
-            for piece in self.pieces
-        ]
-        lines += [f"No sleeve for {listing(list(self.left_out))}: guide.tsv says why."] * bool(
-            self.left_out
-        )
         if bare := [piece.name for piece in self.pieces if piece.layout.plaque is None]:
             lines.append(
-                f"Piece {listing(bare)} has no room for its plate. Write the animal, the nose and "
-                "the left on it by hand."
+                f"There is no room for a name plate on piece {listing(bare)}. Write the animal's "
+                "name on the piece by hand, and mark the nose and the left side."
             )
-        if self.readings is None:
+        if not self.anchors:
             lines.append(
-                "The plan's frame is not stereotaxic, so the anchors have no readings yet. Give "
-                "touched points with --touched."
+                "nhpgrid found no place for an anchor. Only the fit to the bone holds each piece "
+                "in place."
+            )
+        elif self.readings is None:
+            lines.append(
+                "The plan's frame is not stereotaxic, so the anchors have no readings yet. Run "
+                "`nhpgrid guide` again with --touched and a table of touched points."
             )
         elif flagged := [each.name for each in self.readings.settings if each.flags]:
             lines.append(
-                f"The upright arm cannot mark the anchors {listing(flagged)}, so the errors above "
-                "are too small."
+                f"The upright arm cannot mark these anchors: {listing(flagged)}. The real errors "
+                "will therefore be larger than those given above."
             )
         return [
             *lines,
             "No guide from nhpgrid has been printed or tried. Try this one on the practice skull "
             "first.",
         ]
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
 
 
 def make_guide(
@@ -132,8 +143,8 @@ def make_guide(
     if not design.pieces:
         name, why = next(iter(left_out.items()))
         raise NhpgridError(
-            f"No site can have a sleeve. For {name}: {why}",
-            "Change the plan, or name flagged sites with --include.",
+            f"No site can have a sleeve. This is the reason for site {name}: {why}",
+            "Change the plan. To give a flagged site a sleeve, name it with --include.",
         )
     lettering, animal = Lettering(outlines), (positions.subject or "")[:_LONGEST_NAME]
     labels = [
@@ -183,11 +194,11 @@ def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
     for name in spec.include:
         if name not in positions.names:
             raise NhpgridError(
-                f"`include` names '{name}', which the plan lacks.",
+                f"`include` names the site '{name}', but the plan has no site with that name.",
                 did_you_mean(name, positions.names),
             )
     return {
-        name: f"It is flagged {', '.join(flags) or 'no_site'}."
+        name: f"The site is flagged {', '.join(flags) or 'no_site'}."
         for name, flags, point in zip(
             positions.names, positions.flags, positions.points, strict=True
         )

@@ -31,7 +31,9 @@ def site_rows(guide: Guide) -> list[list[str]]:
             continue
         flags = dict(guide.positions.flags[row])
         if piece.loose:
-            flags["loose"] = f"Its piece may sit {piece.error:.1f} mm off."
+            flags["loose"] = (
+                f"This site's piece may sit {piece.error:.1f} mm from its planned place."
+            )
         errors = (
             fixed(each[row], 2) for each in (guide.design.errors, guide.design.errors_unanchored)
         )

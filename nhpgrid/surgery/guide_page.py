@@ -30,24 +30,27 @@ from nhpgrid.surgery.methods.marking import drill_direction
 _COLOURS = (BLUE, ORANGE, "#009e73", "#56b4e9", "#d55e00")
 
 
+def _faceted(surface: Surface) -> tuple[Surface, Floats]:
+    """With its own corners and normal for each face, so that edges and letters are sharp."""
+    corners = surface.vertices[surface.faces].reshape(-1, 3)
+    normals = np.repeat(unit(area_vectors(surface)), 3, axis=0)
+    return Surface(corners, np.arange(len(corners)).reshape(-1, 3)), normals
+
+
 @styled()
 def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: str) -> Figure:
-    """From two sides, askew so that its letters show, and from below."""
+    """From two sides, at an angle so that its letters show, and from below."""
     axes, figure = axes_facing(direction), Figure((12, 4.1))
     colours = np.array([to_rgb(colour), to_rgb(BONE)])
     oblique = axes_facing(unit(direction - 0.9 * axes[1]))
+    alone = _faceted(solid)
+    in_place = _faceted(joined([solid, beneath])) if beneath else alone
     views = (
-        ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), beneath),
-        ("from behind", oblique, beneath),
-        ("its underside", axes * [[-1], [1], [-1]], None),
+        ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), in_place),
+        ("from behind", oblique, in_place),
+        ("from below", axes * [[-1], [1], [-1]], alone),
     )
-    for place, (title, basis, under) in enumerate(views):
-        shown = joined([solid, under]) if under else solid
-        # Each face has its own corners, so that edges and letters are sharp.
-        faceted = Surface(
-            shown.vertices[shown.faces].reshape(-1, 3), np.arange(shown.faces.size).reshape(-1, 3)
-        )
-        normals = np.repeat(unit(area_vectors(shown)), 3, axis=0)
+    for place, (title, basis, (faceted, normals)) in enumerate(views):
         flat = solid.vertices @ basis.T
         middle, half = (
             (flat.min(axis=0) + flat.max(axis=0)) / 2 @ basis,

@@ -21,19 +21,35 @@ _LABEL_BAND_MM = 3.0
 class GuideSpec(Section):
     """The sizes of a printed drill guide, in mm."""
 
-    tool: Literal["drill", "pen", "insert"] = Field("drill", description="What goes in the bores.")
-    bore: float | None = Field(None, ge=0.3, le=30, description="That tool's own diameter.")
-    clearance: float | None = Field(None, ge=0, le=2, description="Added to that diameter.")
-    wall: float = Field(1.5, ge=1.5, le=5)
+    tool: Literal["drill", "pen", "insert"] = Field(
+        "drill", description="The tool that goes into the bores of the sleeves."
+    )
+    bore: float | None = Field(None, ge=0.3, le=30, description="The outer diameter of that tool.")
+    clearance: float | None = Field(
+        None, ge=0, le=2, description="How much wider than the tool each bore is made."
+    )
+    wall: float = Field(1.5, ge=1.5, le=5, description="The thickness of the thinnest wall.")
     stop: float | None = Field(
-        None, gt=0, le=60, description="From a sleeve's top to its hole's floor."
+        None,
+        gt=0,
+        le=60,
+        description="The distance from the top of a sleeve to the bottom of its hole.",
     )
     fit: float = Field(
-        0.1, ge=0.01, le=2, description="The rms gap between the guide and the bone."
+        0.1,
+        ge=0.01,
+        le=2,
+        description="The expected gap between the guide and the bone (root mean square).",
     )
-    marking_error: float = Field(0.3, ge=0.01, le=5, description="Of each anchor, along each axis.")
-    exposure: float = Field(8, ge=0, le=50, description="Bare bone beyond the outermost sites.")
-    include: OneOrMany[Label] = Field([], description="Flagged sites that are to get a sleeve.")
+    marking_error: float = Field(
+        0.3, ge=0.01, le=5, description="The expected error in marking an anchor, along each axis."
+    )
+    exposure: float = Field(
+        8, ge=0, le=50, description="How far beyond the outermost sites the bone is exposed."
+    )
+    include: OneOrMany[Label] = Field(
+        [], description="The names of flagged sites that should get a sleeve despite their flags."
+    )
 
     def sizes(self, hole: Hole) -> Sizes:
         usual = {
@@ -45,8 +61,9 @@ class GuideSpec(Section):
         least = hole.depth + bar_height_for(self.wall) + _LABEL_BAND_MM
         if self.stop and self.stop < least:
             raise NhpgridError(
-                f"A `stop` of {self.stop:g} mm would put the sleeves' tops among the bars.",
-                f"Give {least:g} mm or more.",
+                f"A `stop` of {self.stop:g} mm is too short. The sleeves would not be tall enough "
+                "above the bars that join them.",
+                f"Set `stop` to {least:g} mm or more.",
             )
         return Sizes(
             (self.bore or usual[self.tool]) + clearance,

@@ -44,7 +44,10 @@ class RigChoice:
         content = _merged(self._content, changes)
         if "arms" in changes:
             for side in sorted(set(changes["arms"]) - set(self.settings.arms)):
-                warn(f"The rig has no {side} arm of its own, so that arm has the usual scales.")
+                warn(
+                    f"The rig does not describe a {side} arm, so nhpgrid uses the default scales "
+                    "for it."
+                )
             content["arms"] = {side: content["arms"][side] for side in changes["arms"]}
         source = f"{self.source}, with {', '.join(changes)} from {by}"
         return RigChoice(RigSettings.model_validate(content), source)
@@ -63,8 +66,10 @@ def read_rig(given: File | None) -> RigFile:
     if (name := preset_name(str(given))) in DRIVE_STEPS:
         return RigFile(preset=name)
     if not Path(given).suffix and not Path(given).exists():
-        mend = did_you_mean(str(given), DRIVE_STEPS)
-        raise NhpgridError(f"'{given}' is neither a rig file nor a preset.", mend)
+        raise NhpgridError(
+            f"'{given}' is neither a rig file nor the name of a preset.",
+            did_you_mean(str(given), DRIVE_STEPS),
+        )
     # Late, so that a preset need not wait for YAML.
     from nhpgrid.io.yaml_document import read_yaml
     from nhpgrid.io.yaml_validation import validate
@@ -75,7 +80,7 @@ def read_rig(given: File | None) -> RigFile:
 def named_rig(given: File | None) -> RigChoice:
     settings = read_rig(given)
     if given is None:
-        return RigChoice(settings, f"the preset {settings.preset}, as no rig was named")
+        return RigChoice(settings, f"the preset {settings.preset}, because no rig was named")
     if preset_name(str(given)) in DRIVE_STEPS:
         return RigChoice(settings, f"the preset {settings.preset}")
     return RigChoice(settings, f"the file {Path(given).name}")
@@ -101,26 +106,33 @@ def with_options(
     changes: dict[str, Any] = {}
     if arm is not None:
         if arm.lower() not in (sides := usable_sides(choice.settings)):
-            raise NhpgridError(f"The rig has no arm '{arm}'.", f"Use --arm {' or '.join(sides)}.")
+            raise NhpgridError(
+                f"The rig has no usable arm called '{arm}'.", f"Use --arm {' or '.join(sides)}."
+            )
         changes["arms"] = {arm.lower(): None}
     if reference is not None:
-        if (
-            choice.settings.readings == "absolute"
-            or not np.abs(reference).max() <= MAX_COORDINATE_MM
-        ):
+        if choice.settings.readings == "absolute":
             raise NhpgridError(
-                "--reference is for relative readings.", "Give it in mm, or drop it."
+                "--reference is only for relative readings, and this rig gives absolute readings.",
+                "Leave out --reference.",
             )
-        changes["reference"] = tuple(map(float, reference))
+        changes["reference"] = point_option("--reference", reference)
     if max_angle_error is not None:
         if not 0 <= max_angle_error <= MOST_ANGLE_ERROR:
             raise NhpgridError(
-                f"--max-angle-error is {max_angle_error:g}.",
-                f"Give 0 to {MOST_ANGLE_ERROR} degrees.",
+                f"--max-angle-error cannot be {max_angle_error:g}.",
+                f"Give an angle from 0 to {MOST_ANGLE_ERROR} degrees.",
             )
         changes["max_angle_error"] = max_angle_error
     if touch_origin is not None:
-        if not np.abs(touch_origin).max() <= MAX_COORDINATE_MM:
-            raise NhpgridError("--touch-origin is not usable.", "Give it in mm from ear-bar zero.")
-        changes["touch_origin"] = tuple(map(float, touch_origin))
+        changes["touch_origin"] = point_option("--touch-origin", touch_origin)
     return choice.overruled(changes, "the command")
+
+
+def point_option(option: str, point: tuple[float, float, float]) -> tuple[float, ...]:
+    if not np.abs(point).max() <= MAX_COORDINATE_MM:
+        raise NhpgridError(
+            f"{option} has a coordinate that is too large, or is not a number.",
+            "Give x, y and z in mm from ear-bar zero.",
+        )
+    return tuple(map(float, point))

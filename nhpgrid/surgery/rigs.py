@@ -44,9 +44,12 @@ def usable_sides(settings: RigSettings) -> list[str]:
 def build_rig(settings: RigSettings, source: str) -> Rig:
     sides = usable_sides(settings)
     for side in sorted(set(settings.arms) - set(sides)):
-        warn(f"The {side} arm is not calibrated, so it is not used.")
+        warn(f"The {side} arm is not calibrated, so nhpgrid does not use it for absolute readings.")
     if not sides:
-        raise NhpgridError("Absolute readings need a calibrated arm.", "Run `nhpgrid calibrate`.")
+        raise NhpgridError(
+            "The rig asks for absolute readings, but it has no calibrated arm.",
+            "Run `nhpgrid calibrate`, or write `readings: relative` in the rig.",
+        )
     arms = tuple(build_arm(settings, side) for side in sides)
     listed: Sequence[str] = settings.holders or (STRAIGHT,)
     if settings.readings == "absolute":
@@ -71,17 +74,19 @@ def _check_absolute(settings: RigSettings, arms: tuple[Arm, ...], listed: Sequen
         assert arm.geometry
         if RIGHT_ANGLE in listed and RIGHT_ANGLE not in arm.geometry.tips:
             warn(
-                f"The {arm.side} arm is not calibrated with the right-angle holder, so it does "
-                "not use it."
+                f"The {arm.side} arm is not calibrated with the right-angle holder, so nhpgrid "
+                "does not use that holder on this arm."
             )
         if _stated_travel(settings, arm.side, "dv") is None:
             warn(
-                f"The rig does not say where the {arm.side} arm's DV scale ends, so a reading may "
-                "be beyond it. Give the scale's least and greatest reading under `travel`."
+                f"The rig does not say where the DV scale of the {arm.side} arm ends, so a "
+                "reading may be beyond the end of the scale. Write the least and the greatest "
+                "reading under `travel` in the rig file."
             )
     if not any(name in arm.geometry.tips for arm in arms if arm.geometry for name in listed):
         raise NhpgridError(
-            "No arm is calibrated with a holder that the rig lists.", "Run `nhpgrid calibrate`."
+            "No arm is calibrated with any of the holders that the rig lists under `holders`.",
+            "Run `nhpgrid calibrate` with touches that were made with those holders.",
         )
 
 

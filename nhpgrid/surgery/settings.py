@@ -60,7 +60,7 @@ class Surgery:
             **{key: getattr(each, key) or MISSING for key in ("arm", "index", "holder")},
             **{key: fixed(getattr(each, key), angles) for key in ("swivel", "tilt")},
             **{key: fixed(getattr(each, key), drives) for key in ("ml", "ap", "dv", "at_depth")},
-            # Upwards, so that the true error is never more than the one reported.
+            # Rounded up, so that the true error is never more than the one reported.
             "angle_error": fixed(None if error is None else np.ceil(error * 100 - 1e-6) / 100, 2),
             "flags": flag_words(each.flags),
             "mark_error": fixed(None if error is None else slant_error(error), 2),
@@ -86,46 +86,55 @@ class Surgery:
             count = len({each.set_up for each in self.settings if each.arm})
             worst = max((slant_error(each.angle_error or 0) for each in self.settings), default=0)
             lines.append(
-                f"The sites are marked from {count} set-up{'s' * (count != 1)}, and the pointer's "
-                f"slant adds up to {worst:.1f} mm. Do not drill at these angles."
+                f"The sites are marked from {count} set-up{'s' * (count != 1)}. The slant of the "
+                f"pointer adds an error of up to {worst:.1f} mm. Do not drill at these angles."
             )
         lines += self._about_touches() + self._about_heights()
         if self.positions.frame is FrameKind.TEMPLATE:
-            lines.append("The plan's frame is an estimate, so the settings rest on the touches.")
+            lines.append(
+                "The plan's frame is only an estimate, so the settings depend on the touched "
+                "points."
+            )
         if self.positions.frame_assumed:
             lines.append(
-                "The frame was assumed: the table does not say which frame its positions are in. "
-                f"It was taken to be `{self.positions.frame.word}`."
+                f"The frame was assumed to be `{self.positions.frame.word}`, because the table "
+                "does not say which frame its positions are in."
             )
         if not all(arm.size.modelled for arm in self.rig.arms):
             lines.append(
-                "The rig's travel is wider than a Kopf arm's, so the arm's own body is unknown "
-                "and was not checked. Give its `size` in the rig to have that done."
+                "The rig's travel is wider than that of a Kopf arm. The shape of the arm is "
+                "therefore unknown, and only the tool and the holder were checked for "
+                "collisions. To check the whole arm, give its `size` in the rig file."
             )
         if self.around.outside is None:
             lines.append(
-                "No skull is known, so the arm and the holes were not checked against the head."
+                "nhpgrid has no skull for these positions, so it did not check the arm and the "
+                "holes against the head."
             )
         return lines
 
     def how_to_read(self) -> str:
         if self.rig.absolute:
-            return f"{self.rig.name}: absolute readings, for the calibrated arm and tool."
+            return (
+                f"{self.rig.name}: the readings are absolute. They are valid only for the arm and "
+                "tool in the calibrated rig."
+            )
         counted = (
-            f"{self.rig.name}: relative readings. "
-            f"At each set-up, ML, AP and DV count from {self.reference_name}."
+            f"{self.rig.name}: the readings are relative. At each set-up, ML, AP and DV are "
+            f"counted from {self.reference_name}."
         )
         if self.needs_bench:
             return (
-                f"{counted} That is inside the head, so note its readings before the "
-                f"animal is mounted."
+                f"{counted} That point is inside the head, so write down its readings before the "
+                "animal is in the frame."
             )
-        return f"{counted} Touch it after each change of angles."
+        return f"{counted} Touch that point again after each change of angles."
 
     def _about_touches(self) -> list[str]:
         if self.correction is None:
             return [
-                "No touched points were used: the head must sit exactly as in the plan's frame."
+                "No touched points were used, so the head must be in exactly the position that "
+                "the plan assumes."
             ]
         left = self.correction.errors_at(self.positions.points)
         if np.isnan(left).all():
@@ -134,7 +143,7 @@ class Surgery:
         return [
             self.correction.describe(),
             f"The touches leave an error of about {np.nanmin(left):.1f} to {np.nanmax(left):.1f} "
-            f"mm at the sites, and most at {worst}.",
+            f"mm at the sites. It is largest at site {worst}.",
         ]
 
     def _about_heights(self) -> list[str]:
@@ -145,13 +154,15 @@ class Surgery:
         if not by_range:
             return []
         ranges = "; ".join(
-            f"{listing(names, 40)} at {low:g} to {high:g} mm"
+            f"{'sites' if len(names) > 1 else 'site'} {listing(names, 40)} at {low:g} to {high:g} "
+            "mm"
             for (low, high), names in sorted(by_range.items())
         )
         return [
-            "These rows depend on the height of the arm's pivot above ear-bar zero, which the rig "
-            f"does not give, and can be dialled only as follows: {ranges}. Measure the height, and "
-            "give it as `size: {pivot_height: ...}` in the rig."
+            "Some rows depend on the height of the arm's pivot above ear-bar zero, and the rig "
+            "does not give that height. Measure it, and write it in the rig file as "
+            "`size: {pivot_height: ...}`.",
+            f"Those rows can be dialled only at these heights: {ranges}.",
         ]
 
 
@@ -178,8 +189,8 @@ def plan_surgery(
             if positions.frame is FrameKind.TEMPLATE
             else "These positions are not in a stereotaxic frame: their origin is not "
             "ear-bar zero.",
-            "Touch three or more known points on the animal and give them with --touched, or plan "
-            "with a `frame` from the ear canals and the orbit.",
+            "Touch three or more known points on the animal and give them with --touched. Or "
+            "plan again with a `frame` that gives the ear canals and the orbit.",
         )
     settings = (solve_marks if method == "mark" else solve_settings)(rig, in_rig, around)
     return Surgery(positions, rig, tuple(settings), correction, method, in_rig, around)
@@ -189,8 +200,8 @@ def _corrected(in_rig: SitesInRig, correction: Correction) -> SitesInRig:
     flags = []
     for own, error in zip(in_rig.flags, correction.errors_at(in_rig.points), strict=True):
         why = (
-            f"The touched points leave it {error:.1f} mm uncertain. "
-            f"Touch points that are farther apart."
+            f"The touched points leave an error of about {error:.1f} mm at this site. Touch "
+            "points that are farther apart."
         )
         flags.append({"doubtful": why} | own if error > _MOST_TOUCH_ERROR_MM else own)
     to_rig = correction.to_rig

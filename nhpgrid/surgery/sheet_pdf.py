@@ -12,7 +12,8 @@ from matplotlib.patches import Rectangle
 from nhpgrid.core.version import __version__
 from nhpgrid.pages.style import INK, MUTED, RULE, VERMILLION, picture, styled
 from nhpgrid.surgery.arm_drawings import draw_signs
-from nhpgrid.surgery.sheet import Sheet, SheetTable
+from nhpgrid.surgery.sheet import Sheet
+from nhpgrid.surgery.sheet_tables import SheetTable
 from nhpgrid.surgery.site_pictures import draw_sites, draw_touch_points
 
 # Inches.
@@ -21,6 +22,8 @@ _LINE, _ROW = 0.16, 0.3
 _CHARACTER, _GAP, _TICK_BOX = 0.068, 0.14, 0.28
 _BLANK_CHARACTERS, _MOST_CHARACTERS = 6, 22
 """The least width of a column to write in, and the most of any before its text is wrapped."""
+_TOUCH_PICTURE = (3.0, 4.2)
+"""Its least and its greatest height. It is twice as wide."""
 
 
 class _Pages:
@@ -32,8 +35,13 @@ class _Pages:
         self.figures.append(Figure((_WIDTH, _HEIGHT)))
         self.top = _MARGIN
 
+    @property
+    def room(self) -> float:
+        """The height that is left above the footer."""
+        return _HEIGHT - _MARGIN - 0.1 - self.top
+
     def fits(self, height: float) -> bool:
-        return self.top + height < _HEIGHT - _MARGIN - 0.1
+        return height < self.room
 
     def text(self, x: float, down: float, words: str, **style: object) -> None:
         self.figures[-1].text(
@@ -80,9 +88,11 @@ def sheet_pdf(sheet: Sheet) -> bytes:
         pages.turn()
         _table(pages, sheet.touches)
         pages.top += 0.2
-        draw_touch_points(
-            pages.figures[-1], pages.box(_MARGIN + 0.8, 8.4, 4.2), skull, sheet.touch_points
-        )
+        if not pages.fits(_TOUCH_PICTURE[0]):
+            pages.turn()
+        height = min(_TOUCH_PICTURE[1], pages.room)
+        box = pages.box(_WIDTH / 2 - height, 2 * height, height)
+        draw_touch_points(pages.figures[-1], box, skull, sheet.touch_points)
     for table in sheet.work:
         pages.turn()
         _table(pages, table)

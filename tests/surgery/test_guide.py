@@ -2,6 +2,7 @@
 
 import zipfile
 from dataclasses import dataclass
+from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -23,6 +24,7 @@ from heads import (
     turned,
     write_spec,
 )
+from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
 
 import nhpgrid
@@ -34,6 +36,7 @@ POST = {"name": "post", "at": [0.8, 0], "diameter": 14, "clearance": 2.5}
 class Solid:
     def __init__(self, path):
         self.mesh, self.open3d = trimesh.load(path), load_open3d()
+        self.samples = cache(self._samples)
         self.scene = self.open3d.t.geometry.RaycastingScene()
         self.scene.add_triangles(
             self.tensor(self.mesh.vertices), self.tensor(self.mesh.faces, np.uint32)
@@ -52,7 +55,7 @@ class Solid:
     def distance(self, points):
         return apart(self.closest(points), points)
 
-    def samples(self, count=40_000):
+    def _samples(self, count=40_000):
         points, faces = trimesh.sample.sample_surface(self.mesh, count, seed=0)
         return points, self.mesh.face_normals[faces]
 
@@ -75,13 +78,19 @@ def made(plan, **options):
     return Made(plan, nhpgrid.guide(plan.folder, plan.folder.parent / "guide", **options))
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
+    monkeypatch.setattr("nhpgrid.surgery.guide_page._figure", lambda *_: Figure())
+
+
 def spokes(normal, count=16):
     first = np.cross(normal, [0.3, 0.9, 0.1])
     turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
     return Rotation.from_rotvec(turns * normal).apply(first / apart(first, 0))
 
 
-def assert_sound(guide, bore=3.2, wall=1.5, stop=8):
+def assert_usable(guide, bore=3.2, wall=1.5, stop=8):
     for name, piece in guide.pieces.items():
         assert piece.mesh.is_watertight and piece.mesh.is_volume and piece.mesh.body_count == 1
         rows = guide.sites_of(name)
@@ -121,23 +130,23 @@ def example(macaque):
 
 
 def test_the_example(example):
-    assert_sound(example)
+    assert_usable(example)
     assert len(example.pieces) <= 3 and not example.result.flagged
     assert columns(example.rows, "error").max() <= 0.5
     page = (example.result.folder / "guide.html").read_text()
     assert "printed or tried" in page and "<b>8 mm</b>" in page
 
 
-def test_jesse(jesse):
+def test_jesse(jesse, no_pictures):
     guide = made(jesse)
-    assert_sound(guide)
+    assert_usable(guide)
     assert 2 <= len(guide.pieces) <= 3 and not guide.result.flagged
     assert columns(guide.rows, "error").max() <= 0.5
 
 
-def test_jesse_with_64_channels_and_a_head_post(data, tmp_path):
+def test_jesse_with_64_channels_and_a_head_post(data, tmp_path, no_pictures):
     guide = made(planned(tmp_path, jesse_spec(data), layout={"channels": 64}, keep_out=[POST]))
-    assert_sound(guide)
+    assert_usable(guide)
     assert {row["flags"] for row in guide.rows} == {"ok"}
     post = Solid(guide.plan.folder / "keep_out.ply")
     for name, piece in guide.pieces.items():
@@ -149,7 +158,7 @@ def test_jesse_with_64_channels_and_a_head_post(data, tmp_path):
 def test_a_real_human_skull(data, tmp_path):
     anatomy = {"brain": "endocast", "skull": data / "ct/cranium.nii.gz"}
     guide = made(planned(tmp_path, AUTO, anatomy=anatomy))
-    assert_sound(guide)
+    assert_usable(guide)
     for row in guide.rows:
         assert (row["piece"] == "n/a") == bool(guide.plan.flags[row["name"]])
     assert "no readings yet" in " ".join(guide.result.summary)
@@ -202,7 +211,7 @@ def test_the_predicted_errors_are_those_of_a_simulated_seating(example):
     assert columns(example.rows, "error")[rows, 0] == pytest.approx(simulated, rel=0.2)
 
 
-def test_anchors_are_marked_upright_and_lie_under_their_holes(example):
+def test_anchors_are_marked_upright_and_are_under_their_holes(example):
     listed = {row["name"]: row for row in read_tsv(example.result.folder / "anchors.tsv")}
     for row in read_tsv(example.result.folder / "anchor-readings.tsv"):
         point = columns([listed[row["name"]]], "x", "y", "z")[0]
@@ -233,7 +242,9 @@ def test_the_practice_skull(example):
     assert skull.ray(np.array([ledge]), [0, 0, -1])[0] == pytest.approx(50, abs=0.01)
 
 
-def test_a_mirrored_head_gives_a_mirrored_guide_that_reads_correctly(example, tmp_path):
+def test_a_mirrored_head_gives_a_mirrored_guide_that_reads_correctly(
+    example, tmp_path, no_pictures
+):
     mirror = np.diag([-1.0, 1, 1, 1])
     other = made(planned(tmp_path, turned(example_spec(), tmp_path, mirror)))
     assert len(other.pieces) == len(example.pieces)
@@ -290,7 +301,7 @@ def test_sizes_flags_and_the_users_own_files(small, cli, refused, tmp_path):
     guide = Made(
         small, nhpgrid.guide(small.folder, tmp_path, include=["c"], stop=10, marking_error=0.2)
     )
-    assert_sound(guide, bore=4.05, wall=2, stop=10)
+    assert_usable(guide, bore=4.05, wall=2, stop=10)
     assert [row["label"] for row in guide.rows] == ["a", "#2", "c", "n/a"]
     assert guide.rows[2]["flags"] == "overlap" and (tmp_path / "guide-Z.stl").read_text() == "mine"
     for option, words in (
@@ -318,7 +329,7 @@ def test_plans_that_are_refused(tmp_path, refused, changes, words):
     assert not (plan.folder / "guide").exists()
 
 
-def test_planning_again_tells_of_an_outdated_guide(tmp_path):
+def test_planning_again_warns_of_an_outdated_guide(tmp_path, no_pictures):
     spec = write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.2]}})
     nhpgrid.guide(nhpgrid.plan(spec, report=False).folder)
     assert "earlier plan" not in " ".join(nhpgrid.plan(spec, report=False).warnings)

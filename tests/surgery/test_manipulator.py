@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import yaml
-from arms import GOOD_POSES, chain, touches_file
+from arms import GOOD_POSES, chain, rig_file, touches_file
 from heads import angles, apart, columns, example_spec, moved, planned, pose, read_tsv
 
 
@@ -20,11 +20,6 @@ def sites_file(folder, points, normals):
     ]
     (folder / "sites.csv").write_text("\n".join(["name,x,y,z,nx,ny,nz", *lines]))
     return folder / "sites.csv"
-
-
-def rig_file(folder, **settings):
-    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
-    return folder / "rig.yaml"
 
 
 def long_arm(folder):
@@ -255,7 +250,7 @@ def test_a_turned_head_is_corrected(tmp_path, macaque, cli, refused, names):
     command = ["stereotax", macaque.folder / "positions.txt", *long_arm(tmp_path), "--touched"]
     result = cli(*command, touched_file(tmp_path, "name ml ap dv", names, found))
     assert_corrected(result, macaque, macaque.points, macaque.normals)
-    assert "a turn of 3.0 degrees" in result.err and "worst 0.00 mm" in result.err
+    assert "a turn of 3.0 degrees" in result.err and "largest is 0.00 mm" in result.err
     swapped = touched_file(tmp_path, "name x y z", names, found[[1, 0, *range(2, len(names))]])
     refused([*command, swapped], "touched.txt", "Left and right are probably swapped")
 

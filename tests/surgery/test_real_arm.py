@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 import trimesh
-import yaml
-from arms import GOOD_POSES, slide, turn
+from arms import GOOD_POSES, rig_file, slide, turn
 from heads import angles, apart, columns, example_spec, planned, read_tsv, shell_head
+from matplotlib.backends.backend_pdf import PdfPages
 from scipy.spatial import KDTree
 
 import nhpgrid
@@ -69,11 +69,6 @@ def assert_touches_nothing(points, axis, height, obstacles):
         assert obstacles.query(line)[0].min() > radius
         assert np.hypot(y, z)[np.abs(x) < 88.9].min(initial=99) > radius + 3.5, "an ear bar"
         assert np.hypot(np.abs(x) - 88.9, z - height + 53.9).min() > radius + 9.5, "a rail"
-
-
-def rig_file(folder, **settings):
-    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
-    return folder / "rig.yaml"
 
 
 def dial_all(plan, result, height, method, reference=(0, 0, 0)):
@@ -208,7 +203,7 @@ def test_the_presets(tmp_path):
 
 def test_both_holders_are_calibrated(tmp_path, macaque, cli):
     def tip(row, drives):
-        return Kopf(row, 61).parts(*(drives * np.array([1, 1, 1]) + [45, 3, 70]), 150)[0][-1]
+        return Kopf(row, 61).parts(*np.add(drives, [45, 3, 70]), 150)[0][-1]
 
     lines = ["arm holder index swivel tilt ml ap dv"]
     for holder in BOTH:
@@ -248,3 +243,18 @@ def test_the_sheet(macaque, tmp_path, method):
         np.array(macaque.names)[macaque.ml == 0]
     )
     assert "What was done" in sheet and macaque.record["id"] in sheet
+    for part in sheet.split("<h2>")[3:]:
+        assert "SINUS means" in part
+        assert ("at which the row can be dialled" in part) == (", pivot " in part)
+
+
+def test_the_pdfs_pictures_and_instructions_stay_on_their_pages(macaque, tmp_path, monkeypatch):
+    pages = []
+    monkeypatch.setattr(PdfPages, "savefig", lambda _, figure: pages.append(figure))
+    nhpgrid.stereotax_settings(macaque.folder, method="mark", out=tmp_path / "sheet.pdf")
+    assert sum(len(page.axes) for page in pages) == 9
+    for page in pages:
+        footer = page.texts[-1].get_window_extent()
+        assert all(axes.get_window_extent().y0 > footer.y1 for axes in page.axes)
+        for line in (text for text in page.texts if len(text.get_text()) > 100):
+            assert line.get_window_extent().x1 < 0.98 * page.bbox.x1

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-import yaml
-from arms import chain
+from arms import chain, rig_file
 from heads import ON_EQUATOR, apart, ball, planned, read_tsv
 
 TRAVEL = {name: [-250, 250] for name in ("ml", "ap", "dv")} | {
@@ -11,11 +10,6 @@ TRAVEL = {name: [-250, 250] for name in ("ml", "ap", "dv")} | {
     "tilt": [-90, 90],
 }
 RIG = {"travel": TRAVEL, "reference": [3, 25, 48], "steps": {"drives": 0.1}}
-
-
-def rig_file(folder, **changes):
-    (folder / "rig.yaml").write_text(yaml.safe_dump(RIG | changes))
-    return folder / "rig.yaml"
 
 
 def tip(row, reference):
@@ -42,7 +36,7 @@ def round_head(tmp_path_factory):
     ids=["by name", "by path", "overruled"],
 )
 def test_a_plan_uses_the_specs_rig_file(tmp_path, round_head, entry, reference):
-    rig_file(tmp_path, arms={"right": {"directions": {"ml": -1}, "zero": {"dv": 40}}})
+    rig_file(tmp_path, **RIG, arms={"right": {"directions": {"ml": -1}, "zero": {"dv": 40}}})
     plan = planned(tmp_path, round_head, stereotax=entry)
     rows = read_tsv(plan.folder / "stereotax.tsv")
     assert [row["arm"] for row in rows] == ["right", "right"]
@@ -54,7 +48,7 @@ def test_a_plan_uses_the_specs_rig_file(tmp_path, round_head, entry, reference):
 def test_readings_count_from_the_reference_option(tmp_path, cli):
     sites = tmp_path / "sites.csv"
     sites.write_text("name,x,y,z,nx,ny,nz\nup,2,10,50,0,0,1\nleaning,-15,20,42,-0.48,0.36,0.8\n")
-    result = cli("stereotax", sites, "--rig", rig_file(tmp_path), "--reference", 4, -7, 45)
+    result = cli("stereotax", sites, "--rig", rig_file(tmp_path, **RIG), "--reference", 4, -7, 45)
     rows = {row["name"]: row for row in result.rows}
     assert [float(rows["up"][drive]) for drive in ("ml", "ap", "dv")] == [-2, 17, 5]
     assert apart(tip(rows["leaning"], np.array([4, -7, 45])), [-15, 20, 42]) < 0.1

@@ -43,10 +43,7 @@ def dialled(settings):
 
 def dome(count, seed=0):
     random = np.random.default_rng(seed)
-    lean, heading = np.radians(random.uniform([0, 0], [60, 360], (count, 2))).T
-    normals = np.column_stack(
-        [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
-    )
+    normals = np.column_stack(towards(*random.uniform([0, 0], [60, 360], (count, 2)).T))
     return [0, 8, 20] + 31 * normals + random.normal(0, 2, (count, 3)), normals
 
 
@@ -192,7 +189,7 @@ def test_rounding_does_not_pass_the_end_of_travel():
 @pytest.mark.parametrize(
     ("zero", "heading", "reading"), [(0, 60, -30), (90, 60, 60), (350, 120, 20)]
 )
-def test_a_swivel_with_its_own_zero_reads_round_a_dial(zero, heading, reading):
+def test_a_swivel_with_its_own_zero_reads_around_a_dial(zero, heading, reading):
     arm = {"zero": {"swivel": zero}, "travel": {"swivel": [zero - 90, zero + 90]}}
     (setting,) = solved([[0, 0, 40]], [towards(40, heading)], arms={"right": arm})
     assert (setting.index, setting.swivel, setting.tilt) == ("LR", reading, 40)

@@ -1,4 +1,4 @@
-"""Points touched on the animal: slips in them, and the error that they leave."""
+"""Points touched on the animal: mistakes in them, and the error that they leave."""
 
 import numpy as np
 import pytest
@@ -38,7 +38,7 @@ def plan(request, tmp_path_factory):
         (lambda p: p - [0, 20, 45], "--touch-origin"),
     ],
 )
-def test_a_slip_is_refused_and_named(tmp_path, plan, refused, change, words):
+def test_a_mistake_is_refused_and_named(tmp_path, plan, refused, change, words):
     refused(
         ["stereotax", plan.folder, "--touched", touched(tmp_path, plan, change)],
         "touched.txt",
@@ -53,6 +53,25 @@ def test_a_stated_unit_or_origin_gives_the_same_settings(tmp_path, plan, cli):
     assert cli(*command, shifted, "--touch-origin", *origin).rows == expected
     in_um = touched(tmp_path, plan, lambda p: 1000 * p, "ml_um AP(µm) dv [um]")
     assert cli(*command, in_um, "--reference", *origin).rows == expected
+
+
+@pytest.mark.parametrize("angle", ["tilt", "swivel"])
+def test_touches_with_a_turned_arm_are_refused(tmp_path, macaque, cli, refused, angle):
+    def command(degrees):
+        def with_angle(points):
+            return np.column_stack([points, [degrees] * len(points)])
+
+        table = touched(tmp_path, macaque, with_angle, f"ml ap dv {angle}")
+        return ["stereotax", macaque.folder, "--touched", table]
+
+    refused(command(4), f"`{angle}` is not 0")
+    assert cli(*command(0)).status == 0
+
+
+def test_the_sheet_says_where_this_rig_is_zeroed_for_touches(tmp_path, macaque, cli):
+    (tmp_path / "rig.yaml").write_text("touch_origin: [0, 20, 50]")
+    cli("stereotax", macaque.folder, "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "sheet.html")
+    assert "on the point (0.00, 20.00, 50.00)" in (tmp_path / "sheet.html").read_text("utf-8")
 
 
 def test_the_files_as_people_typed_them(data, macaque, cli, refused):
@@ -100,4 +119,4 @@ def test_suggested_points_are_on_the_skull_far_apart_and_can_be_used(tmp_path, p
         "".join("\t".join(line) + "\n" for line in [rows[0], *(r.values() for r in rows)])
     )
     result = cli("stereotax", plan.folder, "--touched", tmp_path / "day.tsv")
-    assert "worst 0.00 mm" in result.err and "leave an error of about 0.3" in result.err
+    assert "largest is 0.00 mm" in result.err and "leave an error of about 0.3" in result.err

@@ -17,14 +17,15 @@ _WORST_UNCERTAINTY_MM = 0.2
 _WORST_RESIDUAL_MM = 0.5
 _WORST_ANGLE_ERROR = 10.0
 _SPREAD = (
-    "Touch the point at 8 or more poses that differ in both swivel and tilt, by 30 degrees or "
-    "more each way, with each index that you will use."
+    "Touch the point with 8 or more different settings of the angles. Change both the swivel and "
+    "the tilt by 30 degrees or more in each direction, and use each index that you will use in "
+    "surgery."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Touches:
-    """In our signs and from our zeros."""
+    """In nhpgrid's signs and from nhpgrid's zeros."""
 
     indexes: list[str]
     swivel: Floats
@@ -48,12 +49,16 @@ class Calibration:
 
 def fit_arm(touches: Touches) -> Calibration:
     if len(touches.indexes) < _LEAST_TOUCHES:
-        raise NhpgridError(f"{len(touches.indexes)} touches cannot determine an arm.", _SPREAD)
+        raise NhpgridError(
+            f"The table has only {len(touches.indexes)} touches for this arm, which is too few to "
+            "calibrate it.",
+            _SPREAD,
+        )
     used = [index for index in INDEXES if index in touches.indexes]
     if STRAIGHT not in touches.holders:
         raise NhpgridError(
-            "All the touches are with the right-angle holder.",
-            "Touch with the straight holder too, and put both in one table.",
+            "All the touches of this arm were made with the right-angle holder.",
+            "Make touches with the straight holder too, and put all the touches in one table.",
         )
     parameters = np.zeros(7 + len(used) + 3 * (RIGHT_ANGLE in touches.holders))
     angle_errors = slice(6, 7 + len(used))
@@ -66,22 +71,26 @@ def fit_arm(touches: Touches) -> Calibration:
     working = _slopes(parameters, _working_poses(parameters, touches, used), used)
     gain = np.sqrt(((working @ covariance) * working).sum(axis=1).reshape(-1, 3).sum(axis=1).max())
     if not gain * _READING_NOISE_MM <= _WORST_UNCERTAINTY_MM:
-        raise NhpgridError("These touches are too alike to determine the arm.", _SPREAD)
-    residuals = lengths(misses.reshape(-1, 3))
-    if (
-        residuals.max() > _WORST_RESIDUAL_MM
-        or np.abs(parameters[angle_errors]).max() > _WORST_ANGLE_ERROR
-    ):
         raise NhpgridError(
-            f"No arm fits these touches: the worst, on this line, is missed by "
-            f"{residuals.max():.2f} mm, with angle scales up to "
-            f"{np.abs(parameters[angle_errors]).max():.0f} "
-            "degrees off.",
-            "Look for a mistyped reading, and give the scales' directions and zeros with --rig.",
+            "The angles of these touches are too alike to calibrate the arm.", _SPREAD
+        )
+    residuals = lengths(misses.reshape(-1, 3))
+    scale_error = np.abs(parameters[angle_errors]).max()
+    if residuals.max() > _WORST_RESIDUAL_MM or scale_error > _WORST_ANGLE_ERROR:
+        raise NhpgridError(
+            "These touches do not fit any arm. The best fit misses the touch on this line by "
+            f"{residuals.max():.2f} mm, and needs angle scales that are wrong by up to "
+            f"{scale_error:.0f} degrees.",
+            "Look for a mistyped reading. Also check the directions and zeros of the scales, and "
+            "give them in a rig file with --rig.",
             line=touches.lines[int(residuals.argmax())] if touches.lines else None,
         )
     if gain * noise > 2 * _WORST_UNCERTAINTY_MM:
-        raise NhpgridError(f"These touches leave the tip {gain * noise:.1f} mm uncertain.", _SPREAD)
+        raise NhpgridError(
+            "With these touches, the position of the tip would be uncertain by "
+            f"{gain * noise:.1f} mm.",
+            _SPREAD,
+        )
     tilt_errors = dict(zip(used, parameters[7 : 7 + len(used)].tolist(), strict=True))
     tips = {holder: _tip(parameters, holder) for holder in HOLDERS if holder in touches.holders}
     geometry = Geometry(parameters[:3], tips)

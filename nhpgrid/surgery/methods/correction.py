@@ -13,12 +13,13 @@ from nhpgrid.core.vectors import UP, Floats, degrees_between, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
+from nhpgrid.surgery.methods.rig import DRIVES
 
 TOUCH_ERROR_MM = 0.3
 """Along each axis: how well one spot can be found both in the scan and on the bone."""
 
 _ERROR_WARNING_MM, _ERROR_LIMIT_MM = 0.5, 2.0
-"""A touch that the fit misses by the first is worth repeating; by the second, is another spot."""
+"""A touch that the fit misses by the first should be repeated. By the second, it is a wrong one."""
 _LEAST_SPREAD = 0.06
 """The points' width over their length. Nearer to a line, they leave the turn about it unknown."""
 _LONG_LEVER = 4
@@ -36,8 +37,7 @@ _SUSPICIOUS = 0.4
 """Of the limits. Beyond it, a reading with another sign that fits far better is the true one."""
 _FAR_BETTER = 0.3
 
-_DRIVES = ("ML", "AP", "DV")
-_SIGNS = "Readings must be positive to the animal's right, to its nose and up."
+READING_SIGNS = "Readings must be positive to the animal's right, towards its nose, and upwards."
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,11 @@ class Correction:
 
     def describe(self) -> str:
         return (
-            f"Corrected by {len(self.errors)} touched points ({self.source}): a turn of "
-            f"{self.to_rig.turn_degrees:.1f} degrees and a shift of {self.shift:.2f} mm. Mean "
-            "error "
-            f"{np.mean(list(self.errors.values())):.2f} mm; worst {self.errors[self.worst]:.2f} "
-            "mm, "
-            f"at {self.worst}."
+            f"The settings are corrected with {len(self.errors)} touched points ({self.source}). "
+            f"The correction is a turn of {self.to_rig.turn_degrees:.1f} degrees and a shift of "
+            f"{self.shift:.2f} mm. After it, the mean error at the touched points is "
+            f"{np.mean(list(self.errors.values())):.2f} mm, and the largest is "
+            f"{self.errors[self.worst]:.2f} mm, at {self.worst}."
         )
 
     def errors_at(self, sites: Floats) -> Floats:
@@ -93,24 +92,31 @@ def fit_correction(
 ) -> Correction:
     """`known` is in the positions' frame, and `touched` from ear-bar zero."""
     if len(names) < 3:
-        raise NhpgridError(f"It has {len(names)} points.", "Touch three or more, far apart.")
+        raise NhpgridError(
+            f"The table has too few touched points ({len(names)}).",
+            "Touch three or more points that are far apart.",
+        )
     spread = np.linalg.svd(known - known.mean(axis=0), compute_uv=False)
     if spread[1] <= _LEAST_SPREAD * spread[0]:
         raise NhpgridError(
-            "The points lie nearly on one line, so the turn about that line is unknown.",
-            "Add a point well to one side of the others.",
+            "The touched points are almost on one line, so they do not show how the head is "
+            "turned around that line.",
+            "Add a point that is far from that line.",
         )
     matrix, errors = _fit(known, touched)
     worst = int(errors.argmax())
-    misfit = f"The touch of {names[worst]} is {errors[worst]:.1f} mm from where the fit puts it."
+    misfit = (
+        f"The touched point {names[worst]} does not agree with the others: the best fit misses it "
+        f"by {errors[worst]:.1f} mm."
+    )
     _refuse_impossible(known, touched, positions, misfit)
     if errors[worst] > _ERROR_WARNING_MM:
         warn(f"{misfit} Touch it again if you can.")
     lever = np.nanmax(lengths(positions.points - known.mean(axis=0))) / spread[1]
     if lever > _LONG_LEVER:
         warn(
-            f"The touched points are close together: an error in one grows up to {lever:.0f} times "
-            "at the farthest site."
+            "The touched points are close together. An error in one of them becomes up to "
+            f"{lever:.0f} times larger at the farthest site."
         )
     shift = float(lengths(touched.mean(axis=0) - known.mean(axis=0)))
     by_name = dict(zip(names, errors.tolist(), strict=True))
@@ -118,7 +124,7 @@ def fit_correction(
 
 
 def _refuse_impossible(known: Floats, touched: Floats, positions: Positions, misfit: str) -> None:
-    """Three points fit their mirror image exactly, so the fit's own error cannot show a slip."""
+    """Three points fit their mirror image exactly, so a good fit does not rule out a mistake."""
 
     def oddness(readings: Floats) -> float:
         matrix, errors = _fit(known, readings)
@@ -126,37 +132,42 @@ def _refuse_impossible(known: Floats, touched: Floats, positions: Positions, mis
 
     if (own := oddness(touched)) <= _SUSPICIOUS:
         return
-    least, slip = min((oddness(readings), slip) for slip, readings in _slips(touched))
+    least, mistake = min((oddness(readings), words) for words, readings in _mistakes(touched))
     explained = least <= 1 and least < _FAR_BETTER * own and positions.frame.upright
     if own <= 1 and not explained:
         return
     matrix, errors = _fit(known, touched)
     if errors.max() > _ERROR_LIMIT_MM:
-        cause, mend = misfit, "Touch the points again, and check their names, sides and signs."
+        cause, fix = misfit, "Touch the points again, and check their names, sides and signs."
     else:
         away = lengths(_misplacement(matrix, positions))
         cause = (
-            f"The touches fit only a head that is turned {turn_degrees(matrix):.0f} degrees and "
-            f"lies {away:.0f} mm from its place between the ear bars."
+            f"These touches would mean that the head is turned by {turn_degrees(matrix):.0f} "
+            f"degrees and is {away:.0f} mm from its place between the ear bars."
         )
-        mend = (
-            f"Check their names, sides and signs. {_SIGNS} If the arm was not zeroed on ear-bar "
-            "zero, say where with --touch-origin, or `touch_origin` in the rig."
+        fix = (
+            f"Check the names, sides and signs of the points. {READING_SIGNS} If the arm was not "
+            "zeroed on ear-bar zero, give the point where it was zeroed with --touch-origin, or "
+            "as `touch_origin` in the rig."
         )
-    raise NhpgridError(cause, slip if explained else mend)
+    raise NhpgridError(cause, mistake if explained else fix)
 
 
-def _slips(touched: Floats) -> Iterator[tuple[str, Floats]]:
+def _mistakes(touched: Floats) -> Iterator[tuple[str, Floats]]:
+    """Each common mistake in words, with the readings as they would be without it."""
     for count in (1, 2, 3):
         for axes in combinations(range(3), count):
             flipped = touched * np.where(np.isin(range(3), axes), -1, 1)
-            which = " and ".join(_DRIVES[axis] for axis in axes)
-            sides = "Left and right are probably swapped: they" if axes == (0,) else "They"
-            yield f"{sides} fit if the sign of {which} is reversed. {_SIGNS}", flipped
-    yield "They fit if ML and AP are exchanged: check the columns' titles.", touched[:, [1, 0, 2]]
+            which = " and ".join(DRIVES[axis].upper() for axis in axes)
+            sides = "Left and right are probably swapped. " if axes == (0,) else ""
+            words = f"{sides}The readings fit if the sign of {which} is reversed. {READING_SIGNS}"
+            yield words, flipped
+    words = "The readings fit if ML and AP are exchanged. Check the titles of the columns."
+    yield words, touched[:, [1, 0, 2]]
     for name, mm in MM_PER_UNIT.items():
         yield (
-            f"They fit if they are in {name}: write the unit in the titles, as `ml ({name})`.",
+            f"The readings fit if their unit is {name}. Write the unit in the title of each "
+            f"column, for example `ml ({name})`.",
             touched * mm,
         )
 

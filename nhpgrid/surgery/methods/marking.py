@@ -67,9 +67,15 @@ def solve_marks(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Sett
     order = sorted(
         marked, key=lambda row: (poses.order(marked[row]), points[row, 1], points[row, 0])
     )
-    why = f"No set-up brings a pointer to it within {_SLANTS[0]} degrees of its normal."
+    why = (
+        f"No set-up brings the pointer to this site within {_SLANTS[0]} degrees of the site's "
+        "normal."
+    )
     if rig.spare_holders and rig.spare_holders[0].name == RIGHT_ANGLE:
-        why += " A right-angle holder may: if you have one, list it under `holders` in the rig."
+        why += (
+            " A right-angle holder may reach the site. If you have one, list it under `holders` "
+            "in the rig file."
+        )
     others = sorted(set(range(len(points))) - set(marked))
     return [
         *(tries.setting(marked[row], row) for row in order),

@@ -6,6 +6,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats
 
+DRIVES = ("ml", "ap", "dv")
 INDEXES = ("LR", "FB")
 HOLDERS = ("straight", "right-angle")
 STRAIGHT, RIGHT_ANGLE = HOLDERS
@@ -15,7 +16,7 @@ Range = tuple[float, float]
 
 @dataclass(frozen=True)
 class Scale:
-    """How a scale shows a value that is in our signs and from our zero."""
+    """How a scale shows a value that is in nhpgrid's signs and from nhpgrid's zero."""
 
     step: float
     travel: tuple[float, float]

@@ -21,7 +21,7 @@ def slanted_hole_flags(
         return {}
     angle, flags = float(degrees_between(axis, normal)), Flags()
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    slanted = f"Drilled {angle:.0f} degrees off its normal,"
+    slanted = f"The arm's angle is {angle:.0f} degrees from this site's normal. At that angle,"
     left = around.least_thickness.get(name, np.nan) - hole.depth * cos - hole.radius * sin
     if around.outside and around.brain:
         room, blocked = _along_the_axis(around, site, axis, hole.radius)
@@ -30,15 +30,16 @@ def slanted_hole_flags(
             flags["blocked"] = f"{slanted} the drill would meet other bone or metal on its way."
     if left < hole.margin:
         flags["thin"] = (
-            f"{slanted} the hole leaves {max(left, 0):.2f} mm of bone, and needs {hole.margin:g} "
-            "mm."
+            f"{slanted} the hole leaves {max(left, 0):.2f} mm of bone under it, and "
+            f"{hole.margin:g} mm is needed."
         )
     way = site + (_APPROACH_MM[:, None] - hole.depth) * axis
     for zone in around.zones:
         needed = hole.radius + zone.clearance
         if around.gaps(zone.surface, way, needed).min() < needed:
             flags["keep_out"] = (
-                f"{slanted} the drill comes within {zone.clearance:g} mm of '{zone.name}'."
+                f"{slanted} the drill comes within {zone.clearance:g} mm of the keep-out zone "
+                f"'{zone.name}'."
             )
     return flags
 
@@ -46,7 +47,7 @@ def slanted_hole_flags(
 def _along_the_axis(
     around: Surroundings, site: Floats, axis: Floats, radius: float
 ) -> tuple[float, bool]:
-    """The least depth of the inner table under the tip's level, and whether bone lies higher up."""
+    """The least depth of the inner table under the tip's level, and whether bone is in the way."""
     assert around.outside and around.brain
     site, axis, skull = (
         around.to_plan.points(site),

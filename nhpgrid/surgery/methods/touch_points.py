@@ -19,7 +19,7 @@ _NEIGHBOURS = 8
 _FEATURE_RADIUS = 0.05
 """3.7 mm in a macaque: a bump of about this size can be seen, and its top found."""
 NEAR_THE_BRAIN = 0.17
-"""Bone that is farther from the brain is the face or the neck, which surgery does not lay bare."""
+"""Bone that is farther from the brain is the face or the neck, which surgery does not expose."""
 _CLEAR_OF_ZONES_MM = 6.0
 """Room for the holder."""
 _SHARPNESS_FLOOR = 0.05
@@ -87,7 +87,7 @@ def in_upright_reach(points: Floats, rig: Rig) -> Bools:
 
 
 def _sharpness(skull: Surface, points: Floats, normals: Floats, radius: float) -> Floats:
-    """How far the bone falls away round each point. A corner counts for more than a ridge."""
+    """How far the bone falls away around each point. A corner counts for more than a ridge."""
     ring = points[:, None] + radius * spokes_round(normals, _NEIGHBOURS)
     up = normals[:, None]
     fall = np.minimum(skull.scene.cast(ring + radius * up, -up).distance - radius, radius)

@@ -19,7 +19,7 @@ Bars = list[tuple[Pad, ...]]
 def joined_groups(
     sight: Sight, sleeves: dict[int, Pad], spots: list[Pad]
 ) -> list[tuple[dict[int, Pad], Bars]]:
-    """Groups of sleeves that bars can join: more than one only if a zone or a step parts them."""
+    """Groups of sleeves that bars can join: more than one only if a zone or a step is between."""
     pads = list(sleeves.values())
     points = np.array([pad.point for pad in pads])
     apart = lengths(points - points[:, None])

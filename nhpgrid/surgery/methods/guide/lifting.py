@@ -24,7 +24,7 @@ _RIM_POINTS = 12
 _ROUGHEST = 0.45
 """Of a pad's radius: bone that is farther from the pad's plane is a step or a hole."""
 _FOOT_MM = 1.4
-"""Under this height, the bone itself may rise round a post."""
+"""Under this height, the bone itself may rise around a post."""
 _PASSING_MM = 0.7
 """Room to pass an overhang: two steps of the grid that the bone is cut out by."""
 _BAR_STEP_MM = 2.0
@@ -134,7 +134,7 @@ class Sight:
 def share_out(
     head: Head, sizes: Sizes, points: Floats, normals: Floats
 ) -> list[tuple[Sight, dict[int, Pad]]]:
-    """As few directions as serve every site that any does, each with its sites by index."""
+    """The fewest directions that serve all sites that can be served, with their sites by index."""
     leaning = [
         [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
         for lean, heading in product(_LEANS, _HEADINGS)

@@ -34,7 +34,7 @@ _SUNK_MM = 2.0
 _LETTER_MM = 2.4
 _ANCHOR_LETTER_MM = 1.8
 _LABEL_SHARE = 0.8
-"""Of the way round a sleeve."""
+"""Of the way around a sleeve."""
 _WAY_MM = 150.0
 _AROUND_A_BORE = 1 / np.cos(np.pi / SIDES)
 """So that the polygon's flats, not its corners, have the bore's diameter."""
@@ -78,7 +78,7 @@ def piece_solid(
         room = _LABEL_SHARE * 2 * np.pi * radius
         parts += [
             rod(bottom, top, radius),
-            lettering.round(
+            lettering.around_post(
                 text, top - (0.4 + letter / 2) * pad.normal, pad.normal, front, radius, letter, room
             ),
         ]

@@ -23,7 +23,7 @@ _THICKEST = 0.22
 """In the brain's length. Bone that is farther from the brain is an arch or the face."""
 _UNDER_ZERO_MM, _UNDER_THE_SITES_MM = 6.0, 9.0
 _BOSS_MM = 5.0
-"""Half the side of the block round each ear bar's socket."""
+"""Half the side of the block around each ear bar's socket."""
 _SOCKET_RADIUS, _SOCKET_DEPTH = 3.0, 4.0
 """A cone, which centres a pointed or a blunt ear bar."""
 _SITE_MARK, _ANCHOR_MARK = 0.6, 0.35
@@ -94,9 +94,9 @@ def _vault(head: Head) -> Surface:
     bone = (gaps > 0) & (gaps < _THICKEST * length)
     usual = float(np.median(gaps[bone]))
     gaps = np.where(bone, gaps, usual)
-    # Rays that slip past an arch or a brow would leave a comb of spikes, so cliffs are pared.
-    pared = ndimage.gaussian_filter(ndimage.grey_opening(gaps, 3), 2) + usual / 4
-    radii = brain + np.minimum(gaps, pared)
+    # Rays that just miss an arch or a brow would leave a comb of spikes, so cliffs are trimmed.
+    trimmed = ndimage.gaussian_filter(ndimage.grey_opening(gaps, 3), 2) + usual / 4
+    radii = brain + np.minimum(gaps, trimmed)
     vertices = np.vstack(
         [(centre + radii[..., None] * rays).reshape(-1, 3), centre - [0, 0, radii[0].mean()]]
     )

@@ -15,7 +15,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.surgery.methods.guide.parts import LETTER_RISE
 
 Outlines = Callable[[str], list[Floats]]
-"""A text's outlines, anticlockwise round the ink, with capitals 1 tall."""
+"""A text's outlines, anticlockwise around the ink, with capitals 1 tall."""
 
 SIDES = 48
 _SUNK_MM = 0.6
@@ -48,7 +48,7 @@ def union(solids: Iterable[Manifold]) -> Manifold:
 
 
 def one_body(solid: Manifold) -> Surface:
-    """The largest part, so that crumbs and closed bubbles go."""
+    """The largest part, without loose crumbs and closed bubbles."""
     for tolerance in _TOLERANCES_MM:
         mesh = solid.simplify(tolerance).to_mesh()
         vertices, faces = (
@@ -67,7 +67,8 @@ def one_body(solid: Manifold) -> Surface:
         if (np.unique(ends @ [len(vertices), 1], return_counts=True)[1] == 2).all():
             return surface
     raise NhpgridError(
-        "No watertight solid could be made.", "Change `wall` by 0.1 mm, and try again."
+        "nhpgrid could not make a closed (watertight) solid that can be printed.",
+        "Change `wall` by 0.1 mm, and try again.",
     )
 
 
@@ -96,7 +97,7 @@ class Lettering:
         solid = Manifold.extrude(section, _SUNK_MM + LETTER_RISE)
         return solid.transform(np.column_stack([axes.T, middle - _SUNK_MM * axes[2]]))
 
-    def round(
+    def around_post(
         self,
         text: str,
         middle: Floats,
