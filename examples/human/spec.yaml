@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../../schemas/spec.schema.json
-# A synthetic human head, made by nhpgrid for trying it out.
+# A synthetic human head, made by nhpgrid as an example.
 version: 1
 subject:
   id: synthetic-human

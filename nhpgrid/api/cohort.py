@@ -89,7 +89,8 @@ def _clashes(paths: list[Path]) -> Iterator[tuple[Path, NhpgridError]]:
                 subject = read_spec(path).spec.subject.id
                 if (owner := owners.setdefault(subject.casefold(), path)) != path:
                     raise NhpgridError(
-                        f"{owner} has the subject id '{subject}' too.", "Give each spec its own id."
+                        f"{owner} also has the subject id '{subject}'.",
+                        "Give each spec its own id.",
                     )
         except NhpgridError as error:
             yield path, error

@@ -19,12 +19,14 @@ def working_on(file: File) -> Iterator[list[str]]:
             error.file = error.file or file
             raise
         except MemoryError:
-            mend = "Crop or resample the scans, or plan fewer at once."
-            raise NhpgridError("There is not enough memory for it.", mend, file) from None
-        except OSError as error:
-            cause = f"It cannot be used ({error.strerror or error})."
+            mend = "Crop the scans to the head, or plan fewer animals at the same time."
             raise NhpgridError(
-                cause, "Check its name and permissions.", error.filename or file
+                "The computer does not have enough memory for this.", mend, file
+            ) from None
+        except OSError as error:
+            cause = f"This file or folder cannot be used ({error.strerror or error})."
+            raise NhpgridError(
+                cause, "Check its name, and that you are allowed to use it.", error.filename or file
             ) from None
 
 
@@ -33,7 +35,9 @@ def refuse_to_overwrite(output: Path, *inputs: File | None) -> None:
     read = [*given, *map(positions_file, given)]
     if output.exists() and any(path.exists() and output.samefile(path) for path in read):
         raise NhpgridError(
-            "It is an input, and would be overwritten.", "Write to another place.", output
+            "This file is one of the inputs, and the output would replace it.",
+            "Give another name for the output.",
+            output,
         )
 
 

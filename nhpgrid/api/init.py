@@ -39,14 +39,16 @@ def init(
     with working_on(folder) as warnings:
         if example and from_nhp1020:
             raise NhpgridError(
-                "An example and a toolbox folder were both asked for.", "Choose one."
+                "--example and --from-nhp1020 cannot be used together.", "Choose one of them."
             )
         if (ct or t1) and (example or from_nhp1020):
             raise NhpgridError(
                 "--ct and --t1 are for your own scans.", "Leave out --example and --from-nhp1020."
             )
         if template and not (ct or t1):
-            raise NhpgridError("--template goes with scans.", "Add --ct, --t1 or both.")
+            raise NhpgridError(
+                "--template can be used only together with scans.", "Add --ct, --t1 or both."
+            )
         files: dict[str, str | bytes] = {"spec.yaml": specs.with_schema(specs.BLANK, _SCHEMA)}
         if example:
             from nhpgrid.examples.catalogue import example_files
@@ -63,7 +65,11 @@ def init(
             files["spec.yaml"] = specs.with_schema(text, _SCHEMA)
         for name in files:
             if (folder / name).exists():
-                raise NhpgridError("It exists already.", "Name a new folder.", folder / name)
+                raise NhpgridError(
+                    "This file exists already, and `init` does not replace files.",
+                    "Name a new folder.",
+                    folder / name,
+                )
         if not (folder / _SCHEMA).exists():
             files[_SCHEMA] = (data_folder("schemas") / _SCHEMA).read_bytes()
         for name in sorted(files, key=lambda name: name == "spec.yaml"):
@@ -72,7 +78,7 @@ def init(
 
 
 def _scan(path: Path) -> Path:
-    """A fault that a key of the spec can cure, such as a choice of series, is only a warning."""
+    """A fault that a key of the spec can fix, such as a choice of series, is only a warning."""
     try:
         read_header(path)
     except NhpgridError as error:

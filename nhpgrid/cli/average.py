@@ -10,13 +10,14 @@ from nhpgrid.io.tsv import fixed
 
 def command(
     files: Annotated[
-        list[Path], argument("FILE", "One electrode file a head, each with its fiducials.")
+        list[Path],
+        argument("FILE", "One electrode file for each head. Each must have Nz, LPA and RPA."),
     ],
     out: Annotated[Path, output("OUT", "The file to write, in any format of `convert`.")],
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Average several heads into one symmetric montage."""
+    """Average the electrode positions of several heads."""
     result = nhpgrid.average(files, out, axes=axes, units=units)
     warn(result.warnings)
     rows = (
@@ -27,6 +28,6 @@ def command(
     )
     print_table(("name", "x", "y", "z", "heads", "spread"), *rows)
     tell(
-        f"Wrote {out}, on the unit sphere. Spread is the heads' rms angle from their mean, in "
-        "degrees."
+        f"Wrote {out}. Its positions are symmetric, and are on a sphere of radius 1. `spread` is "
+        "the angle between the heads and their mean, in degrees (root mean square)."
     )

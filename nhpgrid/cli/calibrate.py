@@ -13,23 +13,28 @@ def command(
         Path,
         argument(
             "TOUCHES",
-            "A table of arm, index, swivel, tilt, ml, ap and dv, with the tip on a known point.",
+            "A table with the columns arm, index, swivel, tilt, ml, ap and dv. Each row gives "
+            "the readings of the scales while the tip touches a known point.",
         ),
     ],
-    out: Annotated[Path, output("RIG.yaml", "The rig file to write, or to add this arm to.")],
+    out: Annotated[
+        Path, output("RIG.yaml", "The rig file to write. If it exists, this arm is added to it.")
+    ],
     rig: options.Rig = None,
     arm: Annotated[
-        str | None, option(shown_as="SIDE", help="left or right, if the table has no such column.")
+        str | None,
+        option(shown_as="SIDE", help="left or right. Give it if the table has no column arm."),
     ] = None,
     point: Annotated[
         tuple[float, float, float],
         option(
             shown_as="X Y Z",
-            help="The touched point, if the table has no x, y and z. Default: ear-bar zero.",
+            help="The point that you touched, if the table has no columns x, y and z. "
+            "Default: ear-bar zero.",
         ),
     ] = (0, 0, 0),
 ) -> None:
-    """Fit an arm's geometry, for absolute readings."""
+    """Calibrate a manipulator arm, to use absolute readings."""
     result = nhpgrid.calibrate(touches, out, rig=rig, arm=arm, point=point)
     warn(result.warnings)
     print_table(

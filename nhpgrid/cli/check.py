@@ -8,8 +8,10 @@ from nhpgrid.cli.options import argument
 from nhpgrid.cli.output import BAD_INPUT, progress_bar, say, tell, warn
 
 
-def command(specs: Annotated[list[Path], argument("SPEC", "The YAML specs.")]) -> None:
-    """Check specs and the files that they name."""
+def command(
+    specs: Annotated[list[Path], argument("SPEC", "One or more specs (YAML files).")],
+) -> None:
+    """Check a spec and its scans, without making a plan."""
     failed = False
     for spec in specs:
         try:

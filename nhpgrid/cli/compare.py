@@ -9,28 +9,38 @@ from nhpgrid.cli.output import print_table, tell, warn
 
 def command(
     planned: Annotated[
-        Path, argument("PLANNED", "A plan's positions.txt, or any electrode file in mm.")
+        Path, argument("PLANNED", "A plan's result folder, or any electrode file in mm.")
     ],
     measured: Annotated[
-        Path, argument("MEASURED", "Digitised positions, or those picked from a scan.")
+        Path, argument("MEASURED", "The real positions: from `locate`, a digitiser or a scan.")
     ],
-    out: Annotated[Path | None, output("DIR", "Where to write. Default: beside MEASURED.")] = None,
+    out: Annotated[
+        Path | None, output("DIR", "The folder to write to. Default: that of MEASURED.")
+    ] = None,
     fit: Annotated[
-        bool, option("--fit", help="First turn and shift the measured points onto the plan.")
+        bool,
+        option(
+            "--fit",
+            help="First turn and shift the measured points to fit the plan. "
+            "This hides any error that all the points share.",
+        ),
     ] = False,
     by_position: Annotated[
-        bool, option("--by-position", help="Pair by position, whatever the names.")
+        bool,
+        option("--by-position", help="Pair the electrodes by position, and ignore their names."),
     ] = False,
     in_scan: Annotated[
         bool,
         option(
-            "--in-scan", help="MEASURED is in the coordinates of the plan's scan, not its frame."
+            "--in-scan",
+            help="Use this if MEASURED is in the coordinates of the plan's scan, "
+            "and not in the plan's frame.",
         ),
     ] = False,
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Say how far implanted electrodes are from the plan."""
+    """Measure how far the real positions are from the plan."""
     result = nhpgrid.compare(
         planned, measured, out=out, fit=fit, by_position=by_position, in_scan=in_scan, axes=axes,
         units=units,

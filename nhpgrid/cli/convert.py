@@ -18,7 +18,12 @@ def command(
         ),
     ],
     target: Annotated[
-        Path | None, argument("OUT", "The file to write; its ending sets the format.")
+        Path | None,
+        argument(
+            "OUT",
+            "The file to write. The end of its name sets the format. "
+            "Leave it out to print the positions.",
+        ),
     ] = None,
     axes: options.Axes = None,
     units: options.Units = None,
@@ -27,9 +32,9 @@ def command(
         option(
             "--from",
             shown_as="F",
-            help="IN's format: loc, sph, xyz, sxyz, ced, sfp, elc, elp, bvef, csd, bids, "
-            "bvct, egi, mff, pos, hpts, fif, set, mat, xlsx, fcsv, markups, csv, tsv, txt, "
-            "shorthand or yaml.",
+            help="The format of IN, if its name does not show it: loc, sph, xyz, sxyz, ced, sfp, "
+            "elc, elp, bvef, csd, bids, bvct, egi, mff, pos, hpts, fif, set, mat, xlsx, fcsv, "
+            "markups, csv, tsv, txt, shorthand or yaml.",
         ),
     ] = None,
     to_format: Annotated[
@@ -37,29 +42,39 @@ def command(
         option(
             "--to",
             shown_as="F",
-            help="OUT's format: loc, sph, xyz, sxyz, ced, sfp, elc, bids, fif, mat, fcsv, markups, "
-            "csv, tsv, txt, shorthand or yaml; or svg or png for a map.",
+            help="The format of OUT, if its name does not show it: loc, sph, xyz, sxyz, ced, sfp, "
+            "elc, bids, fif, mat, fcsv, markups, csv, tsv, txt, shorthand or yaml. "
+            "For a picture of the layout, use svg or png.",
         ),
     ] = None,
     out_units: Annotated[
         str | None,
         option(
             shown_as="U",
-            help="For xyz, sfp, bids, csv and tsv: m (the default, as MNE expects), cm or mm.",
+            help="The unit to write in the formats xyz, sfp, bids, csv and tsv: m, cm or mm. "
+            "Default: m, which MNE expects.",
         ),
     ] = None,
     radius: Annotated[
         float | None,
-        option(shown_as="MM", help="The sphere for a layout that has no size. Default: 85."),
+        option(
+            shown_as="MM",
+            help="A layout with no size is written on a sphere of this radius. Default: 85.",
+        ),
     ] = None,
     in_scan: Annotated[
         bool,
         option(
-            "--in-scan", help="Give a plan's points in its scan's coordinates, as a viewer needs."
+            "--in-scan",
+            help="Give a plan's points in the coordinates of its scan, "
+            "to show them on that scan in a viewer.",
         ),
     ] = False,
     in_template: Annotated[
-        bool, option("--in-template", help="Give a plan's points in its template's space (NMT).")
+        bool,
+        option(
+            "--in-template", help="Give a plan's points in the coordinates of its template (NMT)."
+        ),
     ] = False,
 ) -> None:
     """Convert an electrode file, print it, or draw its map."""

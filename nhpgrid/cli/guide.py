@@ -12,52 +12,80 @@ from nhpgrid.cli.output import FLAGGED, progress_bar, say, warn
 def command(
     plan: Annotated[Path, argument("PLAN", "A plan's result folder.")],
     out: Annotated[
-        Path | None, output("DIR", "Where to write. Default: guide, in the plan's folder.")
+        Path | None,
+        output("DIR", "The folder to write to. Default: `guide`, in the plan's folder."),
     ] = None,
     tool: Annotated[
         str | None,
-        option(shown_as="NAME", help="What the bores take: drill (the default), pen or insert."),
+        option(
+            shown_as="NAME",
+            help="What goes into the holes of the guide: drill, pen or insert (a metal tube). "
+            "Default: drill.",
+        ),
     ] = None,
     bore: Annotated[
         float | None,
-        option(shown_as="MM", help="That tool's diameter. Default for a drill: the electrode's."),
+        option(
+            shown_as="MM",
+            help="The diameter of that tool. Default for a drill: the electrode's diameter.",
+        ),
     ] = None,
     clearance: Annotated[
         float | None,
-        option(shown_as="MM", help="Added to that diameter. Default: 0.2, or 0.05 for an insert."),
+        option(
+            shown_as="MM",
+            help="How much wider than the tool each hole is. Default: 0.2, or 0.05 for an insert.",
+        ),
     ] = None,
     wall: Annotated[
-        float | None, option(shown_as="MM", help="The thinnest wall. Default: 1.5.")
+        float | None,
+        option(shown_as="MM", help="The thickness of the thinnest wall. Default: 1.5."),
     ] = None,
     stop: Annotated[
         float | None,
         option(
             shown_as="MM",
-            help="From the drill's tip to its collar. Default: about 7 more than the hole's depth.",
+            help="The distance from the drill's tip to its collar. "
+            "Default: about 7 more than the depth of the hole in the bone.",
         ),
     ] = None,
     fit: Annotated[
         float | None,
         option(
-            shown_as="MM", help="How well the guide fits the bone, for the errors. Default: 0.1."
+            shown_as="MM",
+            help="The expected gap between the guide and the bone. "
+            "It is used to predict the errors. Default: 0.1.",
         ),
     ] = None,
     marking_error: Annotated[
         float | None,
-        option(shown_as="MM", help="How well an anchor is marked, for the errors. Default: 0.3."),
+        option(
+            shown_as="MM",
+            help="The expected error in marking an anchor. "
+            "It is used to predict the errors. Default: 0.3.",
+        ),
     ] = None,
     exposure: Annotated[
         float | None,
-        option(shown_as="MM", help="Bare bone beyond the outermost sites. Default: 8."),
+        option(
+            shown_as="MM",
+            help="How far beyond the outermost sites the bone is exposed. Default: 8.",
+        ),
     ] = None,
     include: Annotated[
         list[str] | None,
-        option(shown_as="NAME", help="Give this flagged site a sleeve. It may be repeated."),
+        option(
+            shown_as="NAME",
+            help="Give this site a sleeve although it is flagged. Repeat the option for more.",
+        ),
     ] = None,
     rig: options.Rig = None,
     touched: Annotated[
         Path | None,
-        option(shown_as="FILE", help="Touched points, to correct the anchors' readings by."),
+        option(
+            shown_as="FILE",
+            help="A table of touched points. It corrects the readings for the anchors.",
+        ),
     ] = None,
     strict: options.Strict = False,
 ) -> None:
@@ -69,7 +97,5 @@ def command(
             touched=touched, progress=progress,
         )  # fmt: skip
     warn(result.warnings)
-    say(
-        "\n".join([*result.summary, f"The files are in {result.folder}: open guide.html and look."])
-    )
+    say("\n".join([*result.summary, f"The files are in {result.folder}. Open guide.html first."]))
     raise typer.Exit(FLAGGED if strict and result.flagged else 0)

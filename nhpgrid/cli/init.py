@@ -7,11 +7,14 @@ from nhpgrid.cli.output import say, tell, warn
 
 
 def command(
-    folder: Annotated[Path, argument("DIR", "Where to write; this folder if left out.")] = Path(),
+    folder: Annotated[
+        Path, argument("DIR", "The folder to write to. Default: the current folder.")
+    ] = Path(),
     example: Annotated[
         str | None,
         option(
-            shown_as="NAME", help="Write a synthetic head that plans as it is: macaque or human."
+            shown_as="NAME",
+            help="Write a made-up head and its spec, ready to plan: macaque or human.",
         ),
     ] = None,
     from_nhp1020: Annotated[
@@ -34,10 +37,14 @@ def command(
     ] = None,
     template: Annotated[
         Path | None,
-        option(shown_as="FOLDER", help="The template for those scans. Default with a T1: nmt2."),
+        option(
+            shown_as="FOLDER",
+            help="The folder of a brain template for those scans. "
+            "Default with a T1: nmt2, which is downloaded once.",
+        ),
     ] = None,
 ) -> None:
-    """Write a new spec, or a runnable example."""
+    """Write a spec for your scans, or an example to try."""
     result = nhpgrid.init(
         folder, example=example, from_nhp1020=from_nhp1020, ct=ct, t1=t1, template=template
     )
@@ -46,7 +53,7 @@ def command(
     spec = f'"{result.spec}"' if " " in str(result.spec) else result.spec
     ready = example or from_nhp1020 or ct or t1
     tell(
-        f"Next: nhpgrid plan {spec}"
+        f"Next, run: nhpgrid plan {spec}"
         if ready
-        else f"Name your scans in it, then: nhpgrid check {spec}"
+        else f"Write the paths of your scans in it. Then run: nhpgrid check {spec}"
     )

@@ -8,12 +8,18 @@ from nhpgrid.cli.output import progress_bar, say, tell, warn
 
 
 def command(
-    spec: Annotated[Path, argument("SPEC", "A YAML spec; it need have no landmarks yet.")],
+    spec: Annotated[
+        Path, argument("SPEC", "A spec (a YAML file). It does not need landmarks yet.")
+    ],
     out: options.ResultsFolder = None,
 ) -> None:
-    """Suggest TF and FP, and write a page to pick them on."""
+    """Suggest the landmarks, and write a page to check them on.
+
+    The two landmarks are TF (the rear end of the transverse fissure) and FP (the frontal pole).
+    On the same page you can pick the ear canals and an eye socket, which give the frame.
+    """
     with progress_bar() as progress:
         result = nhpgrid.suggest_landmarks(spec, out, progress=progress)
     warn(result.warnings)
     say(result.yaml)
-    tell(f"Check them on {result.page}, then paste them into the spec.")
+    tell(f"Open {result.page} and check these points. Then paste them into the spec.")

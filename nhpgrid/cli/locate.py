@@ -13,7 +13,8 @@ def command(
     plan: Annotated[Path, argument("PLAN", "A plan's result folder.")],
     ct: Annotated[Path, argument("CT", "The CT after surgery: a file or a DICOM folder.")],
     out: Annotated[
-        Path | None, output("DIR", "Where to write. Default: implanted, in the plan's folder.")
+        Path | None,
+        output("DIR", "The folder to write to. Default: `implanted`, in the plan's folder."),
     ] = None,
     points: Annotated[
         Path | None,
@@ -23,11 +24,14 @@ def command(
     ] = None,
     accept: Annotated[
         list[str] | None,
-        option(shown_as="NAME", help="Use this unsure electrode's position. It may be repeated."),
+        option(
+            shown_as="NAME",
+            help="Accept the position of this unsure electrode. Repeat the option for more.",
+        ),
     ] = None,
     reject: Annotated[
         list[str] | None,
-        option(shown_as="NAME", help="Call this electrode missing. It may be repeated."),
+        option(shown_as="NAME", help="Mark this electrode as missing. Repeat the option for more."),
     ] = None,
     series: Annotated[
         str | None, option(shown_as="S", help="Which DICOM series to read, if there are several.")

@@ -4,20 +4,39 @@ import gc
 import io
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from nhpgrid.cli.output import BAD_INPUT, say, tell
 from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.open3d_loader import leave_out_viewers
 from nhpgrid.core.version import __version__
 
-COMMANDS = (
-    "init", "check", "plan", "landmarks", "convert", "stereotax", "calibrate", "guide", "locate",
-    "register", "average", "match", "compare",
-)  # fmt: skip
+STAGES = {
+    "Planning": ("init", "check", "landmarks", "plan"),
+    "Preparing for surgery": ("stereotax", "calibrate", "guide"),
+    "After surgery": ("locate", "compare"),
+    "Electrode files and scalp caps": ("convert", "register", "average", "match"),
+}
+COMMANDS = tuple(name for names in STAGES.values() for name in names)
+
+
+class _ByStage(TyperGroup):
+    """Lists the commands by when they are used."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, COMMANDS))
+        for stage, names in STAGES.items():
+            with formatter.section(stage):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(100)) for n in names]
+                )
+
 
 app = typer.Typer(
+    cls=_ByStage,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -42,8 +61,10 @@ def _program(
 ) -> None:
     """Plan EEG electrode grids on the macaque skull.
 
-    Start with `nhpgrid init demo --example macaque`, then `nhpgrid plan demo/spec.yaml`.
-    Coordinates are millimetres: x to the right, y to the nose, z up.
+    To try it, run `nhpgrid init demo --example macaque`, and then `nhpgrid plan demo/spec.yaml`.
+    To see the options of a command, run `nhpgrid COMMAND --help`.
+
+    Coordinates are in millimetres: x points to the animal's right, y to its nose, and z up.
     """
 
 
@@ -59,6 +80,7 @@ def run() -> None:
     """The program's entry: `main`, in a process of its own."""
     # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
     gc.set_threshold(100_000)
+    leave_out_viewers()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe gets UTF-8; a console what it can show
             stream.reconfigure(

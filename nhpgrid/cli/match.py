@@ -10,20 +10,23 @@ from nhpgrid.cli.output import print_table, say, tell, warn
 def command(
     net: Annotated[str, argument("NET", "An electrode file or a built-in layout.")],
     to: Annotated[
-        str, option(shown_as="LAYOUT", help="The positions to find sensors for. Default: 10-10.")
+        str,
+        option(
+            shown_as="LAYOUT", help="The standard positions to find sensors for. Default: 10-10."
+        ),
     ] = "10-10",
     out: Annotated[
         Path | None, output("FILE", "Write the table (.tsv, .csv) instead of printing it.")
     ] = None,
     circumference: Annotated[
-        float, option(shown_as="CM", help="The head's circumference. Default: 58.")
+        float, option(shown_as="CM", help="The circumference of the head, in cm. Default: 58.")
     ] = 58.0,
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Find a net's equivalents of standard positions.
+    """Find the sensor of a net nearest to each standard position.
 
-    Distances are arcs in cm.
+    Distances are in cm, along the surface of the head.
     """
     result = nhpgrid.match(net, to, out=out, circumference=circumference, axes=axes, units=units)
     warn(result.warnings)

@@ -22,19 +22,22 @@ Axes = Annotated[
     str | None,
     option(
         shown_as="CODE",
-        help="Where the input's +x, +y and +z point: RAS (right, nose, up), ALS, LPS...",
+        help="Three letters that say where the input's +x, +y and +z point. "
+        "For example, RAS is right, nose (anterior) and up (superior).",
     ),
 ]
 Units = Annotated[str | None, option(shown_as="U", help="The input's unit: mm, cm, m or um.")]
 Strict = Annotated[bool, option("--strict", help="Exit with status 1 if anything is flagged.")]
 ResultsFolder = Annotated[
-    Path | None, output("DIR", "Write into DIR/<subject id>/. Default: results, beside the spec.")
+    Path | None,
+    output("DIR", "Write into DIR/<subject id>/. Default: `results`, next to the spec."),
 ]
 Rig = Annotated[
     str | None,
     option(
         shown_as="RIG",
-        help="A rig file, or kopf-1460, kopf-1760 or kopf-960. "
-        "Default: the rig of the plan or of the file being written, else kopf-1460.",
+        help="Your stereotaxic frame and its arms: a rig file, or kopf-1460, kopf-1760 or "
+        "kopf-960. Default: the rig of the plan, or of the rig file that is being written. "
+        "If there is none, kopf-1460.",
     ),
 ]

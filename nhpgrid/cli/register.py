@@ -13,18 +13,20 @@ def command(
         Path | None,
         option(
             shown_as="FILE",
-            help="Nz, Iz, RPA, LPA and Cz in the same coordinates. "
-            "Default: those in the file or its sidecar.",
+            help="A file with Nz, Iz, RPA, LPA and Cz, in the same coordinates as the electrodes. "
+            "Default: the ones in ELECTRODES, or in its BIDS coordsystem.json.",
         ),
     ] = None,
     template: Annotated[
         str | None,
         option(
-            shown_as="T", help="mni (the default), a table of positions, or a scalp plan's folder."
+            shown_as="T",
+            help="The template scalp: mni, a table of positions, or the result folder of a "
+            "scalp plan. Default: mni.",
         ),
     ] = None,
     out: Annotated[
-        Path | None, output("DIR", "Where to write. Default: beside ELECTRODES.")
+        Path | None, output("DIR", "The folder to write to. Default: that of ELECTRODES.")
     ] = None,
     axes: options.Axes = None,
     units: options.Units = None,

@@ -13,7 +13,9 @@ def command(
     positions: Annotated[
         Path,
         argument(
-            "POSITIONS", "A plan's positions.txt, a table with normals, or a list of the toolbox's."
+            "POSITIONS",
+            "A plan's result folder, a table of positions and normals, "
+            "or a position list of the NHP1020 toolbox.",
         ),
     ],
     rig: options.Rig = None,
@@ -21,8 +23,9 @@ def command(
         Path | None,
         option(
             shown_as="FILE",
-            help="Three or more known points as found on the animal "
-            "(columns name, ml, ap, dv), to correct every site by. Default: the plan's.",
+            help="A table of three or more points that you touched on the animal, with the columns "
+            "name, ml, ap and dv. It corrects every site for the real position of the head. "
+            "Default: the plan's touched points.",
         ),
     ] = None,
     out: Annotated[
@@ -35,27 +38,32 @@ def command(
         tuple[float, float, float] | None,
         option(
             shown_as="X Y Z",
-            help="The point, in the frame, that readings start from. Default: ear-bar zero.",
+            help="The point that readings are counted from, in the stereotaxic frame. "
+            "Default: ear-bar zero.",
         ),
     ] = None,
     max_angle_error: Annotated[
         float | None,
         option(
-            shown_as="DEG", help="Let sites share a setting that is this far off their normals."
+            shown_as="DEG",
+            help="Let sites share one set-up of the arm, if the tool is then no more than this "
+            "many degrees from a right angle to the bone.",
         ),
     ] = None,
     method: Annotated[
         str,
         option(
             shown_as="NAME",
-            help="aim (the default): a set-up for each site, along its normal. mark: mark all "
-            "the sites from a few set-ups, then drill on the marks.",
+            help="aim: the arm holds the drill at a right angle to the bone, which needs about one "
+            "set-up for each site. mark: the arm marks all the sites from a few set-ups, and you "
+            "then drill on the marks. Default: aim.",
         ),
     ] = "aim",
     touch_origin: Annotated[
         tuple[float, float, float] | None,
         option(
-            shown_as="X Y Z", help="Where the arm was zeroed for --touched. Default: ear-bar zero."
+            shown_as="X Y Z",
+            help="The point where the arm was zeroed for --touched. Default: ear-bar zero.",
         ),
     ] = None,
     strict: options.Strict = False,

@@ -11,24 +11,31 @@ _KEYWORDS = ("endocast", "t1", "nmt2")
 
 _OPTIONS = """\
 
-# A built-in name (default, midline, 10-20, 10-10, 10-5, even-16, -32, -64, -128), a file,
-# {shorthand: ["0,0", "2,2", "0,0"]}, {electrodes: {A: [0.5, -1]}} or {channels: 64}.
+# Which electrodes to place. The built-in layouts are default, midline, 10-20, 10-10, 10-5,
+# even-16, even-32, even-64 and even-128. You can also give a file, or write {channels: 64},
+# {electrodes: {A: [0.5, -1]}} or {shorthand: ["0,0", "2,2", "0,0"]}.
 layout: default
 
-projection: closest       # or normal: along the brain's normal
+# How each place on the brain is moved to the skull: to the `closest` point, or along the
+# `normal` (the line at a right angle to the brain).
+projection: closest
+
 electrode:
   diameter: 3             # mm
   hole_depth: 1
   margin: 0.5             # bone that must stay beneath the hole
 
-# keep_out:               # head posts and chambers; a click in the report gives one
+# Places to avoid, such as head posts and chambers. Click on the skull in the report to get one.
+# keep_out:
 #   - name: head post
 #     at: [0.8, 0]        # [ap, ml]
 #     diameter: 14
 #     clearance: 1
-# adjust: {max_move: 6}   # move flagged sites; `symmetric: true` keeps pairs mirrored
 
-# The manipulator: a Kopf 1460, or `path: rig.yaml` for your own rig file.
+# Let flagged sites move by up to 6 mm. Add `symmetric: true` to keep left and right the same.
+# adjust: {max_move: 6}
+
+# The manipulator is a Kopf 1460. To use your own rig file, write `path: rig.yaml` here.
 stereotax:
   holders: [straight, right-angle]    # list only those that you have
 """
@@ -48,7 +55,7 @@ anatomy:
     threshold: auto           # or the value above which a voxel is bone
   # t1: t1.nii.gz             # with `template: nmt2`, `brain: t1` finds the brain in it
 
-# stereotaxic: the scans are aligned to the ear bars already. If they are not, use `auto`, or
+# `stereotaxic` says that the scans are already aligned to the ear bars. If not, use `auto`, or
 # {left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]} from `nhpgrid landmarks`.
 frame: stereotaxic
 
@@ -60,7 +67,7 @@ landmarks: auto
 
 MACAQUE = (
     """\
-# A synthetic macaque head, made by nhpgrid for trying it out. Never drill by it.
+# A synthetic macaque head, made by nhpgrid as an example. It is not a real animal.
 version: 1
 subject:
   id: synthetic-macaque
@@ -79,7 +86,7 @@ landmarks:                # [right, nose, up] in mm
 )
 
 HUMAN = """\
-# A synthetic human head, made by nhpgrid for trying it out.
+# A synthetic human head, made by nhpgrid as an example.
 version: 1
 subject:
   id: synthetic-human
@@ -158,7 +165,8 @@ subject:
 # A macaque template gives the brain region under each site. `nmt2` is downloaded once.
 {"# " * (way == "auto")}template: {named}
 
-# This frame is an estimate, so manipulator settings need touched points. For a true one, give
+# This frame is an estimate, so the manipulator's settings need points that you touch on the
+# animal. For the true stereotaxic frame, give
 # {{left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]}} from `nhpgrid landmarks`.
 frame: {way}
 

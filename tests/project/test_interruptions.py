@@ -132,7 +132,9 @@ def test_a_full_or_read_only_disk(tmp_path, macaque, limit):
     )
     message = run.communicate()[1]
     assert run.returncode == 2, message
-    assert f"{folder}: This file or folder cannot be written" in message and "Traceback" not in message
+    assert (
+        f"{folder}: This file or folder cannot be written" in message and "Traceback" not in message
+    )
     assert visible(folder) == visible(macaque.folder)
     assert not list((tmp_path / "cache").iterdir())
 
