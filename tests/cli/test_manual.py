@@ -3,12 +3,14 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import nibabel
 import pytest
-from heads import MACAQUE, ROOT
+from heads import MACAQUE, ROOT, read_tsv
+from volume_files import save_all, slices
 
 import nhpgrid
 from nhpgrid.cli.main import COMMANDS
@@ -20,19 +22,44 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/walkthrough.md"])
-def test_the_commands_run(tmp_path, monkeypatch, cli, page):
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+def follow(page, cli):
+    """Runs a page's commands in order, and saves its tables and its lines for the spec."""
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
+        if language == "tsv":
+            Path("touched.tsv").write_text(text)
+        elif language == "yaml":
+            spec = Path("my-animal/spec.yaml")
+            spec.write_text(re.sub(r"(?m)^(frame|landmarks):.*", "", spec.read_text()) + text)
+        for command in re.findall(r"(?m)^nhpgrid (.*)", text):
+            result = cli(*shlex.split(command))
+            assert result.status == 0, command + result.out + result.err
+
+
+def test_the_readme_gives_the_report_that_it_names(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
-    for name, text in re.findall(
-        r"`(\S+\.tsv)`[^`]*```tsv\n(.*?)```", (ROOT / page).read_text(), re.DOTALL
-    ):
-        (tmp_path / name).write_text(text)
-    commands = re.findall(r"(?m)(?:^|bin/)nhpgrid ([^#\n]*)", "".join(blocks(page, "sh")))
-    assert commands
-    for command in commands:
-        result = cli(*shlex.split(command))
-        assert result.status == 0, command + result.err
+    follow("README.md", cli)
+    assert Path(re.search(r"`(\S+\.html)`", (ROOT / "README.md").read_text())[1]).exists()
+
+
+def test_the_walk_through(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    ct = nibabel.load(MACAQUE / "ct.nii.gz")
+    save_all(Path("scanner/CT"), slices(ct.get_fdata().astype("i2"), affine=ct.affine))
+    follow("docs/walkthrough.md", cli)
+    assert cli("check", "from-scanner/spec.yaml").status == 0
+    named = re.findall(r"`(\S+\.html)`", (ROOT / "docs/walkthrough.md").read_text())
+    assert len(named) == 3
+    assert [page for page in named if not Path(page).exists()] == []
+    exported = {row["name"] for row in read_tsv(Path("sub-01_electrodes.tsv"))}
+    assert exported == {str(number) for number in range(1, 32)} - {"20"}
+
+
+def test_help_lists_the_commands_by_when_they_are_used(cli):
+    listed = re.findall(r"(?m)^(\w[\w ]+):$|^  (\w+)  +\w", cli("--help").out.split("Options:")[1])
+    words = [stage or command for stage, command in listed]
+    assert words[:5] == ["Planning", "init", "check", "landmarks", "plan"]
+    assert words[words.index("After surgery") + 1] == "locate"
+    assert set(COMMANDS) <= set(words)
 
 
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
@@ -51,7 +78,9 @@ def test_the_reference_is_complete(cli):
             word for word in (f"## {command}", *options) if word not in page("commands.md")
         } == set()
     assert [name for name in nhpgrid.__all__ if f"`{name}" not in page("python.md")] == []
-    assert [word for word in FLAGS if f"`{word}`" not in page("results.md")] == []
+    assert [word for word in FLAGS if f"## `{word}`" not in page("flags.md")] == []
+    entries = page("flags.md").split("\n## `")[1:]
+    assert [entry.split("`")[0] for entry in entries if "What to do" not in entry] == []
     assert [
         n
         for n, v in vars(limits).items()
@@ -64,10 +93,17 @@ def test_the_reference_is_complete(cli):
     } == set()
 
 
+def anchors(page):
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / file if file else page
+            assert target.exists(), f"{page.name}: {file}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {file}#{anchor}"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux's Open3D needs libusb")

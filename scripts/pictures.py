@@ -1,0 +1,77 @@
+"""Write the manual's pictures of the synthetic macaque: python scripts/pictures.py
+
+It needs Chromium, and the extra `test`.
+"""
+
+import io
+import shutil
+import tempfile
+from pathlib import Path
+
+from glossary_picture import glossary_figure
+from PIL import Image, ImageDraw, ImageFont, ImageOps
+from playwright.sync_api import Browser, sync_playwright
+
+import nhpgrid
+from nhpgrid.pages.style import INK, png_file
+
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
+_WIDTH = 1200
+_TILE = (560, 400)
+_TITLE_HEIGHT = 46
+_SOFTWARE_3D = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
+
+
+def shot(browser: Browser, page: Path, selector: str, most: int = 900) -> Image.Image:
+    """The top of the first element that the selector finds."""
+    tab = browser.new_page(viewport={"width": _WIDTH, "height": 900})
+    tab.goto(page.as_uri())
+    tab.wait_for_timeout(4000)  # for the 3D view
+    image = Image.open(io.BytesIO(tab.locator(selector).first.screenshot()))
+    tab.close()
+    return image.crop((0, 0, image.width, min(image.height, most)))
+
+
+def side_by_side(tiles: dict[str, Image.Image]) -> Image.Image:
+    width, height = _TILE
+    sheet = Image.new("RGB", (len(tiles) * (width + 16), height + _TITLE_HEIGHT), "white")
+    for place, (title, image) in enumerate(tiles.items()):
+        left = place * (width + 16) + 8
+        sheet.paste(ImageOps.pad(image.convert("RGB"), _TILE, color="white"), (left, _TITLE_HEIGHT))
+        font = ImageFont.load_default(30)
+        ImageDraw.Draw(sheet).text((left + width / 2, 4), title, INK, font, anchor="ma")
+    return sheet
+
+
+def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
+    spec = nhpgrid.init(folder, example="macaque").spec
+    plan = nhpgrid.plan(spec).folder
+    nhpgrid.stereotax_settings(plan, method="mark", out=folder / "sheet.html")
+    guide = nhpgrid.guide(plan).folder / "guide.html"
+    implanted = nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz").folder / "comparison.html"
+    made = {
+        "glossary": Image.open(io.BytesIO(png_file(glossary_figure(spec)))).reduce(2),
+        "landmarks": shot(browser, nhpgrid.suggest_landmarks(spec).page, "section"),
+        "slices": Image.open(plan / "figures" / "overview.png").reduce(2),
+        "report": shot(browser, plan / "report.html", ".hero"),
+        "sheet": shot(browser, folder / "sheet.html", "section.sheet", 532),
+        "guide": shot(browser, guide, ".card:has(h2:text('Piece A'))"),
+        "implanted": shot(browser, implanted, ".card:has(h2:text('Each electrode'))", 545),
+    }
+    report = made["report"]
+    tiles = {
+        "Checked drill sites": report.crop((380, 60, report.width - 10, report.height - 90)),
+        "A surgery sheet": shot(browser, folder / "sheet.html", "table.sheet").crop((0, 0, 720, 510)),
+        "A drill guide to print": made["guide"].crop((20, 55, 400, 430)),
+        "The electrodes after surgery": made["implanted"].crop((15, 95, 765, 545)),
+    }
+    return made | {"what-you-get": side_by_side(tiles)}
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(
+            executable_path=shutil.which("chromium"), args=_SOFTWARE_3D
+        )
+        for name, image in pictures(Path(scratch), chromium).items():
+            image.convert("RGB").save(IMAGES / f"{name}.png", optimize=True)

@@ -1,0 +1,64 @@
+"""The quick operations on voxels, against scipy's and against closed forms."""
+
+import numpy as np
+import pytest
+from heads import pose
+from scipy import ndimage
+
+from nhpgrid.core.volume import Volume, voxel_centres
+from nhpgrid.subject.methods.voxels import (
+    FINEST_VOXEL,
+    depth,
+    grown,
+    no_finer_than_needed,
+    resampled,
+)
+
+SLOPE = np.array([3.0, -2.0, 5.0])
+
+
+def blobs(sigma, share, shape=(40, 33, 27)):
+    field = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=shape), sigma)
+    return field < np.quantile(field, share)
+
+
+def ramp(voxel, order, shape=(47, 38, 29)):
+    affine = pose([20, -10, 35], [4, -7, 2]) @ np.diag([*voxel, 1])
+    return Volume(np.asarray(voxel_centres(affine, shape) @ SLOPE, order=order), affine)
+
+
+@pytest.mark.parametrize("most", [0.5, 2, 7.3, 10, 11, 30.8])
+def test_a_capped_depth_is_exact_up_to_its_cap(most):
+    mask = blobs(5, 0.97)
+    exact, capped = ndimage.distance_transform_edt(mask), depth(mask, most)
+    assert exact.max() > 12
+    np.testing.assert_allclose(capped[exact <= most], exact[exact <= most], atol=1e-5)
+    assert (capped[exact > most] > most).all()
+
+
+@pytest.mark.parametrize("reach", [1, 3])
+def test_growing_by_a_cube(reach):
+    mask = blobs(1, 0.002)
+    before = mask.copy()
+    assert np.array_equal(grown(mask, reach), ndimage.maximum_filter(mask, 2 * reach + 1))
+    assert np.array_equal(mask, before)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_averaging_a_fine_scan_leaves_every_value_in_its_place(order):
+    coarse = no_finer_than_needed(ramp((0.1, 0.16, 0.5), order), 0.32 / FINEST_VOXEL)
+    np.testing.assert_allclose(coarse.voxel_size, [0.3, 0.32, 0.5])
+    expected = voxel_centres(coarse.affine, coarse.values.shape) @ SLOPE
+    np.testing.assert_allclose(coarse.values, expected, atol=1e-3)
+
+
+def test_a_scan_of_the_usual_fineness_is_not_averaged():
+    scan = ramp((0.25, 0.25, 0.6), "C")
+    assert no_finer_than_needed(scan, 45) is scan
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_resampling_leaves_every_value_in_its_place(order):
+    grid = resampled(ramp((0.25, 0.5, 1.0), order), 1.0, margin=-1.5)
+    expected = voxel_centres(grid.affine, grid.values.shape) @ SLOPE
+    np.testing.assert_allclose(grid.values, expected, atol=1e-3)
