@@ -62,7 +62,7 @@ def _with_poles(
         check_midline(brain, anatomy.mirror_plane)
     except NhpgridError as error:
         assert spec.anatomy.brain
-        error.cause = f"{error.cause.rstrip('.')} (brain: {spec.anatomy.brain.path})."
+        error.cause = f"{error.cause} The brain comes from `{spec.anatomy.brain.path}`."
         with source.blame("frame"):
             raise
     poles = resolve_poles(source, given, anatomy, frame)
@@ -89,7 +89,7 @@ def _in_another_pose(
     """The plan is doubtful if it can be made at all. Other faults only follow from this one."""
     assert anatomy.brain and anatomy.mirror_plane
     cause, entries = describe_pose(bearing), source.spec.anatomy
-    mend = "Check the points or the matrix under `frame`."
+    mend = "Check the points or the matrix that you gave under `frame`."
     if frame.kind is FrameKind.STEREOTAXIC:
         files = {"brain": entries.brain, "skull": entries.skull}
         t1 = entries.t1 if entries.from_t1 and not (entries.brain and entries.brain.align) else None
@@ -100,8 +100,8 @@ def _in_another_pose(
         ] + ([f"`axes: {fixing_axes(bearing, t1.axes)}` under `t1`"] if t1 else [])
         mend = (
             f"Write {' and '.join(fixes)}, and give the spec's points in the corrected axes "
-            "(right, "
-            "nose, up). Then check a side that you know in the report."
+            "(right, nose, up). Then check left and right in the report, with a feature whose side "
+            "you know."
         )
     try:
         with gather_warnings():

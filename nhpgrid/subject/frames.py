@@ -24,6 +24,15 @@ _STRETCH_TOLERANCE = 0.005
 _LAST_ROW_TOLERANCE = 1e-6
 """For rounding only, as 0 0 0 1 is exact however few decimals are written."""
 
+_NEEDS_TOUCHES = (
+    "To get settings for the manipulator, touch known points on the head and use `nhpgrid "
+    "stereotax --touched`."
+)
+_GIVE_RIGID = (
+    "Give a matrix that only turns and shifts the head (6 degrees of freedom). It must take RAS "
+    "coordinates in mm to RAS coordinates in mm."
+)
+
 
 def resolve_frame(
     source: SpecFile[SubjectSpec], anatomy: Anatomy, fiducial_frame: Floats | None
@@ -41,15 +50,15 @@ def resolve_frame(
         if frame.kind == "template":
             assert anatomy.template and anatomy.mirror_plane
             warn(
-                "The frame is an estimate from the template, so ear-bar zero may be millimetres "
-                "from its origin. Manipulator settings need `nhpgrid stereotax --touched`."
+                "The frame is an estimate from the template, so its origin may be several "
+                f"millimetres from the true ear-bar zero. {_NEEDS_TOUCHES}"
             )
             return Frame.of(
                 FrameKind.TEMPLATE, anatomy.template.stereotaxic_frame(anatomy.mirror_plane)
             )
         warn(
-            "The frame was found from the head's shape, so its origin is not ear-bar zero. "
-            "Manipulator settings need `nhpgrid stereotax --touched`."
+            "The frame was found from the shape of the head, so its origin is not ear-bar zero. "
+            f"{_NEEDS_TOUCHES}"
         )
         if fiducial_frame is not None:
             return Frame.of(FrameKind.AUTO, fiducial_frame)
@@ -67,19 +76,25 @@ def _from_points(frame: FrameSpec, anatomy: Anatomy) -> Floats:
     left, right, orbit = np.array([frame.left_ear, frame.right_ear, frame.orbit], float)
     middle, width = (left + right) / 2, lengths(right - left)
     if not lengths(np.cross(right - left, orbit - middle)) > _LEAST_ORBIT_OFFSET * width**2:
-        raise NhpgridError("The ear canals and the orbit lie on one line.", "Check all three.")
+        raise NhpgridError(
+            "The two ear canals and the `orbit` point are almost on one line, so they do not show "
+            "which way the nose points.",
+            "Check all three points. `orbit` is the lowest point of the rim of an eye socket.",
+        )
     matrix = frame_from_axes(middle, right - left, orbit - middle)
     if anatomy.brain:
         centre = transform_points(matrix, anatomy.brain.centre)
         if lengths(centre) > _FARTHEST_EARS * anatomy.brain.size:
             raise NhpgridError(
-                f"The ear canals are {lengths(centre):.0f} mm from the middle of the brain.",
-                "Give the points in the scan's RAS mm, not as voxel indices.",
+                f"The point between the ear canals is {lengths(centre):.0f} mm from the middle of "
+                "the brain, which is too far.",
+                "Give the points as [right, nose, up] in the scan's coordinates, in mm. Do not use "
+                "voxel indices.",
             )
         if centre[2] < 0:
             raise NhpgridError(
-                "By these points the head is upside down.",
-                "Exchange left_ear and right_ear: left is the animal's own left.",
+                "With these three points, the head would be upside down.",
+                "Exchange `left_ear` and `right_ear`. Left means the animal's own left.",
             )
     return matrix
 
@@ -91,7 +106,7 @@ def _rigid(source: SpecFile[SubjectSpec], given: MatrixSpec) -> Floats:
     if np.linalg.det(matrix[:3, :3]) < 0:
         raise NhpgridError(
             "The matrix mirrors the head, which would swap left and right.",
-            "Give one that only turns and shifts, from RAS mm to RAS mm.",
+            _GIVE_RIGID,
             path,
         )
     if (
@@ -99,8 +114,9 @@ def _rigid(source: SpecFile[SubjectSpec], given: MatrixSpec) -> Floats:
         or np.abs(matrix[3] - [0, 0, 0, 1]).max() > _LAST_ROW_TOLERANCE
     ):
         raise NhpgridError(
-            "The matrix is not rigid: it scales or shears, or its last row is not 0 0 0 1.",
-            "Give one that only turns and shifts (6 degrees of freedom), from RAS mm to RAS mm.",
+            "The matrix is not rigid. It changes the size or the shape of the head, or its last "
+            "row is not 0 0 0 1.",
+            _GIVE_RIGID,
             path,
         )
     return affine_from(left @ right, matrix[:3, 3])
@@ -109,8 +125,14 @@ def _rigid(source: SpecFile[SubjectSpec], given: MatrixSpec) -> Floats:
 def _read_matrix(path: Path) -> Floats:
     rows = [row for row in read_rows(path) if any(map(is_number, row.cells[:1]))]
     if [len(row.filled) for row in rows] != [4] * 4:
-        raise NhpgridError("It is not a 4 x 4 matrix.", "Give four rows of four numbers.", path)
+        raise NhpgridError(
+            "This file does not hold a 4 x 4 matrix.", "Give four rows of four numbers.", path
+        )
     matrix = np.array([[row.number(cell, "A value") for cell in row.filled] for row in rows])
     if np.isnan(matrix).any():
-        raise NhpgridError("A value is missing.", "Give four rows of four numbers.", path)
+        raise NhpgridError(
+            "A number is missing from the matrix in this file.",
+            "Give four rows of four numbers.",
+            path,
+        )
     return matrix

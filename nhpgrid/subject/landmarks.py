@@ -24,9 +24,17 @@ from nhpgrid.subject.scan_files import load_header
 from nhpgrid.subject.spec import LandmarksFile, LandmarksSpec, SubjectSpec
 
 POLES = ("tf", "fp")
+PICK_FIDUCIALS = (
+    "You can pick the landmarks of a scalp in a viewer such as 3D Slicer, and name its markups "
+    "file under `landmarks`."
+)
 
 _NAMES = ("tf", "fp", "nz", "iz", "lpa", "rpa")
 _SYNONYMS = {"inion": "iz", "frontalpole": "fp", "transversefissure": "tf"}
+_HOW_TO_GET_POLES = (
+    "You can pick them with `nhpgrid landmarks`, or write `landmarks: auto` to let nhpgrid suggest "
+    "them."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +59,11 @@ def _points(entry: LandmarksSpec) -> dict[str, Floats]:
 def _from_file(path: Path, entry: LandmarksSpec) -> dict[str, Floats]:
     if format_of(path, None) == "yaml":
         if entry.axes or entry.units:
-            raise NhpgridError("Landmarks in YAML are RAS mm.", "Leave out axes and units.", path)
+            raise NhpgridError(
+                "Landmarks in a YAML file are always [right, nose, up] in mm.",
+                "Remove `axes` and `units` under `landmarks`.",
+                path,
+            )
         return _points(validate(read_yaml(path), LandmarksFile).landmarks)
     montage = read_montage(path, axes=entry.axes, units=entry.units, infer_axes=False).placed()
     labels = (re.sub(r"[\s_-]", "", label.lower()) for label in montage.names)
@@ -64,13 +76,11 @@ def require_landmarks(
 ) -> None:
     if missing := [name for name in names if name not in given]:
         path = source.spec.landmarks.path
-        other = "`nhpgrid landmarks` lets you pick them" + (
-            ", and `landmarks: auto` suggests them" if names == POLES else ""
-        )
+        other = _HOW_TO_GET_POLES if names == POLES else PICK_FIDUCIALS
         with source.blame("landmarks"):
             raise NhpgridError(
-                f"The landmarks lack {' and '.join(missing)}.",
-                f"Give each as [x, y, z] in mm; {other}.",
+                f"These landmarks are missing: {', '.join(missing)}.",
+                f"Give each one under `landmarks`, as [x, y, z] in mm. {other}",
                 source.locate(path) if path else None,
             )
 
@@ -89,8 +99,9 @@ def resolve_poles(
             origin = "the template" if template else "the brain's shape"
             given, unsure = given | found.points, tuple(found.doubts)
             warn(
-                f"{' and '.join(map(str.upper, suggested))}: suggested from {origin}, "
-                "not yet checked. Run `nhpgrid landmarks`, look at them, and pin them in the spec."
+                f"nhpgrid suggested {' and '.join(map(str.upper, suggested))} from {origin}. Run "
+                "`nhpgrid landmarks` to check the suggestion, and then copy the coordinates into "
+                "the spec."
             )
         require_landmarks(source, given, POLES)
         points = np.array([given[name] for name in POLES])
@@ -107,7 +118,7 @@ def suggested_poles(
     suggestion = carry_poles(template, brain) if template else suggest_poles(brain)
     doubts = {name: suggestion.doubts[name] for name in names if name in suggestion.doubts}
     for name, why in doubts.items():
-        warn(f"The suggested {name.upper()} is unsure: {why}.")
+        warn(f"nhpgrid is not sure where {name.upper()} is. {why}")
     return Suggestion({n: frame.to_scan.points(suggestion.points[n]) for n in names}, doubts)
 
 

@@ -12,7 +12,13 @@ from nhpgrid.io.volumes import is_volume
 from nhpgrid.subject.anatomy_steps import make_anatomy
 from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import resolve_frame
-from nhpgrid.subject.landmarks import POLES, given_landmarks, resolve_poles, suggested_poles
+from nhpgrid.subject.landmarks import (
+    PICK_FIDUCIALS,
+    POLES,
+    given_landmarks,
+    resolve_poles,
+    suggested_poles,
+)
 from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.subject.methods.frame_checks import check_midline
 from nhpgrid.subject.methods.levelling import level_frame
@@ -40,9 +46,9 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
     entries = source.spec.anatomy
     if entries.brain is None:
         raise NhpgridError(
-            "TF and FP are points on the brain, and this spec has none.",
-            "Add `anatomy.brain`. Pick a scalp's fiducials in a viewer such as 3D Slicer, and name "
-            "its markups file under `landmarks`.",
+            "This command picks TF and FP, which are points on the brain, but the spec has no "
+            "brain.",
+            f"Add `brain` under `anatomy`. {PICK_FIDUCIALS}",
             source.path,
         )
     in_scan = make_anatomy(Scans(source, Cache(True), progress))
@@ -59,7 +65,10 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
         try:
             resolve_poles(source, given, anatomy, frame)
         except NhpgridError as error:
-            warn(f"The spec's landmarks are not shown. {error.cause} {error.mend}")
+            warn(
+                "The landmarks in the spec seem to be wrong, so the page does not show them. "
+                f"{error.cause} {error.mend}"
+            )
             given = {}
     ct = load_ct(source, in_scan)
     to_scan = in_scan.from_brain_scan.matrix
@@ -86,6 +95,9 @@ def _usable_frame(source: SpecFile[SubjectSpec], anatomy: Anatomy) -> Frame:
         matrix = frame.from_scan.matrix_from(anatomy.space)
         check_midline(anatomy.brain.transformed(matrix), anatomy.mirror_plane.transformed(matrix))
     except NhpgridError as error:
-        warn(f"{error.cause} The slice shown is the brain's own midline. {error.mend}")
+        warn(
+            f"{error.cause} The page shows a slice along the brain's own midline instead. "
+            f"{error.mend}"
+        )
         return Frame.of(FrameKind.AUTO, level_frame(anatomy.brain, anatomy.mirror_plane))
     return frame

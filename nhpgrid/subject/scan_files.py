@@ -16,7 +16,9 @@ def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Sur
     path = source.file(entry.path or "")
     if entry.series or entry.segment:
         key = "series" if entry.series else "segment"
-        raise NhpgridError(f"It is read as a mesh, which has no {key}.", f"Remove `{key}`.", path)
+        raise NhpgridError(
+            f"This file is a mesh, and a mesh has no {key}.", f"Remove `{key}` from the spec.", path
+        )
     return read_mesh(path, entry.axes, entry.units, entry.scanner)
 
 

@@ -74,9 +74,13 @@ def _fetch(root: Path, progress: Progress) -> None:
     except Exception as error:  # the client raises a bare Exception, too
         offline = type(error).__name__.endswith(("ConnectionError", "Timeout", "ProxyError"))
         raise NhpgridError(
-            "The NMT template could not be downloaded from TemplateFlow: "
-            + ("there is no connection to it." if offline else f"{str(error).rstrip('.'):.200}."),
-            "Connect to the internet and try again; it is needed only once. Or get NMT v2 from "
-            "AFNI on another computer, and name its folder under `template` or in the environment "
-            "variable NHPGRID_TEMPLATE.",
+            ("The NMT template could not be downloaded from TemplateFlow. ")
+            + (
+                "There is no connection to its server."
+                if offline
+                else f"The cause was: {str(error).rstrip('.'):.200}."
+            ),
+            "Connect to the internet and try again. The download is needed only once. Or get NMT "
+            "v2 from AFNI on another computer, and copy it here. Then name its folder under "
+            "`template`, or in the environment variable NHPGRID_TEMPLATE.",
         ) from None

@@ -70,7 +70,8 @@ class TemplateFiles:
             raise NhpgridError(
                 f"The template has no {atlas.upper()} atlas"
                 + (f" of level {level}." if level else "."),
-                "Add that file to its folder, under the name that AFNI or TemplateFlow gives it.",
+                "Add the atlas's file to this folder, with the name that AFNI or TemplateFlow "
+                "gives it.",
                 self.folder,
             )
         own = f"{atlas}{level}" in self.parts
@@ -95,8 +96,9 @@ class TemplateFiles:
             return names, {int(float(r[0])): r[2].replace("_", " ") for r in rows if len(r) > 2}
         if not (names := names_in_header(volume)):
             warn(
-                f"The template has no table of names for {atlas.upper()}, so its regions keep "
-                "their numbers."
+                f"The template's folder has no table of names for the {atlas.upper()} atlas, so "
+                "its regions are shown as numbers. Add the table to the folder if you need the "
+                "names."
             )
         return names, {}
 
@@ -120,8 +122,12 @@ def _required(source: SpecFile[SubjectSpec], folder: Path, named_by: str) -> Tem
         return found
     there = os.path.isdir(folder)  # noqa: PTH112 (Path.is_dir raises on a bad name)
     raise NhpgridError(
-        ("It holds no template's T1 and brain mask." if there else "There is no such folder.")
-        + f" It comes from {named_by}.",
+        (
+            "This folder does not hold a template's T1 and brain mask."
+            if there
+            else "There is no such folder."
+        )
+        + f" nhpgrid got this path from {named_by}.",
         "Name the folder that holds NMT_v2.0_sym_05mm.nii.gz and "
         "NMT_v2.0_sym_05mm_brainmask.nii.gz (from AFNI), or tpl-NMT31Sym_res-2_T1w.nii.gz and "
         "tpl-NMT31Sym_res-2_desc-brain_mask.nii.gz (from TemplateFlow).",

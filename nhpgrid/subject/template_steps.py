@@ -54,7 +54,8 @@ def read_template(scans: Scans) -> TemplateBrain:
         brain = brain_from_mask(files.volume("mask"), None)
         if lengths(brain.centre - _USUAL_CENTRE) > _CENTRE_TOLERANCE_MM:
             raise NhpgridError(
-                "Its origin is not a macaque's ear-bar zero.", "Use NMT version 2 or later."
+                "The origin of this template is not at a macaque's ear-bar zero.",
+                "Use version 2 or later of the NMT template.",
             )
         if "NMT" in files.name:
             return TemplateBrain(brain, _NMT_POLES)
@@ -69,7 +70,7 @@ def find_brain_in_t1(scans: Scans) -> BrainInT1:
     assert entry
     with blame(path := scans.source.file(entry.path)):
         if not is_volume(path):
-            raise NhpgridError("It is not an image.", "Name a T1-weighted MRI under `t1`.")
+            raise NhpgridError("This file is not an image.", "Name a T1-weighted MRI under `t1`.")
         t1 = load_volume(scans.source, entry)
         found = fit_t1(t1, files.volume("t1"), envelope_depth(files.volume("mask")))
     low, high = bounding_box(found.mask.values > 0)
@@ -89,8 +90,8 @@ def fit_template(scans: Scans, brain: Brain, midline: MirrorPlane) -> TemplateFi
             return _fit_beside_a_mask(scans, template.brain, brain)
         except NhpgridError as error:
             warn(
-                "The T1 is not used, and the template is fitted to the brain's shape. "
-                f"{error.cause}"
+                "The T1 is not used, and the template is fitted to the brain's shape instead. "
+                f"{error.cause} {error.mend}"
             )
     with scans.source.blame("template"):
         return replace(fit_shape(template.brain, brain, midline), poles=template.poles)
@@ -100,8 +101,14 @@ def _fit_beside_a_mask(scans: Scans, template: Brain, brain: Brain) -> TemplateF
     with gather_warnings() as doubts:
         fit = find_brain_in_t1(scans).fit
     if doubts:
-        raise NhpgridError("The template does not match it everywhere.", "")
+        raise NhpgridError(
+            "The template does not match the T1 well enough.",
+            "Look at the template's fit in the report.",
+        )
     apart = np.median(brain.surface.scene.distance(fit.to_animal(surface_samples(template))))
     if apart > _SAME_BRAIN_MM:
-        raise NhpgridError(f"The brain in it lies {apart:.0f} mm from the one under `brain`.", "")
+        raise NhpgridError(
+            f"The brain in the T1 is {apart:.0f} mm away from the one under `brain`.",
+            "Give a T1 that is in the same coordinates as that brain.",
+        )
     return fit

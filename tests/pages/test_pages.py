@@ -227,9 +227,9 @@ def test_a_click_on_the_picker_gives_the_right_mm(show, tmp_path, order):
         and page.get_attribute("#mark-oz", "cy") != before[1]
     )
     midline = planned(tmp_path, yaml.safe_load(spec.read_text()), landmarks=picked).midline
-    assert float(re.search(r"Midline ([\d.]+)", page.inner_text("#lengths"))[1]) == pytest.approx(
-        midline, abs=0.1
-    )
+    assert float(
+        re.search(r"midline is ([\d.]+)", page.inner_text("#lengths"))[1]
+    ) == pytest.approx(midline, abs=0.1)
 
     page.wait_for_selector("#cross:has-text('cross')")
     click_bead("#slice-coronal", "left")

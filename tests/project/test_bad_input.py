@@ -51,7 +51,7 @@ TF, FP = "[0, -22.5, 5.5]", "[0, 49, 23]"
         ({TF: "[0, -60, 5]"}, ["spec.yaml", "from the brain's surface", "nhpgrid landmarks"]),
         ({TF: "[0, -22,5, 5,5]"}, ["line 14", "5 values", "not a comma"]),
         ({TF: "[0, .nan, 5]"}, ["line 14", "number"]),
-        ({f"  fp: {FP}\n": ""}, ["spec.yaml", "lack fp"]),
+        ({f"  fp: {FP}\n": ""}, ["spec.yaml", "missing: fp"]),
         ({"landmarks:": "landmark:"}, ["spec.yaml, line 13", "Did you mean 'landmarks'?"]),
         ({"hole_depth": "holedepth"}, ["spec.yaml, line", "Did you mean 'hole_depth'?"]),
         (

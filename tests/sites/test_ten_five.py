@@ -149,7 +149,7 @@ def test_a_head_volume(tmp_path, ideal, kind):
     [
         ({"lpa": [74, 0, 0], "rpa": [-74, 0, 0]}, "Exchange lpa and rpa"),
         ({"nz": [0, 9.3, 0.2]}, "from the scalp"),
-        ({"iz": None}, "lack iz"),
+        ({"iz": None}, "missing: iz"),
     ],
 )
 def test_wrong_fiducials_are_refused(tmp_path, refused, change, words):

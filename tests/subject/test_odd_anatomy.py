@@ -1,4 +1,4 @@
-"""Sound files of unsound shapes give a plan with its report, or our own error."""
+"""Valid files of impossible shapes give a plan with its report, or our own error."""
 
 import re
 

@@ -37,7 +37,7 @@ def test_the_threshold_does_not_move_the_plan(data, cranium, tmp_path, threshold
 
 def test_a_threshold_at_which_bone_drops_out_is_doubted(data, cranium, tmp_path):
     plan = from_ct(tmp_path, data / "ct/cranium.nii.gz", 900)
-    assert "drop out" in plan.record["flags"]["1"]["doubtful"]
+    assert "parts of the skull are lost" in plan.record["flags"]["1"]["doubtful"]
     assert apart(plan.brain, cranium.brain).max() < 0.01, "the cavity is the same"
 
 

@@ -97,7 +97,7 @@ def test_a_t2_and_another_species_are_refused(data, tmp_path, refused):
     t2 = data / "macaque/t1/preemacs/raw_2_T2_final_crop.nii.gz"
     refused(["check", write_spec(tmp_path, fitted(data, brain="t1", t1=t2))], t2.name, "T2")
     (marmoset,) = (data / "macaque/marmoset").glob("*.nii.gz")
-    refused(["check", write_spec(tmp_path, fitted(data, brain=marmoset))], "not of one species")
+    refused(["check", write_spec(tmp_path, fitted(data, brain=marmoset))], "the same species")
 
 
 def afids_error(data, folder, truth, **anatomy):

@@ -194,7 +194,7 @@ def test_afnis_layout_with_all_levels_in_one_file(tmp_path, monkeypatch):
     save(folder / "CHARM_in_made_up.nii.gz", stack, levels[0].affine)
     monkeypatch.setenv("NHPGRID_TEMPLATE", str(folder.parent))
     plan = planned(tmp_path, example_spec(), template="nmt2", coverage={"atlases": ["charm"]})
-    assert "keep their numbers" in plan.warnings and str(tmp_path) not in json.dumps(plan.record)
+    assert "shown as numbers" in plan.warnings and str(tmp_path) not in json.dumps(plan.record)
     assert read_tsv(plan.folder / "checks.tsv")[-1]["region"] == "11"
 
 

@@ -39,7 +39,7 @@ def test_every_primede_mask_plans_unaided(data, tmp_path, index):
         row = (plan.ap == ap) & (np.abs(plan.ml) <= 1)
         assert (np.diff(plan.points[row][np.argsort(plan.ml[row]), 0]) > 0).all()
     assert (np.sign(plan.points[:, 0].round(3)) == np.sign(plan.ml)).all()
-    assert "from where its file says" not in plan.warnings
+    assert "its file's header" not in plan.warnings
     assert not any(plan.flags.values())
     afids = masks[index].with_name(masks[index].name.replace(".nii.gz", "_afids.fcsv"))
     if afids.exists():
@@ -106,7 +106,7 @@ def test_a_header_that_is_far_wrong_is_overruled_by_shape(data, jesse_auto, tmp_
     mask = resaved(jesse_spec(data)["anatomy"]["brain"], tmp_path / "mask.nii", matrix)
     plan = planned(tmp_path, AUTO, anatomy={"brain": mask})
     assert apart(plan.brain, jesse_auto.brain).max() < 0.5
-    assert "check a known side" in plan.warnings
+    assert "Check left and right" in plan.warnings
 
 
 @pytest.mark.parametrize("threshold", [500, "auto"])
@@ -186,7 +186,7 @@ def test_a_marmoset(data, tmp_path):
         ({"matrix": np.diag([2, 2, 2, 1])}, ["not rigid"]),
     ],
 )
-def test_unsound_frames(tmp_path, refused, frame, words):
+def test_frames_that_are_refused(tmp_path, refused, frame, words):
     refused(["plan", write_spec(tmp_path, example_spec(), frame=frame)], "spec.yaml, line", *words)
 
 

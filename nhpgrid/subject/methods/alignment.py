@@ -13,8 +13,8 @@ from nhpgrid.subject.methods.symmetry import principal_axes, surface_samples
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 _ALIGN = (
-    "If the two scans are not aligned, set `align: true` under `brain` or `skull`, whichever "
-    "is not stereotaxic."
+    "If the two scans are not aligned with each other, write `align: true` under the one (`brain` "
+    "or `skull`) that is not stereotaxic."
 )
 
 # In units of Brain.size.
@@ -80,10 +80,10 @@ class CavityFit:
 
     def describe(self) -> str:
         return (
-            f"The {'brain' if self.brain_moves else 'CT'} was turned "
-            f"{self.ct_to_brain.turn_degrees:.1f} degrees and moved "
-            f"{self.moved:.1f} mm. The brain fits its cavity to {self.rms:.2f} mm rms, with a gap "
-            f"of {self.gap:.2f} mm."
+            f"The {'brain' if self.brain_moves else 'CT'} was turned by "
+            f"{self.ct_to_brain.turn_degrees:.1f} degrees and moved by {self.moved:.1f} mm. The "
+            f"brain now fits the skull's cavity with an error of {self.rms:.2f} mm (root mean "
+            f"square). The typical gap between them is {self.gap:.2f} mm."
         )
 
 
@@ -97,29 +97,33 @@ def check_seating(brain: Brain, skull: Skull) -> None:
     cutting = np.mean(gaps < -_INTRUSION * brain.size)
     if walled.mean() < _LEAST_WALLED_SHARE:
         raise NhpgridError(
-            f"The skull does not surround the brain: there is bone over only {walled.mean():.0%} "
-            "of it.",
-            f"Check that it is this animal's, its `threshold`, `axes` and `units`. {_ALIGN}",
+            f"The skull does not surround the brain: bone covers only {walled.mean():.0%} of the "
+            "brain's surface.",
+            "Check that the skull is this animal's. Also check its `threshold`, `axes` and "
+            f"`units`. {_ALIGN}",
         )
     if cutting < _CUT_SHARE:
         return
     arms, normals, gaps = samples[walled] - brain.centre, normals[walled], gaps[walled]
     motion = explaining_motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
     explained = dots(np.cross(motion[:3], arms) + motion[3:6], normals)
-    cause = f"Bone cuts through {cutting:.0%} of the brain's surface"
+    cause = f"Bone cuts through {cutting:.0%} of the brain's surface."
     misfit = (
-        f"the two are misaligned by about {lengths(motion[3:6]):.1f} mm and "
-        f"{np.degrees(lengths(motion[:3])):.1f} degrees"
+        f"The skull and the brain are misaligned by about {lengths(motion[3:6]):.1f} mm and "
+        f"{np.degrees(lengths(motion[:3])):.1f} degrees."
     )
     if np.std(explained) > _MISFIT_LIMIT * brain.size:
         raise NhpgridError(
-            f"The skull does not surround the brain. {cause}: {misfit}.",
-            f"{_ALIGN} For a mesh, check its `axes`.",
+            f"The skull does not surround the brain. {cause} {misfit}",
+            f"{_ALIGN} If the skull is a mesh, check its `axes`.",
         )
     if np.std(explained) > _MISFIT_WARNING * brain.size:
-        doubt(f"{cause}: {misfit}. {_ALIGN}")
+        doubt(f"{cause} {misfit} {_ALIGN}")
     else:
-        warn(f"{cause}: the mask is too large, or the CT's threshold too low.")
+        warn(
+            f"{cause} The brain mask may be too large, or the skull's `threshold` may be too low. "
+            "Look at the slices in the report."
+        )
 
 
 def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
@@ -139,13 +143,16 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
     matrix, rms, gap = _iterate(samples, cavity, min(close, key=turn_degrees))
     if rms > _FIT_LIMIT * brain.size or abs(gap) > _GAP_LIMIT * brain.size:
         raise NhpgridError(
-            f"The brain does not fit this skull's cavity: at best {rms:.1f} mm rms, with a mean "
-            f"gap of {gap:.1f} mm.",
-            "Check that both scans are of the same animal, and the CT's `threshold`.",
+            "The brain does not fit this skull's cavity. In the best position, the error is "
+            f"{rms:.1f} mm (root mean square), and the typical gap between them is {gap:.1f} mm.",
+            "Check that both scans are of the same animal, and that the mask holds the whole "
+            "brain.",
         )
     if rms > _FIT_WARNING * brain.size:
         doubt(
-            f"The brain fits the skull's cavity poorly ({rms:.1f} mm rms): check the report's cuts."
+            f"The brain fits the skull's cavity poorly: the error is {rms:.1f} mm (root mean "
+            "square). Look at the slices and the cuts in the report. Check the brain mask, and "
+            "that both scans are of the same animal."
         )
     moved = float(lengths(transform_points(matrix, brain.centre) - brain.centre))
     return CavityFit(Transform(Space.BRAIN_SCAN, Space.CT, matrix).inverse, rms, gap, moved)

@@ -31,13 +31,17 @@ def local_contrast(image: Volume) -> Volume:
     """
     if not _SHORTEST_SIDE_MM < image.extent < _LONGEST_SIDE_MM:
         raise NhpgridError(
-            f"The image would be {image.extent:.3g} mm long.",
-            "State its `units` (um, mm, cm or m).",
+            f"With these units, the image would be {image.extent:.3g} mm long, which is not "
+            "possible for a macaque's head.",
+            "Give the right `units` (um, mm, cm or m) for this file.",
         )
     grid = _on_cubes(image)
     values = grid.values - np.nanmin(grid.values)
     if not np.nanmax(values) > 0:
-        raise NhpgridError("All its voxels have one value.", "Give a T1-weighted MRI of the head.")
+        raise NhpgridError(
+            "The image is blank: all its voxels have the same value.",
+            "Give a T1-weighted MRI of the head.",
+        )
     tissue = values[values > np.nanmean(values)]
     values = np.minimum(values, np.percentile(tissue, _BRIGHTEST_PERCENT))
     head = bounding_box(

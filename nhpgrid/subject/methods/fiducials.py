@@ -39,22 +39,28 @@ def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats
     for name, away in zip(FIDUCIALS, lengths(snapped - points), strict=True):
         if away > _SNAP_LIMIT * width:
             raise NhpgridError(
-                f"The landmark {name} is {away:.1f} mm from the scalp.",
-                "Give the landmarks in the scalp's own RAS mm (not voxels, cm or m), and check "
-                "the scalp's `axes` and `units`.",
+                f"The landmark {name} is {away:.1f} mm from the scalp, which is too far.",
+                "Give the landmarks as [right, nose, up] in the scalp's coordinates, in mm. Do not "
+                "use voxel indices, cm or m. Also check the scalp's `axes` and `units`.",
             )
         if away > _SNAP_WARNING * width:
-            warn(f"The landmark {name} is {away:.1f} mm from the scalp; its nearest point is used.")
+            warn(
+                f"The landmark {name} is {away:.1f} mm from the scalp, so nhpgrid uses the nearest "
+                "point on the scalp. Check this landmark."
+            )
     nz, iz, lpa, rpa = snapped
     frame = fiducial_frame(nz, lpa, rpa)
     if not transform_points(frame, iz)[1] < -_LEAST_INION_SETBACK * width:
-        raise NhpgridError("The inion is not behind the ears.", "Check the landmarks' names.")
+        raise NhpgridError(
+            "The inion (iz) is not behind the ears.", "Check that each landmark has the right name."
+        )
     centre, up = snapped.mean(axis=0), frame[2, :3]
     top, underside = _bumpiness(scalp, centre, up), _bumpiness(scalp, centre, -up)
     if top > _UPSIDE_DOWN_RATIO * underside + _UPSIDE_DOWN_SLACK:
         raise NhpgridError(
-            "By these landmarks the top of the head would be at the neck.",
-            "Exchange lpa and rpa (or nz and iz); or, if the mesh is mirrored, give its `axes`.",
+            "With these landmarks, the head would be upside down.",
+            "Exchange lpa and rpa, or nz and iz, if they are swapped. If the mesh is a mirror "
+            "image, give its `axes`.",
         )
     return dict(zip(FIDUCIALS, snapped, strict=True))
 

@@ -46,17 +46,18 @@ class FrameKind(StrEnum):
 
 
 _DESCRIPTIONS = {
-    FrameKind.STEREOTAXIC: "stereotaxic, as the scan is stored",
-    FrameKind.POINTS: "stereotaxic, from the ear canals and the orbit",
-    FrameKind.MATRIX: "stereotaxic, from the given matrix",
+    FrameKind.STEREOTAXIC: "stereotaxic (the scan's own coordinates are used)",
+    FrameKind.POINTS: "stereotaxic (made from the ear canals and the eye socket)",
+    FrameKind.MATRIX: "stereotaxic (made from the matrix in the spec)",
     FrameKind.AUTO: (
-        "levelled by the head's own shape: not stereotaxic, and its origin is not ear-bar zero"
+        "estimated from the shape of the head, so it is not stereotaxic and its origin is not "
+        "ear-bar zero"
     ),
     FrameKind.TEMPLATE: (
-        "an estimate of the stereotaxic frame, from the template: manipulator settings need "
-        "touched points"
+        "an estimate of the stereotaxic frame from the template, so settings for the "
+        "manipulator need touched points"
     ),
-    FrameKind.SCAN: "the scan's own: not stereotaxic",
+    FrameKind.SCAN: "that of the scan, which is not stereotaxic",
 }
 
 

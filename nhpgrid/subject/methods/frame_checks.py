@@ -13,9 +13,9 @@ from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.symmetry import MirrorPlane, asymmetry, surface_samples
 from nhpgrid.subject.methods.tissues import Brain
 
-_MEND = (
-    "Check the spec's `frame`: unless the scan is aligned to the ear bars, give the ear canals "
-    "and the orbit, or use `frame: auto`."
+_FIX_THE_FRAME = (
+    "Check `frame` in the spec. If the scan is not aligned to the ear bars, give the ear canals "
+    "and the eye socket there (`nhpgrid landmarks` lets you pick them), or write `frame: auto`."
 )
 
 # In units of Brain.size.
@@ -57,10 +57,13 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
     side = "right" if brain.centre[0] > 0 else "left"
     off_centre = f"The brain is not centred on x = 0: its middle is {shift:.1f} mm to the {side}."
     if shift > _OFF_CENTRE_LIMIT * brain.size:
-        raise NhpgridError(off_centre, _MEND)
+        raise NhpgridError(off_centre, _FIX_THE_FRAME)
     if shift > _OFF_CENTRE_WARNING * brain.size:
         report = doubt if shift > _OFF_CENTRE_DOUBT * brain.size else warn
-        report(f"{off_centre} Midline electrodes stay on x = 0. {_MEND}")
+        report(
+            f"{off_centre} The midline electrodes are still placed at x = 0, so they are not over "
+            f"the middle of the brain. {_FIX_THE_FRAME}"
+        )
     angle = float(degrees_between(plane.normal * np.copysign(1, plane.normal[0]), RIGHT))
     if angle > _TURN_WARNING_DEGREES:
         samples = surface_samples(brain, _ASYMMETRY_SAMPLES)
@@ -68,10 +71,10 @@ def check_midline(brain: Brain, plane: MirrorPlane) -> None:
         turned = f"The brain's own midline is turned {angle:.0f} degrees from the plane x = 0."
         limit = _ASYMMETRY_LIMIT_RATIO * plane.asymmetry + _ASYMMETRY_LIMIT_SLACK * brain.size
         if angle > _TURN_LIMIT_DEGREES and as_stated > limit:
-            raise NhpgridError(turned, _MEND)
+            raise NhpgridError(turned, _FIX_THE_FRAME)
         usual = _ASYMMETRY_WARNING_RATIO * plane.asymmetry + _ASYMMETRY_WARNING_SLACK * brain.size
         if as_stated > usual:
-            doubt(f"{turned} {_MEND}")
+            doubt(f"{turned} {_FIX_THE_FRAME}")
 
 
 def check_ear_bar_zero(brain: Brain) -> None:
@@ -81,8 +84,9 @@ def check_ear_bar_zero(brain: Brain) -> None:
         _CENTRE_LOWEST < up < _CENTRE_HIGHEST and _CENTRE_REARMOST < forward < _CENTRE_FOREMOST
     ):
         doubt(
-            f"The brain's middle is at y = {brain.centre[1]:.0f}, z = {brain.centre[2]:.0f} mm, "
-            f"so the origin does not look like ear-bar zero. {_MEND}"
+            f"The middle of the brain is at y = {brain.centre[1]:.0f} mm and z = "
+            f"{brain.centre[2]:.0f} mm, so the origin does not look like ear-bar zero. "
+            f"{_FIX_THE_FRAME}"
         )
 
 
@@ -99,34 +103,38 @@ def check_poles(
         for name, away in zip(("TF", "FP"), midline.distances(poles), strict=True):
             if away > _OFF_SURFACE_WARNING * brain.size:
                 warn(
-                    f"{name} is {away:.1f} mm from the brain's midline; its nearest point is used."
+                    f"{name} is {away:.1f} mm from the brain's outline on the midline, so nhpgrid "
+                    "uses the nearest point of that outline. Check it with `nhpgrid landmarks`."
                 )
         return
     if _are_poles(brain, midline, poles[::-1]):
         raise NhpgridError(
-            "TF and FP are swapped: TF lies at the front of the brain and FP at the back.",
+            "TF and FP are swapped. TF should be at the back of the brain and FP at the front.",
             "Exchange the two under `landmarks`.",
         )
     tf, fp = midline.distances(poles)
     cause = (
-        f"TF is {tf:.1f} mm and FP {fp:.1f} mm from the brain's surface on the midline, and they "
-        f"are {lengths(poles[1] - poles[0]):.0f} mm apart; they should be at its back and front."
+        "TF and FP should be on the midline, at the back and the front of the brain. But TF is "
+        f"{tf:.1f} mm and FP is {fp:.1f} mm from the brain's surface there, and they are "
+        f"{lengths(poles[1] - poles[0]):.0f} mm apart."
     )
     readings = {
         "are in cm": 10 * given,
         "are in metres": 1000 * given,
-        "are in the toolbox's axis order (nose first)": given[:, [1, 0, 2]],
-        "are in LPS axes, as DICOM has them": given * [-1, -1, 1],
+        "are in the NHP1020 toolbox's axis order (nose first)": given[:, [1, 0, 2]],
+        "are in DICOM's LPS axes (left, back, up)": given * [-1, -1, 1],
     }
     indices = [("are voxel indices", transform_points(grid, given)) for grid in voxel_grids()]
     for guess, points in [*readings.items(), *indices]:
         if _are_poles(brain, midline, to_frame.points(points)):
             tf, fp = (str((point.round(1) + 0.0).tolist()) for point in points)
-            raise NhpgridError(cause, f"It seems that they {guess}: then write tf: {tf}, fp: {fp}.")
+            raise NhpgridError(
+                cause, f"It seems that they {guess}. If so, write `tf: {tf}` and `fp: {fp}`."
+            )
     raise NhpgridError(
         cause,
-        "Give them as [right, nose, up] in mm: not voxel indices, cm or the toolbox's axis order. "
-        "`nhpgrid landmarks` lets you pick them.",
+        "Give them as [right, nose, up] in mm. Do not use voxel indices, cm or the NHP1020 "
+        "toolbox's axis order. You can pick them with `nhpgrid landmarks`.",
     )
 
 

@@ -47,7 +47,9 @@ def long_axis(brain: Brain, point: Floats, right: Floats) -> Floats:
         ]
     )
     if len(outline) == 0:
-        raise NhpgridError("It is too flat to be a brain.", "Give a mask of the whole brain.")
+        raise NhpgridError(
+            "The shape in this file is too flat to be a brain.", "Give a mask of the whole brain."
+        )
     plane = np.array(tangents(right))
     turns = np.radians(np.arange(0, 180, _AXIS_STEP_DEGREES))
     length = np.ptp(outline @ plane.T @ [np.cos(turns), np.sin(turns)], axis=0)
@@ -107,16 +109,19 @@ def bearing_of(brain: Brain, plane: MirrorPlane) -> Bearing:
 def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
     """`Bearing.levelling`, with a warning or a doubt if the header and the shape disagree."""
     bearing = bearing_of(brain, plane)
-    lies = f"The brain lies {bearing.turn:.0f} degrees from where its file says"
-    if bearing.clear and (bearing.against_header or bearing.turn > _TRUSTED_DEGREES):
+    disagree = bearing.against_header or bearing.turn > _TRUSTED_DEGREES
+    if disagree and bearing.clear:
         warn(
-            f"{lies}, so front and top were told from its shape. A header this wrong may also "
-            "swap left and right: check a known side in the report."
+            f"The brain is turned {bearing.turn:.0f} degrees from the position that its file's "
+            "header gives, so nhpgrid found its front and top from its shape. Such a header may "
+            "also swap left and right. Check left and right in the report, with a feature whose "
+            "side you know."
         )
-    elif not bearing.clear and (bearing.against_header or bearing.turn > _TRUSTED_DEGREES):
+    elif disagree:
         doubt(
-            "The brain's shape does not show clearly where its front and its top are, and it "
-            "does not agree with its file. Give `frame` as the ear canals and the orbit."
+            "The brain's shape does not show clearly where its front and its top are, and it does "
+            "not agree with the file's header. Give the ear canals and the eye socket under "
+            "`frame`. You can pick them with `nhpgrid landmarks`."
         )
     return bearing.levelling
 

@@ -63,9 +63,10 @@ def check_species(brain: Brain, species: str | None) -> None:
             if not least <= cc <= most:
                 factor = (cc / np.sqrt(least * most)) ** (1 / 3)
                 doubt(
-                    f"The brain holds {cc:.3g} cc, but that of {species} holds {least:g} to "
-                    f"{most:g} cc: its lengths are about {factor:.1f} times the usual ones. Check "
-                    "the voxel size in the file's header, its `units`, and `species`."
+                    f"The brain's volume is {cc:.3g} cc, but for the species {species} it should "
+                    f"be {least:g} to {most:g} cc. The brain is about {factor:.1f} times as long "
+                    "as usual. Check the voxel size in the file's header, the file's `units`, and "
+                    "`species`."
                 )
             return
 
@@ -74,8 +75,9 @@ def check_primate(brain: Brain) -> None:
     """For a frame or a landmark that was found from the brain's shape."""
     if (cc := brain.size**3 / 1000) < _SMALLEST_MONKEY_CC:
         doubt(
-            f"The brain holds only {cc:.2g} cc, and the rules that find the frame and the "
-            "landmarks are made for primates. Give `frame` and `landmarks` as points."
+            f"The brain's volume is only {cc:.2g} cc. The rules that find the frame and the "
+            "landmarks are made for primates, and may fail on this brain. Give `frame` and "
+            "`landmarks` as points."
         )
 
 
@@ -85,10 +87,20 @@ def is_in_another_pose(bearing: Bearing) -> bool:
 
 def describe_pose(bearing: Bearing) -> str:
     nose, top = (_DIRECTION_WORDS[_letter(axis)] for axis in bearing.levelling[1:3, :3])
-    lies = f"By its shape, the head lies with its nose pointing {nose} and its top pointing {top}."
+    lies = (
+        f"The shape of the brain shows that the nose points {nose} and the top of the head points "
+        f"{top}."
+    )
     if (nose, top) == ("backwards", "up"):
-        return f"{lies} DICOM's LPS axes give this, and most meshes are saved in them."
-    return f"{lies} A scan in the sphinx position gives this." if nose in ("up", "down") else lies
+        return (
+            f"{lies} This happens when a file uses DICOM's LPS axes (left, back, up), as most "
+            "meshes do."
+        )
+    return (
+        (f"{lies} This happens when the animal is scanned in the sphinx position.")
+        if nose in ("up", "down")
+        else lies
+    )
 
 
 def fixing_axes(bearing: Bearing, axes: str | None) -> str:
@@ -119,16 +131,20 @@ def check_pitch(brain: Brain, bearing: Bearing) -> None:
     is_monkey = _MONKEY_CC[0] <= brain.size**3 / 1000 <= _MONKEY_CC[1]
     if bearing.clear and is_monkey and abs(pitch) > _MOST_PITCH_DEGREES:
         doubt(
-            f"The nose is {abs(pitch):.0f} degrees {'higher' if pitch > 0 else 'lower'} than it is "
-            "in a monkey that is held by ear bars and eye bars. Give or check the ear canals and "
-            "the orbit under `frame`, or use `frame: auto` and touch points on the day."
+            f"The nose is {abs(pitch):.0f} degrees {'higher' if pitch > 0 else 'lower'} than is "
+            "usual for a monkey in ear bars and eye bars. Give the ear canals and the eye socket "
+            "under `frame`, or check them if you gave them already. Or write `frame: auto`, and "
+            "touch points on the day of surgery."
         )
 
 
 def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bool) -> None:
     """The brain against the CT that is round it, with the head upright."""
     if is_endocast and plane.asymmetry > _MOST_ASYMMETRY * brain.size:
-        doubt(f"The brain cavity is far from symmetric, so it may have leaked. {_LOOK}")
+        doubt(
+            "The brain cavity that was found in the CT is far from symmetric, so it may include "
+            f"space outside the skull. {_LOOK}"
+        )
     if skull.density is None:
         return
     rays = sphere_directions(_RAYS)
@@ -142,18 +158,22 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
     cut = unseen & ~(density > 0.5).any(axis=0)
     if is_endocast and cut.mean() > _MOST_CUT:
         doubt(
-            f"The scan ends inside the braincase, over {cut.mean():.0%} of the vault, so the "
-            "positions follow the cut and not the brain. Use a scan of the whole head."
+            f"The scan ends inside the braincase, and cuts off {cut.mean():.0%} of its top. The "
+            "sites follow that cut edge, and not the brain. Use a scan of the whole head."
         )
     elif is_endocast and walled.mean() < _LEAST_WALLED:
         doubt(
-            f"Only {walled.mean():.0%} of the cavity's roof is bone, so it may have leaked. {_LOOK}"
+            f"Bone covers only {walled.mean():.0%} of the top of the brain cavity that was found "
+            f"in the CT, so the cavity may include space outside the skull. {_LOOK}"
         )
     elif walled.any() and np.median(depths[bony.argmax(axis=0)][walled]) > _MOST_GAP * brain.size:
         doubt(
-            "There is a wide gap between the brain and the bone all round. Check that the mask is "
-            "this animal's whole brain, and that the scan under `skull` is a CT."
+            "There is a wide gap between the brain and the bone on all sides. Check that the mask "
+            "is this animal's whole brain, and that the scan under `skull` is a CT."
         )
 
 
-_LOOK = "Look at the slices in the report, and give a brain mask if the outline is wrong."
+_LOOK = (
+    "Look at the slices in the report. If the brain's outline is wrong, give a brain mask under "
+    "`brain`."
+)

@@ -65,8 +65,8 @@ def suggest_poles(brain: Brain) -> Suggestion:
     beside = _front_cap(brain, nose, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
     if abs((tip - beside) @ up) > _TIP_HEIGHT_TOLERANCE * brain.size:
         doubts["fp"] = (
-            "the tip of the midline is not level with the hemispheres' tips, as when a mask "
-            "includes the olfactory bulbs"
+            "The front tip of the midline is not level with the tips of the two hemispheres. "
+            "This can happen when the mask includes the olfactory bulbs."
         )
         tip = (tip + beside) / 2
 
@@ -76,23 +76,28 @@ def suggest_poles(brain: Brain) -> Suggestion:
     groove, on_midline = _first_groove(np.mean(curvatures, axis=0)), _first_groove(curvatures[0])
     if groove is None:
         doubts["tf"] = (
-            "the outline has no groove between the occipital lobes and the cerebellum, so it was "
-            "put where most macaques have one"
+            "The brain's outline has no groove between the occipital lobes and the cerebellum, "
+            "so TF was put where most macaques have that groove."
         )
         groove = int(np.abs(_ANGLES - _USUAL_DEGREES).argmin())
     elif (
         on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > _SAME_GROOVE_DEGREES
     ):
-        doubts["tf"] = "the groove beneath the occipital lobes does not reach the midline"
+        doubts["tf"] = "The groove under the occipital lobes does not reach the midline."
 
     reach = brain.surface.scene.cast(centre, rays[: groove + 1]).distance
     if (at_the_back := np.flatnonzero(reach >= _AT_THE_BACK * reach.max()))[-1] != groove:
-        doubts["tf"] = "the usual place for it is on the underside of this brain"
+        doubts["tf"] = (
+            "On this brain, the usual place for TF is on the underside and not at the back."
+        )
         groove = int(at_the_back[-1])
     aims = np.array([rays[groove], unit(tip - centre)])
     distance = brain.surface.scene.cast(centre, aims).distance
     if not np.isfinite(distance).all():
-        raise NhpgridError("Its shape gives no TF and FP.", "Pick them with `nhpgrid landmarks`.")
+        raise NhpgridError(
+            "nhpgrid cannot find TF and FP from the shape of this brain.",
+            "Check that the mask holds the whole brain, and give `tf` and `fp` under `landmarks`.",
+        )
     points = centre + distance[:, None] * aims
     return Suggestion({"tf": points[0], "fp": points[1]}, doubts)
 
@@ -150,5 +155,9 @@ def _first_groove(curvature: Floats) -> int | None:
 def midline_curve(surface: Surface) -> Curve:
     curves = section(surface, np.zeros(3), RIGHT)
     if not curves:
-        raise NhpgridError("The plane x = 0 misses the brain.", "Set `frame` in the spec.")
+        raise NhpgridError(
+            "The plane x = 0 should be the brain's midline, but it does not pass through the "
+            "brain.",
+            "Give the ear canals and the eye socket under `frame`, or write `frame: auto`.",
+        )
     return max(curves, key=lambda curve: curve.length)

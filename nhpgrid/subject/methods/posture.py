@@ -23,8 +23,8 @@ _SAME_PLACE = 0.02
 """Of Brain.size. Two scans that agree this well give the same sites."""
 
 _MOVE_THE_BRAIN = (
-    "If the CT is the scan that was made in the ear bars, put `align: true` under `brain` in "
-    "place of `skull`, and give the spec's points in the CT's coordinates."
+    "remove `align` under `skull`, write `brain: {path: ..., align: true}`, and give the spec's "
+    "points in the CT's coordinates"
 )
 
 
@@ -44,16 +44,17 @@ def check_which_scan_is_stereotaxic(brain: Brain, plane: MirrorPlane, fit: Cavit
     in_ct = oddness(brain.transformed(to_ct.matrix), plane.transformed(to_ct.matrix))
     if apart < _SAME_PLACE * brain.size or in_ct > _PLAUSIBLE:
         return
-    differ = f"the two differ by {to_ct.turn_degrees:.0f} degrees and up to {apart:.0f} mm"
+    differ = (
+        f"The two scans differ by {to_ct.turn_degrees:.0f} degrees and by up to {apart:.0f} mm."
+    )
     if oddness(brain, plane) > in_ct + _CLEARLY_WORSE:
         doubt(
-            f"The CT as it is stored looks stereotaxic and the brain's scan does not ({differ}), "
-            "but the plan is in the coordinates of the brain's scan. Write `brain: {path: ..., "
-            "align: true}`, remove `align` under `skull`, and give the spec's points in the CT's "
-            "coordinates."
+            "The CT looks stereotaxic and the brain's scan does not, but the plan uses the "
+            f"coordinates of the brain's scan. {differ} To use the CT's, {_MOVE_THE_BRAIN}."
         )
     else:
         warn(
-            f"Both the CT and the brain's scan could be stereotaxic, but {differ}. The brain's "
-            f"scan is used. {_MOVE_THE_BRAIN}"
+            "Either the CT or the brain's scan could be the stereotaxic one, and the plan uses the "
+            f"brain's scan. {differ} If it is the CT that was made in the ear bars, "
+            f"{_MOVE_THE_BRAIN}."
         )

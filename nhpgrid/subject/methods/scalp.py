@@ -43,9 +43,9 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Scalp:
     above = image.values > level
     if not above.any() or above.all():
         raise NhpgridError(
-            f"The threshold {level:g} finds no head: the values run from "
-            f"{image.values.min():g} to {image.values.max():g}.",
-            "Set `threshold` between air and skin.",
+            f"The threshold {level:g} does not separate the head from the air. The image's values "
+            f"go from {image.values.min():g} to {image.values.max():g}.",
+            "Set `threshold` under `scalp` to a value between those of air and skin.",
         )
     sample = sample_of(image)
     flesh = (
@@ -70,7 +70,9 @@ def scalp_from_volume(image: Volume, threshold: float | None) -> Scalp:
         np.maximum(grid.values, inside), max(_SMOOTHING_STEPS, 1.1 * voxel.max() / step)
     )
     if not (field > 0.5).any():
-        raise NhpgridError("It holds no solid head.", "Lower `threshold`.")
+        raise NhpgridError(
+            "No solid head was found in this image.", "Lower `threshold` under `scalp`."
+        )
     surface = solid_surface(Volume(field, grid.affine))
     return Scalp(surface, _cut_faces(surface, Volume(kept, image.affine), _CUT_STEPS * step))
 

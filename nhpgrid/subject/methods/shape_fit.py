@@ -9,7 +9,7 @@ from nhpgrid.core.matrices import SMALL_TURNS, affine_from, small_motion, transf
 from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
-from nhpgrid.subject.methods.template_fit import TemplateFit
+from nhpgrid.subject.methods.template_fit import GOOD_SHAPE_SCORE, TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
 _SAMPLES = 3000
@@ -23,8 +23,8 @@ olfactory bulbs, which masks include as they please, do not pull."""
 _SHEAR_STIFFNESS = 0.01
 """A smooth shape can slide in itself by shearing, with its inside going anywhere. This holds it."""
 _SETTLED = 1e-5
-_LEAST_SCORE, _GOOD_SCORE = 0.88, 0.93
-"""35 macaques' masks overlap the fitted template by 0.95 or more."""
+_LEAST_SCORE = 0.88
+"""Well under a good score: the shape is then not that of a whole macaque's brain."""
 _SIZES = (0.75, 1.3)
 """Of the template's length. Other species overlap well too, once they are scaled."""
 
@@ -36,8 +36,8 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
     scale = brain.size / template.size
     if not _SIZES[0] < scale < _SIZES[1]:
         raise NhpgridError(
-            f"This brain holds {brain.size**3 / 1000:.0f} cc and the template's "
-            f"{template.size**3 / 1000:.0f}, so they are not of one species.",
+            f"This brain's volume is {brain.size**3 / 1000:.0f} cc and the template's is "
+            f"{template.size**3 / 1000:.0f} cc, so they cannot be of the same species.",
             "Check the scan's `units`, or plan without a `template`.",
         )
     samples = surface_samples(template, _SAMPLES)
@@ -56,14 +56,15 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
     score = _overlap(template.transformed(linear), brain)
     if score < _LEAST_SCORE:
         raise NhpgridError(
-            f"The template does not fit this brain's shape: they overlap by {score:.2f}, and a "
-            "good fit by 0.93 or more.",
-            "Check that it is a whole macaque's brain, or plan without a `template`.",
+            "The template does not fit this brain's shape. The score for their overlap is "
+            f"{score:.2f}, and a good fit has {GOOD_SHAPE_SCORE} or more.",
+            "Check that this is the whole brain of a macaque, or plan without a `template`.",
         )
-    if score < _GOOD_SCORE:
+    if score < GOOD_SHAPE_SCORE:
         doubt(
-            f"The template fits the brain's shape poorly (a score of {score:.2f}). Look at it in "
-            "the report, and check the mask."
+            f"The template fits the brain's shape poorly. The score is {score:.2f}, and a good fit "
+            f"has {GOOD_SHAPE_SCORE} or more. Look at the template's fit in the report, and check "
+            "the brain mask."
         )
     return TemplateFit(linear, None, score)
 

@@ -13,7 +13,7 @@ from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.contrast import STEP_MM, local_contrast, sampled, softened
 from nhpgrid.subject.methods.t1_linear import fit_linear
 from nhpgrid.subject.methods.t1_warp import fit_warp
-from nhpgrid.subject.methods.template_fit import TemplateFit
+from nhpgrid.subject.methods.template_fit import GOOD_T1_SCORE, TemplateFit
 from nhpgrid.subject.methods.voxels import depth
 
 _RIM_MM = 3.0
@@ -24,8 +24,8 @@ round the brain. With less growth, all three reference masks lay outside ours.""
 _PADDING = 6
 """Voxels round the template's image, so that the warp fades out beyond the brain."""
 
-_LEAST_SCORE, _GOOD_SCORE = 0.55, 0.75
-"""The T1s that were tried score 0.87 or more, with heavy noise too."""
+_LEAST_SCORE = 0.55
+"""Far under a good score: the image is then no T1 of a macaque, or the pose is wrong."""
 _STRETCHES = (0.75, 1.3)
 """Along any axis. Macaques' brains, from a young long-tailed one to a large rhesus, lie within."""
 _WINDOW_MM = 4.0
@@ -37,10 +37,10 @@ _OUTER_LAYER_MM = 3.0
 _MOST_UNSEEN_SHARE = 0.03
 """Of that layer, beyond the image. The brain's ends may just touch a tight crop."""
 _DEEPEST_DENT_MM = 2.2
-"""How far the warp may move that layer in or out. On sound scans it moves by under 1.7 mm."""
+"""How far the warp may move that layer in or out. On good scans it moves by under 1.7 mm."""
 _CHECK = (
-    "Look at the outline in the report. If it is off, correct brain_mask.nii.gz and name it "
-    "under `brain`."
+    "Look at the brain's outline in the report. If it is wrong, copy brain_mask.nii.gz from the "
+    "result folder and correct it in a viewer. Then name your copy under `brain`."
 )
 
 
@@ -80,7 +80,10 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
     theirs[region] = sampled(softened(image, 0.5), carried)
     score = float(np.nan_to_num(np.corrcoef(ours[region], theirs[region])[0, 1]))
     if score < _LEAST_SCORE:
-        raise _no_brain(f"the best fit scores {score:.2f}, and a good one 0.75 or more")
+        raise _no_brain(
+            f"The template's best fit has a score of {score:.2f}, and a good fit has "
+            f"{GOOD_T1_SCORE} or more."
+        )
     fit = TemplateFit(linear, unscored.warp, score)
     heights = places[..., 2]
     layer = (
@@ -88,8 +91,11 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
     )
     unseen = np.isnan(t1.nearest_values(fit.to_animal(places[layer]), np.nan)).mean()
     poor = _local_correlation(ours, theirs)[layer] < _POOR_MATCH
-    if score < _GOOD_SCORE:
-        doubt(f"The template fits the T1 poorly (a score of {score:.2f}). {_CHECK}")
+    if score < GOOD_T1_SCORE:
+        doubt(
+            f"The template fits the T1 poorly. The score is {score:.2f}, and a good fit has "
+            f"{GOOD_T1_SCORE} or more. {_CHECK}"
+        )
     elif unseen > _MOST_UNSEEN_SHARE:
         doubt(
             f"The T1 cuts off {unseen:.0%} of the brain's upper surface. Use a scan of the whole "
@@ -97,13 +103,13 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
         )
     elif poor.mean() > _MOST_POOR_SHARE:
         doubt(
-            f"Over {poor.mean():.0%} of its upper surface, the brain in the T1 does not match the "
-            f"template, as near an implant or a lesion. {_CHECK}"
+            f"In the T1, {poor.mean():.0%} of the brain's upper surface does not match the "
+            f"template. An implant or a lesion can cause this. {_CHECK}"
         )
     elif (dent := _deepest_dent(fit, envelope, places[layer])) > _DEEPEST_DENT_MM:
         doubt(
-            f"The brain found in the T1 has a dent or a bump of {dent:.1f} mm, as where an implant "
-            f"darkens the image. {_CHECK}"
+            f"The brain that was found in the T1 has a dent or a bump of {dent:.1f} mm. An implant "
+            f"that darkens the image can cause this. {_CHECK}"
         )
     return T1Fit(fit, _mask_on(t1, fit, envelope))
 
@@ -121,16 +127,16 @@ def _deepest_dent(fit: TemplateFit, envelope: Volume, points: Floats) -> float:
 
 def _no_brain(why: str) -> NhpgridError:
     return NhpgridError(
-        f"No macaque's brain was found in it: {why}.",
-        "Check that it is a T1-weighted MRI, not a T2 or a CT, and that its `units` are right. "
-        "Or name a mask under `brain`.",
+        f"nhpgrid did not find a macaque's brain in this image. {why}",
+        "Check that it is a T1-weighted MRI, not a T2 or a CT, and that its `units` are right. Or "
+        "name a brain mask under `brain`.",
     )
 
 
 def _refuse_stretch(linear: Floats) -> None:
     stretches = np.linalg.svd(np.nan_to_num(linear[:3, :3]), compute_uv=False)
     if stretches.min() < _STRETCHES[0] or stretches.max() > _STRETCHES[1]:
-        raise _no_brain("the template fits it only when it is stretched out of shape")
+        raise _no_brain("The template fits only if it is stretched or shrunk too much.")
 
 
 def _local_correlation(first: Floats, second: Floats) -> Floats:

@@ -9,6 +9,11 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.symmetry import MirrorPlane
 
+GOOD_T1_SCORE = 0.75
+"""The T1s that were tried score 0.87 or more, with heavy noise too."""
+GOOD_SHAPE_SCORE = 0.93
+"""35 macaques' masks overlap the fitted template by 0.95 or more."""
+
 _INVERSE_ROUNDS = 6
 """The warp is gentle, so each round at least halves the error of its inverse."""
 _ERROR_MM = {True: 1.2, False: 1.7}
@@ -71,10 +76,11 @@ class TemplateFit:
     def describe(self) -> str:
         if self.warp:
             return (
-                f"The template was fitted to the T1 with a score of {self.score:.2f} (their "
-                "correlation; good fits have 0.75 or more)."
+                f"The template was fitted to the T1 with a score of {self.score:.2f}. The score is "
+                f"the correlation of the two images, and a good fit has {GOOD_T1_SCORE} or more."
             )
         return (
-            f"The template was fitted to the brain's shape with a score of {self.score:.2f} (their "
-            "overlap; good fits have 0.93 or more)."
+            f"The template was fitted to the brain's shape with a score of {self.score:.2f}. The "
+            f"score is the overlap of the two shapes, and a good fit has {GOOD_SHAPE_SCORE} or "
+            "more."
         )

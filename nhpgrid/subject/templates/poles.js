@@ -7,7 +7,7 @@ for (const button of document.querySelectorAll("[data-copy]")) {
     const text = document.getElementById(button.dataset.copy), label = "Copy for the spec";
     getSelection().selectAllChildren(text);
     const copied = await (navigator.clipboard?.writeText(text.textContent) ?? Promise.reject()).then(() => true, () => document.execCommand("copy"));
-    button.textContent = copied ? "Copied" : "Selected: press Ctrl+C";
+    button.textContent = copied ? "Copied" : "Press Ctrl+C to copy";
     setTimeout(() => { button.textContent = label; }, 1500);
   };
 }
@@ -101,7 +101,7 @@ for (const button of document.querySelectorAll("[data-copy]")) {
     const segments = circumference(oz, fpz);
     const around = segments.reduce((sum, [a, b]) => sum + Math.hypot(...a.map((value, n) => value - b[n])), 0);
     ring.setAttribute("d", segments.map(path).join(""));
-    document.getElementById("lengths").textContent = `Midline ${length.toFixed(1)} mm. Circumference, seen here from above, about ${around.toFixed(0)} mm.`;
+    document.getElementById("lengths").textContent = `The midline is ${length.toFixed(1)} mm long. The green ring is the circumference, seen from above. It is about ${around.toFixed(0)} mm long.`;
     const inScan = ([y, z]) => yamlPoint(picker.toScan.map((row) => row[1] * y + row[2] * z + row[3]));
     document.getElementById("pole-yaml").textContent = `landmarks:\n  tf: ${inScan(poles.tf)}\n  fp: ${inScan(poles.fp)}\n`;
   }
