@@ -7,7 +7,7 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError, blame
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume, bounding_box
-from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.core.warning_log import Doubt, gather_warnings, warn
 from nhpgrid.io.volumes import is_volume
 from nhpgrid.subject.methods.poles import suggest_poles
 from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
@@ -98,9 +98,13 @@ def fit_template(scans: Scans, brain: Brain, midline: MirrorPlane) -> TemplateFi
 
 
 def _fit_beside_a_mask(scans: Scans, template: Brain, brain: Brain) -> TemplateFit:
-    with gather_warnings() as doubts:
+    with gather_warnings() as warnings:
         fit = find_brain_in_t1(scans).fit
-    if doubts:
+    # Remarks on the T1's file say nothing about the fit. A doubted fit is dropped with its doubts.
+    remarks = [each for each in warnings if not isinstance(each, Doubt)]
+    for remark in remarks:
+        warn(remark)
+    if len(remarks) < len(warnings):
         raise NhpgridError(
             "The template does not match the T1 well enough.",
             "Look at the template's fit in the report.",

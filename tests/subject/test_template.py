@@ -138,6 +138,16 @@ def test_a_t1_of_another_space_is_not_used_beside_a_mask(tmp_path):
     assert "T1 is not used" in plan.warnings and plan.record["template"]["fitted_to"] == "shape"
 
 
+def test_a_warning_about_the_t1s_file_does_not_discard_the_t1(tmp_path):
+    image = nibabel.load(T1)
+    t1 = nibabel.Nifti1Image(np.asarray(image.dataobj), image.affine)
+    t1.set_qform(pose([0, 0, 0], [0, 9, 4]) @ image.affine, code=1, update_affine=False)
+    t1.to_filename(tmp_path / "t1.nii")
+    spec = example_spec() | {"template": TEMPLATE}
+    plan = planned(tmp_path, spec, anatomy={"brain": spec["anatomy"]["brain"], "t1": "t1.nii"})
+    assert "qform" in plan.warnings and plan.record["template"]["fitted_to"] == "t1"
+
+
 @pytest.mark.parametrize("brain", [MACAQUE / "brain_mask.nii.gz", "endocast"])
 def test_electrodes_by_region_and_coverage(tmp_path, brain):
     wanted = {
