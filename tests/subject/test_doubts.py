@@ -1,6 +1,7 @@
 """A head that is not what the spec says."""
 
 import re
+from types import SimpleNamespace
 
 import nibabel
 import numpy as np
@@ -21,6 +22,8 @@ from heads import (
 )
 
 import nhpgrid
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.subject.methods.plausibility import check_species
 
 MASK = MACAQUE / "brain_mask.nii.gz"
 
@@ -75,6 +78,19 @@ def test_the_size_must_suit_the_species(tmp_path, species, scale, doubted):
     mask = resaved(MASK, tmp_path / "mask.nii", np.diag([scale] * 3 + [1]))
     plan = planned(tmp_path, AUTO, anatomy={"brain": mask}, subject={"id": "s", "species": species})
     assert ("doubtful" in plan.flags["1"]) == doubted == ("voxel size" in plan.warnings)
+
+
+@pytest.mark.parametrize(
+    ("species", "cc", "doubted"),
+    [
+        ("Callicebus cupreus", 18, False), ("Microcebus murinus", 1.8, False),
+        ("pygmy marmoset", 4, False), ("Cebus apella", 18, True), ("common marmoset", 4, True),
+    ],
+)  # fmt: skip
+def test_a_species_is_not_taken_for_one_with_a_similar_name(species, cc, doubted):
+    with gather_warnings() as doubts:
+        check_species(SimpleNamespace(size=10 * cc ** (1 / 3)), species)
+    assert bool(doubts) == doubted
 
 
 @pytest.mark.parametrize("site", ["17", "6", "29", "15", "12"])

@@ -14,10 +14,10 @@ from nhpgrid.subject.methods.tissues import Brain, Skull
 _BRAIN_CC = {
     r"fascicularis|cynomolg|long.tailed": (45, 100),
     r"maca[cq]|rhesus|mulatta|fuscata|nemestrina|radiata": (50, 145),
-    r"callithrix|marmoset": (5, 12),
+    r"callithrix(?! pygmaea)|(?<!pygmy )marmoset": (5, 12),
     r"saimiri|squirrel monkey": (17, 36),
     r"aotus|owl monkey": (12, 25),
-    r"cebus|sapajus|capuchin": (50, 100),
+    r"\bcebus|sapajus|capuchin": (50, 100),
     r"chlorocebus|vervet|green monkey": (50, 100),
     r"papio|baboon": (110, 240),
     r"\bpan\b|chimpanzee": (260, 550),
