@@ -27,7 +27,7 @@ from nhpgrid.subject.methods.plausibility import (
 )
 from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
-from nhpgrid.subject.spec import SubjectSpec
+from nhpgrid.subject.spec import AnatomySpec, SkullSource, Source, SubjectSpec
 from nhpgrid.subject.steps import Scans
 
 
@@ -88,21 +88,11 @@ def _in_another_pose(
 ) -> Subject:
     """The plan is doubtful if it can be made at all. Other faults only follow from this one."""
     assert anatomy.brain and anatomy.mirror_plane
-    cause, entries = describe_pose(bearing), source.spec.anatomy
-    mend = "Check the points or the matrix that you gave under `frame`."
+    cause = describe_pose(bearing)
     if frame.kind is FrameKind.STEREOTAXIC:
-        files = {"brain": entries.brain, "skull": entries.skull}
-        t1 = entries.t1 if entries.from_t1 and not (entries.brain and entries.brain.align) else None
-        fixes = [
-            f"`axes: {fixing_axes(bearing, entry.axes)}` under `{key}`"
-            for key, entry in files.items()
-            if entry and entry.file and not entry.align
-        ] + ([f"`axes: {fixing_axes(bearing, t1.axes)}` under `t1`"] if t1 else [])
-        mend = (
-            f"Write {' and '.join(fixes)}, and give the spec's points in the corrected axes "
-            "(right, nose, up). Then check left and right in the report, with a feature whose side "
-            "you know."
-        )
+        mend = _how_to_fix_the_axes(source.spec.anatomy, bearing)
+    else:
+        mend = "Check the points or the matrix that you gave under `frame`."
     try:
         with gather_warnings():
             check_midline(anatomy.brain, anatomy.mirror_plane)
@@ -112,6 +102,28 @@ def _in_another_pose(
             raise NhpgridError(cause, mend) from None
     doubt(f"{cause} {mend}")
     return Subject(anatomy, frame, poles.points, suggested=poles.suggested, unsure=poles.unsure)
+
+
+def _how_to_fix_the_axes(entries: AnatomySpec, bearing: Bearing) -> str:
+    """A scan that `align` moves follows the other one, so its own axes do not matter."""
+    brain, skull = entries.brain, entries.skull
+    assert brain
+    fixed: dict[str, Source | SkullSource | None] = {}
+    if not brain.align:
+        fixed = {"t1": entries.t1} if entries.from_t1 else {"brain": brain}
+    if skull and (entries.endocast or not skull.align):  # an endocast never moves its own CT
+        fixed["skull"] = skull
+    fixes = [
+        f"`axes: {fixing_axes(bearing, entry.axes)}` under `{key}`"
+        for key, entry in fixed.items()
+        if entry and entry.file
+    ]
+    scalp = " If the file under `scalp` has the same fault, correct its `axes` too."
+    return (
+        f"Write {' and '.join(fixes)}, and give the spec's points in the corrected axes (right, "
+        f"nose, up).{scalp if entries.scalp else ''} Then check left and right in the report, with "
+        "a feature whose side you know."
+    )
 
 
 def _with_fiducials(

@@ -33,25 +33,34 @@ def doubt_of(plan):
     return plan.record["flags"]["1"]["doubtful"]
 
 
+def doubt_or_error(folder, **spec):
+    try:
+        return doubt_of(planned(folder, **spec))
+    except nhpgrid.NhpgridError as error:
+        return str(error)
+
+
 @pytest.mark.parametrize(
     ("degrees", "cause"), [((0, 0, 180), "LPS"), ((90, 0, 0), "sphinx"), ((-90, 180, 0), "sphinx")]
 )
-@pytest.mark.parametrize("marks", ["auto", "as typed", "as in the file"])
-def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cause, marks):
+def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cause):
     matrix, true = pose(degrees, [0, 0, 0]), example_spec()["landmarks"]
-    given = {"auto": "auto", "as typed": true}.get(marks) or {
-        n: moved(matrix, p) for n, p in true.items()
-    }
-    mask = resaved(MASK, tmp_path / "mask.nii", matrix)
-    try:
-        said = doubt_of(planned(tmp_path, anatomy={"brain": mask}, landmarks=given))
-    except nhpgrid.NhpgridError as error:
-        said = str(error)
-    assert cause in said and "Exchange" not in said
-    fixed = {"brain": {"path": mask, "axes": re.search(r"`axes: (\w+)`", said)[1]}}
-    plan = planned(tmp_path, anatomy=fixed, landmarks=true)
+    mask, advised = resaved(MASK, tmp_path / "mask.nii", matrix), set()
+    for marks in ("auto", true, {name: moved(matrix, point) for name, point in true.items()}):
+        said = doubt_or_error(tmp_path, anatomy={"brain": mask}, landmarks=marks)
+        assert cause in said and "Exchange" not in said
+        advised.add(re.search(r"`axes: (\w+)`", said)[1])
+    (axes,) = advised
+    plan = planned(tmp_path, anatomy={"brain": {"path": mask, "axes": axes}}, landmarks=true)
     assert not any(plan.flags.values())
     assert apart(plan.brain, macaque.brain).max() < 0.1
+
+
+def test_the_axes_are_named_for_an_endocast_whose_ct_has_align(tmp_path):
+    ct = resaved(MACAQUE / "ct.nii.gz", tmp_path / "ct.nii", pose([0, 0, 180], [0, 0, 0]))
+    anatomy = {"brain": "endocast", "skull": {"path": ct, "align": True}}
+    said = doubt_or_error(tmp_path, anatomy=anatomy, landmarks=example_spec()["landmarks"])
+    assert "Write `axes: LPS` under `skull`," in said
 
 
 @pytest.mark.parametrize(
