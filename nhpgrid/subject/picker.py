@@ -18,16 +18,25 @@ from nhpgrid.subject.picking import Picking
 
 _SLICE_PIXELS = 700
 _VOLUME_VOXELS = 5_000_000
+"""The page holds the whole volume, so this bounds its size."""
+_BRAIN_FACES = 4000
+"""Few enough for the page to cut the circumference anew while a landmark is dragged."""
+_GREY_PERCENTILES = (1, 99.7)
+"""Black and white. Metal and fat are left out, as they would make all else dark."""
+
+# In units of Brain.size.
+_SLICE_MARGIN = 0.3
+"""Round the brain's outline, so that the skull shows too."""
+_BEFORE_CENTRE, _AFTER_CENTRE = np.array([1.2, 1.2, 1.2]), np.array([1.2, 1.6, 1.0])
+"""The volume's reach along x, y and z: out to the ear canals, and forward to the eye sockets."""
 
 
 def picker_page(picking: Picking, warnings: list[str]) -> str:
     anatomy, to_scan = picking.anatomy, picking.frame.to_scan.matrix
     assert anatomy.brain
     outline = midline_curve(anatomy.brain.surface).points[:, 1:]
-    low, high = (
-        outline.min(axis=0) - 0.3 * anatomy.brain.size,
-        outline.max(axis=0) + 0.3 * anatomy.brain.size,
-    )
+    margin = _SLICE_MARGIN * anatomy.brain.size
+    low, high = outline.min(axis=0) - margin, outline.max(axis=0) + margin
     skull = (
         section_segments(anatomy.skull.surface, np.zeros(3), RIGHT)[0]
         if anatomy.skull
@@ -38,7 +47,7 @@ def picker_page(picking: Picking, warnings: list[str]) -> str:
         "image": picking.sagittal and _sagittal_image(picking.sagittal, to_scan, low, high),
         "outline": outline.round(3).tolist(),
         "skull": skull[..., 1:].round(2).reshape(-1, 4).tolist(),
-        "brain": mesh_data(reduced(anatomy.brain.surface, 4000), np.eye(4)),
+        "brain": mesh_data(reduced(anatomy.brain.surface, _BRAIN_FACES), np.eye(4)),
         "toScan": to_scan[:3].tolist(),
         "poles": {
             n: picking.frame.from_scan.points(p)[1:].tolist() for n, p in picking.poles.items()
@@ -60,7 +69,7 @@ def picker_page(picking: Picking, warnings: list[str]) -> str:
 
 
 def _shades(values: Floats) -> Floats:
-    low, high = np.nanpercentile(values, [1, 99.7]) if np.isfinite(values).any() else (0, 1)
+    low, high = np.nanpercentile(values, _GREY_PERCENTILES) if np.isfinite(values).any() else (0, 1)
     return np.asarray(np.nan_to_num((values - low) / max(high - low, 1e-9)).clip(0, 1))
 
 
@@ -75,10 +84,8 @@ def _sagittal_image(volume: Volume, to_scan: Floats, low: Floats, high: Floats) 
 def _volume_data(volume: Volume, centre: Floats, size: float) -> dict[str, Any]:
     """Resampled along the scan's RAS axes, so that the page need know no voxel order."""
     corners = volume.corners()
-    low = np.maximum(corners.min(axis=0), centre - size * np.array([1.2, 1.2, 1.2]))
-    high = np.maximum(
-        np.minimum(corners.max(axis=0), centre + size * np.array([1.2, 1.6, 1.0])), low + 1
-    )
+    low = np.maximum(corners.min(axis=0), centre - size * _BEFORE_CENTRE)
+    high = np.maximum(np.minimum(corners.max(axis=0), centre + size * _AFTER_CENTRE), low + 1)
     step = max(
         float(volume.voxel_size.min()), float(np.prod(high - low) / _VOLUME_VOXELS) ** (1 / 3)
     )

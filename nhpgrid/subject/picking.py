@@ -61,7 +61,7 @@ def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Pickin
             anatomy.brain, None if source.spec.landmarks.auto else anatomy.template, frame, POLES
         ).points
     given = {name: point for name, point in given_landmarks(source).items() if name in POLES}
-    if len(given) == 2:
+    if len(given) == len(POLES):
         try:
             resolve_poles(source, given, anatomy, frame)
         except NhpgridError as error:

@@ -6,8 +6,7 @@ from nhpgrid.core.transform import Space
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.spec_file import SpecFile
-from nhpgrid.io.volumes import VolumeHeader, read_header, read_volume
-from nhpgrid.io.volumes.formats import is_volume
+from nhpgrid.io.volumes import VolumeHeader, is_volume, read_header, read_volume
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import SkullSource, Source, SubjectSpec
 

@@ -178,8 +178,7 @@ def explaining_motion(arms: Floats, normals: Floats, gaps: Floats, scale: float)
     terms = np.column_stack([np.cross(arms, normals), normals, np.ones(len(arms))])
     weights = np.ones(len(arms))
     for _ in range(_REWEIGHTINGS):
-        motion = np.linalg.lstsq(terms * weights[:, None], gaps * weights, rcond=_SINGULAR_CUTOFF)[
-            0
-        ]
+        weighted = terms * weights[:, None]
+        motion = np.linalg.lstsq(weighted, gaps * weights, rcond=_SINGULAR_CUTOFF)[0]
         weights = 1 / np.hypot(1, (gaps - terms @ motion) / scale)
     return np.asarray(motion)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.vectors import Floats
+from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.subject.methods.voxels import resampled
 
@@ -20,6 +20,7 @@ _TISSUE = 0.3
 _STRIPPED_MM3 = 200_000
 """An image with less in it is a bare brain, whose empty surroundings are no padding."""
 _MOST_DEVIATIONS = 2.5
+"""Contrast is clipped here, so that a few strong edges do not decide the fit."""
 _LONGEST_SIDE_MM, _SHORTEST_SIDE_MM = 700.0, 30.0
 """An image of a macaque's head lies between these; otherwise its unit is wrong."""
 
@@ -77,6 +78,13 @@ def softened(contrast: Volume, sigma_mm: float) -> Volume:
     """Blurred, and zero where nothing is known."""
     values = np.nan_to_num(contrast.values)
     return Volume(ndimage.gaussian_filter(values, sigma_mm / STEP_MM, truncate=3), contrast.affine)
+
+
+def thinned(region: Bools, stride: int) -> Bools:
+    """One of its voxels in `stride` along each axis: enough to compare two blurred images."""
+    chosen = np.zeros_like(region)
+    chosen[::stride, ::stride, ::stride] = region[::stride, ::stride, ::stride]
+    return chosen
 
 
 def sampled(image: Volume, points: Floats, outside: float = 0.0) -> Floats:

@@ -54,10 +54,25 @@ _MOST_ASYMMETRY = 0.016
 """In Brain.size: about twice the most in 35 macaques, 4 human heads and 13 mice."""
 _MOST_GAP = 0.065
 """In Brain.size, from a mask to the bone: 3 mm in a macaque, more than the fluid there."""
+_SOLID_WALL = 0.5
+"""Of the vault's usual density. With such bone over it, the cavity ends before the scan does."""
+
+_LOOK = (
+    "Look at the slices in the report. If the brain's outline is wrong, give a brain mask under "
+    "`brain`."
+)
+_DIRECTION_WORDS = {
+    "R": "to the right", "L": "to the left", "A": "forwards", "P": "backwards", "S": "up",
+    "I": "down",
+}  # fmt: skip
+
+
+def _cc(brain: Brain) -> float:
+    return brain.size**3 / 1000
 
 
 def check_species(brain: Brain, species: str | None) -> None:
-    cc = brain.size**3 / 1000
+    cc = _cc(brain)
     for pattern, (least, most) in _BRAIN_CC.items():
         if re.search(pattern, (species or "").lower()):
             if not least <= cc <= most:
@@ -73,7 +88,7 @@ def check_species(brain: Brain, species: str | None) -> None:
 
 def check_primate(brain: Brain) -> None:
     """For a frame or a landmark that was found from the brain's shape."""
-    if (cc := brain.size**3 / 1000) < _SMALLEST_MONKEY_CC:
+    if (cc := _cc(brain)) < _SMALLEST_MONKEY_CC:
         doubt(
             f"The brain's volume is only {cc:.2g} cc. The rules that find the frame and the "
             "landmarks are made for primates, and may fail on this brain. Give `frame` and "
@@ -96,23 +111,15 @@ def describe_pose(bearing: Bearing) -> str:
             f"{lies} This happens when a file uses DICOM's LPS axes (left, back, up), as most "
             "meshes do."
         )
-    return (
-        (f"{lies} This happens when the animal is scanned in the sphinx position.")
-        if nose in ("up", "down")
-        else lies
-    )
+    if nose in ("up", "down"):
+        return f"{lies} This happens when the animal is scanned in the sphinx position."
+    return lies
 
 
 def fixing_axes(bearing: Bearing, axes: str | None) -> str:
     """The axis code that stands the head up, for a file that is now read with `axes`."""
     turn = max(_quarter_turns(), key=lambda each: float((each * bearing.levelling[:3, :3]).sum()))
     return "".join(map(_letter, (turn @ axes_to_ras(axes or "RAS")).T))
-
-
-_DIRECTION_WORDS = {
-    "R": "to the right", "L": "to the left", "A": "forwards", "P": "backwards", "S": "up",
-    "I": "down",
-}  # fmt: skip
 
 
 def _letter(direction: Floats) -> str:
@@ -128,7 +135,7 @@ def _quarter_turns() -> list[Floats]:
 def check_pitch(brain: Brain, bearing: Bearing) -> None:
     """For a brain in a frame that is called stereotaxic."""
     pitch = float(np.degrees(np.arcsin(bearing.levelling[1, 2])))
-    is_monkey = _MONKEY_CC[0] <= brain.size**3 / 1000 <= _MONKEY_CC[1]
+    is_monkey = _MONKEY_CC[0] <= _cc(brain) <= _MONKEY_CC[1]
     if bearing.clear and is_monkey and abs(pitch) > _MOST_PITCH_DEGREES:
         doubt(
             f"The nose is {abs(pitch):.0f} degrees {'higher' if pitch > 0 else 'lower'} than is "
@@ -155,7 +162,7 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
     density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
     bony = density > _FAINT_WALL
     walled, unseen = bony.any(axis=0), np.isnan(density[_WALL_DEPTHS < _AT_THE_END]).any(axis=0)
-    cut = unseen & ~(density > 0.5).any(axis=0)
+    cut = unseen & ~(density > _SOLID_WALL).any(axis=0)
     if is_endocast and cut.mean() > _MOST_CUT:
         doubt(
             f"The scan ends inside the braincase, and cuts off {cut.mean():.0%} of its top. The "
@@ -171,9 +178,3 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
             "There is a wide gap between the brain and the bone on all sides. Check that the mask "
             "is this animal's whole brain, and that the scan under `skull` is a CT."
         )
-
-
-_LOOK = (
-    "Look at the slices in the report. If the brain's outline is wrong, give a brain mask under "
-    "`brain`."
-)

@@ -13,9 +13,10 @@ from nhpgrid.subject.methods.levelling import HEMISPHERE_OFFSET, forward_axis, s
 from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
-# In units of Brain.size.
 _AT_THE_BACK = 0.7
 """Of the way from the centre to the back. A ray that ends sooner has met the underside."""
+
+# In units of Brain.size.
 _CAP = 0.01
 """A pole is the middle of this much of an outline's end, as its foremost point jumps with noise."""
 _TIP_HEIGHT_TOLERANCE = 0.12

@@ -13,6 +13,7 @@ from nhpgrid.subject.methods.template_fit import GOOD_SHAPE_SCORE, TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
 _SAMPLES = 3000
+"""Points on the template, about 2 mm apart: near the finest detail of its envelope."""
 _START_STRIDE = 10
 """Starts are tried on one sample in this many, as they need only be ranked."""
 _PITCHES = np.radians(np.arange(0, 360, 30))
@@ -23,6 +24,9 @@ olfactory bulbs, which masks include as they please, do not pull."""
 _SHEAR_STIFFNESS = 0.01
 """A smooth shape can slide in itself by shearing, with its inside going anywhere. This holds it."""
 _SETTLED = 1e-5
+"""In Brain.size: such a step moves a macaque's brain by under 1 um."""
+_START_STEPS, _MOST_STEPS = 8, 60
+"""A start needs only enough steps to be ranked. The best one is then left to settle."""
 _LEAST_SCORE = 0.88
 """Well under a good score: the shape is then not that of a whole macaque's brain."""
 _SIZES = (0.75, 1.3)
@@ -50,9 +54,11 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
             nose = np.cos(pitch) * first + np.sin(pitch) * np.cross(right, first)
             turn = scale * np.column_stack([right, nose, np.cross(right, nose)])
             start = affine_from(turn, brain.centre - turn @ template.centre)
-            tried.append(_settled(samples[::_START_STRIDE], brain, start, SMALL_TURNS, 8))
+            tried.append(
+                _settled(samples[::_START_STRIDE], brain, start, SMALL_TURNS, _START_STEPS)
+            )
     linear = min(tried, key=lambda each: each[0])[1]
-    linear = _settled(samples, brain, linear, SMALL_TURNS + _STRETCHES + _SHEARS, 60)[1]
+    linear = _settled(samples, brain, linear, SMALL_TURNS + _STRETCHES + _SHEARS, _MOST_STEPS)[1]
     score = _overlap(template.transformed(linear), brain)
     if score < _LEAST_SCORE:
         raise NhpgridError(

@@ -29,11 +29,13 @@ _LEAST_SCORE = 0.55
 _STRETCHES = (0.75, 1.3)
 """Along any axis. Macaques' brains, from a young long-tailed one to a large rhesus, lie within."""
 _WINDOW_MM = 4.0
+"""A Gaussian's sigma: the neighbourhood of a local correlation, a little over one gyrus."""
 _POOR_MATCH = 0.3
 """A local correlation under which the images have nothing in common."""
 _MOST_POOR_SHARE = 0.01
 """Of the upper half's outer layer: about a square centimetre."""
 _OUTER_LAYER_MM = 3.0
+"""The part of the brain that decides where its surface, and so each site, is."""
 _MOST_UNSEEN_SHARE = 0.03
 """Of that layer, beyond the image. The brain's ends may just touch a tight crop."""
 _DEEPEST_DENT_MM = 2.2

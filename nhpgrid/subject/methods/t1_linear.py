@@ -11,7 +11,7 @@ from scipy.spatial.transform import Rotation
 from nhpgrid.core.matrices import SMALL_TURNS, affine_from, rotation, small_motion, transform_points
 from nhpgrid.core.vectors import RIGHT, Bools, Floats
 from nhpgrid.core.volume import Volume, voxel_centres
-from nhpgrid.subject.methods.contrast import sampled, softened
+from nhpgrid.subject.methods.contrast import sampled, softened, thinned
 
 _SEARCH_STEP_MM, _SEARCH_BLUR_MM = 3.5, 2.0
 """Coarse enough for a pose that is 20 degrees off to match still."""
@@ -29,7 +29,9 @@ _FOUND = 0.6
 _LEVELS = ((2.0, 3), (1.0, 2), (0.4, 1))
 """The blur in mm, and one voxel in how many is compared along each axis."""
 _MOST_STEPS = 40
+"""Ends the fit from a wrong start, which may never settle."""
 _SETTLED_MM = 0.01
+"""A hundredth of a voxel: further steps would move no site."""
 _LEVER_MM = 30.0
 """About a brain's radius: it makes stretches comparable with shifts."""
 _LEAST_GAIN = 0.3
@@ -55,8 +57,7 @@ class _Pattern:
     def of(
         cls, template: Volume, region: Bools, blur: float, stride: int, motions: Floats
     ) -> "_Pattern":
-        image, chosen = softened(template, blur).values, np.zeros_like(region)
-        chosen[::stride, ::stride, ::stride] = region[::stride, ::stride, ::stride]
+        image, chosen = softened(template, blur).values, thinned(region, stride)
         points = transform_points(template.affine, np.argwhere(chosen).astype(float))
         slopes = np.stack(np.gradient(image), -1)[chosen] @ np.linalg.inv(template.affine[:3, :3])
         arms = points - points.mean(axis=0)

@@ -6,7 +6,7 @@ from scipy import ndimage
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints
 from nhpgrid.core.volume import Volume
-from nhpgrid.subject.methods.contrast import STEP_MM, sampled, softened
+from nhpgrid.subject.methods.contrast import STEP_MM, sampled, softened, thinned
 from nhpgrid.subject.methods.template_fit import Warp
 
 _LEVELS = ((1.2, 2, 20), (0.5, 1, 15))
@@ -23,6 +23,7 @@ _UNLIKE = 1.5
 """In local deviations. A larger difference pulls less: it is another tissue, such as scalp where
 the template has bone, and would drag the warp on and on."""
 _LONGEST_STEP_MM = 0.5
+"""Half a voxel: an image's slope says nothing about what is farther away."""
 
 
 def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> Warp:
@@ -33,8 +34,7 @@ def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> War
     to_mm = np.linalg.inv(template.affine[:3, :3])
     for blur, stride, steps in _LEVELS:
         fixed, moving = softened(template, blur).values, softened(t1, blur)
-        chosen = np.zeros_like(region)
-        chosen[::stride, ::stride, ::stride] = region[::stride, ::stride, ::stride]
+        chosen = thinned(region, stride)
         index = np.argwhere(chosen)
         points, values = transform_points(template.affine, index.astype(float)), fixed[chosen]
         slopes = np.stack(np.gradient(fixed), -1)[chosen] @ to_mm
