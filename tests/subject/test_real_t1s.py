@@ -1,5 +1,7 @@
 """NMT v2 fitted to real T1s and masks, against other people's masks and landmarks."""
 
+from functools import cache
+
 import nibabel
 import numpy as np
 import pytest
@@ -37,10 +39,22 @@ def places(values, affine):
     return moved(affine, np.moveaxis(np.indices(values.shape), 0, -1))
 
 
+@pytest.fixture(scope="module")
+def plan_of(data, tmp_path_factory):
+    """Each animal's plan from its T1 as it is stored, made once."""
+
+    @cache
+    def plan(name):
+        return planned(
+            tmp_path_factory.mktemp(name), fitted(data, brain="t1", t1=files(data, name)[0])
+        )
+
+    return plan
+
+
 @pytest.mark.parametrize("name", ANIMALS)
-def test_the_brain_in_a_t1(data, tmp_path, name):
-    t1, mask = files(data, name)
-    plan = planned(tmp_path / "t1", fitted(data, brain="t1", t1=t1))
+def test_the_brain_in_a_t1(data, plan_of, tmp_path, name):
+    plan, mask = plan_of(name), files(data, name)[1]
     (ours, affine), (reference, other) = voxels(plan.folder / "brain_mask.nii.gz"), voxels(mask)
     theirs = (
         ndimage.affine_transform(
@@ -62,11 +76,9 @@ def test_the_brain_in_a_t1(data, tmp_path, name):
     assert (regions["5"], regions["6"], regions["22"][:3]) == ("V1", "V1", "PMd")
 
 
-def test_a_t1_in_any_pose(data, tmp_path):
-    (values, affine), turn = (
-        voxels(t1 := files(data, "preemacs")[0]),
-        pose([130, -40, 65], [9, -30, 4]),
-    )
+def test_a_t1_in_any_pose(data, plan_of, tmp_path):
+    values, affine = voxels(files(data, "preemacs")[0])
+    turn = pose([130, -40, 65], [9, -30, 4])
     corners = moved(turn @ affine, np.indices((2, 2, 2)).reshape(3, -1).T * values.shape)
     grid = nibabel.affines.from_matvec(0.7 * np.eye(3), corners.min(axis=0))
     shape = tuple((np.ptp(corners, axis=0) / 0.7).astype(int))
@@ -74,14 +86,13 @@ def test_a_t1_in_any_pose(data, tmp_path):
         values, np.linalg.inv(turn @ affine) @ grid, output_shape=shape, order=1
     )
     plan = planned(tmp_path, fitted(data, brain="t1", t1=save(tmp_path / "t1.nii", anew, grid)))
-    upright = planned(tmp_path, fitted(data, brain="t1", t1=t1))
-    assert apart(plan.in_scan, moved(turn, upright.in_scan)).max() < 0.5
+    assert apart(plan.in_scan, moved(turn, plan_of("preemacs").in_scan)).max() < 0.5
 
 
 @pytest.mark.parametrize("void", [0, 11])
-def test_a_spoilt_t1_is_right_or_doubtful(data, tmp_path, void):
-    values, affine = voxels(t1 := files(data, "f99")[0])
-    clean, points = planned(tmp_path, fitted(data, brain="t1", t1=t1)), places(values, affine)
+def test_a_spoilt_t1_is_right_or_doubtful(data, plan_of, tmp_path, void):
+    values, affine = voxels(files(data, "f99")[0])
+    clean, points = plan_of("f99"), places(values, affine)
     values = (
         values * np.exp(points @ [0.008, -0.008, 0.02]) * (apart(points, clean.in_scan[12]) > void)
     )

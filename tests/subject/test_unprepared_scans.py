@@ -106,7 +106,7 @@ def test_a_header_that_is_far_wrong_is_overruled_by_shape(data, jesse_auto, tmp_
     mask = resaved(jesse_spec(data)["anatomy"]["brain"], tmp_path / "mask.nii", matrix)
     plan = planned(tmp_path, AUTO, anatomy={"brain": mask})
     assert apart(plan.brain, jesse_auto.brain).max() < 0.5
-    assert "Check left and right" in plan.warnings
+    assert "its file's header" in plan.warnings and "Check left and right" in plan.warnings
 
 
 @pytest.mark.parametrize("threshold", [500, "auto"])
