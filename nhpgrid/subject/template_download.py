@@ -74,7 +74,7 @@ def _fetch(root: Path, progress: Progress) -> None:
     except Exception as error:  # the client raises a bare Exception, too
         offline = type(error).__name__.endswith(("ConnectionError", "Timeout", "ProxyError"))
         raise NhpgridError(
-            ("The NMT template could not be downloaded from TemplateFlow. ")
+            "The NMT template could not be downloaded from TemplateFlow. "
             + (
                 "There is no connection to its server."
                 if offline
