@@ -6,8 +6,7 @@ from nhpgrid.core.transform import Space
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.spec_file import SpecFile
-from nhpgrid.io.volumes import VolumeHeader, read_header, read_volume
-from nhpgrid.io.volumes.formats import is_volume
+from nhpgrid.io.volumes import VolumeHeader, is_volume, read_header, read_volume
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import SkullSource, Source, SubjectSpec
 
@@ -16,7 +15,9 @@ def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Sur
     path = source.file(entry.path or "")
     if entry.series or entry.segment:
         key = "series" if entry.series else "segment"
-        raise NhpgridError(f"It is read as a mesh, which has no {key}.", f"Remove `{key}`.", path)
+        raise NhpgridError(
+            f"This file is a mesh, and a mesh has no {key}.", f"Remove `{key}` from the spec.", path
+        )
     return read_mesh(path, entry.axes, entry.units, entry.scanner)
 
 

@@ -1,6 +1,7 @@
 """A head that is not what the spec says."""
 
 import re
+from types import SimpleNamespace
 
 import nibabel
 import numpy as np
@@ -21,6 +22,8 @@ from heads import (
 )
 
 import nhpgrid
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.subject.methods.plausibility import check_species
 
 MASK = MACAQUE / "brain_mask.nii.gz"
 
@@ -30,25 +33,34 @@ def doubt_of(plan):
     return plan.record["flags"]["1"]["doubtful"]
 
 
+def doubt_or_error(folder, **spec):
+    try:
+        return doubt_of(planned(folder, **spec))
+    except nhpgrid.NhpgridError as error:
+        return str(error)
+
+
 @pytest.mark.parametrize(
     ("degrees", "cause"), [((0, 0, 180), "LPS"), ((90, 0, 0), "sphinx"), ((-90, 180, 0), "sphinx")]
 )
-@pytest.mark.parametrize("marks", ["auto", "as typed", "as in the file"])
-def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cause, marks):
+def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cause):
     matrix, true = pose(degrees, [0, 0, 0]), example_spec()["landmarks"]
-    given = {"auto": "auto", "as typed": true}.get(marks) or {
-        n: moved(matrix, p) for n, p in true.items()
-    }
-    mask = resaved(MASK, tmp_path / "mask.nii", matrix)
-    try:
-        said = doubt_of(planned(tmp_path, anatomy={"brain": mask}, landmarks=given))
-    except nhpgrid.NhpgridError as error:
-        said = str(error)
-    assert cause in said and "Exchange" not in said
-    fixed = {"brain": {"path": mask, "axes": re.search(r"`axes: (\w+)`", said)[1]}}
-    plan = planned(tmp_path, anatomy=fixed, landmarks=true)
+    mask, advised = resaved(MASK, tmp_path / "mask.nii", matrix), set()
+    for marks in ("auto", true, {name: moved(matrix, point) for name, point in true.items()}):
+        said = doubt_or_error(tmp_path, anatomy={"brain": mask}, landmarks=marks)
+        assert cause in said and "Exchange" not in said
+        advised.add(re.search(r"`axes: (\w+)`", said)[1])
+    (axes,) = advised
+    plan = planned(tmp_path, anatomy={"brain": {"path": mask, "axes": axes}}, landmarks=true)
     assert not any(plan.flags.values())
     assert apart(plan.brain, macaque.brain).max() < 0.1
+
+
+def test_the_axes_are_named_for_an_endocast_whose_ct_has_align(tmp_path):
+    ct = resaved(MACAQUE / "ct.nii.gz", tmp_path / "ct.nii", pose([0, 0, 180], [0, 0, 0]))
+    anatomy = {"brain": "endocast", "skull": {"path": ct, "align": True}}
+    said = doubt_or_error(tmp_path, anatomy=anatomy, landmarks=example_spec()["landmarks"])
+    assert "Write `axes: LPS` under `skull`," in said
 
 
 @pytest.mark.parametrize(
@@ -75,6 +87,19 @@ def test_the_size_must_suit_the_species(tmp_path, species, scale, doubted):
     mask = resaved(MASK, tmp_path / "mask.nii", np.diag([scale] * 3 + [1]))
     plan = planned(tmp_path, AUTO, anatomy={"brain": mask}, subject={"id": "s", "species": species})
     assert ("doubtful" in plan.flags["1"]) == doubted == ("voxel size" in plan.warnings)
+
+
+@pytest.mark.parametrize(
+    ("species", "cc", "doubted"),
+    [
+        ("Callicebus cupreus", 18, False), ("Microcebus murinus", 1.8, False),
+        ("pygmy marmoset", 4, False), ("Cebus apella", 18, True), ("common marmoset", 4, True),
+    ],
+)  # fmt: skip
+def test_a_species_is_not_taken_for_one_with_a_similar_name(species, cc, doubted):
+    with gather_warnings() as doubts:
+        check_species(SimpleNamespace(size=10 * cc ** (1 / 3)), species)
+    assert bool(doubts) == doubted
 
 
 @pytest.mark.parametrize("site", ["17", "6", "29", "15", "12"])

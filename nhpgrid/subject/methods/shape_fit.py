@@ -9,10 +9,11 @@ from nhpgrid.core.matrices import SMALL_TURNS, affine_from, small_motion, transf
 from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.symmetry import MirrorPlane, surface_samples
-from nhpgrid.subject.methods.template_fit import TemplateFit
+from nhpgrid.subject.methods.template_fit import GOOD_SHAPE_SCORE, TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
 _SAMPLES = 3000
+"""Points on the template, about 2 mm apart: near the finest detail of its envelope."""
 _START_STRIDE = 10
 """Starts are tried on one sample in this many, as they need only be ranked."""
 _PITCHES = np.radians(np.arange(0, 360, 30))
@@ -23,8 +24,11 @@ olfactory bulbs, which masks include as they please, do not pull."""
 _SHEAR_STIFFNESS = 0.01
 """A smooth shape can slide in itself by shearing, with its inside going anywhere. This holds it."""
 _SETTLED = 1e-5
-_LEAST_SCORE, _GOOD_SCORE = 0.88, 0.93
-"""35 macaques' masks overlap the fitted template by 0.95 or more."""
+"""In Brain.size: such a step moves a macaque's brain by under 1 um."""
+_START_STEPS, _MOST_STEPS = 8, 60
+"""A start needs only enough steps to be ranked. The best one is then left to settle."""
+_LEAST_SCORE = 0.88
+"""Well under a good score: the shape is then not that of a whole macaque's brain."""
 _SIZES = (0.75, 1.3)
 """Of the template's length. Other species overlap well too, once they are scaled."""
 
@@ -36,8 +40,8 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
     scale = brain.size / template.size
     if not _SIZES[0] < scale < _SIZES[1]:
         raise NhpgridError(
-            f"This brain holds {brain.size**3 / 1000:.0f} cc and the template's "
-            f"{template.size**3 / 1000:.0f}, so they are not of one species.",
+            f"This brain's volume is {brain.size**3 / 1000:.0f} cc and the template's is "
+            f"{template.size**3 / 1000:.0f} cc, so they cannot be of the same species.",
             "Check the scan's `units`, or plan without a `template`.",
         )
     samples = surface_samples(template, _SAMPLES)
@@ -50,20 +54,23 @@ def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFi
             nose = np.cos(pitch) * first + np.sin(pitch) * np.cross(right, first)
             turn = scale * np.column_stack([right, nose, np.cross(right, nose)])
             start = affine_from(turn, brain.centre - turn @ template.centre)
-            tried.append(_settled(samples[::_START_STRIDE], brain, start, SMALL_TURNS, 8))
+            tried.append(
+                _settled(samples[::_START_STRIDE], brain, start, SMALL_TURNS, _START_STEPS)
+            )
     linear = min(tried, key=lambda each: each[0])[1]
-    linear = _settled(samples, brain, linear, SMALL_TURNS + _STRETCHES + _SHEARS, 60)[1]
+    linear = _settled(samples, brain, linear, SMALL_TURNS + _STRETCHES + _SHEARS, _MOST_STEPS)[1]
     score = _overlap(template.transformed(linear), brain)
     if score < _LEAST_SCORE:
         raise NhpgridError(
-            f"The template does not fit this brain's shape: they overlap by {score:.2f}, and a "
-            "good fit by 0.93 or more.",
-            "Check that it is a whole macaque's brain, or plan without a `template`.",
+            "The template does not fit this brain's shape. The score for their overlap is "
+            f"{score:.2f}, and a good fit has {GOOD_SHAPE_SCORE} or more.",
+            "Check that this is the whole brain of a macaque, or plan without a `template`.",
         )
-    if score < _GOOD_SCORE:
+    if score < GOOD_SHAPE_SCORE:
         doubt(
-            f"The template fits the brain's shape poorly (a score of {score:.2f}). Look at it in "
-            "the report, and check the mask."
+            f"The template fits the brain's shape poorly. The score is {score:.2f}, and a good fit "
+            f"has {GOOD_SHAPE_SCORE} or more. Look at the template's fit in the report, and check "
+            "the brain mask."
         )
     return TemplateFit(linear, None, score)
 
