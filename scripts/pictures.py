@@ -61,7 +61,9 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
     report = made["report"]
     tiles = {
         "Checked drill sites": report.crop((380, 60, report.width - 10, report.height - 90)),
-        "A surgery sheet": shot(browser, folder / "sheet.html", "table.sheet").crop((0, 0, 720, 510)),
+        "A surgery sheet": shot(browser, folder / "sheet.html", "table.sheet").crop(
+            (0, 0, 720, 510)
+        ),
         "A drill guide to print": made["guide"].crop((20, 55, 400, 430)),
         "The electrodes after surgery": made["implanted"].crop((15, 95, 765, 545)),
     }

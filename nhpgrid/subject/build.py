@@ -20,6 +20,7 @@ from nhpgrid.subject.methods.plausibility import (
     check_cavity,
     check_pitch,
     check_primate,
+    check_scalp,
     check_species,
     describe_pose,
     fixing_axes,
@@ -76,6 +77,8 @@ def _with_poles(
         check_pitch(brain, bearing)
     if anatomy.skull:
         check_cavity(brain, anatomy.mirror_plane, anatomy.skull, spec.anatomy.endocast)
+    if anatomy.scalp:
+        check_scalp(brain, anatomy.scalp)
     return Subject(anatomy, frame, poles.points, suggested=poles.suggested, unsure=poles.unsure)
 
 

@@ -140,4 +140,4 @@ def test_labels_stay_text(tmp_path):
 
 def test_the_source_is_never_overwritten(tmp_path, refused):
     nhpgrid.convert("default", tmp_path / "a.sfp")
-    refused(["convert", tmp_path / "a.sfp", tmp_path / "a.sfp"], "is an input")
+    refused(["convert", tmp_path / "a.sfp", tmp_path / "a.sfp"], "one of the inputs")

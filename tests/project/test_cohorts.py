@@ -22,7 +22,7 @@ def test_a_cohort_goes_on_after_a_failure(tmp_path, cli, jobs):
     twin = write_spec(tmp_path, bases[0], "twin.yaml", subject="A")
     result = cli("plan", *specs, twin, "-o", tmp_path / "out", "--jobs", jobs, "--no-report")
     assert result.status == 2
-    assert "broken.yaml" in result.err and "subject id 'A' too" in result.err
+    assert "broken.yaml" in result.err and "also has the subject id 'A'" in result.err
     points = np.array([Planned(tmp_path / "out" / name).points for name in ("a", "b")])
     table = read_tsv(tmp_path / "out/cohort.tsv")
     assert np.allclose(columns(table, "x", "y", "z"), points.mean(axis=0), atol=1e-3)

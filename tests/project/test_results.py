@@ -59,6 +59,15 @@ def test_the_same_bytes_from_anywhere_cached_or_not(tmp_path):
     ] == []
 
 
+def test_no_picture_of_an_earlier_plan_comes_back_from_the_cache(tmp_path):
+    nhpgrid.plan(write_spec(tmp_path, example_spec()))
+    zone = {"at": [0.8, 0], "diameter": 14}
+    spec = write_spec(tmp_path, example_spec(), keep_out=[zone], electrode={"hole_depth": 2})
+    cached, fresh = (nhpgrid.plan(spec, tmp_path / str(c), cache=c).folder for c in (True, False))
+    files = [path.relative_to(fresh) for path in fresh.rglob("*.*")]
+    assert [f for f in files if (cached / f).read_bytes() != (fresh / f).read_bytes()] == []
+
+
 def test_a_new_plan_keeps_the_users_files_and_drops_its_own_stale_ones(tmp_path):
     first = planned(tmp_path, example_spec(), report=True)
     for name in ("notes.txt", "figures/mine.png"):
@@ -82,8 +91,8 @@ def test_a_folder_given_as_input_keeps_its_positions(tmp_path, refused):
     table = folder / "positions.txt"
     before = table.read_bytes()
     for given in (folder, folder / "plan.json"):
-        refused(["stereotax", given, "-o", table], "is an input")
-        refused(["convert", given, table], "is an input")
+        refused(["stereotax", given, "-o", table], "one of the inputs")
+        refused(["convert", given, table], "one of the inputs")
     assert table.read_bytes() == before
 
 

@@ -56,6 +56,16 @@ def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cau
     assert apart(plan.brain, macaque.brain).max() < 0.1
 
 
+@pytest.mark.parametrize(("axes", "doubted"), [("RAS", False), ("LPS", True), ("RSP", True)])
+def test_a_scalp_in_other_axes_than_the_brain(tmp_path, axes, doubted):
+    scalp = {"path": MACAQUE / "ct.nii.gz", "axes": axes}
+    plan = planned(tmp_path, example_spec(), anatomy={"brain": MASK, "scalp": scalp})
+    if doubted:
+        assert "The scalp does not surround the brain" in doubt_of(plan)
+    else:
+        assert not any("doubtful" in flags for flags in plan.flags.values())
+
+
 def test_the_axes_are_named_for_an_endocast_whose_ct_has_align(tmp_path):
     ct = resaved(MACAQUE / "ct.nii.gz", tmp_path / "ct.nii", pose([0, 0, 180], [0, 0, 0]))
     anatomy = {"brain": "endocast", "skull": {"path": ct, "align": True}}

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from nhpgrid.core.matrices import axes_to_ras
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import UP, Floats, sphere_directions
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.levelling import Bearing
@@ -56,6 +57,8 @@ _MOST_GAP = 0.065
 """In Brain.size, from a mask to the bone: 3 mm in a macaque, more than the fluid there."""
 _SOLID_WALL = 0.5
 """Of the vault's usual density. With such bone over it, the cavity ends before the scan does."""
+_MOST_BARE = 0.1
+"""Of the vault. A hole in a scalp mesh, or dark skin in an MRI, leaves less than this bare."""
 
 _LOOK = (
     "Look at the slices in the report. If the brain's outline is wrong, give a brain mask under "
@@ -145,6 +148,25 @@ def check_pitch(brain: Brain, bearing: Bearing) -> None:
         )
 
 
+def _to_the_vault(brain: Brain) -> tuple[Floats, Floats]:
+    """Directions from the centre of an upright brain, and how far its surface is along each."""
+    rays = sphere_directions(_RAYS)
+    rays = rays[rays @ UP > _VAULT_SINE]
+    reach = brain.surface.scene.cast(brain.centre, rays).distance
+    return rays[np.isfinite(reach)], reach[np.isfinite(reach)]
+
+
+def check_scalp(brain: Brain, scalp: Surface) -> None:
+    rays, reach = _to_the_vault(brain)
+    bare = np.mean(~scalp.scene.blocked(brain.centre + reach[:, None] * rays, rays))
+    if bare > _MOST_BARE:
+        doubt(
+            f"The scalp does not surround the brain: {bare:.0%} of the top of the brain is outside "
+            "it. Check that the scalp is this animal's, and is in the same coordinates as the "
+            "brain. Also check its `axes` and `units`."
+        )
+
+
 def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bool) -> None:
     """The brain against the CT that is round it, with the head upright."""
     if is_endocast and plane.asymmetry > _MOST_ASYMMETRY * brain.size:
@@ -154,10 +176,7 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
         )
     if skull.density is None:
         return
-    rays = sphere_directions(_RAYS)
-    rays = rays[rays @ UP > _VAULT_SINE]
-    reach = brain.surface.scene.cast(brain.centre, rays).distance
-    rays, reach = rays[np.isfinite(reach)], reach[np.isfinite(reach)]
+    rays, reach = _to_the_vault(brain)
     depths = _WALL_DEPTHS * brain.size
     density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
     bony = density > _FAINT_WALL
