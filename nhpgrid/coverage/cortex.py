@@ -17,9 +17,10 @@ from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
 from nhpgrid.io.label_files import read_label_names, read_vertex_labels
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume, read_volume
+from nhpgrid.subject.anatomy_spec import Source
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.scan_files import load_mesh, load_volume
-from nhpgrid.subject.spec import Source, SubjectSpec
+from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.template_files import find_template
 
 _SIDE_IN_NAME = re.compile(r"(?i)(?:^|[-_.])(?:(lh?|left)|(rh?|right))(?=[-_.])")

@@ -20,9 +20,10 @@ from nhpgrid.coverage.spec import SensitivitySpec
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.methods.outer_table import outer_table_distance
 from nhpgrid.sites.methods.site_plan import SitePlan
+from nhpgrid.subject.anatomy_spec import Source
 from nhpgrid.subject.cache import Arrays, Cache
 from nhpgrid.subject.scan_files import load_mesh
-from nhpgrid.subject.spec import Source, SubjectSpec
+from nhpgrid.subject.spec import SubjectSpec
 
 # Electrodes in bone are much nearer their sources, and two layers leave room for finer ones.
 _LAYER_VERTICES = {"scalp": 900, "skull": 1400}

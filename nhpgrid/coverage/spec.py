@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from nhpgrid.io.yaml_model import FileName, FolderName, Label, Length, OneOrMany, Section
-from nhpgrid.subject.spec import Source
+from nhpgrid.subject.anatomy_spec import Source
 
 _TEMPLATE_ATLASES = ("charm", "d99")
 

@@ -6,7 +6,8 @@ from pydantic import AliasChoices, Field, model_validator
 
 from nhpgrid.io.yaml_model import Label, Length, Point, Section
 from nhpgrid.sites.layout_spec import LayoutSpec, Place
-from nhpgrid.subject.spec import Source, SubjectSpec
+from nhpgrid.subject.anatomy_spec import Source
+from nhpgrid.subject.spec import SubjectSpec
 
 
 class ElectrodeSpec(Section):

@@ -15,12 +15,12 @@ from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes import is_volume
+from nhpgrid.subject.anatomy_spec import SkullSource, SurfaceSource
 from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavity
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
 from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_volume
-from nhpgrid.subject.spec import SkullSource, SurfaceSource
 from nhpgrid.subject.steps import Scans, step
 from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template
 

@@ -8,6 +8,7 @@ from nhpgrid.core.progress import Progress
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
 from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.subject.anatomy_spec import AnatomySpec, SkullSource, Source
 from nhpgrid.subject.anatomy_steps import make_anatomy
 from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import frame_points, resolve_frame
@@ -28,7 +29,7 @@ from nhpgrid.subject.methods.plausibility import (
 )
 from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
-from nhpgrid.subject.spec import AnatomySpec, SkullSource, Source, SubjectSpec
+from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans
 
 

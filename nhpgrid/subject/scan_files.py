@@ -7,8 +7,9 @@ from nhpgrid.core.volume import Volume
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import VolumeHeader, is_volume, read_header, read_volume
+from nhpgrid.subject.anatomy_spec import SkullSource, Source
 from nhpgrid.subject.methods.subject import Anatomy
-from nhpgrid.subject.spec import SkullSource, Source, SubjectSpec
+from nhpgrid.subject.spec import SubjectSpec
 
 
 def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Surface:

@@ -191,7 +191,7 @@ def test_a_cohort_is_shown_in_the_template(tmp_path):
         2, 31, 3
     )
     assert apart(small, large).max() < 0.7, "in their own frames they are 8 mm apart"
-    assert "The same in the template" in (folder / "cohort.html").read_text()
+    assert "the same electrodes in the template" in (folder / "cohort.html").read_text()
 
 
 def test_afnis_layout_with_all_levels_in_one_file(tmp_path, monkeypatch):

@@ -160,17 +160,28 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
 
 def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, float, float]:
     for _ in range(_MOST_STEPS):
-        moved = transform_points(matrix, samples)
-        closest, normals = cavity.surface.scene.closest(moved)
-        gaps = dots(closest - moved, normals)
-        motion = explaining_motion(moved - cavity.centre, normals, gaps, _FIT_OUTLIER * cavity.size)
-        turn = rotation(motion[:3])
-        matrix = affine_from(turn, cavity.centre - turn @ cavity.centre + motion[3:6]) @ matrix
+        matrix, gaps, motion = step_towards(cavity, samples, matrix, _FIT_OUTLIER)
         if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < _CONVERGED:
             break
     gap = float(np.median(gaps))
     misses = np.sort(np.abs(gaps - gap))[: len(gaps) * _SCORED_PERCENT // 100]
     return matrix, float(np.sqrt(np.mean(misses**2))), gap
+
+
+def step_towards(
+    brain: Brain, points: Floats, matrix: Floats, outlier: float
+) -> tuple[Floats, Floats, Floats]:
+    """A matrix that puts the points nearer to the surface, their gaps before, and the motion.
+
+    `outlier` is in units of Brain.size.
+    """
+    moved = transform_points(matrix, points)
+    closest, normals = brain.surface.scene.closest(moved)
+    gaps = dots(closest - moved, normals)
+    motion = explaining_motion(moved - brain.centre, normals, gaps, outlier * brain.size)
+    turn = rotation(motion[:3])
+    step = affine_from(turn, brain.centre - turn @ brain.centre + motion[3:6])
+    return step @ matrix, gaps, motion
 
 
 def explaining_motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:

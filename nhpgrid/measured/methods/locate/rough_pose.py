@@ -4,10 +4,10 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from nhpgrid.core.matrices import affine_from, rotation, transform_points
-from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, unit
+from nhpgrid.core.matrices import affine_from
+from nhpgrid.core.vectors import Floats, lengths, sphere_directions, unit
 from nhpgrid.core.volume import Volume
-from nhpgrid.subject.methods.alignment import explaining_motion
+from nhpgrid.subject.methods.alignment import step_towards
 from nhpgrid.subject.methods.braincase import Braincase
 from nhpgrid.subject.methods.tissues import Brain
 
@@ -92,12 +92,7 @@ def _distinct(turns: Rotation, count: int) -> list[int]:
 
 def _settled(wall: Floats, brain: Brain, matrix: Floats) -> tuple[float, Floats]:
     for _ in range(_STEPS):
-        moved = transform_points(matrix, wall)
-        closest, normals = brain.surface.scene.closest(moved)
-        gaps = dots(closest - moved, normals)
-        motion = explaining_motion(moved - brain.centre, normals, gaps, _OUTLIER * brain.size)
-        turn = rotation(motion[:3])
-        matrix = affine_from(turn, brain.centre - turn @ brain.centre + motion[3:6]) @ matrix
+        matrix, gaps, _ = step_towards(brain, wall, matrix, _OUTLIER)
     return float(_cost(gaps - np.median(gaps), _OUTLIER * brain.size)), matrix
 
 

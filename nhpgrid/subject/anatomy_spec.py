@@ -1,0 +1,179 @@
+"""The part of the spec that names the scans."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, WrapValidator, model_validator
+
+from nhpgrid.io.yaml_model import (
+    AxisCode,
+    FileName,
+    Label,
+    Length,
+    Section,
+    Units,
+)
+
+
+def _number_or_auto(value: Any, handler: Any) -> Any:
+    try:
+        return handler(value)
+    except ValueError:
+        raise ValueError(f"It is {value!r:.40}. It should be a number, or auto.") from None
+
+
+Threshold = Annotated[
+    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], WrapValidator(_number_or_auto)
+]
+
+
+class Placed(Section):
+    """How a file's coordinates are to be read."""
+
+    short_forms = [{"type": "string"}]
+
+    axes: AxisCode | None = Field(
+        None,
+        description="Where the file's +x, +y and +z point, if they are not right, nose and up "
+        "(RAS).",
+    )
+    units: Units | None = Field(None, description="The file's unit of length, if it is not mm.")
+    scanner: bool = Field(
+        False, description="Move a FreeSurfer or GIFTI surface to the scan's coordinates."
+    )
+    series: Label | None = Field(
+        None, description="Which DICOM series to read, if the folder has several."
+    )
+    segment: Label | None = Field(
+        None, description="Which segment to read from a 3D Slicer .seg.nrrd file."
+    )
+
+    @classmethod
+    def expand(cls, value: Any) -> Any:
+        return {"path": value}
+
+
+class Source(Placed):
+    """A volume or a mesh."""
+
+    path: FileName
+
+    @property
+    def file(self) -> str | None:
+        """None where `path` is a keyword, such as `endocast`."""
+        return None if self.path == "endocast" else self.path
+
+
+class SurfaceSource(Source):
+    """A mask, an image or a mesh."""
+
+    threshold: Threshold = Field("auto", description="Voxels above this value are inside.")
+
+
+class BrainSource(SurfaceSource):
+    """A mask or a mesh of the brain. `endocast` finds it in the CT, and `t1` in the MRI."""
+
+    align: bool = Field(
+        False,
+        description="Turn and shift the brain into the skull in the CT. Then give the spec's "
+        "points in the CT's coordinates.",
+    )
+
+    @property
+    def file(self) -> str | None:
+        return None if self.path == "t1" else super().file
+
+
+class SkullSource(Placed):
+    """A CT or a mesh of the skull, or a skull estimated from the brain."""
+
+    path: FileName | None = None
+    threshold: Threshold = Field("auto", description="Voxels above this value are bone.")
+    align: bool = Field(
+        False, description="Turn and shift the CT until the brain fits inside the skull."
+    )
+    offset: Length | None = Field(
+        None,
+        description="If you have no CT: the estimated distance from the brain to the outside of "
+        "the skull, in mm.",
+    )
+
+    @property
+    def file(self) -> str | None:
+        return self.path
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.path is None) == (self.offset is None):
+            raise ValueError(
+                "Give either `path`, to read the skull from a file, or `offset`, to estimate it."
+            )
+        if self.offset and self.align:
+            raise ValueError(
+                "A skull that is estimated with `offset` cannot be aligned. Remove `align`."
+            )
+        if self.offset and (self.series or self.segment):
+            raise ValueError(
+                "A skull that is estimated with `offset` has no file. Remove `series` and "
+                "`segment`."
+            )
+        return self
+
+
+class AnatomySpec(Section):
+    brain: BrainSource | None = None
+    skull: SkullSource | None = None
+    scalp: SurfaceSource | None = None
+    t1: Source | None = Field(
+        None,
+        description="A T1-weighted MRI. `brain: t1` needs it. With any other brain, it must be in "
+        "the same coordinates as that brain.",
+    )
+
+    @property
+    def endocast(self) -> bool:
+        return self.brain is not None and self.brain.path == "endocast"
+
+    @property
+    def from_t1(self) -> bool:
+        return self.brain is not None and self.brain.path == "t1"
+
+    @model_validator(mode="after")
+    def _t1_is_named(self) -> Self:
+        if self.from_t1 and self.t1 is None:
+            raise ValueError("`brain: t1` needs a T1-weighted MRI. Name its file under `t1`.")
+        if self.from_t1 and self.brain and self.brain.model_fields_set - {"path", "align"}:
+            raise ValueError(
+                "`brain: t1` has no file of its own. Put the settings for the MRI's file under "
+                "`t1`."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _skull_has_a_brain(self) -> Self:
+        if self.endocast and (self.skull is None or self.skull.path is None):
+            raise ValueError("`brain: endocast` needs a CT. Name its file under `skull`.")
+        if self.endocast and self.brain and (self.brain.series or self.brain.segment):
+            raise ValueError(
+                "`brain: endocast` has no file of its own. Put `series` or `segment` under `skull`."
+            )
+        if self.skull and self.brain is None:
+            raise ValueError(
+                "A plan on the skull also needs the brain. Name a brain mask under `brain`, or "
+                "write `brain: endocast` to find the brain in the CT."
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _one_scan_moves(self) -> Self:
+        if self.brain and self.brain.align:
+            if self.skull is None or self.skull.path is None:
+                raise ValueError(
+                    "`align` moves the brain onto a CT, but the spec has no CT. Name one under "
+                    "`skull`."
+                )
+            if self.skull.align:
+                raise ValueError(
+                    "Only one scan can be moved. Keep `align` under `brain` or under `skull`, "
+                    "whichever is not stereotaxic."
+                )
+        return self
