@@ -95,8 +95,8 @@ def full_size(folder: Path) -> None:
     ct = enlarged(DATA / "ct/cranium.nii.gz", (512, 512, 140), folder / "clinical.nii.gz")
     runs = (from_ct_alone(folder, each) for each in (ct, as_dicom(ct, folder / "dicom")))
     baseline, nifti, dicom = medians(3, loading(ct), *runs)
-    show("a CT alone, 512 x 512 x 140", nifti, baseline, "22x, 700 MB")
-    show("the same from DICOM", dicom, baseline, "22x, 700 MB")
+    show("a CT alone, 512 x 512 x 140", nifti, baseline, "700 MB")
+    show("the same from DICOM", dicom, baseline, "700 MB")
 
 
 def cone_beam(folder: Path) -> None:
