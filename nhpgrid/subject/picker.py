@@ -20,7 +20,7 @@ _SLICE_PIXELS = 700
 _VOLUME_VOXELS = 5_000_000
 """The page holds the whole volume, so this bounds its size."""
 _BRAIN_FACES = 4000
-"""Few enough for the page to cut the circumference anew while a landmark is dragged."""
+"""Few enough for the page to cut the circumference again while a landmark is dragged."""
 _GREY_PERCENTILES = (1, 99.7)
 """Black and white. Metal and fat are left out, as they would make all else dark."""
 
