@@ -21,7 +21,6 @@ import nhpgrid
 from nhpgrid.core.matrices import affine_from, rotation
 from nhpgrid.core.progress import no_progress
 from nhpgrid.core.vectors import Floats, degrees_between, lengths
-from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.pages.style import picture, styled
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
@@ -109,10 +108,9 @@ def unprepared() -> None:
 def primede(sheet: Path | None) -> None:
     figure, midlines, off_plane, unsure = Figure((24.5, 14)), [], [], 0
     for index, mask in enumerate(sorted((DATA / "macaque/primede").glob("*.nii.gz"))):
-        with gather_warnings() as warnings:
-            plan = planned(anatomy={"brain": mask}, **AUTO)
+        plan = planned(anatomy={"brain": mask}, **AUTO)
         midlines.append(plan.arc_lengths["midline"])
-        unsure += (doubted := "unsure" in " ".join(warnings))
+        unsure += (doubted := bool(plan.subject.unsure))
         afids = mask.with_name(mask.name.replace(".nii.gz", "_afids.fcsv"))
         if afids.exists():
             off_plane += list(

@@ -22,6 +22,7 @@ from nhpgrid.io.text import read_text
 from nhpgrid.io.volumes.formats import FORMAT_NAMES, is_volume
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"
+_PLY_FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
 _SIMPLIFY = "Simplify the mesh, so that it has fewer faces."
 
 
@@ -133,6 +134,15 @@ def ply_bytes(surface: Surface, comment: str | None = None) -> bytes:
         "property float x\nproperty float y\nproperty float z\n"
         f"element face {len(surface.faces)}\nproperty list uchar int vertex_indices\nend_header\n"
     )
-    faces = np.empty(len(surface.faces), [("count", "u1"), ("corners", "<i4", 3)])
+    faces = np.empty(len(surface.faces), _PLY_FACE)
     faces["count"], faces["corners"] = 3, surface.faces
     return header.encode() + surface.vertices.astype("<f4").tobytes() + faces.tobytes()
+
+
+def from_ply_bytes(content: bytes) -> Surface:
+    """Only for what `ply_bytes` is known to have written. It spares the slow import of trimesh."""
+    header, _, body = content.partition(b"\nend_header\n")
+    count = int(header.rpartition(b"element vertex ")[2].split()[0])
+    vertices = np.frombuffer(body, "<f4", 3 * count)
+    faces = np.frombuffer(body, _PLY_FACE, offset=vertices.nbytes)["corners"]
+    return Surface(vertices.reshape(-1, 3).astype(float), faces.astype(np.intp))

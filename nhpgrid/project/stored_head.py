@@ -8,7 +8,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.io.files import content_hash
-from nhpgrid.io.mesh import read_mesh
+from nhpgrid.io.mesh import from_ply_bytes, read_mesh
 from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.row_changes import unspaced
@@ -140,10 +140,11 @@ def _zones(folder: Path, record: PlanRecord) -> tuple[ZoneSurface, ...]:
 
 def _surface(folder: Path, name: str, record: PlanRecord) -> Surface | None:
     path, expected = folder / name, record.file_hashes.get(name)
-    if not path.is_file() or (expected and content_hash(path.read_bytes()) != expected):
+    content = path.read_bytes() if path.is_file() else None
+    if content is None or (expected and content_hash(content) != expected):
         warn(
             f"{name} is missing or was changed, so the arm and the holes were not checked against "
             "it. Plan again to get these checks."
         )
         return None
-    return read_mesh(path)
+    return from_ply_bytes(content) if expected else read_mesh(path)

@@ -8,7 +8,7 @@ from nibabel import gifti
 
 from nhpgrid.core.solids import sphere
 from nhpgrid.core.warning_log import gather_warnings
-from nhpgrid.io.mesh import read_mesh
+from nhpgrid.io.mesh import from_ply_bytes, ply_bytes, read_mesh
 
 BALL = sphere(60)
 VERTICES = (30 * BALL.vertices).astype(np.float32)
@@ -51,3 +51,11 @@ def test_an_oblique_scan(tmp_path, kind):
 def test_a_surface_in_the_scanners_space_is_not_moved_again(tmp_path):
     write_gifti(tmp_path / "a.gii", gifti.GiftiCoordSystem(1, 0, np.linalg.inv(TO_SCAN)), NOTES)
     assert np.allclose(read_mesh(tmp_path / "a.gii", scanner=True).vertices, VERTICES)
+
+
+def test_our_own_ply_is_read_as_trimesh_reads_it(tmp_path):
+    content = ply_bytes(BALL, "frame stereotaxic")
+    (tmp_path / "ball.ply").write_bytes(content)
+    ours, theirs = from_ply_bytes(content), read_mesh(tmp_path / "ball.ply")
+    assert np.array_equal(ours.vertices, theirs.vertices)
+    assert np.array_equal(ours.faces, theirs.faces)
