@@ -1,13 +1,17 @@
 """`locate` on real heads with a simulated implant and scanner. benchmarks/locating.py has more."""
 
+import json
+
 import numpy as np
 import pytest
-from heads import AUTO, MACAQUE, planned
+import SimpleITK as sitk
+from heads import AUTO, MACAQUE, apart, moved, planned, pose, save
 from implanted_head import Head, operate
 from locating import score
 from scanner import MetalPoints, scan
 
 import nhpgrid
+from nhpgrid.io.volumes import read_volume
 from nhpgrid.measured.methods.locate.naming import NONE, name_candidates
 
 
@@ -37,6 +41,41 @@ def test_a_person_with_thick_slices(data, tmp_path):
     # Its teeth and inner ears are as dense as clipped metal.
     before = nhpgrid.locate(plan.folder, ct)
     assert set(before.statuses) == {"missing"} and "no metal" in before.warnings[-1]
+
+
+def carried_by_itk(points, source, target):
+    """SimpleITK's rigid fit of the two images' values, near these points."""
+
+    def image(volume):
+        made = sitk.GetImageFromArray(np.ascontiguousarray(volume.values.T, np.float32))
+        made.SetSpacing(volume.voxel_size.tolist())
+        made.SetOrigin(volume.affine[:3, 3].tolist())
+        made.SetDirection((volume.affine[:3, :3] / volume.voxel_size).ravel().tolist())
+        return made
+
+    fit = sitk.ImageRegistrationMethod()
+    fit.SetMetricAsCorrelation()
+    fit.SetInterpolator(sitk.sitkLinear)
+    fit.SetMetricSamplingStrategy(fit.REGULAR)
+    fit.SetMetricSamplingPercentage(0.03, seed=1)
+    fit.SetOptimizerAsRegularStepGradientDescent(1, 1e-3, 100, gradientMagnitudeTolerance=1e-8)
+    fit.SetOptimizerScalesFromPhysicalShift()
+    fit.SetInitialTransform(sitk.Euler3DTransform(points.mean(axis=0).tolist()))
+    carry = fit.Execute(image(target.around(points, 10)), image(source)).GetInverse()
+    return np.array([carry.TransformPoint(point) for point in points.tolist()])
+
+
+def test_two_real_scans_of_a_phantom_with_rods_in_its_cavity(data, tmp_path):
+    scans, turn = data / "ct/dicom", pose([70, -25, 140], [30, -50, 12])
+    plan = planned(tmp_path, AUTO, anatomy={"brain": "endocast", "skull": scans / "phantom_tilted"})
+    second = read_volume(scans / "phantom_5mm")
+    found = nhpgrid.locate(
+        plan.folder, save(tmp_path / "b.nii", second.values, turn @ second.affine)
+    )
+    ct_to_plan = json.loads((found.folder / "implanted.json").read_text())["ct_to_plan"]
+    by_itk = carried_by_itk(plan.in_scan, read_volume(scans / "phantom_tilted"), second)
+    assert apart(moved(ct_to_plan @ turn, by_itk), plan.points).max() < 0.5
+    assert set(found.statuses) == {"missing"}
 
 
 def test_another_macaque_is_refused(jesse, tmp_path, refused):

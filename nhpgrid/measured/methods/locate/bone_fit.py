@@ -10,7 +10,7 @@ from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Bools, Floats, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.measured.methods.locate.planned_head import PlannedHead, TablePoints
-from nhpgrid.measured.methods.locate.rough_pose import rough_poses
+from nhpgrid.measured.methods.locate.rough_pose import poses_by_endocast, rough_poses
 from nhpgrid.subject.methods.braincase import Braincase
 from nhpgrid.subject.methods.ct_levels import Levels
 
@@ -86,10 +86,14 @@ def fit_bone(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead)
     def fitted(points: TablePoints, start: Floats) -> _Trial:
         return _fitted(ct, case.levels, metal_level, head, points, start)
 
-    trials = [fitted(few, start) for start in rough_poses(ct, case, head.brain)]
-    best = fitted(tables, min(trials, key=lambda trial: trial.badness).matrix)
     sample = lengths(ct.sample_edges(case.centre)).max()
     allowance = _ALLOWANCE_SIZES * head.brain.size + _ALLOWANCE_SAMPLES * sample
+    trials: list[_Trial] = []
+    for find_poses in (rough_poses, poses_by_endocast):
+        trials += [fitted(few, start) for start in find_poses(ct, case, head.brain)]
+        best = fitted(tables, min(trials, key=lambda trial: trial.badness).matrix)
+        if best.rms < _GOOD * allowance and best.seen >= _LEAST_SEEN:
+            break
     mirrored = fitted(tables, np.diag([-1.0, 1, 1, 1]) @ best.matrix)
     if mirrored.badness < _MIRRORED_RATIO * best.badness and mirrored.rms < _GOOD * allowance:
         raise NhpgridError(

@@ -4,11 +4,14 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.vectors import Floats, lengths, sphere_directions, unit
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.alignment import step_towards
 from nhpgrid.subject.methods.braincase import Braincase
+from nhpgrid.subject.methods.endocast import brain_from_ct
+from nhpgrid.subject.methods.symmetry import surface_samples
 from nhpgrid.subject.methods.tissues import Brain
 
 _RAYS = 400
@@ -37,7 +40,19 @@ _CENTRINGS = 3
 
 def rough_poses(ct: Volume, case: Braincase, brain: Brain) -> list[Floats]:
     """4 x 4s from the CT to the plan, the likeliest first."""
-    wall = _cavity_wall(ct, case, brain.size)
+    return _poses_of(_cavity_wall(ct, case, brain.size), brain)
+
+
+def poses_by_endocast(ct: Volume, case: Braincase, brain: Brain) -> list[Floats]:
+    """As `rough_poses` but slower, for when something dense inside the cavity stops the rays."""
+    try:
+        cavity = brain_from_ct(ct, case)
+    except NhpgridError:
+        return []
+    return _poses_of(surface_samples(cavity, _RAYS), brain)
+
+
+def _poses_of(wall: Floats, brain: Brain) -> list[Floats]:
     floors = _FLOORS if len(wall) < _WHOLE * _RAYS else _FLOORS[:1]
     starts = [start for floor in floors for start in _likely_starts(wall, brain, floor)]
     fits = [_settled(wall[::2], brain, start) for start in starts]
