@@ -92,11 +92,12 @@ def from_ct_alone(folder: Path, ct: Path) -> Callable[[], Cost]:
 
 
 def full_size(folder: Path) -> None:
-    ct = enlarged(DATA / "ct/cranium.nii.gz", (512, 512, 140), folder / "clinical.nii.gz")
-    runs = (from_ct_alone(folder, each) for each in (ct, as_dicom(ct, folder / "dicom")))
-    baseline, nifti, dicom = medians(3, loading(ct), *runs)
-    show("a CT alone, 512 x 512 x 140", nifti, baseline, "700 MB")
-    show("the same from DICOM", dicom, baseline, "700 MB")
+    for name, small in (("Jesse", CT), ("a person", DATA / "ct/cranium.nii.gz")):
+        ct = enlarged(small, (512, 512, 140), folder / f"{name}.nii")
+        runs = (from_ct_alone(folder, each) for each in (ct, as_dicom(ct, folder / name)))
+        baseline, nifti, dicom = medians(3, loading(ct), *runs)
+        show(f"a CT alone of {name}, 512 x 512 x 140", nifti, baseline, "700 MB")
+        show("the same from DICOM", dicom, baseline, "700 MB")
 
 
 def cone_beam(folder: Path) -> None:

@@ -136,7 +136,7 @@ def ply_bytes(surface: Surface, comment: str | None = None) -> bytes:
     )
     faces = np.empty(len(surface.faces), _PLY_FACE)
     faces["count"], faces["corners"] = 3, surface.faces
-    return header.encode() + surface.vertices.astype("<f4").tobytes() + faces.tobytes()
+    return b"".join([header.encode(), surface.vertices.astype("<f4", order="C").data, faces.data])
 
 
 def from_ply_bytes(content: bytes) -> Surface:

@@ -2,14 +2,20 @@
 
 import numpy as np
 import pytest
-from heads import pose
+from heads import CENTRE, apart, grid, pose, soft
 from scipy import ndimage
 
+from nhpgrid.core.solids import sphere
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume, voxel_centres
+from nhpgrid.subject.methods.bone import skull_from_ct
+from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
     FINEST_VOXEL,
     depth,
     grown,
+    large_parts,
     no_finer_than_needed,
     resampled,
 )
@@ -36,6 +42,15 @@ def test_a_capped_depth_is_exact_up_to_its_cap(most):
     assert (capped[exact > most] > most).all()
 
 
+@pytest.mark.parametrize(("sigma", "filled"), [(0, 0.25), (1, 0.1), (2, 0.2), (2, 1), (2, 0)])
+@pytest.mark.parametrize(("share", "order"), [(0.02, "C"), (0.3, "F"), (1, "C")])
+def test_large_parts_are_those_that_scipy_labels(sigma, filled, share, order):
+    mask = np.asarray(blobs(sigma, filled), order=order)
+    labels = ndimage.label(mask)[0]
+    sizes = np.bincount(labels[mask], minlength=1)
+    assert np.array_equal(large_parts(mask, share), mask & (sizes >= share * sizes.max())[labels])
+
+
 @pytest.mark.parametrize("reach", [1, 3])
 def test_growing_by_a_cube(reach):
     mask = blobs(1, 0.002)
@@ -46,7 +61,7 @@ def test_growing_by_a_cube(reach):
 
 @pytest.mark.parametrize("order", "CF")
 def test_averaging_a_fine_scan_leaves_every_value_in_its_place(order):
-    coarse = no_finer_than_needed(ramp((0.1, 0.16, 0.5), order), 0.32 / FINEST_VOXEL)
+    coarse = no_finer_than_needed(ramp((0.1, 0.16, 0.5), order), 0.32)
     np.testing.assert_allclose(coarse.voxel_size, [0.3, 0.32, 0.5])
     expected = voxel_centres(coarse.affine, coarse.values.shape) @ SLOPE
     np.testing.assert_allclose(coarse.values, expected, atol=1e-3)
@@ -54,11 +69,21 @@ def test_averaging_a_fine_scan_leaves_every_value_in_its_place(order):
 
 def test_a_scan_of_the_usual_fineness_is_not_averaged():
     scan = ramp((0.25, 0.25, 0.6), "C")
-    assert no_finer_than_needed(scan, 45) is scan
+    assert no_finer_than_needed(scan, 45 * FINEST_VOXEL) is scan
 
 
 @pytest.mark.parametrize("order", "CF")
 def test_resampling_leaves_every_value_in_its_place(order):
-    grid = resampled(ramp((0.25, 0.5, 1.0), order), 1.0, margin=-1.5)
-    expected = voxel_centres(grid.affine, grid.values.shape) @ SLOPE
-    np.testing.assert_allclose(grid.values, expected, atol=1e-3)
+    cubes = resampled(ramp((0.25, 0.5, 1.0), order), 1.0, margin=-1.5)
+    expected = voxel_centres(cubes.affine, cubes.values.shape) @ SLOPE
+    np.testing.assert_allclose(cubes.values, expected, atol=1e-3)
+
+
+def test_a_large_skull_keeps_the_detail_that_its_holes_need():
+    offsets, affine = grid(0.45, 62)
+    radius = apart(offsets, 0)
+    ct = Volume(1200 * soft(np.maximum(55 - radius, radius - 60), 0.45), affine)
+    brain = Brain(Surface(55 * sphere(500).vertices + CENTRE, sphere(500).faces))
+    skull, _ = skull_from_ct(ct, None, brain, RIGHT)
+    assert FINEST_VOXEL * brain.size > 1.5 * 0.45
+    np.testing.assert_allclose(skull.samples.voxel_size, 0.45)

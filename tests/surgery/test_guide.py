@@ -10,11 +10,13 @@ import pytest
 import trimesh
 from heads import (
     AUTO,
+    CENTRE,
     HUMAN,
     MACAQUE,
     Planned,
     angles,
     apart,
+    ball,
     columns,
     example_spec,
     jesse_spec,
@@ -29,6 +31,9 @@ from scipy.spatial.transform import Rotation
 
 import nhpgrid
 from nhpgrid.core.open3d_loader import load_open3d
+from nhpgrid.core.surface import Surface, joined
+from nhpgrid.core.vectors import sphere_directions
+from nhpgrid.surgery.methods.guide.lifting import Head, outer_table
 
 POST = {"name": "post", "at": [0.8, 0], "diameter": 14, "clearance": 2.5}
 
@@ -335,3 +340,13 @@ def test_planning_again_warns_of_an_outdated_guide(tmp_path, no_pictures):
     assert "earlier plan" not in " ".join(nhpgrid.plan(spec, report=False).warnings)
     write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.3]}})
     assert "run `nhpgrid guide` again" in " ".join(nhpgrid.plan(spec, report=False).warnings)
+
+
+def test_something_dense_in_the_brain_is_not_taken_for_the_outer_table():
+    def solid(radius, centre=CENTRE):
+        mesh = ball(radius, centre, 4)
+        return Surface(np.array(mesh.vertices), np.array(mesh.faces))
+
+    skull = joined([solid(33), solid(30), solid(4), solid(3, CENTRE + [0, 0, 15])])
+    reach = outer_table(Head(skull, solid(30), None), CENTRE, sphere_directions(500), 3)
+    assert np.abs(reach - 33).max() < 0.1

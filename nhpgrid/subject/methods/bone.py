@@ -16,6 +16,7 @@ from nhpgrid.subject.methods.tissues import BYTES_TO_BONE, SOFT_BYTE, Brain, Sku
 from nhpgrid.subject.methods.voxels import (
     FINEST_VOXEL,
     grown,
+    in_row_order,
     isosurface,
     large_parts,
     no_finer_than_needed,
@@ -40,6 +41,8 @@ _GLOW = 2
 """Voxels: metal or a holder is blurred this far, so the surface there is not the bone's."""
 _SPECK = 0.0005
 """Of the largest piece of bone. Smaller pieces are noise, or calcified spots."""
+_VOXEL_FOR_HOLES_MM = 0.4
+"""Holes are no larger in a large head. Averaging to longer voxels would hide faults under them."""
 _STAIRS_BLUR = 0.9
 """In voxels: rounds off the stairs of a segmentation, and keeps its shape."""
 _THRESHOLD_DIGITS = 3
@@ -64,9 +67,8 @@ def skull_from_ct(
     if min(near.values.shape) < 2 or np.ptp(sample_of(near)) == 0:
         raise _no_bone()
     if not (is_mask := is_two_valued(sample_of(near))):
-        near = no_finer_than_needed(near, brain.size)
-    # In the order that scipy and scikit-image work in, which is several times as fast.
-    near = replace(near, values=np.ascontiguousarray(near.values))
+        near = no_finer_than_needed(near, min(FINEST_VOXEL * brain.size, _VOXEL_FOR_HOLES_MM))
+    near = replace(near, values=in_row_order(near.values))
     samples = Volume(np.zeros((1, 1, 1), np.uint8), near.affine, near.sampling)
     if is_mask:
         threshold = (
@@ -83,10 +85,9 @@ def skull_from_ct(
     equipment = equipment_in_ct(near, levels, brain, right)
     above = near.values > threshold
     left_out = above & at_full_size(equipment.values, equipment, near)
-    bone = _less_specks(above & ~left_out)
-    surface = _bone_surface(near, bone, above, threshold, levels)
-    metal = near.values > levels.soft + METAL * (levels.dense - levels.soft)
-    not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(metal | left_out, near.affine))
+    surface = _bone_surface(near, _less_specks(above & ~left_out), above, threshold, levels)
+    left_out |= near.values > levels.soft + METAL * (levels.dense - levels.soft)
+    not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(left_out, near.affine))
     density = _as_bytes(near, levels, FINEST_VOXEL * brain.size)
     skull = Skull(
         surface,

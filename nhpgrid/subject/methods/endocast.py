@@ -12,6 +12,7 @@ from nhpgrid.subject.methods.braincase import Braincase, no_cavity
 from nhpgrid.subject.methods.envelope import brain_from_occupancy
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
+    FINEST_VOXEL,
     depth,
     filled,
     large_parts,
@@ -63,7 +64,8 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     exactly it ends is decided half-way to bone, which does not depend on the scanner's blur.
     """
     levels, step = case.levels, _STEP * case.radius
-    near = no_finer_than_needed(ct.around(case.centre[None], _REACH * case.radius), case.size)
+    near = ct.around(case.centre[None], _REACH * case.radius)
+    near = no_finer_than_needed(near, FINEST_VOXEL * case.size)
 
     def share_of(mask: Bools) -> Volume:
         return resampled(Volume(mask, near.affine), step, margin=_MARGIN * case.radius)
@@ -154,8 +156,9 @@ def _less_side_chambers(cavity: Bools, free: Bools) -> Bools:
     contact = np.zeros((count + 2, count + 2))
     for axis in range(3):
         slabs = np.moveaxis(chambers, axis, 0)
-        np.add.at(contact, (slabs[1:].ravel(), slabs[:-1].ravel()), 1)
-    contact = (contact + contact.T) * (1 - np.eye(count + 2))
+        differ = slabs[1:] != slabs[:-1]
+        np.add.at(contact, (slabs[1:][differ], slabs[:-1][differ]), 1)
+    contact = contact + contact.T
     kept = ~np.isin(np.arange(count + 2), (outside, wall))
     while True:
         gone = ~kept & (np.arange(count + 2) != wall)

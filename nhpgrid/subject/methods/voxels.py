@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 from scipy.special import ndtri
 from skimage.measure import marching_cubes
 
@@ -101,9 +102,19 @@ def _slowest_first(values: Floats) -> Ints:
     return np.argsort(-np.abs(values.strides), kind="stable")
 
 
-def no_finer_than_needed(ct: Volume, size: float) -> Volume:
-    """With blocks of voxels averaged, if they are much finer than a head of this size needs."""
-    blocks = np.clip((FINEST_VOXEL * size / ct.voxel_size).round(), 1, ct.values.shape).astype(int)
+def in_row_order(values: Floats) -> Floats:
+    """In the order that scipy and scikit-image work in, which is several times as fast."""
+    if values.flags.c_contiguous:
+        return values
+    ordered = np.empty(values.shape, values.dtype)
+    for index in range(values.shape[1]):  # one slice fits in the processor's cache
+        ordered[:, index] = values[:, index].copy(order="K")
+    return ordered
+
+
+def no_finer_than_needed(ct: Volume, needed: float) -> Volume:
+    """With blocks of voxels averaged, if they are much finer than `needed` mm."""
+    blocks = np.clip((needed / ct.voxel_size).round(), 1, ct.values.shape).astype(int)
     if (blocks == 1).all():
         return ct
     counts, order = np.array(ct.values.shape) // blocks, _slowest_first(ct.values)
@@ -147,14 +158,34 @@ def occupancy(values: Floats, level: float, kept: Bools) -> Floats:
 
 
 def large_parts(mask: Bools, share: float) -> Bools:
-    """The connected parts that have at least `share` of the largest one's voxels."""
-    labels, count = ndimage.label(mask)
-    if count <= 1:
-        return mask
-    sizes = np.bincount(inside := labels[mask])
-    kept = np.zeros(mask.shape, bool)
-    kept[mask] = (sizes >= max(share * sizes.max(), 1))[inside]
-    return kept
+    """The connected parts that have at least `share` of the largest one's voxels.
+
+    It joins runs of voxels along the last axis. On a full-size CT, labelling each voxel takes five
+    times as long.
+    """
+    padded = np.pad(mask, 1)
+    flat = padded.ravel(order="C")
+    starts, ends = (np.flatnonzero(flat[1:] != flat[:-1]) + 1).reshape(-1, 2).T
+    pairs = []
+    for step in (padded.shape[2], padded.shape[1] * padded.shape[2]):
+        first, last = (
+            np.searchsorted(ends, starts + step, "right"),
+            np.searchsorted(starts, ends + step),
+        )
+        pairs.append([np.repeat(np.arange(len(starts)), last - first), _ranges(first, last)])
+    own, other = np.hstack(pairs)
+    touching = csr_array((np.ones(len(own), bool), (own, other)), (len(starts),) * 2)
+    parts = connected_components(touching, directed=False)[1]
+    sizes = np.bincount(parts, ends - starts)
+    small = sizes[parts] < share * sizes.max(initial=0)
+    flat[_ranges(starts[small], ends[small])] = False
+    return flat.reshape(padded.shape)[1:-1, 1:-1, 1:-1]
+
+
+def _ranges(starts: Ints, ends: Ints) -> Ints:
+    """Every index of each range, one range after another."""
+    counts = ends - starts
+    return np.asarray(np.repeat(ends - np.cumsum(counts), counts) + np.arange(counts.sum()))
 
 
 def filled(mask: Bools) -> Bools:

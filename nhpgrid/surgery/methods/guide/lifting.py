@@ -19,6 +19,8 @@ _LEANS, _HEADINGS = np.radians(np.arange(6, 61, 6)), np.radians(np.arange(0, 360
 """Directions that are tried. A piece that leans farther would meet the ear bars or the muscle."""
 AIR = 0.04
 """In the brain's length, 3 mm in a macaque. A narrower gap is a hollow within the bone."""
+_DEEP = 0.8
+"""Of the way from the brain's middle to its surface. Anything dense within this is not skull."""
 _MOST_CROSSINGS = 9
 _RIM_POINTS = 12
 _ROUGHEST = 0.45
@@ -37,9 +39,10 @@ class Head:
     zones: Surface | None
 
 
-def outer_table(skull: Surface, origin: Floats, rays: Floats, air: float) -> Floats:
-    """How far each ray from inside goes until it leaves bone for more than `air` mm."""
-    travelled = np.zeros(rays.shape[:-1])
+def outer_table(head: Head, origin: Floats, rays: Floats, air: float) -> Floats:
+    """How far each ray from inside the brain goes until it leaves bone for more than `air` mm."""
+    skull = head.skull
+    travelled = _DEEP * np.nan_to_num(head.brain.scene.cast(origin, rays).distance, posinf=0)
     found = np.full(travelled.shape, np.inf)
     for crossing in range(_MOST_CROSSINGS):
         start = np.where(np.isinf(found) & np.isfinite(travelled), travelled + STEP_OFF, np.nan)

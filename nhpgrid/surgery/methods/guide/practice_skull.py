@@ -90,7 +90,7 @@ def _vault(head: Head) -> Surface:
     rays = np.concatenate([np.sin(polar) * unit(flat), np.cos(polar)], -1)
     brain = np.nan_to_num(head.brain.scene.cast(centre, rays).distance, posinf=1)
     length = float(np.ptp(head.brain.vertices, axis=0).max())
-    gaps = outer_table(head.skull, centre, rays, AIR * length) - brain
+    gaps = outer_table(head, centre, rays, AIR * length) - brain
     bone = (gaps > 0) & (gaps < _THICKEST * length)
     usual = float(np.median(gaps[bone]))
     gaps = np.where(bone, gaps, usual)
