@@ -15,6 +15,7 @@ from nhpgrid.subject.methods.voxels import (
     FINEST_VOXEL,
     depth,
     filled,
+    grown,
     large_parts,
     no_finer_than_needed,
     resampled,
@@ -112,7 +113,9 @@ def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
         core = spaces == spaces[seed]
         if spaces[seed] and not core[0, 0, 0]:
             markers = np.where(core, 1, 2 * (spaces > 0))
-            return filled(watershed(-open_room, markers, mask=free | border) == 1)
+            # Only the rims of the markers can spread, and flooding their insides is slow.
+            flooded = (free | border) & grown(spaces == 0, 1)
+            return filled(core | (watershed(-open_room, markers, mask=flooded) == 1))
     raise no_cavity()
 
 
