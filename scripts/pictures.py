@@ -60,7 +60,7 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
     }
     report = made["report"]
     tiles = {
-        "Checked drill sites": report.crop((380, 60, report.width - 10, report.height - 90)),
+        "Checked drill sites": report.crop((380, 60, report.width - 130, report.height - 90)),
         "A surgery sheet": shot(browser, folder / "sheet.html", "table.sheet").crop(
             (0, 0, 720, 510)
         ),
