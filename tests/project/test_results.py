@@ -185,9 +185,9 @@ def test_schemas_are_those_of_the_models():
     ("schema", "pattern"),
     [
         ("spec", "examples/*/spec.yaml"),
-        ("spec", "tests/fixtures/v1/spec.yaml"),
+        ("spec", "tests/fixtures/*/spec.yaml"),
         ("layout", "layouts/*.yaml"),
-        ("rig", "tests/fixtures/v1/rig.yaml"),
+        ("rig", "tests/fixtures/*/rig.yaml"),
     ],
 )
 def test_files_fit_their_schemas(schema, pattern):
