@@ -138,9 +138,8 @@ def svg_and_png_files(figures: dict[str, Figure]) -> tuple[dict[str, str], dict[
 @styled()
 def _pixels(figure: Figure) -> Image.Image:
     content = io.BytesIO()
-    figure.savefig(content, format="rgba", dpi=_DPI)
-    width, height = (figure.get_size_inches() * _DPI + 1e-6).astype(int).tolist()
-    return Image.frombuffer("RGBA", (width, height), content.getvalue())
+    figure.savefig(content, format="tiff", dpi=_DPI)  # a format that is not compressed
+    return Image.open(content)
 
 
 def _as_png(image: Image.Image) -> bytes:

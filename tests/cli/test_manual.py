@@ -9,7 +9,7 @@ from pathlib import Path
 
 import nibabel
 import pytest
-from heads import MACAQUE, ROOT, read_tsv
+from heads import MACAQUE, ROOT, Planned, read_tsv
 from volume_files import save_all, slices
 
 import nhpgrid
@@ -29,7 +29,8 @@ def follow(page, cli):
             Path("touched.tsv").write_text(text)
         elif language == "yaml":
             spec = Path("my-animal/spec.yaml")
-            spec.write_text(re.sub(r"(?m)^(frame|landmarks):.*", "", spec.read_text()) + text)
+            keys = "|".join(re.findall(r"(?m)^\w+", text))
+            spec.write_text(re.sub(rf"(?m)^({keys}):.*", "", spec.read_text()) + text)
         for command in re.findall(r"(?m)^nhpgrid (.*)", text):
             result = cli(*shlex.split(command))
             assert result.status == 0, command + result.out + result.err
@@ -50,6 +51,7 @@ def test_the_walk_through(tmp_path, monkeypatch, cli):
     named = re.findall(r"`(\S+\.html)`", (ROOT / "docs/walkthrough.md").read_text())
     assert len(named) == 3
     assert [page for page in named if not Path(page).exists()] == []
+    assert list(Planned(Path("my-animal/results/my-animal")).record["moves"]) == ["20"]
     exported = {row["name"] for row in read_tsv(Path("sub-01_electrodes.tsv"))}
     assert exported == {str(number) for number in range(1, 32)} - {"20"}
 
