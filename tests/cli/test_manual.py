@@ -82,7 +82,7 @@ def test_the_reference_is_complete(cli):
     assert [name for name in nhpgrid.__all__ if f"`{name}" not in page("python.md")] == []
     assert [word for word in FLAGS if f"## `{word}`" not in page("flags.md")] == []
     entries = page("flags.md").split("\n## `")[1:]
-    assert [entry.split("`")[0] for entry in entries if "What to do" not in entry] == []
+    assert [entry.split("`")[0] for entry in entries if "what to do" not in entry.lower()] == []
     assert [
         n
         for n, v in vars(limits).items()
