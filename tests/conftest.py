@@ -11,8 +11,11 @@ from nhpgrid.cli.main import main
 
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
+    """One for the whole run, so that parallel workers do not make the same surfaces twice."""
+    own = tmp_path_factory.getbasetemp()
+    run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("NHPGRID_CACHE", str(tmp_path_factory.mktemp("cache")))
+        patch.setenv("NHPGRID_CACHE", str(run / "cache"))
         yield
 
 
