@@ -33,7 +33,7 @@ import nhpgrid
 from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import sphere_directions
-from nhpgrid.surgery.methods.guide.lifting import Head, outer_table
+from nhpgrid.surgery.methods.guide.lifting import outer_table
 
 POST = {"name": "post", "at": [0.8, 0], "diameter": 14, "clearance": 2.5}
 
@@ -348,5 +348,5 @@ def test_something_dense_in_the_brain_is_not_taken_for_the_outer_table():
         return Surface(np.array(mesh.vertices), np.array(mesh.faces))
 
     skull = joined([solid(33), solid(30), solid(4), solid(3, CENTRE + [0, 0, 15])])
-    reach = outer_table(Head(skull, solid(30), None), CENTRE, sphere_directions(500), 3)
+    reach = outer_table(skull, CENTRE, sphere_directions(500), np.full(500, 30.0), 3)
     assert np.abs(reach - 33).max() < 0.1

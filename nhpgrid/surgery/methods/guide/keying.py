@@ -47,7 +47,9 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
     near = lengths(points - beneath) < NEAR_THE_BRAIN * length
     # Not an arch, which stands off from the vault and is not exposed.
     centre = volume_and_centre(brain)[1]
-    vault = outer_table(sight.head, centre, unit(points - centre), AIR * length)
+    rays = unit(points - centre)
+    in_brain = brain.scene.cast(centre, rays).distance
+    vault = outer_table(sight.head.skull, centre, rays, in_brain, AIR * length)
     near &= np.abs(vault - lengths(points - centre)) < 0.1
     pads = sight.pads(points[near], normals[near], sizes.bar_radius, sizes.bar_height, True)
     return [pad for pad in pads if pad and pad.normal @ sight.direction > STEEPEST]

@@ -39,10 +39,14 @@ class Head:
     zones: Surface | None
 
 
-def outer_table(head: Head, origin: Floats, rays: Floats, air: float) -> Floats:
-    """How far each ray from inside the brain goes until it leaves bone for more than `air` mm."""
-    skull = head.skull
-    travelled = _DEEP * np.nan_to_num(head.brain.scene.cast(origin, rays).distance, posinf=0)
+def outer_table(
+    skull: Surface, origin: Floats, rays: Floats, in_brain: Floats, air: float
+) -> Floats:
+    """How far each ray from inside the brain goes until it leaves bone for more than `air` mm.
+
+    `in_brain` is how far each ray goes to the brain's surface.
+    """
+    travelled = _DEEP * np.nan_to_num(in_brain, posinf=0)
     found = np.full(travelled.shape, np.inf)
     for crossing in range(_MOST_CROSSINGS):
         start = np.where(np.isinf(found) & np.isfinite(travelled), travelled + STEP_OFF, np.nan)

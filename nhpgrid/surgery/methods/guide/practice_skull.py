@@ -88,9 +88,10 @@ def _vault(head: Head) -> Surface:
     # The square's border becomes one circle of latitude, near the bottom.
     polar = np.radians(_WIDEST_DEGREES) * np.abs(flat).max(axis=-1, keepdims=True)
     rays = np.concatenate([np.sin(polar) * unit(flat), np.cos(polar)], -1)
-    brain = np.nan_to_num(head.brain.scene.cast(centre, rays).distance, posinf=1)
+    in_brain = head.brain.scene.cast(centre, rays).distance
+    brain = np.nan_to_num(in_brain, posinf=1)
     length = float(np.ptp(head.brain.vertices, axis=0).max())
-    gaps = outer_table(head, centre, rays, AIR * length) - brain
+    gaps = outer_table(head.skull, centre, rays, in_brain, AIR * length) - brain
     bone = (gaps > 0) & (gaps < _THICKEST * length)
     usual = float(np.median(gaps[bone]))
     gaps = np.where(bone, gaps, usual)
