@@ -9,8 +9,9 @@ from matplotlib.patches import Patch
 
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import TINY, UP, Floats
+from nhpgrid.core.vectors import UP, Floats
 from nhpgrid.core.volume import Volume
+from nhpgrid.pages.greys import between_percentiles, windowed
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP, View
 from nhpgrid.pages.style import VERMILLION, panel, scale_bar, styled
 from nhpgrid.sites.methods.site_plan import SitePlan
@@ -87,19 +88,13 @@ def _draw_slice(
 
 def _shades(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
     if skull and skull.density:
-        return _BRIGHTEST * _windowed(skull.bone_share(points), *_WINDOW)
+        return _BRIGHTEST * windowed(skull.bone_share(points), *_WINDOW)
     return _BRIGHTEST * scan_shades(scan, points) if scan else np.full(points.shape[:2], 0.12)
 
 
 def scan_shades(scan: Volume, points: Floats) -> Floats:
     """From 0 to 1, over the range of the values at these points."""
-    values = scan.interpolated(points, np.nan)
-    ends = np.nanpercentile(values, [1, 99]) if np.isfinite(values).any() else (0, 1)
-    return _windowed(values, *ends)
-
-
-def _windowed(values: Floats, black: float, white: float) -> Floats:
-    return np.asarray(np.nan_to_num((values - black) / max(white - black, TINY)).clip(0, 1))
+    return between_percentiles(scan.interpolated(points, np.nan), (1, 99))
 
 
 def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:

@@ -10,6 +10,7 @@ from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.vectors import RIGHT, Floats
 from nhpgrid.core.volume import Volume
+from nhpgrid.pages.greys import between_percentiles
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import grey_image, render
 from nhpgrid.pages.style import round_length
@@ -19,7 +20,7 @@ from nhpgrid.subject.picking import Picking
 _SLICE_PIXELS = 700
 _VOLUME_VOXELS = 5_000_000
 """The page holds the whole volume, so this bounds its size."""
-_BRAIN_FACES = 4000
+_BRAIN_VERTICES = 4000
 """Few enough for the page to cut the circumference again while a landmark is dragged."""
 _GREY_PERCENTILES = (1, 99.7)
 """Black and white. Metal and fat are left out, as they would make all else dark."""
@@ -47,7 +48,7 @@ def picker_page(picking: Picking, warnings: list[str]) -> str:
         "image": picking.sagittal and _sagittal_image(picking.sagittal, to_scan, low, high),
         "outline": outline.round(3).tolist(),
         "skull": skull[..., 1:].round(2).reshape(-1, 4).tolist(),
-        "brain": mesh_data(reduced(anatomy.brain.surface, _BRAIN_FACES), np.eye(4)),
+        "brain": mesh_data(reduced(anatomy.brain.surface, _BRAIN_VERTICES), np.eye(4)),
         "toScan": to_scan[:3].tolist(),
         "poles": {
             n: picking.frame.from_scan.points(p)[1:].tolist() for n, p in picking.poles.items()
@@ -69,8 +70,7 @@ def picker_page(picking: Picking, warnings: list[str]) -> str:
 
 
 def _shades(values: Floats) -> Floats:
-    low, high = np.nanpercentile(values, _GREY_PERCENTILES) if np.isfinite(values).any() else (0, 1)
-    return np.asarray(np.nan_to_num((values - low) / max(high - low, 1e-9)).clip(0, 1))
+    return between_percentiles(values, _GREY_PERCENTILES)
 
 
 def _sagittal_image(volume: Volume, to_scan: Floats, low: Floats, high: Floats) -> str:

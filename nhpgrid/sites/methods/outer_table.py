@@ -13,8 +13,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from nhpgrid.core.rays import STEP_OFF
-from nhpgrid.core.vectors import UP, Floats, dots, sphere_directions, tangents, unit
-from nhpgrid.subject.methods.tissues import Brain, Skull
+from nhpgrid.core.vectors import Floats, dots, tangents, unit
+from nhpgrid.subject.methods.tissues import Brain, Skull, rays_to_the_top
 
 Value = TypeVar("Value")
 
@@ -101,9 +101,7 @@ def _open_shares(
 
 def vault_rays(brain: Brain) -> tuple[Floats, Floats]:
     """Points spread over the top of the brain, and the ways out from them."""
-    rays = sphere_directions(_VAULT_RAYS)
-    rays = rays[rays @ UP > _VAULT_LOWEST_SINE]
-    reach = brain.surface.scene.cast(brain.centre, rays).distance
+    rays, reach = rays_to_the_top(brain, _VAULT_RAYS, _VAULT_LOWEST_SINE)
     return brain.centre + reach[:, None] * rays, rays
 
 

@@ -10,6 +10,7 @@ from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.ct_levels import Levels, measure_levels, rays_round, sample_of
+from nhpgrid.subject.methods.voxels import slowest_first
 
 _GRID_STEPS = 80
 """Along the scan's longest side: a braincase is still several steps wide in a whole upper body."""
@@ -73,7 +74,7 @@ def find_braincase(ct: Volume) -> Braincase:
 def _block_maxima(ct: Volume) -> Volume:
     """The densest voxel of each block, so that a thin wall stays a wall."""
     values, scales = ct.values, np.maximum(ct.extent / _GRID_STEPS / ct.voxel_size, 1)
-    for axis in np.argsort(np.abs(values.strides))[::-1].tolist():
+    for axis in slowest_first(values).tolist():
         ends = np.append(
             np.arange(0, values.shape[axis] - 0.5, scales[axis]).astype(int), values.shape[axis]
         )

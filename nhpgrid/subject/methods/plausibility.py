@@ -6,11 +6,11 @@ import numpy as np
 
 from nhpgrid.core.matrices import axes_to_ras
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import UP, Floats, sphere_directions
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.levelling import Bearing
 from nhpgrid.subject.methods.symmetry import MirrorPlane
-from nhpgrid.subject.methods.tissues import Brain, Skull
+from nhpgrid.subject.methods.tissues import Brain, Skull, rays_to_the_top
 
 _BRAIN_CC = {
     r"fascicularis|cynomolg|long.tailed": (45, 100),
@@ -149,10 +149,8 @@ def check_pitch(brain: Brain, bearing: Bearing) -> None:
 
 
 def _to_the_vault(brain: Brain) -> tuple[Floats, Floats]:
-    """Directions from the centre of an upright brain, and how far its surface is along each."""
-    rays = sphere_directions(_RAYS)
-    rays = rays[rays @ UP > _VAULT_SINE]
-    reach = brain.surface.scene.cast(brain.centre, rays).distance
+    """Without the rays that miss the brain."""
+    rays, reach = rays_to_the_top(brain, _RAYS, _VAULT_SINE)
     return rays[np.isfinite(reach)], reach[np.isfinite(reach)]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nhpgrid.core.surface import Surface, area_vectors, volume_and_centre
-from nhpgrid.core.vectors import Bools, Floats, lengths
+from nhpgrid.core.vectors import UP, Bools, Floats, lengths, sphere_directions
 from nhpgrid.core.volume import Volume
 
 SOFT_BYTE, BYTES_TO_BONE = 55, 80
@@ -90,3 +90,13 @@ class Scalp:
             cap = (heights > heights.max() - _FLAT * length)[surface.faces].all(axis=1)
             cut |= cap & (areas[cap].sum() > _LEAST_CAP * length**2)
         return cls(surface, cut)
+
+
+def rays_to_the_top(brain: Brain, count: int, lowest_sine: float) -> tuple[Floats, Floats]:
+    """Directions from the centre of an upright brain, and how far its surface is along each.
+
+    Of `count` even directions, those that rise more steeply than `lowest_sine` are used.
+    """
+    rays = sphere_directions(count)
+    rays = rays[rays @ UP > lowest_sine]
+    return rays, brain.surface.scene.cast(brain.centre, rays).distance

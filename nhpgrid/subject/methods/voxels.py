@@ -87,7 +87,7 @@ def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
 
 def _slice_by_slice(values: Floats, weights: list[Floats]) -> Floats:
     """As `_along_axes`, for a large image and weights that are mostly zero."""
-    order = _slowest_first(values)
+    order = slowest_first(values)
     across, rows, columns = (csr_array(weights[axis].astype(np.float32)) for axis in order)
     slices = values.transpose(order)
     small = np.empty((len(slices), columns.shape[0], rows.shape[0]), np.float32)
@@ -97,7 +97,7 @@ def _slice_by_slice(values: Floats, weights: list[Floats]) -> Floats:
     return np.ascontiguousarray(small.transpose(0, 2, 1).transpose(np.argsort(order)))
 
 
-def _slowest_first(values: Floats) -> Ints:
+def slowest_first(values: Floats) -> Ints:
     """The axes, in the order in which a pass through the image reads memory straight on."""
     return np.argsort(-np.abs(values.strides), kind="stable")
 
@@ -117,7 +117,7 @@ def no_finer_than_needed(ct: Volume, needed: float) -> Volume:
     blocks = np.clip((needed / ct.voxel_size).round(), 1, ct.values.shape).astype(int)
     if (blocks == 1).all():
         return ct
-    counts, order = np.array(ct.values.shape) // blocks, _slowest_first(ct.values)
+    counts, order = np.array(ct.values.shape) // blocks, slowest_first(ct.values)
     (deep, high, wide), shape = blocks[order], counts[order]
     slices = ct.values.transpose(order)[:, : shape[1] * high, : shape[2] * wide]
     means = np.empty(shape, np.float32)
