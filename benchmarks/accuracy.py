@@ -21,12 +21,12 @@ import nhpgrid
 from nhpgrid.core.matrices import affine_from, rotation
 from nhpgrid.core.progress import no_progress
 from nhpgrid.core.vectors import Floats, degrees_between, lengths
+from nhpgrid.io.cache import Cache
 from nhpgrid.pages.style import picture, styled
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
 from nhpgrid.sites.methods.spacing import spacing_of
 from nhpgrid.sites.sagittal import draw_sagittal
-from nhpgrid.subject.cache import Cache
 
 DATA = data_folder()
 JESSE = DATA / "macaque/jesse"

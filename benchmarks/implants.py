@@ -14,12 +14,12 @@ import yaml
 from timing import data_folder
 
 from nhpgrid.core.progress import no_progress
+from nhpgrid.io.cache import Cache
 from nhpgrid.project.spec import read_spec
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.sites.methods.spacing import spacing_of
 from nhpgrid.subject.build import build_subject
-from nhpgrid.subject.cache import Cache
 
 PLACES = [
     ([0.75, 0], [0.35, 0]),

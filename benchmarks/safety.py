@@ -24,10 +24,10 @@ from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.progress import no_progress
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.volumes import read_volume
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
-from nhpgrid.subject.cache import Cache
 
 DATA = data_folder()
 JESSE = DATA / "macaque/jesse"

@@ -21,8 +21,8 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.coverage.methods.parcels import nearest_electrodes
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.volumes import read_volume
-from nhpgrid.sites.methods.brain_metric import build_metric
-from nhpgrid.sites.methods.scalp_metric import build_scalp_metric
+from nhpgrid.sites.methods.place.brain_metric import build_metric
+from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
 from nhpgrid.subject.methods.envelope import brain_from_mask
 from nhpgrid.subject.methods.fiducials import snap_fiducials
 

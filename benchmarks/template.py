@@ -23,11 +23,11 @@ from nhpgrid.core.progress import no_progress
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.volumes import nifti_bytes, read_volume
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
-from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.methods.poles import midline_curve, suggest_poles
 
 DATA = data_folder() / "macaque"

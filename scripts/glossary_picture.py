@@ -11,10 +11,10 @@ from matplotlib.path import Path as Outline
 from nhpgrid.core.progress import no_progress
 from nhpgrid.core.section import section
 from nhpgrid.core.vectors import NOSE, RIGHT, Floats
+from nhpgrid.io.cache import Cache
 from nhpgrid.pages import style
 from nhpgrid.project.planner import Plan, make_plan
 from nhpgrid.project.spec import read_spec
-from nhpgrid.subject.cache import Cache
 
 _ROW = 0.5
 """The ap of the row that the second picture shows."""

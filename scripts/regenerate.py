@@ -22,9 +22,9 @@ from nhpgrid.montages.layout import shorthand_layout
 from nhpgrid.montages.montage import Montage
 from nhpgrid.montages.ten_five import on_sphere, system_labels
 from nhpgrid.project.schemas import schema_texts
-from nhpgrid.sites.methods.brain_metric import build_metric
-from nhpgrid.sites.methods.even_grid import design_even_grid
-from nhpgrid.sites.methods.scalp_metric import build_scalp_metric
+from nhpgrid.sites.methods.place.brain_metric import build_metric
+from nhpgrid.sites.methods.place.even_grid import design_even_grid
+from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
 from nhpgrid.subject.methods.fiducials import snap_fiducials
 
 ROOT = Path(__file__).parents[1]
@@ -76,7 +76,7 @@ def template() -> Files:
 
 def drawings() -> Files:
     from nhpgrid.pages.style import svg_file
-    from nhpgrid.surgery.arm_drawings import readings_figure, signs_figure
+    from nhpgrid.surgery.arm.drawings import readings_figure, signs_figure
 
     return {
         "docs/images/signs.svg": svg_file(signs_figure()),

@@ -7,13 +7,13 @@ from nhpgrid.api.common import working_on
 from nhpgrid.core.errors import File
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.coverage.mapping import check_coverage
+from nhpgrid.io.cache import Cache
 from nhpgrid.project.planner import load_rig
 from nhpgrid.project.spec import read_spec
 from nhpgrid.sites.build import check_layout, lay_out_metric, projector_of
 from nhpgrid.sites.regions import with_regions_placed
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.build import build_subject
-from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.scan_files import load_volume
 
 

@@ -14,12 +14,12 @@ from nhpgrid.io.ownership import is_ours, require_ours
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.stored_head import head_for_a_guide
 from nhpgrid.project.stored_plan import read_stored_plan
-from nhpgrid.surgery.guide import make_guide
-from nhpgrid.surgery.guide_files import SITE_COLUMNS, guide_files, is_guide_file, site_rows
-from nhpgrid.surgery.guide_page import guide_page
-from nhpgrid.surgery.guide_spec import GuideSpec
-from nhpgrid.surgery.rigs import build_rig
-from nhpgrid.surgery.settings import read_correction
+from nhpgrid.surgery.arm.rigs import build_rig
+from nhpgrid.surgery.guide.build import make_guide
+from nhpgrid.surgery.guide.files import SITE_COLUMNS, guide_files, is_guide_file, site_rows
+from nhpgrid.surgery.guide.page import guide_page
+from nhpgrid.surgery.guide.spec import GuideSpec
+from nhpgrid.surgery.operation.settings import read_correction
 
 
 @dataclass(frozen=True)

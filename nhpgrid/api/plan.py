@@ -8,6 +8,7 @@ from nhpgrid.core.errors import File
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.coverage.mapping import map_coverage
 from nhpgrid.coverage.result_files import coverage_files, coverage_record
+from nhpgrid.io.cache import Cache
 from nhpgrid.project.cohort import Member, member_of
 from nhpgrid.project.planner import make_plan
 from nhpgrid.project.recording import record_of, with_files
@@ -16,8 +17,7 @@ from nhpgrid.project.result_files import plan_files
 from nhpgrid.project.spec import read_spec
 from nhpgrid.project.summary import summarise
 from nhpgrid.sites.methods.sites import Sites
-from nhpgrid.subject.cache import Cache
-from nhpgrid.surgery.methods.solver import Setting
+from nhpgrid.surgery.operation.methods.aiming import Setting
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,11 +9,11 @@ from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
 from nhpgrid.project.stored_head import stored_surroundings, stored_touch_points
 from nhpgrid.project.stored_plan import read_stored_plan
-from nhpgrid.surgery.methods.readings import Setting
-from nhpgrid.surgery.methods.touch_points import TouchPoint
-from nhpgrid.surgery.rig_choice import with_options
-from nhpgrid.surgery.rigs import build_rig
-from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.arm.methods.readings import Setting
+from nhpgrid.surgery.arm.rig_choice import with_options
+from nhpgrid.surgery.arm.rigs import build_rig
+from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
+from nhpgrid.surgery.operation.settings import Surgery, plan_surgery, read_correction
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,9 @@ def _content(
             "End the name in .tsv or .csv for a table, or in .pdf or .html for a surgery sheet.",
             path,
         )
-    from nhpgrid.surgery.sheet import compose_sheet
-    from nhpgrid.surgery.sheet_page import sheet_page
-    from nhpgrid.surgery.sheet_pdf import sheet_pdf
+    from nhpgrid.surgery.operation.sheet import compose_sheet
+    from nhpgrid.surgery.operation.sheet_page import sheet_page
+    from nhpgrid.surgery.operation.sheet_pdf import sheet_pdf
 
     return (sheet_pdf if suffix == ".pdf" else sheet_page)(
         compose_sheet(surgery, subject, warnings, to_touch)

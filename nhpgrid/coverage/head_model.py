@@ -17,11 +17,11 @@ from nhpgrid.coverage.methods.parcels import most_sensitive
 from nhpgrid.coverage.methods.sources import sensitivity_parcels, thinned
 from nhpgrid.coverage.model_file import ForwardModel
 from nhpgrid.coverage.spec import SensitivitySpec
+from nhpgrid.io.cache import Arrays, Cache
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.methods.outer_table import outer_table_distance
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.subject.anatomy_spec import Source
-from nhpgrid.subject.cache import Arrays, Cache
 from nhpgrid.subject.scan_files import load_mesh
 from nhpgrid.subject.spec import SubjectSpec
 

@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from nhpgrid.coverage.head_model import Sensitivity
     from nhpgrid.coverage.methods.atlas import Atlas
     from nhpgrid.coverage.spec import CoverageSpec, Targets
+    from nhpgrid.io.cache import Cache
     from nhpgrid.io.spec_file import SpecFile
     from nhpgrid.sites.methods.site_plan import SitePlan
-    from nhpgrid.subject.cache import Cache
     from nhpgrid.subject.methods.subject import Subject
     from nhpgrid.subject.spec import SubjectSpec
 

@@ -19,7 +19,7 @@ from nhpgrid.io.tsv import fixed
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(sorted(Path(__file__).parents[1].glob("*/templates"))),
+        loader=FileSystemLoader(sorted(Path(__file__).parents[1].glob("**/templates"))),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

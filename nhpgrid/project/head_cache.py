@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nhpgrid.io.cache import Cache
 from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.subject.cache import Cache
 
 
 class HeadCache:

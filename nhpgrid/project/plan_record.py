@@ -16,7 +16,7 @@ from nhpgrid.project.result_folder import require_whole
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.sites import Hole
 from nhpgrid.subject.methods.frame import Frame, FrameKind
-from nhpgrid.surgery.spec import RigSettings
+from nhpgrid.surgery.arm.spec import RigSettings
 
 FORMAT_VERSION = 2
 """Version 2 adds `id`, `rig`, `sites` and `file_hashes`; version 1 is read with those missing."""

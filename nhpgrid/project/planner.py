@@ -4,22 +4,22 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from nhpgrid.core.progress import Progress
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.project.spec import Spec
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.place import is_scanned_bone, outside_of
+from nhpgrid.sites.methods.place.projector import is_scanned_bone, outside_of
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.sites.position_files import as_written
 from nhpgrid.subject.build import build_subject
-from nhpgrid.subject.cache import Cache
-from nhpgrid.surgery.methods.rig import Rig
-from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
-from nhpgrid.surgery.methods.touch_points import TouchPoint, suggest_touch_points
-from nhpgrid.surgery.rig_choice import RigChoice, rig_of_spec
-from nhpgrid.surgery.rigs import build_rig
-from nhpgrid.surgery.settings import Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.arm.methods.rig import Rig
+from nhpgrid.surgery.arm.methods.surroundings import Surroundings, ZoneSurface
+from nhpgrid.surgery.arm.rig_choice import RigChoice, rig_of_spec
+from nhpgrid.surgery.arm.rigs import build_rig
+from nhpgrid.surgery.operation.methods.touch_points import TouchPoint, suggest_touch_points
+from nhpgrid.surgery.operation.settings import Surgery, plan_surgery, read_correction
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,13 +23,13 @@ from nhpgrid.project.plan_record import (
     ZoneRecord,
 )
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.moves import Move
-from nhpgrid.sites.methods.scalp_metric import ScalpMetric
+from nhpgrid.sites.methods.adjust.moves import Move
+from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
 from nhpgrid.subject.methods.alignment import CavityFit
 from nhpgrid.subject.methods.template_fit import TemplateFit
-from nhpgrid.surgery.methods.correction import Correction
+from nhpgrid.surgery.operation.methods.correction import Correction
 
 
 def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) -> PlanRecord:

@@ -9,7 +9,7 @@ from nhpgrid.io.files import Files, as_bytes, content_hash
 from nhpgrid.io.ownership import is_ours, not_ours
 from nhpgrid.project.plan_record import PlanRecord, read_plan_record
 from nhpgrid.project.result_folder import is_safe_name, recover, replace_files
-from nhpgrid.surgery.settings import is_settings_table, is_sheet
+from nhpgrid.surgery.operation.settings import is_settings_table, is_sheet
 
 _OUTDATED, _EDITED = "outdated-", "edited-"
 _SETTINGS_SUFFIXES = (".pdf", ".html", ".htm", ".tsv", ".csv", ".txt", "")

@@ -12,6 +12,7 @@ from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.coverage.figures import cortex_figure, region_bars
 from nhpgrid.coverage.mapping import Coverage
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.files import Files
 from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
@@ -25,15 +26,14 @@ from nhpgrid.sites.cuts import electrode_cuts
 from nhpgrid.sites.flat_map import map_figure
 from nhpgrid.sites.head_figure import head_figure, thickness_scale
 from nhpgrid.sites.methods.flags import FLAGS
-from nhpgrid.sites.methods.scalp_metric import ScalpMetric, scalp_labels
+from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
 from nhpgrid.sites.template_figure import template_figure
-from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.scan_files import load_backdrop, load_t1
 from nhpgrid.subject.template_files import find_template
-from nhpgrid.surgery.site_pictures import about_touch_points, touch_figure
+from nhpgrid.surgery.operation.site_pictures import about_touch_points, touch_figure
 
 
 def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cache: Cache) -> Files:

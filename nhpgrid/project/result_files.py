@@ -14,7 +14,7 @@ from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 from nhpgrid.sites.position_files import positions_text
-from nhpgrid.surgery.touch_files import touch_points_text
+from nhpgrid.surgery.operation.touch_files import touch_points_text
 
 
 def plan_files(plan: Plan) -> Files:

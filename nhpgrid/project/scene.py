@@ -16,9 +16,9 @@ from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.head_figure import outer_surface, thickness_scale, vault_thickness
 from nhpgrid.sites.methods.outer_table import cone
-from nhpgrid.sites.methods.place import outside_of
+from nhpgrid.sites.methods.place.projector import outside_of
 from nhpgrid.sites.methods.relief import REACH, relief_of
-from nhpgrid.sites.methods.standing_zone import DEFAULT_HEIGHT
+from nhpgrid.sites.methods.zones.standing_zone import DEFAULT_HEIGHT
 from nhpgrid.sites.sagittal import LANDMARK_NAMES, metric_lines
 from nhpgrid.subject.methods.tissues import Skull
 

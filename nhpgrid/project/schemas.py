@@ -5,7 +5,7 @@ import json
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.spec import Spec
 from nhpgrid.sites.layout_spec import LayoutFile
-from nhpgrid.surgery.spec import RigFile
+from nhpgrid.surgery.arm.spec import RigFile
 
 
 def schema_texts() -> dict[str, str]:

@@ -8,8 +8,8 @@ from pydantic import model_validator
 from nhpgrid.coverage.spec import CoverageSpec
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.spec import SitesSpec
-from nhpgrid.surgery.guide_spec import GuideSpec
-from nhpgrid.surgery.spec import StereotaxSpec
+from nhpgrid.surgery.arm.spec import StereotaxSpec
+from nhpgrid.surgery.guide.spec import GuideSpec
 
 
 class Spec(SitesSpec):

@@ -14,8 +14,8 @@ from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.row_changes import unspaced
 from nhpgrid.project.stored_plan import StoredPlan
 from nhpgrid.subject.methods.tissues import Brain, Skull
-from nhpgrid.surgery.methods.surroundings import Surroundings, ZoneSurface
-from nhpgrid.surgery.methods.touch_points import TouchPoint
+from nhpgrid.surgery.arm.methods.surroundings import Surroundings, ZoneSurface
+from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
 
 _USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
 _PLAN_AGAIN = "Plan again, so that nhpgrid writes new files."

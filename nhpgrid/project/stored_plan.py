@@ -14,9 +14,9 @@ from nhpgrid.project.row_changes import by_written_name, row_changes
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.position_files import FROM_THE_PLAN, read_position_table
-from nhpgrid.surgery.methods.correction import Correction
-from nhpgrid.surgery.rig_choice import RigChoice, named_rig
-from nhpgrid.surgery.spec import RigSettings, StereotaxSpec
+from nhpgrid.surgery.arm.rig_choice import RigChoice, named_rig
+from nhpgrid.surgery.arm.spec import RigSettings, StereotaxSpec
+from nhpgrid.surgery.operation.methods.correction import Correction
 
 _PLAN_TABLES = ("positions.txt", "positionList_ISI.txt")
 

@@ -6,7 +6,7 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.flags import reasons_once
-from nhpgrid.sites.methods.scalp_metric import ScalpMetric
+from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
 
 _MOST_LISTED = 20

@@ -11,13 +11,13 @@ from nhpgrid.core.warning_log import warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
-from nhpgrid.sites.methods.adjust import Adjuster
-from nhpgrid.sites.methods.brain_metric import BrainMetric, build_metric
-from nhpgrid.sites.methods.check import check, with_checks
-from nhpgrid.sites.methods.drift import drift_of
-from nhpgrid.sites.methods.moves import Move
-from nhpgrid.sites.methods.place import Projector, place_on_brain_metric
-from nhpgrid.sites.methods.scalp_metric import (
+from nhpgrid.sites.methods.adjust.adjuster import Adjuster
+from nhpgrid.sites.methods.adjust.moves import Move
+from nhpgrid.sites.methods.check.sites import check, with_checks
+from nhpgrid.sites.methods.place.brain_metric import BrainMetric, build_metric
+from nhpgrid.sites.methods.place.drift import drift_of
+from nhpgrid.sites.methods.place.projector import Projector, place_on_brain_metric
+from nhpgrid.sites.methods.place.scalp_metric import (
     ScalpMetric,
     build_scalp_metric,
     place_on_scalp_metric,
@@ -126,7 +126,7 @@ def _layout(source: SpecFile[SitesSpec], design: Callable[[int], Layout]) -> Lay
 
 
 def _even_grid(projector: Projector, judge: Callable[[Floats], Bools], channels: int) -> Layout:
-    from nhpgrid.sites.methods.steered_grid import design_steered_grid
+    from nhpgrid.sites.methods.place.steered_grid import design_steered_grid
 
     return design_steered_grid(lambda ap, ml: projector.locate(ap, ml)[2], judge, channels)
 

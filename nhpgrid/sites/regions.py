@@ -10,9 +10,9 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
-from nhpgrid.sites.methods.inverse_metric import coordinates_on_brain
-from nhpgrid.sites.methods.place import Projector
-from nhpgrid.sites.methods.projection import project_normal
+from nhpgrid.sites.methods.adjust.inverse_metric import coordinates_on_brain
+from nhpgrid.sites.methods.place.projection import project_normal
+from nhpgrid.sites.methods.place.projector import Projector
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath, point_over, regions_beneath
 from nhpgrid.sites.spec import SitesSpec
 from nhpgrid.subject.methods.regions import Regions

@@ -20,7 +20,7 @@ from nhpgrid.pages.style import (
     scale_bar,
     styled,
 )
-from nhpgrid.sites.methods.brain_metric import BrainMetric
+from nhpgrid.sites.methods.place.brain_metric import BrainMetric
 from nhpgrid.sites.methods.site_plan import SitePlan
 
 LANDMARK_NAMES = {

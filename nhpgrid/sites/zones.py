@@ -11,11 +11,11 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume
-from nhpgrid.sites.methods import standing_zone
-from nhpgrid.sites.methods.bores import with_bores_filled
-from nhpgrid.sites.methods.keep_out import Ball, Cylinder, Solid, Zone, ZoneShape
-from nhpgrid.sites.methods.place import Projector
-from nhpgrid.sites.methods.zone_checks import HeadOutline
+from nhpgrid.sites.methods.place.projector import Projector
+from nhpgrid.sites.methods.zones import standing_zone
+from nhpgrid.sites.methods.zones.bores import with_bores_filled
+from nhpgrid.sites.methods.zones.plausibility import HeadOutline
+from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone, ZoneShape
 from nhpgrid.sites.spec import SitesSpec, ZoneSpec
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.scan_files import load_header, load_mesh

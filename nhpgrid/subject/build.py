@@ -7,10 +7,10 @@ from nhpgrid.core.matrices import fiducial_frame
 from nhpgrid.core.progress import Progress
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.subject.anatomy_spec import AnatomySpec, SkullSource, Source
 from nhpgrid.subject.anatomy_steps import make_anatomy
-from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import frame_points, resolve_frame
 from nhpgrid.subject.landmarks import POLES, given_landmarks, require_landmarks, resolve_poles
 from nhpgrid.subject.methods.fiducials import FIDUCIALS, snap_fiducials

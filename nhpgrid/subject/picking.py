@@ -7,10 +7,10 @@ from nhpgrid.core.progress import Progress
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume
 from nhpgrid.subject.anatomy_steps import make_anatomy
-from nhpgrid.subject.cache import Cache
 from nhpgrid.subject.frames import resolve_frame
 from nhpgrid.subject.landmarks import (
     PICK_FIDUCIALS,

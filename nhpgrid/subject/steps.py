@@ -12,9 +12,9 @@ from typing import Any, TypeVar, get_type_hints
 
 from nhpgrid.core.progress import Progress
 from nhpgrid.core.warning_log import gather_warnings, warn
+from nhpgrid.io.cache import Arrays, Cache
+from nhpgrid.io.packing import from_arrays, to_arrays
 from nhpgrid.io.spec_file import SpecFile
-from nhpgrid.subject.cache import Arrays, Cache
-from nhpgrid.subject.packing import from_arrays, to_arrays
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.template_files import TemplateFiles, find_template
 

@@ -13,9 +13,9 @@ from platformdirs import user_cache_path
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.progress import Progress
+from nhpgrid.io.cache import cache_folder
 from nhpgrid.io.files import writing
 from nhpgrid.io.volumes import read_header
-from nhpgrid.subject.cache import cache_folder
 
 _TEMPLATE = "NMT31Sym"
 _FOLDER = f"tpl-{_TEMPLATE}"

@@ -1,1 +1,1 @@
-"""Sites to manipulator settings and the surgery sheet."""
+"""Everything between a plan and its holes. It is one package, as `nhpgrid.guide` is a function."""

@@ -16,7 +16,7 @@ from samples import POINTS, SAMPLES
 import nhpgrid
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.sites.position_files import read_position_table
-from nhpgrid.surgery.touch_files import read_touched
+from nhpgrid.surgery.operation.touch_files import read_touched
 
 NAMES = [name for name, *_ in POINTS]
 RAS = np.array([place for _, *place in POINTS], float)

@@ -27,9 +27,9 @@ from PIL import Image
 
 import nhpgrid
 from nhpgrid.core.progress import no_progress
+from nhpgrid.io.cache import Cache
 from nhpgrid.project.planner import make_plan
 from nhpgrid.project.spec import read_spec
-from nhpgrid.subject.cache import Cache
 
 HOSTILE = '</script><img src=x onerror="window.hacked=1">'
 TRACE = """(layer) => {

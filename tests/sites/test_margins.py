@@ -24,9 +24,9 @@ from sites.spheres import (
 )
 
 from nhpgrid.core.warning_log import gather_warnings
-from nhpgrid.sites.methods.check import check, with_checks
-from nhpgrid.sites.methods.keep_out import Ball, Cylinder, Solid, Zone
+from nhpgrid.sites.methods.check.sites import check, with_checks
 from nhpgrid.sites.methods.sites import Hole, PlacedSites
+from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone
 
 HOLE = Hole(diameter=3.0, depth=1.2, margin=0.5)
 NEEDED = 1.7

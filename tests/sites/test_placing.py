@@ -25,9 +25,9 @@ from sites.spheres import (
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.montages.layout import Electrode, Layout
-from nhpgrid.sites.methods.brain_metric import build_metric
 from nhpgrid.sites.methods.footprint import fit_normals
-from nhpgrid.sites.methods.place import Projector, place_on_brain_metric
+from nhpgrid.sites.methods.place.brain_metric import build_metric
+from nhpgrid.sites.methods.place.projector import Projector, place_on_brain_metric
 from nhpgrid.sites.methods.sites import Hole
 from nhpgrid.subject.methods.tissues import Brain
 

@@ -22,10 +22,10 @@ from heads import (
 from scipy.optimize import minimize
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.sites.methods.bores import with_bores_filled
-from nhpgrid.sites.methods.keep_out import Ball, Cylinder, Solid
+from nhpgrid.sites.methods.check.zone_gaps import hole_gaps
 from nhpgrid.sites.methods.sites import Hole
-from nhpgrid.sites.methods.zone_gaps import hole_gaps
+from nhpgrid.sites.methods.zones.bores import with_bores_filled
+from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid
 
 HOLE = Hole(3, 3, 0.5)
 

@@ -10,10 +10,10 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from nhpgrid.core.progress import no_progress
+from nhpgrid.io.cache import Cache
 from nhpgrid.io.volumes.atlas_layers import names_in_header
 from nhpgrid.project.spec import read_spec
 from nhpgrid.subject.build import build_subject
-from nhpgrid.subject.cache import Cache
 
 ANIMALS = {
     "preemacs": ("raw_1_T1_final_crop.nii.gz", "brain_mask_on_T1.nii.gz"),

@@ -9,9 +9,9 @@ from heads import pose, write_spec
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
+from nhpgrid.io.cache import Cache
+from nhpgrid.io.packing import from_arrays, to_arrays
 from nhpgrid.io.spec_file import SpecFile
-from nhpgrid.subject.cache import Cache
-from nhpgrid.subject.packing import from_arrays, to_arrays
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans, step
 

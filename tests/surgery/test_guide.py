@@ -33,7 +33,7 @@ import nhpgrid
 from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import sphere_directions
-from nhpgrid.surgery.methods.guide.lifting import outer_table
+from nhpgrid.surgery.guide.methods.lifting import outer_table
 
 POST = {"name": "post", "at": [0.8, 0], "diameter": 14, "clearance": 2.5}
 
@@ -86,7 +86,7 @@ def made(plan, **options):
 @pytest.fixture
 def no_pictures(monkeypatch):
     """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
-    monkeypatch.setattr("nhpgrid.surgery.guide_page._figure", lambda *_: Figure())
+    monkeypatch.setattr("nhpgrid.surgery.guide.page._figure", lambda *_: Figure())
 
 
 def spokes(normal, count=16):

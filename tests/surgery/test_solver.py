@@ -5,12 +5,12 @@ import pytest
 from arms import chain
 from heads import angles, apart
 
-from nhpgrid.surgery.methods import kinematics
-from nhpgrid.surgery.methods.approaches import SitesInRig
-from nhpgrid.surgery.methods.solver import solve_settings
-from nhpgrid.surgery.methods.surroundings import Surroundings
-from nhpgrid.surgery.rigs import build_rig
-from nhpgrid.surgery.spec import RigFile
+from nhpgrid.surgery.arm.methods import kinematics
+from nhpgrid.surgery.arm.methods.surroundings import Surroundings
+from nhpgrid.surgery.arm.rigs import build_rig
+from nhpgrid.surgery.arm.spec import RigFile
+from nhpgrid.surgery.operation.methods.aiming import solve_settings
+from nhpgrid.surgery.operation.methods.approaches import SitesInRig
 
 TRAVEL = {name: [-400, 400] for name in ("ml", "ap", "dv")} | {
     "swivel": [-180, 180],

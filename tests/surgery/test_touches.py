@@ -7,7 +7,7 @@ from heads import XYZ, apart, columns, example_spec, moved, planned, pose, read_
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from nhpgrid.surgery.methods.correction import errors_left
+from nhpgrid.surgery.operation.methods.correction import errors_left
 
 NAMES = ("2", "15", "16")
 

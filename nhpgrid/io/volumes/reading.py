@@ -13,8 +13,8 @@ from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.files import require_file
-from nhpgrid.io.volumes.even_grid import EvenGrid
 from nhpgrid.io.volumes.formats import DICOM, FORMAT_NAMES, NRRD, Format, format_of
+from nhpgrid.io.volumes.resampling import EvenGrid
 from nhpgrid.io.volumes.stored import Choice, StoredVolume, check_voxels
 
 _MOST_ELONGATION = 50

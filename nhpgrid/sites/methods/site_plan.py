@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 from nhpgrid.core.vectors import Floats
 from nhpgrid.montages.layout import Layout
-from nhpgrid.sites.methods.brain_metric import BrainMetric
+from nhpgrid.sites.methods.adjust.moves import Move
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.keep_out import Zone
-from nhpgrid.sites.methods.moves import Move
+from nhpgrid.sites.methods.place.brain_metric import BrainMetric
+from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
-from nhpgrid.sites.methods.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.sites import Hole, Sites, SurfaceName
+from nhpgrid.sites.methods.zones.shapes import Zone
 from nhpgrid.subject.methods.subject import Subject
 
 

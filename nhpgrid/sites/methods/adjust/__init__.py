@@ -1,0 +1,1 @@
+"""Moving flagged sites to places that pass."""

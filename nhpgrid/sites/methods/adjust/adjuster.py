@@ -1,0 +1,233 @@
+"""Moving flagged sites the least distance that passes every check.
+
+Places are first tried on the surface itself, which is quick. The nearest that passes is then
+written as the layout would have it, placed as any electrode is, and checked again.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, unit
+from nhpgrid.montages.layout import Electrode, Layout, metric_fault
+from nhpgrid.sites.methods.adjust.inverse_metric import coordinates_at
+from nhpgrid.sites.methods.adjust.lattice_search import STEP_MM, Search, lattice
+from nhpgrid.sites.methods.adjust.mirror_pairs import mirrored_in_the_metric, partners
+from nhpgrid.sites.methods.adjust.moves import Move
+from nhpgrid.sites.methods.check.bone_checks import most_to_spare
+from nhpgrid.sites.methods.check.sites import OF_NO_PLACE, check
+from nhpgrid.sites.methods.check.zone_gaps import hole_gaps
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.footprint import fit_normals
+from nhpgrid.sites.methods.place.projector import Projector, is_scanned_bone
+from nhpgrid.sites.methods.sites import PlacedSites
+from nhpgrid.sites.methods.zones.shapes import Zone
+from nhpgrid.subject.methods.subject import Subject
+
+_STEEPEST = {"thin": 0.5, "coarse": 0.5, "keep_out": 2.0}
+"""How fast a margin is taken to change, in mm for each mm moved; 1 for the other flags."""
+_WIDEST_FAILURE_MM = 0.7
+"""However badly the bone fails at a place, it is tried again this far from there."""
+_ROUGH_RADIUS = 0.85
+"""Of the hole's radius: what it surely covers, when its normal is only roughly known."""
+_MOST_ATTEMPTS = 25
+"""To place a site where a trial passed. It is out of the metric's reach if so many fail."""
+_DECIMALS = 3
+"""Of a point in mm, so that layout.yaml holds the point that was checked."""
+
+
+@dataclass(frozen=True, eq=False)
+class Adjuster:
+    subject: Subject
+    zones: Sequence[Zone]
+    surface: Surface
+    """What the electrodes are on."""
+    projector: Projector | None
+    """None for the scalp metric."""
+    place: Callable[[Layout], PlacedSites]
+    """Takes points that are fixed in mm in the scan's coordinates, as a layout has them."""
+    max_move: float
+    symmetric: bool
+
+    def adjust(
+        self, layout: Layout, sites: PlacedSites, flags: Sequence[Flags]
+    ) -> tuple[Layout, tuple[Move, ...]]:
+        """The layout with its true places, and the moves that led to it."""
+        faults = [{w: why for w, why in own.items() if w != "doubtful"} for own in flags]
+        movable, electrodes = self._movable(sites, faults), list(layout.electrodes)
+        mirror = np.full(len(faults), -1)
+        if self.symmetric and any(faults):
+            mirror = partners(layout, sites, self.subject.upright.matrix, self.projector is None)
+        now, moves = sites.points.copy(), dict[int, Move]()
+        done = set[int]()
+        # Those that only overlap come last, as their neighbour may have left by then.
+        for row in sorted(range(len(faults)), key=lambda i: set(faults[i]) == {"overlap"}):
+            rows = [row] if mirror[row] in (-1, row) else [row, int(mirror[row])]
+            crowded = (lengths(now - now[row]) < sites.hole.diameter).sum() > 1
+            if (
+                row in done
+                or not movable[rows].all()
+                or not (crowded or set(faults[row]) - {"overlap"})
+            ):
+                continue
+            done.update(rows)
+            found = self._nearest(layout, sites, rows, np.delete(now, rows, 0), mirror[row] == row)
+            for own, (electrode, point) in zip(rows, found, strict=False):
+                electrodes[own], now[own] = electrode, point
+                why = (
+                    " ".join(faults[own].values())
+                    or f"It was moved to stay the mirror image of {sites.names[row]}."
+                )
+                start = sites.points[own]
+                moves[own] = Move(
+                    own, layout.electrodes[own], start, float(lengths(point - start)),
+                    tuple(faults[own]), why,
+                )  # fmt: skip
+        return Layout(tuple(electrodes)) if moves else layout, tuple(
+            moves[i] for i in sorted(moves)
+        )
+
+    def _movable(self, sites: PlacedSites, faults: list[Flags]) -> Bools:
+        """A move must not hide that the place which it starts from is itself unknown."""
+        lost = np.array(["ear" in own for own in faults]) | ~sites.placed
+        lost |= sites.fixed & np.array(["displaced" in own for own in faults])
+        return np.asarray(~lost if sites.past_a_cut is None else ~lost & ~sites.past_a_cut)
+
+    def _nearest(
+        self, layout: Layout, sites: PlacedSites, rows: list[int], others: Floats, on_midline: bool
+    ) -> list[tuple[Electrode, Floats]]:
+        """For one site or a pair, which is as near as the farther of its two. Empty if none."""
+        nodes = lattice(self.max_move, on_midline)
+        places, ups = self._places(sites, rows, nodes, on_midline)
+        starts = sites.points[rows]
+        cost = lengths(places - starts[:, None]).max(axis=0)
+        hopeful = (cost <= self.max_move) & _apart(places, others, sites.hole.diameter)
+        ball, lift = _ROUGH_RADIUS * sites.hole.radius, max(sites.hole.radius - sites.hole.depth, 0)
+        for zone in self.zones:
+            gaps = zone.shape.distance((places + lift * ups)[:, hopeful]) - ball
+            hopeful[hopeful] = (gaps >= zone.clearance).all(axis=0)
+
+        def trial(batch: Ints) -> tuple[Bools, Floats]:
+            points, up = (each[:, batch].reshape(-1, 3) for each in (places, ups))
+            failing = self._failing(sites, points, up).reshape(len(rows), -1).max(axis=0)
+            return failing == 0, failing
+
+        search = Search(nodes, np.where(hopeful, cost, np.inf), trial)
+        best, least = list[tuple[Electrode, Floats]](), self.max_move
+        for _ in range(_MOST_ATTEMPTS):
+            node = search.nearest()
+            if node is None or (best and cost[node] > least - STEP_MM / 2):
+                break
+            electrodes = self._written(
+                [layout.electrodes[i] for i in rows], places[:, node], on_midline
+            )
+            placed = self.place(Layout(tuple(electrodes)))
+            distance = float(lengths(placed.points - starts).max())
+            if distance <= least and self._is_safe(placed, others):
+                best, least = list(zip(electrodes, placed.points, strict=True)), distance
+                if distance < cost[node] + STEP_MM / 2:
+                    break
+            miss = np.nan_to_num(lengths(placed.points[0] - places[0, node]), nan=np.inf)
+            search.reject(node, min(float(miss), _WIDEST_FAILURE_MM))
+        return best
+
+    def _is_safe(self, placed: PlacedSites, others: Floats) -> bool:
+        return bool(
+            _apart(placed.points[:, None], others, placed.hole.diameter)[0]
+            and not any(metric_fault(ap, ml) for ap, ml in placed.coordinates if np.isfinite(ap))
+            and check(self.subject, placed, self.zones).safe_places.all()
+        )
+
+    def _places(
+        self, sites: PlacedSites, rows: list[int], nodes: Ints, on_midline: bool
+    ) -> tuple[Floats, Floats]:
+        """(rows, nodes, 3) on the surface, and rough normals there."""
+        row, right = rows[0], self.subject.upright.matrix[0, :3]
+        origin, up = sites.points[row], sites.normals[row]
+        if on_midline or sites.coordinates[row, 1] == 0:
+            up = unit(up - (up @ right) * right)
+        along = np.cross(right, up)
+        along = unit(along if lengths(along) > 1e-6 else np.cross(np.roll(right, 1), up))
+        offsets = STEP_MM * nodes @ np.array([along, np.cross(up, along)])
+        places = [self._dropped(origin + offsets, up, lengths(offsets))]
+        for other in rows[1:]:
+            near = None
+            if self.projector and not sites.fixed[row]:
+                near = mirrored_in_the_metric(self.projector, sites, row, places[0], self.max_move)
+            if near is None:
+                shifts = places[0] - origin
+                near = sites.points[other] + shifts - 2 * (shifts @ right)[:, None] * right
+            places.append(self._dropped(near, sites.normals[other], lengths(offsets)))
+        found = np.array(places)
+        # The normal turns about as it would on a ball around the middle of the head.
+        brain = self.subject.anatomy.brain
+        centre = brain.centre if brain else self.surface.vertices.mean(axis=0)
+        turn = unit(found - centre) - unit(sites.points[rows] - centre)[:, None]
+        return found, unit(sites.normals[rows, None] + turn)
+
+    def _dropped(self, points: Floats, up: Floats, away: Floats) -> Floats:
+        """Onto the surface, which may rise at 45 degrees from the site that is `away` mm off."""
+        above = points + (away + _WIDEST_FAILURE_MM)[:, None] * up
+        drop = self.surface.scene.cast(above, -up).distance
+        return above - np.where(np.isfinite(drop), drop, np.nan)[:, None] * up
+
+    def _failing(self, sites: PlacedSites, points: Floats, ups: Floats) -> Floats:
+        """Zero where a hole would pass; elsewhere, how many mm around it are taken to fail too."""
+        normals = fit_normals(self.surface, points, ups, sites.hole.radius)
+        failing = np.zeros(len(points))
+        for zone in self.zones:
+            short = zone.clearance - hole_gaps(zone.shape, points, normals, sites.hole)
+            failing = np.fmax(failing, short / _STEEPEST["keep_out"])
+        anatomy, clear = self.subject.anatomy, failing == 0
+        if (
+            anatomy.skull
+            and anatomy.brain
+            and is_scanned_bone(anatomy, sites.surface)
+            and clear.any()
+        ):
+            spare = most_to_spare(
+                anatomy.skull, anatomy.brain, points[clear], normals[clear], sites.hole
+            )
+            failing[clear] = np.fmax(0, -spare / _STEEPEST["thin"])
+        # The whole check is slow, so it is made only where those two allow a hole.
+        if count := int((clear := failing == 0).sum()):
+            blank = np.full((count, 3), np.nan)
+            tried = PlacedSites(
+                ("",) * count, sites.surface, sites.hole, points[clear], normals[clear],
+                blank[:, :2], blank, blank, points[clear], np.ones(count, bool),
+            )  # fmt: skip
+            for finding in check(self.subject, tried).findings:
+                if finding.flag not in OF_NO_PLACE:
+                    short = -finding.margin / _STEEPEST.get(finding.flag, 1.0)
+                    failing[clear] = np.fmax(failing[clear], short)
+        return np.minimum(failing, _WIDEST_FAILURE_MM)
+
+    def _written(
+        self, before: list[Electrode], places: Floats, on_midline: bool
+    ) -> list[Electrode]:
+        """Electrodes of the metric get their new (ap, ml); all others are fixed in mm."""
+        first = before[0]
+        if self.projector and first.point is None:
+            midline = on_midline or (first.ml == 0 and abs(places[0, 0]) < STEP_MM / 4)
+            start = np.array([first.ap, first.ml], float)
+            ap, ml = coordinates_at(self.projector, start, places[0], midline).tolist()
+            sides = zip(before, (1, -1), strict=False)
+            return [replace(each, ap=ap, ml=side * ml + 0.0) for each, side in sides]
+        in_scan = self.subject.frame.to_scan.points(places).round(_DECIMALS).tolist()
+        return [
+            replace(each, ap=None, ml=None, point=(x, y, z))
+            for each, (x, y, z) in zip(before, in_scan, strict=True)
+        ]
+
+
+def _apart(places: Floats, others: Floats, diameter: float) -> Bools:
+    """For (1 or 2, n, 3) places: whether they are clear of the others and of each other."""
+    clear = lengths(places[0] - places[-1]) >= (diameter if len(places) > 1 else 0)
+    for own in places:
+        known = own[np.isfinite(own[:, 0])]
+        low, high = known.min(axis=0, initial=np.inf), known.max(axis=0, initial=-np.inf)
+        for other in others[((others > low - diameter) & (others < high + diameter)).all(axis=1)]:
+            clear &= lengths(own - other) >= diameter
+    return np.asarray(clear)

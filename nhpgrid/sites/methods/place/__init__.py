@@ -1,0 +1,1 @@
+"""From a layout to sites on the head. Nothing is checked here."""

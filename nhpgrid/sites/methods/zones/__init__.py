@@ -1,0 +1,1 @@
+"""Keep-out zones as solids."""

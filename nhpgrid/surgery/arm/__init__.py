@@ -1,0 +1,1 @@
+"""The manipulator: its rig file, its movement, its reach and its calibration."""

@@ -1,0 +1,98 @@
+"""What to set each scale to, for one site and one pose."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from nhpgrid.core.vectors import Bools, Floats, degrees_between, lengths
+from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.surgery.arm.methods import kinematics
+from nhpgrid.surgery.arm.methods.poses import Poses
+from nhpgrid.surgery.arm.methods.reach import feed
+from nhpgrid.surgery.arm.methods.rig import INDEXES, Arm, Scale
+
+_OFF_THE_SCALE_MM = 1e3
+"""Added to the miss of a mark that is beyond the travel, so that it is taken last."""
+_GOOD_ENOUGH = 0.8
+"""In steps: with a smaller miss the nearest marks are kept, as those are what people expect."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What to set each scale to, in degrees and mm; None where there is no approach at all."""
+
+    name: str
+    flags: Flags
+    arm: str | None = None
+    index: str | None = None
+    swivel: float | None = None
+    tilt: float | None = None
+    ml: float | None = None
+    ap: float | None = None
+    dv: float | None = None
+    angle_error: float | None = None
+    holder: str | None = None
+    at_depth: float | None = None
+    """With the hole at its full depth: DV for a straight holder, ML for a right-angle one."""
+    heights: tuple[float, float] | None = None
+    """The pivot's heights at which the row works, if that is not all that the rig allows."""
+
+    @property
+    def set_up(self) -> tuple[object, ...]:
+        return self.arm, self.holder, self.index, self.swivel, self.tilt
+
+
+def setting_for(
+    poses: Poses,
+    pose: int,
+    name: str,
+    flags: Flags,
+    site: Floats,
+    normal: Floats,
+    heights: Bools,
+    depth: float | None,
+) -> Setting:
+    (arm, holder), index, axes = poses.parts(pose), INDEXES[poses.index[pose]], poses.axes[pose]
+    drives = _nearest_marks(arm, axes, site - poses.home(arm, holder, axes))
+    ml, ap, dv = (round(float(s.reading(v)), 6) for s, v in zip(arm.drives, drives, strict=True))
+    at_depth = None
+    if depth is not None:
+        going_in = feed(arm, holder)
+        axis = int(np.abs(going_in).argmax())
+        at_depth = round(float(arm.drives[axis].reading(drives[axis] + depth * going_in[axis])), 6)
+    tilt = round(float(arm.tilt[index].reading(poses.tilt[pose])), 6)
+    return Setting(
+        name, flags, arm.side, index, _swivel_reading(arm.swivel[index], poses.swivel[pose]), tilt,
+        ml, ap, dv, float(degrees_between(poses.tool[pose], normal)), holder.name, at_depth,
+        _height_range(arm, heights),
+    )  # fmt: skip
+
+
+def _nearest_marks(arm: Arm, axes: Floats, move: Floats) -> Floats:
+    exact = kinematics.drives_for(axes, move)
+    marks = [scale.marks_around(value) for scale, value in zip(arm.drives, exact, strict=True)]
+    settable = np.array(list(product(*marks)))
+    misses = lengths(kinematics.tip_move(axes, settable) - move)
+    for scale, values in zip(arm.drives, settable.T, strict=True):
+        misses[~scale.allows(values)] += _OFF_THE_SCALE_MM
+    # The drives are not at right angles, so three small roundings can add up.
+    return np.asarray(
+        settable[0 if misses[0] < _GOOD_ENOUGH * arm.drives[0].step else misses.argmin()]
+    )
+
+
+def _swivel_reading(scale: Scale, value: Floats) -> float:
+    """A dial with a zero of its own runs from 0 to 360, unless its stated travel says otherwise."""
+    reading, (low, high) = float(scale.reading(value)), scale.travel
+    stated_below_zero = reading < 0 and high - low < 360 and not low <= reading % 360 <= high
+    return round(reading % 360 if scale.zero and not stated_below_zero else reading, 6)
+
+
+def _height_range(arm: Arm, heights: Bools) -> tuple[float, float] | None:
+    """The longest unbroken run, so that every height in the range works."""
+    if heights.all():
+        return None
+    edges = np.flatnonzero(np.diff(np.concatenate([[0], heights, [0]]))).reshape(-1, 2)
+    first, past = edges[np.diff(edges).argmax()]
+    return float(arm.size.pivots[first, 2]), float(arm.size.pivots[past - 1, 2])

@@ -1,0 +1,239 @@
+"""A plan's drill guide: its pieces, the practice skull, and the anchors' readings."""
+
+from dataclasses import dataclass, replace
+from itertools import count, product
+from string import ascii_uppercase
+
+import numpy as np
+
+from nhpgrid.core.errors import NhpgridError, did_you_mean
+from nhpgrid.core.progress import Progress
+from nhpgrid.core.surface import Surface, joined
+from nhpgrid.core.vectors import UP, Bools, Floats, lengths
+from nhpgrid.core.warning_log import listing
+from nhpgrid.pages.lettering import outlines
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Rig
+from nhpgrid.surgery.arm.methods.surroundings import Surroundings
+from nhpgrid.surgery.guide.methods.design import LIMIT_MM, Design, design_guide
+from nhpgrid.surgery.guide.methods.lifting import Head
+from nhpgrid.surgery.guide.methods.parts import Piece, Sizes
+from nhpgrid.surgery.guide.methods.piece_solid import label_room, piece_solid
+from nhpgrid.surgery.guide.methods.practice_skull import practice_skull
+from nhpgrid.surgery.guide.methods.shapes import Lettering
+from nhpgrid.surgery.guide.spec import GuideSpec
+from nhpgrid.surgery.operation.methods.correction import Correction
+from nhpgrid.surgery.operation.methods.touch_points import in_upright_reach
+from nhpgrid.surgery.operation.settings import Surgery, plan_surgery
+
+_LONGEST_NAME = 14
+"""Letters of the animal's name that a plaque holds."""
+
+
+@dataclass(frozen=True, eq=False)
+class GuidePiece:
+    name: str
+    layout: Piece
+    solid: Surface
+    anchors: list[str]
+    error: float
+    """At its worst site."""
+
+    @property
+    def loose(self) -> bool:
+        return self.error > LIMIT_MM
+
+    def describe(self) -> str:
+        text = (
+            f"Piece {self.name} has {_counted(len(self.layout.sleeves), 'sleeve')} and "
+            f"{_counted(len(self.anchors), 'anchor')}. Its largest predicted error is "
+            f"{self.error:.2f} mm."
+        )
+        if self.loose:
+            text += f" That is more than {LIMIT_MM:g} mm, so do not rely on this piece."
+        return text
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    positions: Positions
+    spec: GuideSpec
+    sizes: Sizes
+    design: Design
+    pieces: list[GuidePiece]
+    labels: list[str]
+    left_out: dict[str, str]
+    anchors: dict[str, Floats]
+    readings: Surgery | None
+    """For the anchors; None if there are none, or the plan's frame gives no readings."""
+    practice: Surface
+    around: Surroundings
+
+    def summary(self) -> list[str]:
+        sizes, served = self.sizes, len(self.design.errors)
+        lines = [
+            f"{served} of {len(self.positions.names)} sites have a sleeve. The guide has "
+            f"{_counted(len(self.pieces), 'piece')}, and its bores are {sizes.bore:g} mm wide.",
+            "The bores are for a marker pen. Do not drill through them."
+            if self.spec.tool == "pen"
+            else f"Set the drill's collar {sizes.stop:g} mm from its tip. The holes will then be "
+            f"{sizes.hole_depth:g} mm deep.",
+            *(piece.describe() for piece in self.pieces),
+        ]
+        if self.left_out:
+            lines.append(
+                f"These sites have no sleeve: {listing(list(self.left_out))}. The reasons are in "
+                "guide.tsv."
+            )
+        if bare := [piece.name for piece in self.pieces if piece.layout.plaque is None]:
+            lines.append(
+                f"There is no room for a name plate on piece {listing(bare)}. Write the animal's "
+                "name on the piece by hand, and mark the nose and the left side."
+            )
+        if not self.anchors:
+            lines.append(
+                "nhpgrid found no place for an anchor. Only the fit to the bone holds each piece "
+                "in place."
+            )
+        elif self.readings is None:
+            lines.append(
+                "The plan's frame is not stereotaxic, so the anchors have no readings yet. Run "
+                "`nhpgrid guide` again with --touched and a table of touched points."
+            )
+        elif flagged := [each.name for each in self.readings.settings if each.flags]:
+            lines.append(
+                f"The upright arm cannot mark these anchors: {listing(flagged)}. The real errors "
+                "will therefore be larger than those given above."
+            )
+        return [
+            *lines,
+            "No guide from nhpgrid has been printed or tried. Try this one on the practice skull "
+            "first.",
+        ]
+
+
+def _counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
+def make_guide(
+    positions: Positions,
+    around: Surroundings,
+    spec: GuideSpec,
+    rig: Rig,
+    correction: Correction | None,
+    progress: Progress,
+) -> Guide:
+    assert around.outside and around.brain and around.hole
+    zones = joined([zone.surface for zone in around.zones]) if around.zones else None
+    head, sizes = Head(around.outside, around.brain, zones), spec.sizes(around.hole)
+    left_out, names = _without_sleeves(positions, spec), positions.names
+
+    def markable(points: Floats) -> Bools:
+        return (
+            in_upright_reach(points, rig)
+            if positions.frame.stereotaxic
+            else np.ones(len(points), bool)
+        )
+
+    progress("Laying out the pieces", 0.05)
+    wanted = [row for row, name in enumerate(names) if name not in left_out]
+    design = design_guide(head, sizes, positions.points, positions.normals, wanted, markable)
+    left_out |= {names[row]: why for row, why in design.left_out.items()}
+    if not design.pieces:
+        name, why = next(iter(left_out.items()))
+        raise NhpgridError(
+            f"No site can have a sleeve. This is the reason for site {name}: {why}",
+            "Change the plan. To give a flagged site a sleeve, name it with --include.",
+        )
+    lettering, animal = Lettering(outlines), (positions.subject or "")[:_LONGEST_NAME]
+    labels = [
+        name if lettering.fits(name, *label_room(sizes)) else f"#{row + 1}"
+        for row, name in enumerate(names)
+    ]
+    anchors: dict[str, Floats] = {}
+    pieces = []
+    letters = ("".join(each) for size in count(1) for each in product(ascii_uppercase, repeat=size))
+    for number, (letter, layout) in enumerate(zip(letters, design.pieces, strict=False)):
+        progress(f"Making piece {letter}", 0.3 + 0.45 * number / len(design.pieces))
+        own = [_anchor_name(anchors, pad.point) for pad in layout.anchors]
+        solid = piece_solid(
+            layout, head, sizes, lettering, labels, own, (animal, f"{letter} {positions.plan_id}")
+        )
+        pieces.append(
+            GuidePiece(
+                letter, layout, solid, own, max(design.errors[row] for row in layout.sleeves)
+            )
+        )
+    progress("Making the practice skull", 0.75)
+    placed, marks = (
+        np.isfinite(positions.points[:, 0]),
+        np.array(list(anchors.values())).reshape(-1, 3),
+    )
+    practice = practice_skull(
+        head, positions.points[placed], positions.normals[placed], marks,
+        positions.frame.stereotaxic, lettering, (animal, positions.plan_id or ""),
+    )  # fmt: skip
+    readings = _readings(positions, anchors, around, rig, correction)
+    return Guide(
+        positions,
+        spec,
+        sizes,
+        design,
+        pieces,
+        labels,
+        left_out,
+        anchors,
+        readings,
+        practice,
+        around,
+    )
+
+
+def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
+    for name in spec.include:
+        if name not in positions.names:
+            raise NhpgridError(
+                f"`include` names the site '{name}', but the plan has no site with that name.",
+                did_you_mean(name, positions.names),
+            )
+    return {
+        name: f"The site is flagged {', '.join(flags) or 'no_site'}."
+        for name, flags, point in zip(
+            positions.names, positions.flags, positions.points, strict=True
+        )
+        if (flags and name not in spec.include) or np.isnan(point).any()
+    }
+
+
+def _anchor_name(anchors: dict[str, Floats], point: Floats) -> str:
+    """Pieces that share an anchor give it one name."""
+    name = next(
+        (n for n, known in anchors.items() if lengths(known - point) < 1e-6), f"K{len(anchors) + 1}"
+    )
+    anchors[name] = point
+    return name
+
+
+def _readings(
+    positions: Positions,
+    anchors: dict[str, Floats],
+    around: Surroundings,
+    rig: Rig,
+    correction: Correction | None,
+) -> Surgery | None:
+    if not anchors or not (positions.frame.stereotaxic or correction):
+        return None
+    upright = correction.to_rig.inverse.directions(UP) if correction else UP
+    marks = replace(
+        positions, names=tuple(anchors), points=np.array(list(anchors.values())),
+        normals=np.tile(upright, (len(anchors), 1)), thickness=np.full(len(anchors), np.nan),
+        flags=tuple({} for _ in anchors),
+    )  # fmt: skip
+    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
+    return plan_surgery(
+        marks,
+        replace(rig, holders=straight, spare_holders=(), max_angle_error=0),
+        correction,
+        replace(around, hole=None),
+    )

@@ -1,0 +1,1 @@
+"""A guide's layout and its solids."""

@@ -1,0 +1,64 @@
+"""Joining sleeves by bars, with windows between them."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from nhpgrid.core.vectors import lengths
+from nhpgrid.surgery.guide.methods.lifting import Sight
+from nhpgrid.surgery.guide.methods.parts import Pad
+
+_DENSE = 5.5
+"""In bar radii. In a triangle with shorter sides, the window would be under 2 mm wide."""
+
+
+Bars = list[tuple[Pad, ...]]
+
+
+def joined_groups(
+    sight: Sight, sleeves: dict[int, Pad], spots: list[Pad]
+) -> list[tuple[dict[int, Pad], Bars]]:
+    """Groups of sleeves that bars can join: more than one only if a zone or a step is between."""
+    pads = list(sleeves.values())
+    points = np.array([pad.point for pad in pads])
+    apart = lengths(points - points[:, None])
+    links = np.zeros(apart.shape, bool)
+    bars: list[tuple[int, tuple[Pad, ...]]] = []
+    for first, second in sorted(combinations(range(len(pads)), 2), key=lambda pair: apart[pair]):
+        # Gabriel's graph: neighbours with no third site between them. Others only if they must.
+        neighbours = (apart[first] ** 2 + apart[second] ** 2).min() >= apart[
+            first, second
+        ] ** 2 - 1e-6
+        if apart[first, second] < _DENSE * sight.sizes.bar_radius:
+            # No triangle's longest side, as bars on all three would leave no window.
+            neighbours = np.maximum(apart[first], apart[second]).min() >= apart[first, second]
+        group = connected_components(links, directed=False)[1] if not neighbours else None
+        if group is not None and group[first] == group[second]:
+            continue
+        bar = sight.bar(pads[first], pads[second])
+        if (
+            bar is None
+            and group is not None
+            and apart[first, second] < 3 * np.sort(apart[first])[1]
+        ):
+            bar = _detour(sight, pads[first], pads[second], spots)
+        if bar:
+            links[first, second] = True
+            bars.append((first, bar))
+    count, group = connected_components(links, directed=False)
+    return [
+        ({row: pad for (row, pad), g in zip(sleeves.items(), group, strict=True) if g == number},
+         [bar for first, bar in bars if group[first] == number])
+        for number in range(count)
+    ]  # fmt: skip
+
+
+def _detour(sight: Sight, start: Pad, end: Pad, spots: list[Pad]) -> tuple[Pad, ...] | None:
+    by_length = sorted(
+        spots, key=lambda s: lengths(s.point - start.point) + lengths(s.point - end.point)
+    )
+    for spot in by_length[:120:4]:
+        if (there := sight.bar(start, spot)) and (onward := sight.bar(spot, end)):
+            return there + onward
+    return None

@@ -1,0 +1,156 @@
+"""Keying a piece, so that it sits in one place only: anchors, and feet on ridges."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nhpgrid.core.surface import volume_and_centre
+from nhpgrid.core.vectors import UP, Bools, Floats, lengths, unit
+from nhpgrid.surgery.guide.methods.joining import Bars
+from nhpgrid.surgery.guide.methods.lifting import AIR, STEEPEST, Sight, outer_table
+from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, Pad, Piece, axes_facing
+from nhpgrid.surgery.guide.methods.plaque import place_plaque
+from nhpgrid.surgery.guide.methods.seating import Seat
+from nhpgrid.surgery.operation.methods.touch_points import NEAR_THE_BRAIN, POINTER_SLOPE
+
+_AIM_MM = 0.5
+"""The error at a site that a piece is keyed for."""
+_MOST_FEET, _FOOT_GAIN = 3, 0.95
+"""A foot is added only if it brings the error without anchors down to this share."""
+_PADS_IN_A_FOOT = 3
+"""A foot counts for this much contact, as the bar that leads to it rests on the bone too."""
+_MARKED_ALREADY = 0.9
+"""An anchor that an earlier piece has needs no new mark, so its error counts for this share."""
+_ANCHORS = (3, 4)
+"""At least and at most. A third shows a mistake in one of the other two."""
+_SPOTS = 36
+"""Along each side of the area in which feet and anchors are tried."""
+_SINUS_MM = 4.0
+_SHORTEST_REACH_MM = 20.0
+"""How far from its own sleeves a piece may reach for an anchor, even where sites are dense."""
+
+
+def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]:
+    """Places on the exposed bone where a foot or an anchor could stand."""
+    sizes, brain, axes = sight.sizes, sight.head.brain, axes_facing(sight.direction)
+    own = np.array([pad.point for pad in sleeves])
+    length = float(np.ptp(brain.vertices, axis=0).max())
+    reach = max(_SHORTEST_REACH_MM, 0.27 * length)
+    flat = own @ axes.T
+    across, along = np.linspace(flat.min(axis=0) - reach, flat.max(axis=0) + reach, _SPOTS).T[:2]
+    points = sight.on_bone(
+        (across[:, None, None] * axes[0] + along[:, None] * axes[1]).reshape(-1, 3)
+    )
+    points = points[np.isfinite(points[:, 0])]
+    points = points[(_nearest(points, own) < reach) & _exposed(points, all_sites, sizes.exposure)]
+    beneath, normals = brain.scene.closest(points)
+    near = lengths(points - beneath) < NEAR_THE_BRAIN * length
+    # Not an arch, which stands off from the vault and is not exposed.
+    centre = volume_and_centre(brain)[1]
+    rays = unit(points - centre)
+    in_brain = brain.scene.cast(centre, rays).distance
+    vault = outer_table(sight.head.skull, centre, rays, in_brain, AIR * length)
+    near &= np.abs(vault - lengths(points - centre)) < 0.1
+    pads = sight.pads(points[near], normals[near], sizes.bar_radius, sizes.bar_height, True)
+    return [pad for pad in pads if pad and pad.normal @ sight.direction > STEEPEST]
+
+
+def _exposed(points: Floats, sites: Floats, margin: float) -> Bools:
+    """Within the box around the sites that surgery exposes. Lower down, muscle is attached."""
+    low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
+    low[2] += margin / 2
+    return np.asarray(((points > low) & (points < high)).all(axis=1))
+
+
+def _nearest(points: Floats, others: Floats) -> Floats:
+    return np.asarray(lengths(points[:, None] - others.reshape(-1, 3)).min(axis=1, initial=np.inf))
+
+
+def keyed_piece(
+    sight: Sight,
+    sleeves: dict[int, Pad],
+    bars: Bars,
+    spots: list[Pad],
+    all_sites: Floats,
+    earlier: list[Pad],
+    markable: Callable[[Floats], Bools],
+) -> Piece:
+    sizes, nodes = sight.sizes, list(sleeves.values())
+    sites, bars = np.array([pad.point for pad in nodes]), list(bars)
+    anchors: list[Pad] = []
+    feet: list[Pad] = []
+
+    def seat() -> Seat:
+        return Seat(sites, [*nodes, *(pad for bar in bars for pad in bar[::2])], sizes)
+
+    def attach(ranked: list[Pad]) -> Pad | None:
+        """The first that bars can reach, by two of them where it can, which is stiffer."""
+        for spot in ranked[:40]:
+            near = sorted(nodes, key=lambda node: lengths(node.point - spot.point))[:3]
+            if found := [bar for node in near if (bar := sight.bar(node, spot))][:2]:
+                bars.extend(found)
+                nodes.append(spot)
+                return spot
+        return None
+
+    def free(pads: list[Pad]) -> list[Pad]:
+        taken = np.array([pad.point for pad in nodes])
+        room = sizes.sleeve_radius + sizes.bar_radius / 2
+        gaps = _nearest(np.reshape([pad.point for pad in pads], (-1, 3)), taken)
+        return [pad for pad, gap in zip(pads, gaps, strict=True) if gap > room]
+
+    again = [
+        pad
+        for each in earlier
+        if (
+            pad := sight.pads(
+                each.point[None], each.normal[None], sizes.bar_radius, sizes.bar_height
+            )[0]
+        )
+    ]
+    taken = np.vstack([all_sites, *(each.point for each in earlier)])
+    candidates = again + _anchor_spots(sight, spots, taken, markable)
+    while len(anchors) < _ANCHORS[1]:
+        now, pads = seat(), free(candidates)
+        if len(anchors) >= _ANCHORS[0] and now.errors(anchors).max() <= _AIM_MM:
+            break
+        errors = now.errors_with_anchor(anchors, pads).max(axis=1)
+        errors *= [_MARKED_ALREADY if pad in again else 1 for pad in pads]
+        if (anchor := attach([pads[i] for i in np.argsort(errors, kind="stable")])) is None:
+            break
+        anchors.append(anchor)
+    for _ in range(_MOST_FEET):
+        now, pads = seat(), free(spots)
+        errors = now.errors_with_foot(pads, _PADS_IN_A_FOOT).max(axis=1)
+        worth_it = _FOOT_GAIN * now.errors().max()
+        ranked = [pads[i] for i in np.argsort(errors, kind="stable") if errors[i] < worth_it]
+        if (foot := attach(ranked)) is None:
+            break
+        feet.append(foot)
+    plaque = place_plaque(
+        sight, list(sleeves.values()), anchors, [*feet, *(p for b in bars for p in b)]
+    )
+    return Piece(sight.direction, sleeves, tuple(anchors), tuple(feet), tuple(bars), *plaque)
+
+
+def _anchor_spots(
+    sight: Sight, spots: list[Pad], taken: Floats, markable: Callable[[Floats], Bools]
+) -> list[Pad]:
+    """Off the sinus and off every site, on bone that is thick enough for a hole like theirs."""
+    if not spots:
+        return []
+    sizes, skull = sight.sizes, sight.head.skull.scene
+    points, normals = (
+        np.array([pad.point for pad in spots]),
+        np.array([pad.normal for pad in spots]),
+    )
+    start = 0.1  # under the surface, so that the ray meets the inner table
+    thickness = start + skull.cast(points - start * normals, -unit(normals)).distance
+    good = (normals @ UP > POINTER_SLOPE) & (np.abs(points[:, 0]) > _SINUS_MM) & markable(points)
+    good &= points[:, 2] > sight.head.brain.vertices[:, 2].mean()
+    good &= np.isfinite(thickness) & (thickness > sizes.bone_needed)
+    good &= _nearest(points, taken) > sizes.hole_radius + ANCHOR_BORE / 2 + 2
+    good &= ~skull.blocked(points + start * normals, UP) & ~Sight(
+        sight.head, UP, sizes
+    ).meets_a_zone(points + start * normals)
+    return [pad for pad, ok in zip(spots, good, strict=True) if ok]

@@ -1,0 +1,102 @@
+"""guide.html."""
+
+import numpy as np
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from nhpgrid.core.surface import Surface, area_vectors, joined
+from nhpgrid.core.vectors import UP, Floats, unit
+from nhpgrid.pages.meshes import mesh_data, reduced
+from nhpgrid.pages.render import plotly_script, render
+from nhpgrid.pages.shading import shade
+from nhpgrid.pages.style import (
+    BLUE,
+    BONE,
+    MUTED,
+    ORANGE,
+    PURPLE,
+    inline,
+    picture,
+    scale_bar,
+    styled,
+    svg_file,
+)
+from nhpgrid.surgery.guide.build import Guide
+from nhpgrid.surgery.guide.files import site_rows
+from nhpgrid.surgery.guide.methods.design import LIMIT_MM
+from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, axes_facing
+from nhpgrid.surgery.operation.methods.marking import drill_direction
+
+_COLOURS = (BLUE, ORANGE, "#009e73", "#56b4e9", "#d55e00")
+
+
+def _faceted(surface: Surface) -> tuple[Surface, Floats]:
+    """With its own corners and normal for each face, so that edges and letters are sharp."""
+    corners = surface.vertices[surface.faces].reshape(-1, 3)
+    normals = np.repeat(unit(area_vectors(surface)), 3, axis=0)
+    return Surface(corners, np.arange(len(corners)).reshape(-1, 3)), normals
+
+
+@styled()
+def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: str) -> Figure:
+    """From two sides, at an angle so that its letters show, and from below."""
+    axes, figure = axes_facing(direction), Figure((12, 4.1))
+    colours = np.array([to_rgb(colour), to_rgb(BONE)])
+    oblique = axes_facing(unit(direction - 0.9 * axes[1]))
+    alone = _faceted(solid)
+    in_place = _faceted(joined([solid, beneath])) if beneath else alone
+    views = (
+        ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), in_place),
+        ("from behind", oblique, in_place),
+        ("from below", axes * [[-1], [1], [-1]], alone),
+    )
+    for place, (title, basis, (faceted, normals)) in enumerate(views):
+        flat = solid.vertices @ basis.T
+        middle, half = (
+            (flat.min(axis=0) + flat.max(axis=0)) / 2 @ basis,
+            0.56 * float(np.ptp(flat, axis=0).max()),
+        )
+        image = shade(
+            faceted, normals, basis, middle, half,
+            lambda _, __, faces: colours[(faces >= len(solid.faces)).astype(int)],
+            low_light=True, pixels=640,
+        )  # fmt: skip
+        panel = picture(figure, (place / 3, 0, 0.33, 1))
+        panel.imshow(image, extent=(-half, half, -half, half), origin="lower", interpolation="none")
+        panel.text(0.975, 0.025, title, transform=panel.transAxes, ha="right", color=MUTED)
+        scale_bar(panel)
+    return figure
+
+
+def guide_page(guide: Guide, warnings: list[str]) -> str:
+    colours = [_COLOURS[n % len(_COLOURS)] for n in range(len(guide.pieces))]
+    layers = [("skull", guide.practice, BONE, 25_000)]
+    layers += [(zone.name, zone.surface, PURPLE, 2000) for zone in guide.around.zones]
+    layers += [
+        (f"piece {p.name}", p.solid, c, 30_000) for p, c in zip(guide.pieces, colours, strict=True)
+    ]
+    figures = {
+        piece.name: _figure(piece.solid, guide.practice, piece.layout.direction, colour)
+        for piece, colour in zip(guide.pieces, colours, strict=True)
+    } | {"practice": _figure(guide.practice, None, UP, BONE)}
+    return render(
+        "guide",
+        guide=guide,
+        sizes=guide.sizes,
+        site_rows=site_rows(guide),
+        warnings=warnings,
+        limit=LIMIT_MM,
+        anchor_bore=ANCHOR_BORE,
+        lifts={piece.name: drill_direction(piece.layout.direction) for piece in guide.pieces},
+        readings=[guide.readings.cells(each) for each in guide.readings.settings]
+        if guide.readings
+        else [],
+        figures={
+            name: inline(svg_file(figure), f"figure-{name}") for name, figure in figures.items()
+        },
+        meshes=[
+            mesh_data(reduced(s, most), np.eye(4)) | {"name": n, "colour": c}
+            for n, s, c, most in layers
+        ],
+        plotly=plotly_script(),
+    )

@@ -1,0 +1,78 @@
+"""The spec's `guide` section."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.io.yaml_model import Label, OneOrMany, Section
+from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.surgery.guide.methods.parts import Sizes, bar_height_for
+
+_PEN_MM = 2.0
+"""The tube of a long-nosed surgical marker."""
+_INSERT_WALL_MM = 0.5
+_CLEARANCE_MM = {"drill": 0.2, "pen": 0.2, "insert": 0.05}
+"""In the diameter: a running fit, or a push fit for a metal tube."""
+_LABEL_BAND_MM = 3.0
+"""Of each sleeve, above the bars: room for its label, and for a collar to clear them."""
+
+
+class GuideSpec(Section):
+    """The sizes of a printed drill guide, in mm."""
+
+    tool: Literal["drill", "pen", "insert"] = Field(
+        "drill", description="The tool that goes into the bores of the sleeves."
+    )
+    bore: float | None = Field(None, ge=0.3, le=30, description="The outer diameter of that tool.")
+    clearance: float | None = Field(
+        None, ge=0, le=2, description="How much wider than the tool each bore is made."
+    )
+    wall: float = Field(1.5, ge=1.5, le=5, description="The thickness of the thinnest wall.")
+    stop: float | None = Field(
+        None,
+        gt=0,
+        le=60,
+        description="The distance from the top of a sleeve to the bottom of its hole.",
+    )
+    fit: float = Field(
+        0.1,
+        ge=0.01,
+        le=2,
+        description="The expected gap between the guide and the bone (root mean square).",
+    )
+    marking_error: float = Field(
+        0.3, ge=0.01, le=5, description="The expected error in marking an anchor, along each axis."
+    )
+    exposure: float = Field(
+        8, ge=0, le=50, description="How far beyond the outermost sites the bone is exposed."
+    )
+    include: OneOrMany[Label] = Field(
+        [], description="The names of flagged sites that should get a sleeve despite their flags."
+    )
+
+    def sizes(self, hole: Hole) -> Sizes:
+        usual = {
+            "drill": hole.diameter,
+            "pen": _PEN_MM,
+            "insert": hole.diameter + 2 * _INSERT_WALL_MM,
+        }
+        clearance = _CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
+        least = hole.depth + bar_height_for(self.wall) + _LABEL_BAND_MM
+        if self.stop and self.stop < least:
+            raise NhpgridError(
+                f"A `stop` of {self.stop:g} mm is too short. The sleeves would not be tall enough "
+                "above the bars that join them.",
+                f"Set `stop` to {least:g} mm or more.",
+            )
+        return Sizes(
+            (self.bore or usual[self.tool]) + clearance,
+            self.wall,
+            self.stop or float(int(least + 1.5)),
+            hole.depth,
+            hole.radius,
+            hole.depth + hole.margin,
+            self.fit,
+            self.marking_error,
+            self.exposure,
+        )

@@ -1,1 +1,0 @@
-"""The arm: kinematics, poses, calibration and correction. No files, no printing."""

@@ -1,1 +1,0 @@
-"""A printed drill guide: where its parts go, how well it sits, and its solids."""

@@ -1,0 +1,1 @@
+"""From a plan to its holes: finding the head, the settings and the sheet."""
