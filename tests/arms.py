@@ -2,7 +2,7 @@
 
 import numpy as np
 import yaml
-from heads import pose
+from heads import columns, pose
 
 
 def turn(axis, degrees):
@@ -61,3 +61,42 @@ def touches_file(folder, poses, arm="left", point=(0, 0, 0), typo=0.0):
         lines.append("\t".join(map(str, [arm, index, swivel, tilt, *drives])))
     (folder / "touches.tsv").write_text("\n".join(lines))
     return folder / "touches.tsv"
+
+
+class Kopf:
+    """A chain of joints with the preset's documented sizes. It knows nothing of printed rows."""
+
+    def __init__(self, row, height):
+        self.row, self.height = row, height
+        self.side = -1 if row["arm"] == "left" else 1
+
+    def parts(self, out, ap, up, clamp):
+        """Pivot, top of the column, top and foot of the holder, tip; and the tool's axis."""
+        row, quarter = self.row, 90 if self.row["index"] == "FB" else 0
+        base = slide(88.9 * self.side, ap, self.height) @ turn("z", quarter - float(row["swivel"]))
+        joints = [base @ turn("y", float(row["tilt"])) @ turn("z", -quarter)]
+        bent = 15 * (row["holder"] == "right-angle")
+        for move in (
+            slide(z=up),
+            slide(-self.side * out),
+            slide(z=-clamp),
+            slide(-self.side * bent),
+        ):
+            joints.append(joints[-1] @ move)
+        axis = self.side * joints[-1][:3, 0] if bent else joints[-1][:3, 2]
+        return np.array([joint[:3, 3] for joint in joints]), axis
+
+    def dial(self, reference, depth):
+        """Touch the reference, then add the printed numbers, with the holder clamped low."""
+        zero, *ends = (
+            self.parts(*drives, 0)[0][-1] for drives in np.vstack([np.zeros(3), np.eye(3)])
+        )
+        start = np.linalg.solve((np.array(ends) - zero).T, reference - zero)
+        site = start + columns([self.row], "ml", "ap", "dv")[0] * [-self.side, 1, 1]
+        inwards = np.array([1, 0, 0] if self.row["holder"] == "right-angle" else [0, 0, -1])
+        stops = np.array([start, site, site + depth * inwards, site - 2.5 * inwards])
+        clamp = min(189.5, 160 - stops[:, 2].max())
+        stops[:, 2] += clamp
+        assert clamp > 69.9
+        assert (stops >= [41.4, -100.1, 79.9]).all() and (stops <= [121.6, 100.1, 160.1]).all()
+        return self.parts(*stops[1], clamp)

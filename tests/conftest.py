@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from heads import Planned, example_spec, planned
+from matplotlib.figure import Figure
 
 import nhpgrid
 from nhpgrid.cli.main import main
@@ -66,6 +67,12 @@ def refused(cli):
         return result
 
     return run
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
+    monkeypatch.setattr("nhpgrid.surgery.guide.page._figure", lambda *_: Figure())
 
 
 @pytest.fixture(scope="session")

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -114,8 +115,8 @@ def shell_head(folder, thickness=lambda way: 3.0, extra=None, voxel=0.6):
 
 
 def example_spec(folder=MACAQUE):
-    """With its paths made absolute."""
-    text = (folder / "spec.yaml").read_text()
+    """With its paths made absolute, and with no `method`, so that the default one is used."""
+    text = re.sub(r"(?m)^  method:.*\n", "", (folder / "spec.yaml").read_text("utf-8"))
     for file in folder.iterdir():
         text = text.replace(f" {file.name}", f" {json.dumps(str(file))}")
     return yaml.safe_load(text)

@@ -40,4 +40,5 @@ electrode:
 
 # The manipulator is a Kopf 1460. To use your own rig file, write `path: rig.yaml` here.
 stereotax:
+  method: mark            # mark the sites, then drill on the marks. Or `aim`
   holders: [straight, right-angle]    # list only those that you have

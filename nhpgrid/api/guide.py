@@ -9,15 +9,19 @@ from pydantic import ValidationError
 from nhpgrid.api.common import working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
+from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import positions_file
 from nhpgrid.io.ownership import is_ours, require_ours
 from nhpgrid.project.result_folder import replace_files
+from nhpgrid.project.spec_changes import doubted_if_outdated
 from nhpgrid.project.stored_head import head_for_a_guide
-from nhpgrid.project.stored_plan import read_stored_plan
+from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
+from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
 from nhpgrid.surgery.guide.build import make_guide
 from nhpgrid.surgery.guide.files import SITE_COLUMNS, guide_files, is_guide_file, site_rows
 from nhpgrid.surgery.guide.page import guide_page
+from nhpgrid.surgery.guide.record import RECORD, Choices, GuideRecord, earlier_guide, overruled
 from nhpgrid.surgery.guide.spec import GuideSpec
 from nhpgrid.surgery.operation.settings import read_correction
 
@@ -54,7 +58,8 @@ def guide(
     """Write a drill guide and a practice skull for a plan's result folder.
 
     By default the files go into the folder `guide` inside it. Sizes that are given here replace
-    those in the spec's `guide` section.
+    those in the spec's `guide` section. A guide that is made again keeps its sizes and its rig,
+    unless they are given again or were changed in the spec.
     """
     options: dict[str, object] = {
         "tool": tool, "bore": bore, "clearance": clearance, "wall": wall, "stop": stop, "fit": fit,
@@ -63,20 +68,42 @@ def guide(
     }  # fmt: skip
     with working_on(plan) as warnings:
         stored = read_stored_plan(table := positions_file(Path(plan)))
-        around = head_for_a_guide(stored, table.parent)
+        stored = doubted_if_outdated(stored, table.parent)
+        head = head_for_a_guide(stored, table.parent)
         assert stored.record
-        spec = _settings(stored.record.spec.get("guide", {}), options)
-        choice = stored.choose_rig(rig)
+        plan_id, planned = stored.record.plan_id, stored.record.spec.get("guide", {})
+        folder = table.parent / "guide" if out is None else Path(out)
+        before = earlier_guide(folder, planned)
+        if before is None and touched is not None:  # readings for pieces that were printed
+            before = earlier_guide(table.parent / "guide", planned)
+        kept = before.kept_options(plan_id, planned) if before else {}
+        given = {key: value for key, value in options.items() if value is not None}
+        chosen = overruled(kept, given)
+        spec = _validated(overruled(planned, chosen))
+        named = _named_rig(stored, rig, before)
+        choice = named or stored.choose_rig(None)
         arms = build_rig(choice.settings, choice.source)
         correction = (
             stored.correction
             if touched is None
             else read_correction(Path(touched), stored.positions, arms)
         )
-        made = make_guide(stored.positions, around, spec, arms, correction, progress)
+        made = make_guide(stored.positions, head, spec, arms, correction, progress)
+        if before and before.id not in (None, made.id):
+            warn(
+                f"The pieces have changed. Do not use pieces that show the earlier ID, "
+                f"{before.id}. Print the new ones, which show {made.id}."
+            )
+        record = GuideRecord(
+            id=made.id, plan=plan_id, spec=planned,
+            options=spec.model_dump(include=set(chosen)), rig=named and named.settings,
+            rig_source=choice.source,
+        )  # fmt: skip
         progress("Drawing the pieces", 0.85)
-        files = guide_files(made) | {"guide.html": guide_page(made, warnings)}
-        folder = table.parent / "guide" if out is None else Path(out)
+        files = guide_files(made) | {
+            "guide.html": guide_page(made, warnings),
+            RECORD: record.text(),
+        }
         for name in files:
             require_ours(folder / name, is_guide_file)
         earlier = [
@@ -96,17 +123,33 @@ def guide(
             *(row[0] for row in rows if row[SITE_COLUMNS.index("flags")] != "ok"),
             *(a.name for a in anchors if a.flags),
         ),
-        tuple(made.summary()),
+        (*_about_kept({key: chosen[key] for key in chosen if key not in given}), *made.summary()),
         tuple(warnings),
     )
 
 
-def _settings(planned: dict[str, object], options: dict[str, object]) -> GuideSpec:
-    given = {key: value for key, value in options.items() if value is not None}
-    if given.get("tool", planned.get("tool")) != planned.get("tool"):
-        planned = {key: value for key, value in planned.items() if key not in ("bore", "clearance")}
+def _named_rig(
+    stored: StoredPlan, given: File | None, before: GuideRecord | None
+) -> RigChoice | None:
+    """The one that this command names, or that the earlier guide of this plan was made with."""
+    if given is not None:
+        return stored.choose_rig(given)
+    if before and before.rig and before.plan == stored.positions.plan_id:
+        return RigChoice(before.rig, before.rig_source)
+    return None
+
+
+def _about_kept(kept: Choices) -> list[str]:
+    listed = ", ".join(
+        f"{key} {' '.join(value) if isinstance(value, list) else value}"
+        for key, value in kept.items()
+    )
+    return [f"These choices are kept from the earlier guide: {listed}."] if kept else []
+
+
+def _validated(choices: Choices) -> GuideSpec:
     try:
-        return GuideSpec.model_validate(planned | given)
+        return GuideSpec.model_validate(choices)
     except ValidationError as error:
         fault = error.errors()[0]
         option = "--" + str(fault["loc"][0]).replace("_", "-")

@@ -17,7 +17,7 @@ from nhpgrid.project.result_files import plan_files
 from nhpgrid.project.spec import read_spec
 from nhpgrid.project.summary import summarise
 from nhpgrid.sites.methods.sites import Sites
-from nhpgrid.surgery.operation.methods.aiming import Setting
+from nhpgrid.surgery.arm.methods.readings import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +60,9 @@ def plan_subject(
         wanted = source.spec.wanted_coverage
         coverage = map_coverage(source, made, wanted, cache, progress) if wanted else None
         files = plan_files(made) | (coverage_files(coverage) if coverage else {})
-        record = record_of(made, warnings, coverage_record(coverage) if coverage else None)
+        folder = results_folder(spec, out) / source.spec.subject.id
+        covered = coverage_record(coverage) if coverage else None
+        record = record_of(made, files, folder, warnings, covered)
         if report:
             from nhpgrid.project.report import report_files
 
@@ -68,11 +70,10 @@ def plan_subject(
             files |= report_files(made, coverage, record, cache)
         member = member_of(made, coverage.overlaps if coverage else {}) if in_cohort else None
         progress("Writing the results", 0.98)
-        folder = results_folder(spec, out) / source.spec.subject.id
-        write_plan(folder, with_files(record, files), record.plan_id, source.paths())
+        changes = write_plan(folder, with_files(record, files), record, source.paths())
     settings = made.surgery.settings if made.surgery else ()
     result = PlanResult(
         source.spec.subject.id, folder, made.sites, settings, made.flags, made.arc_lengths,
-        tuple(summarise(made, coverage)), tuple(warnings),
+        (*summarise(made, coverage), *changes), tuple(warnings),
     )  # fmt: skip
     return result, member

@@ -7,7 +7,8 @@ from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
-from nhpgrid.project.stored_head import stored_surroundings, stored_touch_points
+from nhpgrid.project.spec_changes import doubted_if_outdated
+from nhpgrid.project.stored_head import stored_head, stored_touch_points
 from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.rig_choice import with_options
@@ -35,12 +36,12 @@ def stereotax_settings(
     arm: str | None = None,
     reference: tuple[float, float, float] | None = None,
     max_angle_error: float | None = None,
-    method: str = "aim",
+    method: str | None = None,
     touch_origin: tuple[float, float, float] | None = None,
 ) -> StereotaxResult:
     """Give manipulator settings that aim along each site's normal, or that only mark each site.
 
-    `method` is "aim" or "mark".
+    `method` is "aim" or "mark". The default is the plan's, or else "aim".
 
     `rig` is a rig file or the name of a preset. `arm`, `reference`, `max_angle_error` and
     `touch_origin` replace the rig's own settings. For the positions of a plan, `rig` and `touched`
@@ -48,11 +49,12 @@ def stereotax_settings(
     surgery sheet (.pdf, .html).
     """
     with working_on(positions) as warnings:
-        if method.lower() not in ("aim", "mark"):
+        if method is not None and method.lower() not in ("aim", "mark"):
             raise NhpgridError(
                 f"There is no method called '{method}'.", "Use --method aim or --method mark."
             )
         stored = read_stored_plan(table := positions_file(Path(positions)))
+        stored = doubted_if_outdated(stored, table.parent, unused="guide")
         sites = stored.positions
         choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error, touch_origin)
         arms = build_rig(choice.settings, choice.source)
@@ -64,9 +66,13 @@ def stereotax_settings(
         correction = (
             stored.correction if touched is None else read_correction(Path(touched), sites, arms)
         )
-        around = stored_surroundings(stored, table.parent)
+        head = stored_head(stored, table.parent)
         surgery = plan_surgery(
-            sites, arms, correction, around, "mark" if method.lower() == "mark" else "aim"
+            sites,
+            arms,
+            correction,
+            head,
+            "mark" if (method or stored.method).lower() == "mark" else "aim",
         )
         if out is not None:
             refuse_to_overwrite(Path(out), positions, rig, touched)

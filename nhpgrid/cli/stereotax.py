@@ -51,14 +51,14 @@ def command(
         ),
     ] = None,
     method: Annotated[
-        str,
+        str | None,
         option(
             shown_as="NAME",
             help="aim: the arm holds the drill at a right angle to the bone, which needs about one "
             "set-up for each site. mark: the arm marks all the sites from a few set-ups, and you "
-            "then drill on the marks. Default: aim.",
+            "then drill on the marks. Default: the spec's method, or else aim.",
         ),
-    ] = "aim",
+    ] = None,
     touch_origin: Annotated[
         tuple[float, float, float] | None,
         option(

@@ -80,3 +80,10 @@ def content_hash(content: str | bytes) -> str:
     import hashlib
 
     return hashlib.sha256(as_bytes(content)).hexdigest()
+
+
+def short_id(made_from: object) -> str:
+    """Eight characters that people can compare, for anything that JSON can hold."""
+    import json
+
+    return content_hash(json.dumps(made_from))[:8].upper()

@@ -2,9 +2,10 @@
 
 import hashlib
 import os
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
-from typing import Final, Generic, TypeVar
+from typing import Any, Final, Generic, TypeVar
 
 from pydantic import BaseModel
 
@@ -79,7 +80,25 @@ class SpecFile(Generic[Model_co]):
             listed[shown] = self.hash_of(name)
         return dict(sorted(listed.items()))
 
+    def changed_inputs(self, hashes: dict[str, str]) -> list[str]:
+        """The files that no longer have these `hashes`. One that is gone has not changed."""
+        changed = []
+        for name in dict.fromkeys(_texts(self._document.data)):
+            shown = without_machine_folders(name)
+            with suppress(NhpgridError, OSError):
+                if shown in hashes and self.hash_of(name) not in hashes.values():
+                    changed.append(shown)
+        return changed
+
     def paths(self) -> list[Path]:
         """Every file that was named, and every other one that is part of a named volume."""
         found = (each for path in self._files.values() for each in (path, *self._parts_of(path)))
         return [path for path in dict.fromkeys(found) if not path.is_dir()]
+
+
+def _texts(data: Any) -> Iterator[str]:
+    if isinstance(data, dict | list):
+        for item in data.values() if isinstance(data, dict) else data:
+            yield from _texts(item)
+    elif isinstance(data, str):
+        yield data

@@ -1,6 +1,5 @@
 """plan.json: one model that writes it and reads it."""
 
-import hashlib
 import json
 import re
 from pathlib import Path
@@ -11,15 +10,20 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
+from nhpgrid.io.files import short_id
 from nhpgrid.io.text import read_json
 from nhpgrid.project.result_folder import require_whole
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.surgery.arm.spec import RigSettings
 
-FORMAT_VERSION = 2
-"""Version 2 adds `id`, `rig`, `sites` and `file_hashes`; version 1 is read with those missing."""
+FORMAT_VERSION = 3
+"""Version 2 adds `id`, `rig`, `sites` and `file_hashes`. Version 3 adds `spec_path`, each site's
+hole and each zone's shape. Earlier versions are read with those missing."""
+BONE_FILE = "bone.npz"
+_HEAD_FILES = ("brain.ply", "skull.ply", "scalp.ply", "keep_out.ply", BONE_FILE)
+"""What the holes were checked against."""
 
 Number = Annotated[float, Field(gt=-1e9, lt=1e9)]
 Triple = tuple[Number, Number, Number]
@@ -82,6 +86,13 @@ class ZoneRecord(Record):
         description="The number of faces in keep_out.ply that belong to this zone. The faces "
         "are stored in the same order as the zones.",
     )
+    axis: list[Triple] | None = Field(
+        None,
+        min_length=1,
+        max_length=2,
+        description="The centre of a sphere, or the two ends of a cylinder. A mesh has none.",
+    )
+    radius: float | None = None
 
 
 class RigRecord(Record):
@@ -96,6 +107,7 @@ class SiteRecord(Record):
     normal: Triple | None = None
     thickness: float | None = None
     least_thickness: float | None = None
+    hole: HoleSize | None = None
     flags: list[str] = Field(
         [], description="The site's flags, without the flags that come from the rig."
     )
@@ -130,10 +142,14 @@ class PlanRecord(Record):
     program_version: str
     id: str | None = Field(
         None,
-        description="The plan's id. It changes with any site, flag, rig or touched point.",
+        description="The plan's id. It changes with any hole, flag, surface, zone, rig, method "
+        "or touched point.",
     )
     spec: dict[str, Any] = Field(
         description="The spec, with its defaults filled in. spec.schema.json describes it."
+    )
+    spec_path: list[str] | None = Field(
+        None, description="The way from this folder to the spec, one folder or file at a time."
     )
     input_hashes: dict[str, str]
     frame: FrameRecord
@@ -179,21 +195,27 @@ class PlanRecord(Record):
         return self.id or self.digest()
 
     def digest(self) -> str:
-        """Of all that a surgery sheet is made from."""
+        """Of all that decides a hole, or the way to it."""
         used = {"frame", "scan_to_frame", "rig", "touched", "sites", "zones", "flags", "warnings"}
         content = self.model_dump(include=used if self.sites else None)
-        made_from = json.dumps([self.subject_name, vars(self.hole), content])
-        return hashlib.sha256(made_from.encode()).hexdigest()[:8].upper()
+        head = [self.file_hashes.get(name) for name in _HEAD_FILES]
+        method = self.spec.get("stereotax", {}).get("method", "aim")
+        return short_id([self.subject_name, content, head, method])
 
     @property
     def subject_name(self) -> str:
         return str(self.spec["subject"].get("name") or self.spec["subject"]["id"])
 
     @property
-    def hole(self) -> Hole:
-        return Hole(
+    def hole(self) -> HoleSize:
+        """The size that the spec gives under `electrode`."""
+        return HoleSize(
             *(float(self.spec["electrode"][key]) for key in ("diameter", "hole_depth", "margin"))
         )
+
+    @property
+    def hole_sizes(self) -> dict[str, HoleSize]:
+        return {name: site.hole for name, site in (self.sites or {}).items() if site.hole}
 
     @property
     def site_flags(self) -> dict[str, Flags]:
@@ -239,7 +261,7 @@ def read_plan_record(path: Path) -> PlanRecord:
             )
         record = PlanRecord.model_validate(content)
         # These are inside the spec, which the model does not look into.
-        _ = record.subject_name, record.hole
+        _ = record.subject_name, record.hole, record.plan_id
     except (AttributeError, KeyError, OverflowError, TypeError, ValidationError, ValueError):
         raise NhpgridError(
             "This file is damaged, or it is not a plan that nhpgrid wrote.",

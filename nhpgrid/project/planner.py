@@ -9,17 +9,17 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.project.spec import Spec
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.place.projector import is_scanned_bone, outside_of
+from nhpgrid.sites.methods.place.projector import is_scanned_bone
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.sites.position_files import as_written
 from nhpgrid.subject.build import build_subject
 from nhpgrid.surgery.arm.methods.rig import Rig
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings, ZoneSurface
-from nhpgrid.surgery.arm.rig_choice import RigChoice, rig_of_spec
+from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint, suggest_touch_points
 from nhpgrid.surgery.operation.settings import Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.operation.spec import rig_of_spec
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,8 @@ def make_plan(source: SpecFile[Spec], cache: Cache, progress: Progress) -> Plan:
     if wanted and (subject.frame.kind.stereotaxic or touched) and plan.sites.placed.any():
         positions = _positions(plan)
         correction = read_correction(touched, positions, rig) if touched else None
-        return replace(plan, surgery=plan_surgery(positions, rig, correction, _surroundings(plan)))
+        method = (source.spec.stereotax and source.spec.stereotax.method) or "aim"
+        return replace(plan, surgery=plan_surgery(positions, rig, correction, plan.head, method))
     return plan
 
 
@@ -74,17 +75,6 @@ def _positions(plan: Plan) -> Positions:
     marks = plan.landmarks | {each.name: each.point for each in plan.touch_points}
     return Positions(
         sites.names, *as_written(sites), sites.thickness, sites.flags,
-        identity.name or identity.id, frame.kind, frame.from_scan, marks, plan.hole.depth,
+        identity.name or identity.id, frame.kind, frame.from_scan, marks,
+        tuple(map(plan.holes.size, range(len(plan.holes)))),
     )  # fmt: skip
-
-
-def _surroundings(plan: Plan) -> Surroundings:
-    anatomy, sites = plan.subject.anatomy, plan.sites
-    outside, in_bone = outside_of(anatomy, plan.surface), is_scanned_bone(anatomy, plan.surface)
-    return Surroundings(
-        outside.surface if outside else None,
-        anatomy.brain.surface if anatomy.brain and in_bone else None,
-        tuple(ZoneSurface(zone.name, zone.clearance, zone.shape.surface) for zone in plan.zones),
-        plan.hole if plan.surface == "skull" else None,
-        dict(zip(sites.names, sites.least_thickness.round(2).tolist(), strict=True)),
-    )

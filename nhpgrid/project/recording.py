@@ -1,6 +1,7 @@
 """A plan as its record."""
 
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,22 +24,30 @@ from nhpgrid.project.plan_record import (
     ZoneRecord,
 )
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.adjust.moves import Move
+from nhpgrid.project.spec import resolved_spec
+from nhpgrid.project.spec_changes import way_to_spec
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
+from nhpgrid.sites.methods.site_plan import Move
 from nhpgrid.sites.methods.sites import Sites
 from nhpgrid.sites.methods.spacing import spacing_of
+from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Zone
 from nhpgrid.subject.methods.alignment import CavityFit
 from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.surgery.operation.methods.correction import Correction
 
 
-def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) -> PlanRecord:
+def record_of(
+    plan: Plan, files: Files, folder: Path, warnings: list[str], coverage: dict[str, Any] | None
+) -> PlanRecord:
+    """`files` are the results so far, and `folder` is where they will be written."""
     subject, anatomy, frame = plan.subject, plan.subject.anatomy, plan.subject.frame
     spacing, correction = spacing_of(plan.sites.points), plan.surgery and plan.surgery.correction
     record = PlanRecord(
         format_version=FORMAT_VERSION,
         program_version=__version__,
-        spec=resolved_spec(plan),
+        spec=resolved_spec(plan.spec),
+        spec_path=way_to_spec(folder, plan.source.path),
         input_hashes=plan.source.hashes(),
         frame=FrameRecord(
             kind=frame.kind, stereotaxic=frame.kind.stereotaxic, description=frame.kind.description
@@ -65,29 +74,26 @@ def record_of(plan: Plan, warnings: list[str], coverage: dict[str, Any] | None) 
             for each in plan.touch_points
         }
         or None,
-        zones=[
-            ZoneRecord(name=z.name, clearance=z.clearance, faces=len(z.shape.surface.faces))
-            for z in plan.zones
-        ]
-        or None,
+        zones=list(map(_zone, plan.zones)) or None,
         coverage=_rounded(coverage),
-        sites=_sites(plan.sites),
+        sites=_sites(plan.sites, plan.holes),
         moves={move.before.name: _move(move) for move in plan.moves} or None,
         flags=plan.flags,
         warnings=warnings,
         files=["plan.json"],
+        file_hashes={name: content_hash(content) for name, content in files.items()},
     )
     return record.model_copy(update={"id": record.digest()})
 
 
 def with_files(record: PlanRecord, files: Files) -> Files:
     """The files, and the plan.json that lists them."""
-    hashes = {name: content_hash(files[name]) for name in sorted(files)}
+    hashes = {n: record.file_hashes.get(n) or content_hash(files[n]) for n in sorted(files)}
     listed = {"files": sorted([*files, "plan.json"]), "file_hashes": hashes}
     return files | {"plan.json": record.model_copy(update=listed).text()}
 
 
-def _sites(sites: Sites) -> dict[str, SiteRecord]:
+def _sites(sites: Sites, holes: Holes) -> dict[str, SiteRecord]:
     def known(value: Floats, decimals: int) -> Any:
         return _rounded(np.asarray(value), decimals) if np.isfinite(value).all() else None
 
@@ -106,10 +112,20 @@ def _sites(sites: Sites) -> dict[str, SiteRecord]:
             normal=known(normal, 5),
             thickness=known(bone, 2),
             least_thickness=known(least, 2),
+            hole=holes.size(row),
             flags=list(flags),
         )
-        for name, point, normal, bone, least, flags in rows
+        for row, (name, point, normal, bone, least, flags) in enumerate(rows)
     }
+
+
+def _zone(zone: Zone) -> ZoneRecord:
+    shape, exact = zone.shape, dict[str, Any]()
+    if isinstance(shape, Ball | Cylinder):
+        axis = [shape.centre] if isinstance(shape, Ball) else [shape.start, shape.end]
+        exact = {"axis": _rounded(np.array(axis), 6), "radius": shape.radius}
+    faces = len(shape.surface.faces)
+    return ZoneRecord(name=zone.name, clearance=zone.clearance, faces=faces, **exact)
 
 
 def _template(fit: TemplateFit, sites: Sites) -> TemplateRecord:
@@ -151,22 +167,6 @@ def _touched(correction: Correction) -> TouchedRecord:
         source=correction.source,
         points=None if correction.points is None else correction.points.tolist(),
     )
-
-
-def resolved_spec(plan: Plan) -> dict[str, Any]:
-    spec = plan.spec.model_dump(mode="json", exclude_none=True)
-    if not {"base", "channels", "shorthand", "electrodes"} & set(spec["layout"]):
-        spec["layout"]["base"] = plan.spec.default_layout
-    return _without_unused(spec)
-
-
-def _without_unused(section: dict[str, Any]) -> dict[str, Any]:
-    """Without the switches that are off and the layout's changes that are empty."""
-    return {
-        key: _without_unused(value) if isinstance(value, dict) else value
-        for key, value in section.items()
-        if value is not False and (value or key not in ("drop", "rename", "add"))
-    }
 
 
 def _rounded(value: Any, decimals: int = 4) -> Any:

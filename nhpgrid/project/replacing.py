@@ -6,7 +6,8 @@ from pathlib import Path
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import Files, as_bytes, content_hash
-from nhpgrid.io.ownership import is_ours, not_ours
+from nhpgrid.io.ownership import is_our_page, is_ours, not_ours
+from nhpgrid.project.plan_changes import is_regridded, plan_changes
 from nhpgrid.project.plan_record import PlanRecord, read_plan_record
 from nhpgrid.project.result_folder import is_safe_name, recover, replace_files
 from nhpgrid.surgery.operation.settings import is_settings_table, is_sheet
@@ -15,10 +16,14 @@ _OUTDATED, _EDITED = "outdated-", "edited-"
 _SETTINGS_SUFFIXES = (".pdf", ".html", ".htm", ".tsv", ".csv", ".txt", "")
 
 
-def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> None:
-    """Files that only the earlier plan had are removed, as they would look like the new plan's."""
+def write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Path]) -> list[str]:
+    """Returns what has changed since the folder's earlier plan, in sentences.
+
+    Files that only the earlier plan had are removed, as they would look like the new plan's.
+    """
     recover(folder)
-    earlier = _earlier_record(folder)
+    earlier, plan_id = _earlier_record(folder), record.plan_id
+    changes = plan_changes(earlier, record) if earlier else []
     ours = {"plan.json", *earlier.files, *earlier.file_hashes} if earlier else set()
     ours = {name for name in ours if is_safe_name(name) and (folder / name).is_file()}
     changing = {
@@ -48,12 +53,21 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
     kept_as = {name: _free_name(folder, name, _OUTDATED) for name in sorted(outdated)}
     kept_as |= {name: _free_name(folder, name, _EDITED) for name in sorted(edited)}
     copies = {new: (folder / old).read_bytes() for old, new in kept_as.items()}
-    replace_files(folder, files | copies, stale | outdated)
-    if is_ours(folder / "guide/guide.html", lambda page: plan_id.encode() not in page):
-        warn(
-            "The folder `guide` was made from an earlier plan. Do not use the pieces in that "
-            "folder, and run `nhpgrid guide` again."
+    if earlier and is_regridded(earlier, record) and "layout.yaml" in changing:
+        kept = _free_name(folder, "layout.yaml", "earlier-")
+        copies[kept] = (folder / "layout.yaml").read_bytes()
+        changes.append(
+            "  `channels` lays out and numbers the whole grid again after each change. To keep a "
+            "grid fixed, copy its layout to the spec's folder as grid.yaml, and write `layout: "
+            f"grid.yaml`. The new layout is in layout.yaml, and the earlier one is in {kept}."
         )
+    replace_files(folder, files | copies, stale | outdated)
+    for page in sorted(folder.glob("*/guide.html")):
+        if is_ours(page, lambda text: is_our_page(text) and plan_id.encode() not in text):
+            warn(
+                f"The guide in the folder `{page.parent.name}` is outdated: it was made from an "
+                "earlier plan. Do not use its pieces, and run `nhpgrid guide` again."
+            )
     for old, new in kept_as.items():
         warn(
             f"{old} was made from an earlier plan, so nhpgrid renamed it to {new}. Do not use "
@@ -61,6 +75,7 @@ def write_plan(folder: Path, files: Files, plan_id: str, inputs: list[Path]) -> 
             if old in outdated
             else f"{old} was changed after the last plan. Your version is kept as {new}."
         )
+    return changes
 
 
 def write_keeping_edits(folder: Path, files: Files, hashes: dict[str, str], record: Files) -> None:

@@ -1,7 +1,6 @@
 """A plan's report.html, and its figures for papers."""
 
 import functools
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -25,7 +24,7 @@ from nhpgrid.project.scene import scene_data
 from nhpgrid.sites.cuts import electrode_cuts
 from nhpgrid.sites.flat_map import map_figure
 from nhpgrid.sites.head_figure import head_figure, thickness_scale
-from nhpgrid.sites.methods.flags import FLAGS
+from nhpgrid.sites.methods.flags import FLAGS, by_flag
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
@@ -137,11 +136,11 @@ def _range(values: Floats) -> tuple[float, float] | None:
 
 
 def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
-    rows, grouped = {name: i for i, name in enumerate(plan.sites.names)}, defaultdict(list)
-    for name, flags in plan.flags.items():
-        for word, why in flags.items():
-            grouped[word].append({"index": rows[name], "name": name, "why": why})
-    return {word: grouped[word] for word in FLAGS if word in grouped}
+    rows = {name: row for row, name in enumerate(plan.sites.names)}
+    return {
+        word: [{"index": rows[name], "name": name, "why": why} for name, why in sites.items()]
+        for word, sites in by_flag(plan.flags).items()
+    }
 
 
 def _map(plan: Plan) -> Figure:

@@ -10,6 +10,8 @@ from nhpgrid.io.itk_transform import itk_transform_text
 from nhpgrid.io.mesh import ply_bytes
 from nhpgrid.io.tsv import fixed, flag_words, tsv_text
 from nhpgrid.io.volumes.nifti import nifti_bytes
+from nhpgrid.project.bone_file import bone_bytes
+from nhpgrid.project.plan_record import BONE_FILE
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.spacing import nearest_neighbours
@@ -37,6 +39,8 @@ def plan_files(plan: Plan) -> Files:
     space = f"In the plan's frame ({frame.kind.word}); plan_to_scan.tfm moves it onto the scan."
     files |= {f"{name}.ply": ply_bytes(mesh, space) for name, mesh in surfaces.items() if mesh}
     files["plan_to_scan.tfm"] = itk_transform_text(frame.to_scan)
+    if bone := plan.head.bone:
+        files[BONE_FILE] = bone_bytes(bone[0])
     if anatomy.cavity_fit:
         files["plan_to_ct.tfm"] = itk_transform_text(anatomy.from_ct.inverse)
         files["plan_to_brain_scan.tfm"] = itk_transform_text(anatomy.from_brain_scan.inverse)

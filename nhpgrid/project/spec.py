@@ -1,15 +1,15 @@
 """The spec as a whole: each feature adds its own keys."""
 
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import model_validator
 
 from nhpgrid.coverage.spec import CoverageSpec
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.sites.spec import SitesSpec
-from nhpgrid.surgery.arm.spec import StereotaxSpec
 from nhpgrid.surgery.guide.spec import GuideSpec
+from nhpgrid.surgery.operation.spec import StereotaxSpec
 
 
 class Spec(SitesSpec):
@@ -34,3 +34,20 @@ class Spec(SitesSpec):
 
 def read_spec(path: Path) -> SpecFile[Spec]:
     return SpecFile(path, Spec)
+
+
+def resolved_spec(given: Spec) -> dict[str, Any]:
+    """With its defaults filled in, as plan.json holds it."""
+    spec = given.model_dump(mode="json", exclude_none=True)
+    if not {"base", "channels", "shorthand", "electrodes"} & set(spec["layout"]):
+        spec["layout"]["base"] = given.default_layout
+    return _without_unused(spec)
+
+
+def _without_unused(section: dict[str, Any]) -> dict[str, Any]:
+    """Without the switches that are off and the layout's changes that are empty."""
+    return {
+        key: _without_unused(value) if isinstance(value, dict) else value
+        for key, value in section.items()
+        if value is not False and (value or key not in ("drop", "rename", "add"))
+    }

@@ -10,43 +10,51 @@ from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.io.files import content_hash
 from nhpgrid.io.mesh import from_ply_bytes, read_mesh
 from nhpgrid.measured.methods.locate.planned_head import PlannedHead
-from nhpgrid.project.plan_record import PlanRecord
-from nhpgrid.project.row_changes import unspaced
+from nhpgrid.project.bone_file import with_bone
+from nhpgrid.project.plan_record import BONE_FILE, PlanRecord, ZoneRecord
 from nhpgrid.project.stored_plan import StoredPlan
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone, ZoneShape
 from nhpgrid.subject.methods.tissues import Brain, Skull
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings, ZoneSurface
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
 
 _USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
 _PLAN_AGAIN = "Plan again, so that nhpgrid writes new files."
 
 
-def stored_surroundings(stored: StoredPlan, folder: Path) -> Surroundings:
-    record, positions = stored.record, stored.positions
+def stored_head(stored: StoredPlan, folder: Path) -> Head:
+    """What the plan checked its holes against, or as much of it as the folder still has."""
+    record = stored.record
     if record is None or not stored.belongs:
-        return Surroundings()
-    on_skull = record.electrodes_on == "skull"
-    outside = (
-        _surface(folder, f"{record.electrodes_on}.ply", record)
-        if record.electrodes_on != "brain"
-        else None
-    )
-    brain = (
-        _surface(folder, "brain.ply", record) if on_skull and record.skull == "scanned" else None
-    )
-    recorded = {
-        n: np.nan if s.least_thickness is None else s.least_thickness
-        for n, s in (record.sites or {}).items()
-    }
-    least = dict(zip(positions.names, positions.thickness.tolist(), strict=True))
-    # The table may be the toolbox's list, which has no spaces in its names.
-    least |= {unspaced(name): mm for name, mm in recorded.items()} | recorded
-    return Surroundings(
-        outside, brain, _zones(folder, record), record.hole if on_skull else None, least
-    )
+        why = (
+            "These positions have no plan.json and no skull beside them, so the holes and the arm "
+            "were not checked against the head. To have them checked, give a plan's result folder."
+        )
+        return Head("skull", lacking=why)
+    surface = record.electrodes_on
+    scanned = surface == "skull" and record.skull == "scanned"
+    with gather_warnings() as lacking:
+        mesh = _surface(folder, f"{surface}.ply", record) if surface != "brain" else None
+        brain = _surface(folder, "brain.ply", record) if scanned else None
+        bone = _content(folder, BONE_FILE, record) if BONE_FILE in record.file_hashes else None
+        zones = _zones(folder, record)
+    for warning in lacking:
+        warn(warning)
+    outside = None if mesh is None else with_bone(mesh, bone) if bone else Skull.all_bone(mesh)
+    without_its_ct = scanned and not bone and record.bone_threshold is not None
+    if without_its_zones := record.zones is None and bool(record.spec.get("keep_out")):
+        warn(
+            "This plan did not store its keep-out zones, so the arm was not checked against them. "
+            "Plan again to get this check."
+        )
+    return Head(
+        surface, outside, Brain(brain) if brain else None, scanned, zones,
+        " ".join(lacking) or None,
+        stored.positions.holes if without_its_ct or without_its_zones else None,
+    )  # fmt: skip
 
 
-def head_for_a_guide(stored: StoredPlan, folder: Path) -> Surroundings:
+def head_for_a_guide(stored: StoredPlan, folder: Path) -> Head:
     """A guide is cast from the bone, so all of it must be there, and be trusted."""
     record = stored.record
     if record is None or not stored.belongs:
@@ -73,13 +81,13 @@ def head_for_a_guide(stored: StoredPlan, folder: Path) -> Surroundings:
                 f"{flags['doubtful']}",
                 "Fix that problem, and plan again.",
             )
-    around = stored_surroundings(stored, folder)
-    if not (around.outside and around.brain) or (record.spec.get("keep_out") and not around.zones):
+    head = stored_head(stored, folder)
+    if head.lacking or (record.spec.get("keep_out") and not head.zones):
         raise NhpgridError(
             "The files of the plan's skull, brain or keep-out zones are missing, or were changed.",
             _PLAN_AGAIN,
         )
-    return around
+    return head
 
 
 def head_for_locating(stored: StoredPlan, folder: Path) -> PlannedHead:
@@ -116,12 +124,7 @@ def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:
     )
 
 
-def _zones(folder: Path, record: PlanRecord) -> tuple[ZoneSurface, ...]:
-    if record.zones is None and record.spec.get("keep_out"):
-        warn(
-            "This plan did not store its keep-out zones, so the arm was not checked against them. "
-            "Plan again to get this check."
-        )
+def _zones(folder: Path, record: PlanRecord) -> tuple[Zone, ...]:
     whole = _surface(folder, "keep_out.ply", record) if record.zones else None
     if whole is None or record.zones is None:
         return ()
@@ -133,12 +136,25 @@ def _zones(folder: Path, record: PlanRecord) -> tuple[ZoneSurface, ...]:
         return ()
     owner = np.repeat(np.arange(len(record.zones)), [zone.faces for zone in record.zones])
     return tuple(
-        ZoneSurface(z.name, z.clearance, with_faces(whole, owner == n))
+        Zone(z.name, _shape(z, with_faces(whole, owner == n)), z.clearance)
         for n, z in enumerate(record.zones)
     )
 
 
+def _shape(zone: ZoneRecord, mesh: Surface) -> ZoneShape:
+    if zone.axis is None or zone.radius is None:
+        return Solid(mesh)
+    start, *end = np.array(zone.axis)
+    return Cylinder(start, end[0], zone.radius) if end else Ball(start, zone.radius)
+
+
 def _surface(folder: Path, name: str, record: PlanRecord) -> Surface | None:
+    if (content := _content(folder, name, record)) is None:
+        return None
+    return from_ply_bytes(content) if name in record.file_hashes else read_mesh(folder / name)
+
+
+def _content(folder: Path, name: str, record: PlanRecord) -> bytes | None:
     path, expected = folder / name, record.file_hashes.get(name)
     content = path.read_bytes() if path.is_file() else None
     if content is None or (expected and content_hash(content) != expected):
@@ -147,4 +163,4 @@ def _surface(folder: Path, name: str, record: PlanRecord) -> Surface | None:
             "it. Plan again to get these checks."
         )
         return None
-    return from_ply_bytes(content) if expected else read_mesh(path)
+    return content

@@ -15,8 +15,9 @@ from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.position_files import FROM_THE_PLAN, read_position_table
 from nhpgrid.surgery.arm.rig_choice import RigChoice, named_rig
-from nhpgrid.surgery.arm.spec import RigSettings, StereotaxSpec
+from nhpgrid.surgery.arm.spec import RigSettings
 from nhpgrid.surgery.operation.methods.correction import Correction
+from nhpgrid.surgery.operation.spec import Method, StereotaxSpec
 
 _PLAN_TABLES = ("positions.txt", "positionList_ISI.txt")
 
@@ -37,6 +38,11 @@ class StoredPlan:
         to_rig = Transform(Space.PLAN, Space.RIG, np.array(touched.matrix))
         points = np.array(touched.points) if touched.points and len(touched.points) >= 3 else None
         return Correction(to_rig, touched.errors, touched.shift, touched.source, points)
+
+    @property
+    def method(self) -> Method:
+        """The one that the plan's spec names."""
+        return (_spec_entry(self.record).method if self.record else None) or "aim"
 
     def choose_rig(self, given: File | None) -> RigChoice:
         """The rig that is given, or else the plan's."""
@@ -109,6 +115,7 @@ def read_stored_plan(path: Path) -> StoredPlan:
         warn(FROM_THE_PLAN + warning)
     rows = zip(positions.names, positions.flags, changes, strict=True)
     planned = by_written_name(record.site_flags, path)
+    sizes = by_written_name(record.hole_sizes, path)
     positions = replace(
         positions,
         flags=tuple(_flags(own, planned.get(name, {}), change) for name, own, change in rows),
@@ -117,7 +124,7 @@ def read_stored_plan(path: Path) -> StoredPlan:
         scan_to_frame=frame.from_scan,
         landmarks=record.landmark_points
         | {n: np.array(each.point) for n, each in (record.touch_points or {}).items()},
-        hole_depth=record.hole.depth,
+        sizes=tuple(sizes.get(name, record.hole) for name in positions.names),
         frame_assumed=positions.frame_assumed and not some_match,
         plan_id=record.plan_id,
     )

@@ -5,11 +5,12 @@ import numpy as np
 from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.flags import reasons_once
+from nhpgrid.sites.methods.flags import FLAGS, PLACELESS, by_flag
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
 
-_MOST_LISTED = 20
+_MOST_LISTED = 12
+"""Names on one line."""
 
 
 def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
@@ -21,12 +22,7 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     )
     count = f"{len(sites.names)} electrode{'s' if len(sites.names) > 1 else ''}"
     lines = [f"{plan.spec.subject.id}: {count} on the {surface}, {len(flags) or 'none'} flagged."]
-    reasons = reasons_once(flags)
-    for names, own in reasons[:_MOST_LISTED]:
-        who = names[0] if len(names) == 1 else "Every site"
-        lines.append(f"  {who} ({', '.join(own)}): {' '.join(own.values())}")
-    if len(reasons) > _MOST_LISTED:
-        lines.append(f"  checks.tsv lists these and {len(reasons) - _MOST_LISTED} more.")
+    lines += [_about_flag(*each, len(sites.names)) for each in by_flag(flags).items()]
     lines += _moves(plan)
     if np.isfinite(sites.thickness).any():
         thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
@@ -59,19 +55,27 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     return lines + ([coverage.describe_sensitivity()] if coverage and coverage.sensitivity else [])
 
 
+def _about_flag(word: str, reasons: dict[str, str], site_count: int) -> str:
+    """One line, however many sites have the flag."""
+    everywhere = len(reasons) == site_count > 1
+    who = "every site" if everywhere else listing(list(reasons), _MOST_LISTED)
+    first, *others = dict.fromkeys(reasons.values())
+    why = f"{FLAGS[word]}. The report gives the reason for each site." if others else first
+    return f"  {word} ({who}): {why}"
+
+
 def _moves(plan: Plan) -> list[str]:
     if plan.spec.adjust is None:
         return []
     names, moves = plan.sites.names, plan.moves
     lines = [f"`adjust` moved {len(moves) or 'no'} electrode{'s' if len(moves) > 1 else ''}."]
-    lines += [
-        f"  {names[move.index]} moved by {move.distance:.1f} mm ({move.cause}): {move.why}"
-        for move in moves[:_MOST_LISTED]
-    ]
-    if len(moves) > _MOST_LISTED:
-        lines.append(f"  checks.tsv lists these and {len(moves) - _MOST_LISTED} more.")
+    for cause in dict.fromkeys(move.cause for move in moves):
+        own = [f"{names[m.index]} by {m.distance:.1f} mm" for m in moves if m.cause == cause]
+        lines.append(f"  For {cause}: {listing(own, _MOST_LISTED)}.")
     left = [
-        name for name, own in zip(names, plan.sites.flags, strict=True) if set(own) - {"doubtful"}
+        name
+        for name, own in zip(names, plan.sites.flags, strict=True)
+        if set(own) - ({*PLACELESS} - {"overlap"})
     ]
     if left:
         lines.append(

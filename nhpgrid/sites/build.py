@@ -12,8 +12,8 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
 from nhpgrid.sites.methods.adjust.adjuster import Adjuster
-from nhpgrid.sites.methods.adjust.moves import Move
-from nhpgrid.sites.methods.check.sites import check, with_checks
+from nhpgrid.sites.methods.check.sites import check_sites, with_checks
+from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.sites.methods.place.brain_metric import BrainMetric, build_metric
 from nhpgrid.sites.methods.place.drift import drift_of
 from nhpgrid.sites.methods.place.projector import Projector, place_on_brain_metric
@@ -23,8 +23,8 @@ from nhpgrid.sites.methods.place.scalp_metric import (
     place_on_scalp_metric,
     scalp_labels,
 )
-from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.sites.methods.sites import Hole, PlacedSites, SurfaceName
+from nhpgrid.sites.methods.site_plan import Move, SitePlan
+from nhpgrid.sites.methods.sites import PlacedSites, SurfaceName
 from nhpgrid.sites.regions import regions_of, with_regions_placed
 from nhpgrid.sites.spec import SitesSpec
 from nhpgrid.sites.zones import resolve_zones
@@ -39,17 +39,17 @@ def plan_sites(
     spec, anatomy, metric = source.spec, subject.anatomy, lay_out_metric(source, subject)
     projector = projector_of(spec, anatomy, metric)
     zones = resolve_zones(source, subject, projector)
-    hole = Hole(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
+    size = HoleSize(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
 
     def place(layout: Layout) -> PlacedSites:
         if projector:
-            return place_on_brain_metric(projector, _in_frame(layout, subject.frame), hole)
+            return place_on_brain_metric(projector, _in_frame(layout, subject.frame), size)
         assert anatomy.scalp and isinstance(metric, ScalpMetric)
-        return place_on_scalp_metric(anatomy.scalp, metric, _in_frame(layout, subject.frame), hole)
+        return place_on_scalp_metric(anatomy.scalp, metric, _in_frame(layout, subject.frame), size)
 
     def judge(coordinates: Floats) -> Bools:
         tried = Layout(tuple(Electrode("", ap, ml) for ap, ml in coordinates.tolist()))
-        return check(subject, place(tried), zones).safe_places
+        return check_sites(subject, place(tried), zones).safe_places
 
     progress("Placing and checking the electrodes", 0.55)
     if projector and spec.layout.channels:
@@ -58,7 +58,7 @@ def plan_sites(
     if projector:
         layout = with_regions_placed(source, subject, projector, layout)
     placed = place(layout)
-    checks, moves = check(subject, placed, zones), tuple[Move, ...]()
+    checks, moves = check_sites(subject, placed, zones), tuple[Move, ...]()
     if spec.adjust:
         progress("Moving flagged electrodes", 0.6)
         outer = projector.outer if projector else anatomy.scalp
@@ -69,8 +69,8 @@ def plan_sites(
         layout, moves = adjuster.adjust(layout, placed, checks.flags)
     if moves:
         placed = place(layout)
-        checks = check(subject, placed, zones)
-    drift: Floats = np.zeros(len(placed.names))
+        checks = check_sites(subject, placed, zones)
+    drift: Floats = np.zeros(len(placed.holes))
     if projector:
         drift = drift_of(subject, projector.metric, placed, spec.metric.oz, spec.metric.fpz)
     sites = with_checks(placed, checks, drift)
@@ -79,7 +79,7 @@ def plan_sites(
         metric,
         layout,
         placed.surface,
-        hole,
+        placed.holes,
         zones,
         sites,
         moves,

@@ -36,10 +36,10 @@ class Cut:
 
 def electrode_cuts(plan: SitePlan) -> list[Cut]:
     """Each in the plane that holds the electrode's axis and the left-right axis."""
-    anatomy, sites, hole = plan.subject.anatomy, plan.sites, plan.hole
+    anatomy, sites, holes = plan.subject.anatomy, plan.sites, plan.holes
     if plan.surface != "skull" or anatomy.skull is None or anatomy.brain is None:
         return []
-    half = max(0.2 * anatomy.brain.size, 1.5 * hole.diameter, 2 * hole.depth)
+    half = max(0.2 * anatomy.brain.size, 1.5 * holes.diameters.max(), 2 * holes.depths.max())
     steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
     placed = sorted(np.flatnonzero(sites.placed), key=lambda i: not sites.flags[i])
     cuts = []

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -37,8 +38,11 @@ def follow(page, cli):
 
 
 def test_the_readme_gives_the_report_that_it_names(tmp_path, monkeypatch, cli):
+    """.ci/readme-install runs the whole line, and the README's second way to install."""
+    (line,) = blocks("README.md", "sh")[0].splitlines()
     monkeypatch.chdir(tmp_path)
-    follow("README.md", cli)
+    shutil.copytree(MACAQUE, "examples/macaque")
+    assert cli(*shlex.split(line.rpartition("bin/nhpgrid ")[2]), "--strict").status == 0
     assert Path(re.search(r"`(\S+\.html)`", (ROOT / "README.md").read_text())[1]).exists()
 
 

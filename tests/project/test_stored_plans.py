@@ -8,7 +8,6 @@ import pytest
 import yaml
 from heads import ROOT, example_spec, moved, planned, pose, read_tsv
 
-from nhpgrid.project.stored_head import stored_surroundings
 from nhpgrid.project.stored_plan import read_stored_plan
 
 REVERSED = {"directions": {"tilt": -1, "ml": -1}, "zero": {"dv": 40}}
@@ -145,8 +144,7 @@ def test_the_toolboxs_list_is_checked_too(tmp_path, cli):
     edited = {row["name"]: "edited" in row["flags"] for row in cli("stereotax", path).rows}
     assert edited == {"left_one": False, "b": True}
     stored = read_stored_plan(path)
-    least = stored_surroundings(stored, path.parent).least_thickness["left_one"]
-    assert least == stored.record.sites["left one"].least_thickness
+    assert stored.positions.sizes[0] == stored.record.sites["left one"].hole
 
 
 def test_zones_that_do_not_match_their_mesh_are_not_dropped_in_silence(tmp_path, cli):

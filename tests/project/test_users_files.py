@@ -109,4 +109,5 @@ def test_a_file_that_is_open_on_windows(tmp_path, macaque, monkeypatch, cli, ref
     spec = write_spec(tmp_path, example_spec(), layout="midline", frame="auto")
     refused(["plan", spec, "--no-report"], folder / name, "open in another program")
     assert contents(folder) == before
+    spec.unlink()
     assert cli("stereotax", folder).rows == read_tsv(folder / "stereotax.tsv")

@@ -110,7 +110,7 @@ def test_moves_are_listed_and_the_layout_repeats_them(tmp_path, shell, cli):
     assert apart(after.points[1], CENTRE + 31 * sphere_direction(after.ap[1], after.ml[1])) < 0.3
     assert planned(tmp_path, spec, layout=after.folder / "layout.yaml").rows == after.rows
     said = cli("plan", write_spec(tmp_path, spec, adjust=ADJUST), "--no-report")
-    assert f"near moved by {shifts['near']:.1f} mm (keep_out)" in said.out + said.err
+    assert f"For keep_out: near by {shifts['near']:.1f} mm" in said.out + said.err
     assert "moves" not in before.record and "adjust" not in before.record["spec"]
 
 

@@ -88,6 +88,7 @@ CASES = {
     "coarse": lambda f: shell(f, lambda way: 1.7).flags,
     "thin": lambda f: shell(f, lambda way: 1.2).flags,
     "no_thickness": no_thickness,
+    "unchecked": lambda f: shell(f, anatomy={"brain": "brain.nii", "skull": {"offset": 3}}).flags,
     "keep_out": lambda f: (
         shell(f, keep_out=[{"sphere": {"centre": [0, 8, 60], "radius": 2}}]).flags
     ),

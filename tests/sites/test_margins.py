@@ -1,7 +1,7 @@
 """The margin of each check, against closed forms on spheres."""
 
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -24,25 +24,30 @@ from sites.spheres import (
 )
 
 from nhpgrid.core.warning_log import gather_warnings
-from nhpgrid.sites.methods.check.sites import check, with_checks
-from nhpgrid.sites.methods.sites import Hole, PlacedSites
+from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.check.sites import check_sites, with_checks
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes, HoleSize
+from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone
 
-HOLE = Hole(diameter=3.0, depth=1.2, margin=0.5)
+HOLE = HoleSize(diameter=3.0, depth=1.2, margin=0.5)
 NEEDED = 1.7
 WAYS = unit([TOP, [2, 1, 2], [-3, -2, 1], [-1, 4, 2]])
 
 
-def sites_at(ways, radius=OUTER, hole=HOLE, surface="skull", **changes):
+def sites_at(ways, radius=OUTER, hole=HOLE, surface="skull", normals=None, **changes):
     """Each straight above its point on the brain, unless `changes` say otherwise."""
     ways = np.array(ways, float)
     count = len(ways)
     sites = PlacedSites(
-        names=tuple("abcdefgh"[:count]),
+        holes=Holes.along_normals(
+            "abcdefgh"[:count],
+            CENTRE + np.reshape(radius, (-1, 1)) * ways,
+            ways if normals is None else normals,
+            hole,
+        ),
         surface=surface,
-        hole=hole,
-        points=CENTRE + np.reshape(radius, (-1, 1)) * ways,
-        normals=ways,
         coordinates=np.full((count, 2), 0.5),
         brain_points=CENTRE + RADIUS * ways,
         brain_normals=ways.copy(),
@@ -71,7 +76,7 @@ def near(expected, tolerance=FACETS):
 
 def test_good_bone_raises_no_flag_and_no_warning():
     with gather_warnings() as warnings:
-        checks = check(head(), sites_at(WAYS))
+        checks = check_sites(head(), sites_at(WAYS))
     assert words(checks) == [set()] * 4 and not warnings
     assert checks.thickness == near(OUTER - INNER)
     assert checks.least_thickness == near(OUTER - INNER)
@@ -81,7 +86,7 @@ def test_good_bone_raises_no_flag_and_no_warning():
 
 @pytest.mark.parametrize(("depth", "flags"), [(2.45, set()), (2.55, {"thin"})])
 def test_thin_is_raised_once_the_hole_and_its_margin_exceed_the_bone(depth, flags):
-    checks = check(head(), sites_at([TOP], hole=Hole(3, depth, 0.5)))
+    checks = check_sites(head(), sites_at([TOP], hole=HoleSize(3, depth, 0.5)))
     assert checks.margin("thin") == near(3 - depth - 0.5)
     assert words(checks) == [flags]
 
@@ -89,7 +94,9 @@ def test_thin_is_raised_once_the_hole_and_its_margin_exceed_the_bone(depth, flag
 def test_thickness_is_the_middles_and_least_thickness_the_rims():
     shift, radius = np.array([0, 2.5, 0]), 5
     skull = bone(sphere(INNER, shift), sphere(OUTER))
-    checks = check(head(skull, round_brain(26)), sites_at([TOP], hole=Hole(2 * radius, 1.2, 0.5)))
+    checks = check_sites(
+        head(skull, round_brain(26)), sites_at([TOP], hole=HoleSize(2 * radius, 1.2, 0.5))
+    )
     y = np.linspace(-radius, radius, 101)
     across = np.sqrt(OUTER**2 - y**2) - np.sqrt(INNER**2 - (y - 2.5) ** 2)
     assert checks.thickness == near(across[50])
@@ -98,7 +105,7 @@ def test_thickness_is_the_middles_and_least_thickness_the_rims():
 
 
 def test_thin_counts_the_room_to_a_brain_that_reaches_into_the_bone():
-    checks = check(head(brain=round_brain(30.8)), sites_at(WAYS))
+    checks = check_sites(head(brain=round_brain(30.8)), sites_at(WAYS))
     assert checks.thickness == near(OUTER - INNER)
     assert checks.least_thickness == near(OUTER - 30.8)
     assert checks.margin("thin") == near(OUTER - 30.8 - NEEDED)
@@ -108,7 +115,7 @@ def test_thin_counts_the_room_to_a_brain_that_reaches_into_the_bone():
 def test_the_reason_for_thin_gives_no_negative_thickness():
     """On a slanted seat with the brain outside the bone, the least thickness is under zero."""
     sites = sites_at([TOP], normals=leaning(np.radians(-15))[None])
-    checks = check(head(brain=round_brain(OUTER + 0.8)), sites)
+    checks = check_sites(head(brain=round_brain(OUTER + 0.8)), sites)
     assert checks.least_thickness[0] < 0
     assert "only 0.00 mm of bone" in checks.flags[0]["thin"]
     assert "needs 1.7 mm" in checks.flags[0]["thin"]
@@ -116,7 +123,7 @@ def test_the_reason_for_thin_gives_no_negative_thickness():
 
 def test_bone_that_stands_above_a_slanted_seat_does_not_count():
     normal = leaning(np.radians(-15))
-    checks = check(head(), sites_at([TOP], normals=normal[None]))
+    checks = check_sites(head(), sites_at([TOP], normals=normal[None]))
     uphill = CENTRE + OUTER * TOP + 1.5 * leaning(np.radians(75))
     downhill = CENTRE + OUTER * TOP - 1.5 * leaning(np.radians(75))
     rim = np.array([uphill, downhill])
@@ -127,7 +134,7 @@ def test_bone_that_stands_above_a_slanted_seat_does_not_count():
 @pytest.mark.parametrize("cap", [6, 1])
 def test_no_thickness_where_the_inner_table_is_missing(cap):
     skull = bone(sphere(INNER, keep=off_top(cap)), sphere(OUTER))
-    checks = check(head(skull), sites_at(WAYS[:2]))
+    checks = check_sites(head(skull), sites_at(WAYS[:2]))
     assert words(checks) == [{"no_thickness"}, set()]
     assert checks.thickness == near([np.nan, 3])
     assert checks.least_thickness == near([np.nan, 3])
@@ -137,7 +144,7 @@ def test_no_thickness_where_the_inner_table_is_missing(cap):
 
 def test_bone_deep_in_the_brain_is_not_taken_for_the_inner_table():
     skull = bone(sphere(INNER, keep=off_top(6)), sphere(OUTER), box([-5, -5, 15], [5, 5, 18]))
-    checks = check(head(skull), sites_at([TOP]))
+    checks = check_sites(head(skull), sites_at([TOP]))
     assert words(checks) == [{"no_thickness"}]
     assert np.isnan([checks.thickness, checks.least_thickness]).all()
 
@@ -145,7 +152,7 @@ def test_bone_deep_in_the_brain_is_not_taken_for_the_inner_table():
 @pytest.mark.parametrize("offset", [0.3, 0.6, 0.9, 1.2])
 def test_an_air_cell_half_a_millimetre_wide_is_found_anywhere_under_the_hole(offset):
     cell = box([-0.24, offset - 0.24, 30], [0.24, offset + 0.24, 31])
-    checks = check(head(bone(sphere(INNER), sphere(OUTER), cell)), sites_at([TOP]))
+    checks = check_sites(head(bone(sphere(INNER), sphere(OUTER), cell)), sites_at([TOP]))
     assert checks.thickness == near(3)
     assert checks.least_thickness == near(np.sqrt(OUTER**2 - offset**2) - 31)
     assert words(checks) == [{"thin"}]
@@ -158,33 +165,39 @@ def test_a_vault_far_from_the_origin_has_the_same_thickness():
     )
     away = pose([0, 0, 0], shift)
     sites = sites_at(WAYS)
-    sites = replace(sites, points=sites.points + shift, brain_points=sites.brain_points + shift)
-    checks = check(head(bone(*vault).transformed(away), round_brain().transformed(away)), sites)
+    sites = replace(
+        sites,
+        holes=replace(sites.holes, points=sites.points + shift),
+        brain_points=sites.brain_points + shift,
+    )
+    checks = check_sites(
+        head(bone(*vault).transformed(away), round_brain().transformed(away)), sites
+    )
     assert checks.thickness == near(3)
     assert words(checks) == [set()] * 4
 
 
-def test_an_outer_table_alone_gives_a_warning_and_still_keeps_off_the_brain():
+def test_an_outer_table_alone_is_unchecked_and_still_keeps_off_the_brain():
     arch = box([15, -25, 25], [25, -10, 27])
     with gather_warnings() as warnings:
-        checks = check(head(bone(sphere(29.5), arch)), sites_at(WAYS, 29.5))
-    assert len(warnings) == 1
+        checks = check_sites(head(bone(sphere(29.5), arch)), sites_at(WAYS, 29.5))
+    assert not warnings
     assert np.isnan([checks.thickness, checks.least_thickness]).all()
     assert checks.margin("thin") == near(29.5 - RADIUS - NEEDED)
-    assert words(checks) == [{"thin"}] * 4
+    assert words(checks) == [{"thin", "unchecked"}] * 4
 
 
 @pytest.mark.parametrize(("estimated", "surface"), [(True, "skull"), (False, "scalp")])
 def test_only_scanned_bone_has_a_thickness(estimated, surface):
     subject = head(skull_estimated=estimated, scalp=sphere(OUTER))
-    checks = check(subject, sites_at(WAYS, hole=Hole(3, 9, 1), surface=surface))
+    checks = check_sites(subject, sites_at(WAYS, hole=HoleSize(3, 9, 1), surface=surface))
     assert np.isnan([checks.thickness, checks.margin("thin"), checks.margin("raised")]).all()
-    assert words(checks) == [set()] * 4
+    assert words(checks) == [{"unchecked"} if estimated else set()] * 4
 
 
 @pytest.mark.parametrize("diameter", [3, 12, 18, 22])
 def test_curved_allows_a_sixth_of_the_diameter(diameter):
-    checks = check(head(), sites_at(WAYS[1:2], hole=Hole(diameter, 1, 0.5)))
+    checks = check_sites(head(), sites_at(WAYS[1:2], hole=HoleSize(diameter, 1, 0.5)))
     margin = diameter / 6 - (OUTER - np.sqrt(OUTER**2 - diameter**2 / 4))
     assert checks.margin("curved") == near(margin)
     assert words(checks) == [{"curved"} if margin < 0 else set()]
@@ -194,7 +207,7 @@ def test_curved_allows_a_sixth_of_the_diameter(diameter):
 def test_a_step_under_the_footprint(height):
     """Higher than the hole's radius it is an edge; lower, it is only not flat."""
     step = box([0.7, -5, 31], [6, 5, OUTER + height])
-    checks = check(head(bone(sphere(INNER), sphere(OUTER), step)), sites_at([TOP]))
+    checks = check_sites(head(bone(sphere(INNER), sphere(OUTER), step)), sites_at([TOP]))
     relief = height + OUTER - np.sqrt(OUTER**2 - 1.5**2)
     assert checks.margin("edge") == near(min(1.5 - relief, 0))
     assert checks.margin("curved") == near(0.5 - relief if relief < 1.5 else np.nan)
@@ -204,7 +217,7 @@ def test_edge_at_a_gap_and_on_metal():
     gap = bone(sphere(INNER), box([-9, -9, 30], [0.1, 9, OUTER]))
     metal = bone(sphere(INNER), sphere(OUTER), metal=lambda at: at[:, 0] > 0)
     for skull in (gap, metal):
-        checks = check(head(skull), sites_at([TOP], hole=Hole(2, 1, 0.5)))
+        checks = check_sites(head(skull), sites_at([TOP], hole=HoleSize(2, 1, 0.5)))
         assert checks.margin("edge") == near(-0.47, 0.1)
         assert "edge" in checks.flags[0]
 
@@ -212,13 +225,13 @@ def test_edge_at_a_gap_and_on_metal():
 @pytest.mark.parametrize(("start", "share"), [(-5, 1), (0.05, 0.47), (1.6, 0)])
 def test_blocked_is_the_share_of_the_footprint_under_other_bone(start, share):
     skull = bone(sphere(INNER), sphere(OUTER), box([start, -5, 40], [5, 5, 42]))
-    checks = check(head(skull), sites_at(WAYS[:2]))
+    checks = check_sites(head(skull), sites_at(WAYS[:2]))
     assert checks.margin("blocked") == near([-share, 0], 0.05)
     assert words(checks) == [{"blocked"} if share else set(), set()]
 
 
 def test_overlap_is_the_chord_minus_a_diameter():
-    checks = check(head(), sites_at(leaning(np.array([0, 0.09, 0.19, 0.8]))))
+    checks = check_sites(head(), sites_at(leaning(np.array([0, 0.09, 0.19, 0.8]))))
     chords = 2 * OUTER * np.sin(np.array([0.09, 0.09, 0.1, 0.61]) / 2)
     assert checks.margin("overlap") == near(chords - 3, 1e-9)
     assert words(checks) == [{"overlap"}, {"overlap"}, set(), set()]
@@ -238,7 +251,7 @@ ZONES = {
 @pytest.mark.parametrize("clearance", [0, 4])
 def test_keep_out_is_measured_from_the_rim_along_the_whole_approach(name, clearance):
     shape, from_axis = ZONES[name]
-    checks = check(head(), sites_at([TOP]), [Zone(name, shape, clearance)])
+    checks = check_sites(head(), sites_at([TOP]), [Zone(name, shape, clearance)])
     assert checks.clearance == near(from_axis - 1.5)
     assert checks.margin("keep_out") == near(from_axis - 1.5 - clearance)
     assert words(checks) == [{"keep_out"} if from_axis < 1.5 + clearance else set()]
@@ -249,7 +262,7 @@ def test_every_zone_and_every_doubt_is_given():
         Zone("post", Ball(CENTRE + [0, 6, 40], 2), 3),
         Zone("chamber", Ball(CENTRE + [0, -9, 40], 2), 8),
     ]
-    checks = check(head(doubts=("One.", "Two.")), sites_at(WAYS[[0, 2]]), zones)
+    checks = check_sites(head(doubts=("One.", "Two.")), sites_at(WAYS[[0, 2]]), zones)
     assert (checks.clearance[0], checks.margin("keep_out")[0]) == near((2.5, -2.5))
     assert words(checks) == [{"keep_out", "doubtful"}, {"doubtful"}]
     assert all(zone.name in checks.flags[0]["keep_out"] for zone in zones)
@@ -261,7 +274,7 @@ def beside_its_point(skull, shifts):
     ways = leaning(2 * np.arcsin(np.array(shifts) / 2 / RADIUS))
     tops = np.tile(TOP, (len(ways), 1))
     sites = sites_at(ways, brain_points=CENTRE + RADIUS * tops, brain_normals=tops)
-    return check(head(skull), sites).margin("displaced")
+    return check_sites(head(skull), sites).margin("displaced")
 
 
 def test_displaced_allows_4_mm_and_1_mm_past_a_gap():
@@ -272,7 +285,7 @@ def test_displaced_allows_4_mm_and_1_mm_past_a_gap():
 
 
 def test_a_fixed_point_may_move_about_2_mm():
-    checks = check(head(), fixed_at(WAYS, [0, -1.5, 3, -3]))
+    checks = check_sites(head(), fixed_at(WAYS, [0, -1.5, 3, -3]))
     margin = checks.margin("displaced")
     assert margin[0] == near(2, 0.3)
     assert margin[0] - margin == near([0, 1.5, 3, 3], 1e-9)
@@ -281,7 +294,7 @@ def test_a_fixed_point_may_move_about_2_mm():
 
 def test_raised_is_over_twice_the_usual_height_or_above_all_around_it():
     heights = np.array([4, 7.9, 12])
-    checks = check(head(), sites_at(WAYS[:3], RADIUS + heights))
+    checks = check_sites(head(), sites_at(WAYS[:3], RADIUS + heights))
     above_the_vault, above_its_surroundings = (
         f.margin for f in checks.findings if f.flag == "raised"
     )
@@ -293,37 +306,37 @@ def test_raised_is_over_twice_the_usual_height_or_above_all_around_it():
 def test_a_site_with_no_place_has_no_site_and_no_numbers():
     zone = Zone("post", Ball(CENTRE + [0, 30, 60], 2), 0)
     sites = sites_at(WAYS[:2])
-    sites.points[1] = sites.normals[1] = np.nan
-    checks = check(head(), sites, [zone])
+    sites.points[1] = sites.holes.normals[1] = np.nan
+    checks = check_sites(head(), sites, [zone])
     assert words(checks) == [set(), {"no_site"}]
     assert np.isnan([checks.thickness[1], checks.least_thickness[1], checks.clearance[1]]).all()
 
 
 def test_checking_moves_nothing():
     subject = head(bone(sphere(INNER), sphere(OUTER)))
-    sites = sites_at(leaning(np.array([0, 0.02, 0.7])), [OUTER, OUTER, 45], Hole(3, 5, 1))
+    sites = sites_at(leaning(np.array([0, 0.02, 0.7])), [OUTER, OUTER, 45], HoleSize(3, 5, 1))
     zone = Zone("post", Ball(CENTRE + OUTER * TOP, 5), 1)
     before, skull = deepcopy(sites), subject.anatomy.skull.surface.vertices.copy()
-    checks = check(subject, sites, [zone])
+    checks = check_sites(subject, sites, [zone])
     result = with_checks(sites, checks, np.zeros(3))
     assert all(checks.flags) and result.flags == checks.flags
-    np.testing.assert_equal(vars(sites), vars(before))
+    np.testing.assert_equal(asdict(sites), asdict(before))
     np.testing.assert_equal(subject.anatomy.skull.surface.vertices, skull)
     for name in ("names", "points", "normals", "coordinates", "brain_points"):
-        np.testing.assert_equal(getattr(result, name), getattr(before, name))
+        np.testing.assert_equal(getattr(result, name), (vars(before) | vars(before.holes))[name])
     for name in ("thickness", "least_thickness", "clearance"):
         np.testing.assert_equal(getattr(result, name), getattr(checks, name))
     assert apart(zone.shape.centre, CENTRE + OUTER * TOP) == 0
 
 
 def test_a_site_in_mid_air_is_all_edge():
-    assert check(head(), sites_at([TOP], OUTER + 3.5)).margin("edge") == near(-1)
+    assert check_sites(head(), sites_at([TOP], OUTER + 3.5)).margin("edge") == near(-1)
 
 
 def test_a_row_that_does_not_reach_around_the_brain_is_no_site():
     sites = sites_at(WAYS[:2])
     sites.brain_points[1] = np.nan
-    assert words(check(head(), sites)) == [set(), {"no_site"}]
+    assert words(check_sites(head(), sites)) == [set(), {"no_site"}]
 
 
 def test_a_scalp_position_that_was_moved_onto_the_skin():
@@ -331,7 +344,37 @@ def test_a_scalp_position_that_was_moved_onto_the_skin():
     ears = {"lpa": np.array([30.0, 90, 80]), "rpa": np.array([94.0, 90, 80])}
     moves = np.array([0, 1, 0.3, 1])
     sites = replace(fixed_at(WAYS, moves), surface="scalp", fixed=np.array([0, 0, 1, 1], bool))
-    checks = check(head(landmarks=ears, scalp=sphere(OUTER)), sites)
+    sites = replace(sites, past_a_cut=np.zeros(4, bool))
+    checks = check_sites(head(landmarks=ears, scalp=sphere(OUTER)), sites)
     margins = np.fmin(checks.margin("ear"), checks.margin("displaced"))
     assert margins[0] - margins == near(moves, 1e-9)
     assert words(checks) == [set(), {"ear"}, set(), {"displaced"}]
+
+
+@pytest.mark.parametrize("degrees", [0, 1, 10, 25])
+def test_a_slanted_hole_in_a_flat_plate(degrees):
+    """What is left is measured across the bone, under the lowest point of the hole's rim."""
+    plate = bone(box([-25, -25, 29], [25, 25, 32]), sphere(INNER - 0.5), sphere(INNER - 0.3))
+    slant, holes = np.radians(degrees), sites_at([TOP]).holes
+    checks = check_holes(Head.of(head(plate), "skull"), holes.along(leaning(slant)[None]))
+    assert checks.margin("thin") == near(3 - 1.2 * np.cos(slant) - 1.5 * np.sin(slant) - 0.5)
+    assert checks.margin("curved") == near(0.5), "the bone is as flat as ever"
+
+
+def test_each_hole_is_checked_with_its_own_size():
+    sizes = [HoleSize(3, 1, 0.5), HoleSize(2, 2.6, 0.5), HoleSize(9, 1, 1.5)]
+    ways = leaning(np.array([0.0, -0.5, 0.15]))
+    holes = Holes.along_normals("abc", CENTRE + OUTER * ways, ways, sizes)
+    checks = check_holes(Head.of(head(), "skull"), holes)
+    assert checks.margin("thin") == near([1.5, -0.1, 0.5])
+    assert words(checks) == [{"overlap"}, {"thin"}, {"overlap"}]
+
+
+@pytest.mark.parametrize(
+    ("degrees", "diameter", "flags"),
+    [(1.9, 3, set()), (2.1, 3, {"unchecked"}), (0, 3.08, set()), (0, 3.12, {"unchecked"})],
+)
+def test_without_its_ct_a_plan_vouches_only_for_its_own_holes(degrees, diameter, flags):
+    stored = replace(Head.of(head(), "skull"), planned_holes=sites_at([TOP]).holes)
+    holes = sites_at([TOP], hole=HoleSize(diameter, 1.2, 0.5)).holes
+    assert words(check_holes(stored, holes.along(leaning(np.radians([degrees]))))) == [flags]

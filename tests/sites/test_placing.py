@@ -26,9 +26,9 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.methods.footprint import fit_normals
+from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.sites.methods.place.brain_metric import build_metric
 from nhpgrid.sites.methods.place.projector import Projector, place_on_brain_metric
-from nhpgrid.sites.methods.sites import Hole
 from nhpgrid.subject.methods.tissues import Brain
 
 BACK, FRONT = CENTRE - [0, RADIUS, 0], CENTRE + [0, RADIUS, 0]
@@ -49,7 +49,7 @@ def placed(subject, places=(), points=(), surface="skull", projection="closest")
     back, front = (brain.vertices[pick(brain.vertices[:, 1])] for pick in (np.argmin, np.argmax))
     own = build_metric(brain, back, front, 0, 1)
     projector = Projector(subject.anatomy, own, surface, projection)
-    return place_on_brain_metric(projector, Layout(tuple(electrodes)), Hole(3, 1, 0.5))
+    return place_on_brain_metric(projector, Layout(tuple(electrodes)), HoleSize(3, 1, 0.5))
 
 
 def test_the_metric_of_a_sphere_is_its_angles():
@@ -71,8 +71,8 @@ def test_sites_on_a_concentric_skull_are_radial(projection):
     sites = placed(head(), PLACES, projection=projection)
     assert apart(sites.brain_points, CENTRE + RADIUS * WAYS).max() < FACETS
     assert apart(sites.points, CENTRE + OUTER * WAYS).max() < 0.1
-    assert angles(sites.normals, WAYS).max() < 0.5
-    assert apart(sites.normals, 0) == pytest.approx(1)
+    assert angles(sites.holes.normals, WAYS).max() < 0.5
+    assert apart(sites.holes.normals, 0) == pytest.approx(1)
     assert not sites.fixed.any()
 
 
@@ -89,7 +89,7 @@ def test_normal_goes_along_the_brains_normal_and_takes_the_skulls():
     sites = placed(askew(), PLACES, projection="normal")
     expected = CENTRE + crossings(CENTRE, WAYS, 36, SHIFT)[1][:, None] * WAYS
     assert apart(sites.points, expected).max() < 0.1
-    assert angles(sites.normals, expected - CENTRE - SHIFT).max() < 0.5
+    assert angles(sites.holes.normals, expected - CENTRE - SHIFT).max() < 0.5
 
 
 def test_closest_goes_along_the_skulls_radius_and_keeps_the_midline():
@@ -108,7 +108,7 @@ def test_each_surface_takes_both_kinds_of_electrode(surface, radius):
     points = CENTRE + (radius + np.array([[-1.0], [2.0]])) * WAYS[2:4]
     sites = placed(head(scalp=sphere(37)), PLACES[:2], points, surface)
     assert apart(sites.points, CENTRE + radius * WAYS[:4]).max() < 0.1
-    assert angles(sites.normals, WAYS[:4]).max() < 0.5
+    assert angles(sites.holes.normals, WAYS[:4]).max() < 0.5
     assert sites.fixed.tolist() == [False, False, True, True]
     np.testing.assert_equal(sites.wanted[2:], points)
 
@@ -117,7 +117,7 @@ def test_a_fixed_point_goes_to_the_outer_table_or_has_no_site():
     radii = np.array([26, INNER + 0.2, 31, 40, 46, 10])[:, None]
     sites = placed(head(), points=CENTRE + radii * WAYS)
     assert apart(sites.points[:4], CENTRE + OUTER * WAYS[:4]).max() < 0.15
-    assert np.isnan([sites.points[4:], sites.normals[4:]]).all()
+    assert np.isnan([sites.points[4:], sites.holes.normals[4:]]).all()
 
 
 @pytest.mark.parametrize("projection", ["closest", "normal"])
@@ -125,7 +125,7 @@ def test_there_is_no_site_in_a_wide_gap(projection):
     opened = bone(sphere(INNER, keep=off_top(16)), sphere(OUTER, keep=off_top(16)))
     sites = placed(head(opened), PLACES[[0, 4]], projection=projection)
     assert sites.placed.tolist() == [False, True]
-    assert np.isnan(sites.normals[0]).all()
+    assert np.isnan(sites.holes.normals[0]).all()
     assert apart(sites.brain_points[0], CENTRE + RADIUS * TOP) < FACETS
 
 
@@ -160,14 +160,14 @@ def test_sites_move_with_the_head():
     subject = head(head().anatomy.skull.transformed(away), round_brain().transformed(away))
     sites = placed(subject, PLACES[:4], CENTRE + shift + (INNER + 0.2) * WAYS[4:])
     assert apart(sites.points, CENTRE + shift + OUTER * WAYS).max() < 0.1
-    assert angles(sites.normals, WAYS).max() < 0.5
+    assert angles(sites.holes.normals, WAYS).max() < 0.5
 
 
 @pytest.mark.parametrize("projection", ["closest", "normal"])
 def test_a_mask_that_reaches_beyond_the_bone_still_has_its_sites_on_it(projection):
     sites = placed(head(brain=round_brain(OUTER + 0.8)), PLACES, projection=projection)
     assert apart(sites.points, CENTRE + OUTER * WAYS).max() < 0.1
-    assert angles(sites.normals, WAYS).max() < 0.5
+    assert angles(sites.holes.normals, WAYS).max() < 0.5
 
 
 @pytest.mark.parametrize("winding", [1, -1])
@@ -177,7 +177,7 @@ def test_a_fixed_point_takes_the_closest_outer_table_however_it_is_wound(winding
     radii = np.array([33, 34.4, 35.8, 36.5, 38, 40])[:, None]
     sites = placed(subject, points=CENTRE + SHIFT + radii * WAYS)
     assert apart(sites.points, CENTRE + SHIFT + 36 * WAYS).max() < 0.1
-    assert angles(sites.normals, WAYS).max() < 0.5
+    assert angles(sites.holes.normals, WAYS).max() < 0.5
 
 
 def test_a_fixed_point_beside_metal_goes_to_the_bone_beneath_it():
@@ -186,7 +186,7 @@ def test_a_fixed_point_beside_metal_goes_to_the_bone_beneath_it():
     skull = bone(sphere(INNER), sphere(OUTER), screw, metal=lambda at: apart(at, 0) > 33)
     sites = placed(head(skull), points=[CENTRE + point])
     assert apart(sites.points, CENTRE + OUTER * WAYS[3]) < FACETS
-    assert angles(sites.normals, WAYS[3]) < 0.5
+    assert angles(sites.holes.normals, WAYS[3]) < 0.5
 
 
 def test_a_midline_site_goes_to_the_end_of_a_slot_and_not_to_its_nearer_side():

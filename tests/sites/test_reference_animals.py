@@ -70,7 +70,8 @@ def test_an_outer_table_alone_gives_the_sites_but_no_thickness(data, jesse, tmp_
     plan = planned(tmp_path, spec)
     assert np.median(apart(plan.points, jesse.points)) < 0.2
     assert np.isnan(plan.thickness).all()
-    assert "no inner table" in plan.warnings
+    assert all("no inner table" in own["unchecked"] for own in plan.record["flags"].values())
+    assert all("unchecked" in own for own in plan.flags.values())
 
 
 def test_a_binary_mask_at_two_resolutions(data, tmp_path):

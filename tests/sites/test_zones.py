@@ -22,16 +22,17 @@ from heads import (
 from scipy.optimize import minimize
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.sites.methods.check.zone_gaps import hole_gaps
-from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.sites.methods.check.keep_out import hole_gaps
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.zones.bores import with_bores_filled
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid
 
-HOLE = Hole(3, 3, 0.5)
+HOLE = HoleSize(3, 3, 0.5)
 
 
 def gap(shape, site=(0, 0, 0), normal=(0, 0, 1)):
-    return hole_gaps(shape, np.array([site], float), np.array([normal], float), HOLE)[0]
+    hole = Holes.along_normals("a", np.array([site], float), np.array([normal], float), HOLE)
+    return hole_gaps(shape, hole)[0]
 
 
 def solid(mesh):
@@ -56,6 +57,33 @@ def test_a_chambers_bore_is_forbidden(tilt, height, wall):
         assert gap(chamber, moved(matrix, [across, 0, -height / 2]), axis) < 0
     assert gap(chamber, moved(matrix, [14, 0, -height / 2]), axis) == pytest.approx(3, abs=0.06)
     assert chamber.surface.scene.blocked(moved(matrix, [0, 0, -50]), axis)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_every_ring_in_one_mesh_is_forbidden(seed, joined):
+    random = np.random.default_rng(seed)
+    sizes = [(9, 1.5), (4, 1), (6, 3), (9, 12)]
+    places = [pose(random.uniform(-50, 50, 3), [45 * n, 0, 0]) for n in range(4)]
+    parts = [
+        trimesh.creation.annulus(radius, radius + 1, height).apply_transform(matrix)
+        for (radius, height), matrix in zip(sizes, places, strict=True)
+    ]
+    bar = [trimesh.creation.box(bounds=[[0, 9, -1], [135, 11, 1]])] * joined
+    zone = solid(trimesh.util.concatenate(parts + bar))
+    for matrix in places:
+        assert gap(zone, matrix[:3, 3], matrix[:3, 2]) < 0
+        assert gap(zone, matrix[:3, 3] + [22, -3, 0]) > 3, "between two rings"
+
+
+def test_a_ring_with_a_sloping_wall_is_forbidden():
+    funnel = trimesh.creation.revolve(np.array([[7, 0], [11, 0], [11, 2], [9, 2], [7, 0.0]]))
+    assert gap(solid(funnel)) < 0
+
+
+def test_two_shallow_chambers_on_the_example(tmp_path, data):
+    plan = planned(tmp_path, example_spec(), keep_out=[{"mesh": data / "faults/two_chambers.stl"}])
+    assert "keep_out" in plan.flags["8"] and "keep_out" in plan.flags["9"]
 
 
 def test_the_room_between_a_posts_legs_and_between_two_implants_is_free():

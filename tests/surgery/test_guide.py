@@ -2,7 +2,6 @@
 
 import zipfile
 from dataclasses import dataclass
-from functools import cache
 from xml.etree import ElementTree
 
 import numpy as np
@@ -26,43 +25,15 @@ from heads import (
     turned,
     write_spec,
 )
-from matplotlib.figure import Figure
 from scipy.spatial.transform import Rotation
+from solids import Solid, spokes
 
 import nhpgrid
-from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import sphere_directions
 from nhpgrid.surgery.guide.methods.lifting import outer_table
 
 POST = {"name": "post", "at": [0.8, 0], "diameter": 14, "clearance": 2.5}
-
-
-class Solid:
-    def __init__(self, path):
-        self.mesh, self.open3d = trimesh.load(path), load_open3d()
-        self.samples = cache(self._samples)
-        self.scene = self.open3d.t.geometry.RaycastingScene()
-        self.scene.add_triangles(
-            self.tensor(self.mesh.vertices), self.tensor(self.mesh.faces, np.uint32)
-        )
-
-    def tensor(self, values, kind=np.float32):
-        return self.open3d.core.Tensor(np.ascontiguousarray(values, kind))
-
-    def ray(self, starts, ways):
-        rays = np.concatenate(np.broadcast_arrays(starts, ways), -1)
-        return self.scene.cast_rays(self.tensor(rays))["t_hit"].numpy()
-
-    def closest(self, points):
-        return self.scene.compute_closest_points(self.tensor(points))["points"].numpy()
-
-    def distance(self, points):
-        return apart(self.closest(points), points)
-
-    def _samples(self, count=40_000):
-        points, faces = trimesh.sample.sample_surface(self.mesh, count, seed=0)
-        return points, self.mesh.face_normals[faces]
 
 
 @dataclass
@@ -81,18 +52,6 @@ class Made:
 
 def made(plan, **options):
     return Made(plan, nhpgrid.guide(plan.folder, plan.folder.parent / "guide", **options))
-
-
-@pytest.fixture
-def no_pictures(monkeypatch):
-    """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
-    monkeypatch.setattr("nhpgrid.surgery.guide.page._figure", lambda *_: Figure())
-
-
-def spokes(normal, count=16):
-    first = np.cross(normal, [0.3, 0.9, 0.1])
-    turns = np.linspace(0, 2 * np.pi, count, endpoint=False)[:, None]
-    return Rotation.from_rotvec(turns * normal).apply(first / apart(first, 0))
 
 
 def assert_usable(guide, bore=3.2, wall=1.5, stop=8):
@@ -304,7 +263,8 @@ def test_sizes_flags_and_the_users_own_files(small, cli, refused, tmp_path):
     ]
     assert "<c>" not in (tmp_path / "guide.html").read_text().partition("<script")[0]
     guide = Made(
-        small, nhpgrid.guide(small.folder, tmp_path, include=["c"], stop=10, marking_error=0.2)
+        small,
+        nhpgrid.guide(small.folder, tmp_path, include=["c"], stop=10, marking_error=0.2, fit=0.1),
     )
     assert_usable(guide, bore=4.05, wall=2, stop=10)
     assert [row["label"] for row in guide.rows] == ["a", "#2", "c", "n/a"]
@@ -337,7 +297,7 @@ def test_plans_that_are_refused(tmp_path, refused, changes, words):
 def test_planning_again_warns_of_an_outdated_guide(tmp_path, no_pictures):
     spec = write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.2]}})
     nhpgrid.guide(nhpgrid.plan(spec, report=False).folder)
-    assert "earlier plan" not in " ".join(nhpgrid.plan(spec, report=False).warnings)
+    assert "outdated" not in " ".join(nhpgrid.plan(spec, report=False).warnings)
     write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.3]}})
     assert "run `nhpgrid guide` again" in " ".join(nhpgrid.plan(spec, report=False).warnings)
 

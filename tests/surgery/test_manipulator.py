@@ -66,7 +66,7 @@ def test_jesses_sites(jesse, tmp_path, cli, arm):
     sites = sites_file(tmp_path, jesse.points, jesse.normals)
     rows = cli("stereotax", sites, "--arm", arm, *long_arm(tmp_path)).rows
     assert_lands(rows, jesse.points, jesse.normals)
-    assert {(row["arm"], row["flags"]) for row in rows} == {(arm, "ok")}
+    assert {(row["arm"], row["flags"]) for row in rows} == {(arm, "unchecked")}
 
 
 @pytest.mark.parametrize("arm", ["left", "right"])
@@ -80,8 +80,8 @@ def test_a_thousand_random_sites(tmp_path, cli, arm):
     assert (np.abs(columns(rows, "tilt", "ml", "ap", "dv")) <= [90, 250, 250, 250]).all()
     for row in rows:
         _, forward, up = normals[int(row["name"])]
-        assert (row["flags"] == "unreachable") == (float(row["angle_error"]) > 1.43)
-        assert row["flags"] == "ok" or up < 0 or abs(forward) > 0.85
+        assert ("unreachable" in row["flags"]) == (float(row["angle_error"]) > 1.43)
+        assert row["flags"] == "unchecked" or up < 0 or abs(forward) > 0.85
 
 
 def test_travel_decides_the_approach(tmp_path, cli):
@@ -97,7 +97,7 @@ def test_travel_decides_the_approach(tmp_path, cli):
     assert_lands([near], points[:1], normals[:1])
     assert float(near["angle_error"]) == pytest.approx(np.degrees(np.arccos(38 / 40)), abs=2.5)
     assert (near["flags"], far["flags"], far["dv"], result.status) == (
-        "unreachable",
+        "unchecked,unreachable",
         "unreachable",
         "n/a",
         1,

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 import trimesh
-from arms import GOOD_POSES, rig_file, slide, turn
+from arms import GOOD_POSES, Kopf, rig_file
 from heads import angles, apart, columns, example_spec, planned, read_tsv, shell_head
 from matplotlib.backends.backend_pdf import PdfPages
 from scipy.spatial import KDTree
@@ -13,45 +13,6 @@ from scipy.spatial import KDTree
 import nhpgrid
 
 BOTH = ["straight", "right-angle"]
-
-
-class Kopf:
-    """A chain of joints with the preset's documented sizes. It knows nothing of printed rows."""
-
-    def __init__(self, row, height):
-        self.row, self.height = row, height
-        self.side = -1 if row["arm"] == "left" else 1
-
-    def parts(self, out, ap, up, clamp):
-        """Pivot, top of the column, top and foot of the holder, tip; and the tool's axis."""
-        row, quarter = self.row, 90 if self.row["index"] == "FB" else 0
-        base = slide(88.9 * self.side, ap, self.height) @ turn("z", quarter - float(row["swivel"]))
-        joints = [base @ turn("y", float(row["tilt"])) @ turn("z", -quarter)]
-        bent = 15 * (row["holder"] == "right-angle")
-        for move in (
-            slide(z=up),
-            slide(-self.side * out),
-            slide(z=-clamp),
-            slide(-self.side * bent),
-        ):
-            joints.append(joints[-1] @ move)
-        axis = self.side * joints[-1][:3, 0] if bent else joints[-1][:3, 2]
-        return np.array([joint[:3, 3] for joint in joints]), axis
-
-    def dial(self, reference, depth):
-        """Touch the reference, then add the printed numbers, with the holder clamped low."""
-        zero, *ends = (
-            self.parts(*drives, 0)[0][-1] for drives in np.vstack([np.zeros(3), np.eye(3)])
-        )
-        start = np.linalg.solve((np.array(ends) - zero).T, reference - zero)
-        site = start + columns([self.row], "ml", "ap", "dv")[0] * [-self.side, 1, 1]
-        inwards = np.array([1, 0, 0] if self.row["holder"] == "right-angle" else [0, 0, -1])
-        stops = np.array([start, site, site + depth * inwards, site - 2.5 * inwards])
-        clamp = min(189.5, 160 - stops[:, 2].max())
-        stops[:, 2] += clamp
-        assert clamp > 69.9
-        assert (stops >= [41.4, -100.1, 79.9]).all() and (stops <= [121.6, 100.1, 160.1]).all()
-        return self.parts(*stops[1], clamp)
 
 
 def along(start, end):
@@ -86,12 +47,12 @@ def dial_all(plan, result, height, method, reference=(0, 0, 0)):
     ]
     rows = [(row, each) for row, each in rows if row["flags"] == "ok"]
     for row, each in rows:
-        site = plan.names.index(row["name"])
-        for own in [height] if height else each.heights or (19, 56, 94):
-            points, axis = Kopf(row, own).dial(np.array(reference), 1 if method == "aim" else 0)
-            assert apart(points[-1], plan.points[site]) < 0.1
-            assert angles(axis, plan.normals[site]) <= float(row["angle_error"]) + 0.01
-            assert_touches_nothing(points, axis, own, obstacles)
+        site, own = plan.names.index(row["name"]), height or 54
+        assert each.heights == (None if height else (54, 54)), "one frame must dial every row"
+        points, axis = Kopf(row, own).dial(np.array(reference), 1 if method == "aim" else 0)
+        assert apart(points[-1], plan.points[site]) < 0.1
+        assert angles(axis, plan.normals[site]) <= float(row["angle_error"]) + 0.01
+        assert_touches_nothing(points, axis, own, obstacles)
     return len(rows)
 
 
@@ -104,20 +65,22 @@ def test_jesse(jesse, tmp_path, holders, method, height):
     good = dial_all(jesse, result, height, method)
     assert result.table[0][-1] == "holder"
     assert {each.holder for each in result.settings} <= {*holders, None}
-    assert ("depend on the height" in " ".join(result.summary)) == any(
-        each.heights and not each.flags for each in result.settings
-    )
+    assert ("a pivot that is 54 mm above" in " ".join(result.summary)) == (height is None)
     if method == "mark":
         assert len({each.set_up for each in result.settings if each.arm}) <= 5
     assert good >= (29 if holders == BOTH and height in (None, 54) else 8)
 
 
-def test_a_straight_holder_misses_the_sides_and_says_what_would_reach_them(jesse):
+def test_a_straight_holder_misses_the_sides_and_says_what_would_reach_them(jesse, tmp_path):
     settings = {each.name: each for each in nhpgrid.stereotax_settings(jesse.folder).settings}
     missed = [name for name, each in settings.items() if each.flags]
     assert len(missed) >= 8 and all(jesse.normals[jesse.names.index(n), 2] < 0.6 for n in missed)
+    both = nhpgrid.stereotax_settings(jesse.folder, rig=rig_file(tmp_path, holders=BOTH)).settings
+    helped = {each.name for each in both if not each.flags}.intersection(missed)
+    assert len(helped) >= 8
     for name in missed:
-        assert "right-angle holder would reach it" in settings[name].flags["unreachable"]
+        hint = "right-angle holder would reach it" in settings[name].flags["unreachable"]
+        assert hint == (name in helped)
 
 
 @pytest.mark.parametrize("method", ["aim", "mark"])
@@ -245,7 +208,6 @@ def test_the_sheet(macaque, tmp_path, method):
     assert "What was done" in sheet and macaque.record["id"] in sheet
     for part in sheet.split("<h2>")[3:]:
         assert "SINUS means" in part
-        assert ("at which the row can be dialled" in part) == (", pivot " in part)
 
 
 def test_the_pdfs_pictures_and_instructions_stay_on_their_pages(macaque, tmp_path, monkeypatch):

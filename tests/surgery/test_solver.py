@@ -5,6 +5,9 @@ import pytest
 from arms import chain
 from heads import angles, apart
 
+from nhpgrid.core.transform import Space, Transform
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.arm.rigs import build_rig
@@ -27,8 +30,10 @@ def solved(points, normals, flags=None, travel=None, **settings):
     )
     names = [str(row) for row in range(len(points))]
     flags = flags or [{} for _ in names]
-    sites = SitesInRig(names, np.array(points, float), np.array(normals, float), flags)
-    return solve_settings(rig, sites, Surroundings())
+    places = np.array(points, float), np.array(normals, float)
+    holes = Holes.along_normals(names, *places, HoleSize(0, 0, 0))
+    sites = SitesInRig(holes, flags, Transform.identity(Space.PLAN, Space.RIG))
+    return solve_settings(rig, sites, Surroundings(Head("scalp")))
 
 
 def by_row(settings):

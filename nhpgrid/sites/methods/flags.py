@@ -9,6 +9,7 @@ FLAGS = {
     "foreign": "Something that is not bone is on or in the skull",
     "thin": "The bone is too thin for the hole",
     "no_thickness": "The thickness of the bone is unknown",
+    "unchecked": "The bone under the hole was not measured",
     "coarse": "The scan is too coarse for this hole",
     "keep_out": "The site is in or near a keep-out zone",
     "displaced": "The site is not where the layout asks for it",
@@ -28,13 +29,21 @@ Flags = dict[str, str]
 """Each flag's word, and a sentence with the figures behind it."""
 
 
-def reasons_once(flags: Mapping[str, Flags]) -> list[tuple[list[str], Flags]]:
-    """Names with their flags. A doubt that all share is given first, and only once."""
-    doubts = {own.get("doubtful") for own in flags.values()}
-    shared = doubts.pop() if len(doubts) == 1 else None
-    rest = [
-        ([name], {word: why for word, why in own.items() if not (shared and word == "doubtful")})
-        for name, own in flags.items()
-    ]
-    first = [(list(flags), {"doubtful": shared})] if shared else []
-    return first + [(names, own) for names, own in rest if own]
+PLACELESS = ("doubtful", "unchecked", "overlap")
+"""Flags that another place would not cure: they are about the scan, or about other holes."""
+
+
+def by_flag(flags: Mapping[str, Flags]) -> dict[str, dict[str, str]]:
+    """From each site's flags to each flag's sites with their reasons, the most serious first."""
+    words = dict.fromkeys([*FLAGS, *(word for own in flags.values() for word in own)])
+    grouped = {w: {name: own[w] for name, own in flags.items() if w in own} for w in words}
+    return {word: sites for word, sites in grouped.items() if sites}
+
+
+def with_more(own: Flags, found: Flags, when: str = "") -> Flags:
+    """A site keeps its flags. `when` is put before the reason for each new one."""
+    return own | {
+        word: why if word in PLACELESS else f"{when}{why}"
+        for word, why in found.items()
+        if word not in own
+    }

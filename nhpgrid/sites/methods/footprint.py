@@ -55,12 +55,13 @@ def fit_normals(surface: Surface, sites: Floats, outwards: Floats, radius: float
 
 
 def sample_footprints(
-    surface: Surface, sites: Floats, normals: Floats, radius: float
+    surface: Surface, sites: Floats, normals: Floats, radius: float | Floats
 ) -> Footprints:
-    disc = sites[:, None] + radius * _DISC @ np.stack(tangents(normals), axis=1)
-    up = normals[:, None]
-    lift = _RAY_LIFT * radius
-    hits = surface.scene.cast(disc + lift * up, -up)
+    """The surface under a disc at each of (n, 3) sites, as it is seen along (n, 3) directions."""
+    radii = np.reshape(radius, (-1, 1))
+    disc = sites[:, None] + radii[..., None] * _DISC @ np.stack(tangents(normals), axis=1)
+    up, lift = normals[:, None], _RAY_LIFT * radii
+    hits = surface.scene.cast(disc + lift[..., None] * up, -up)
     heights = np.where(hits.distance < 2 * lift, lift - hits.distance, np.nan)
     return Footprints(normals, disc + heights[..., None] * up, heights, hits.face)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import Floats
 from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.subject.methods.frame import FrameKind
 
 
@@ -19,7 +20,14 @@ class Positions:
     frame: FrameKind = FrameKind.STEREOTAXIC
     scan_to_frame: Transform | None = None
     landmarks: dict[str, Floats] = field(default_factory=dict)
-    hole_depth: float | None = None
+    sizes: tuple[HoleSize, ...] | None = None
+    """Of each hole; None for a table that has no plan."""
     frame_assumed: bool = False
     """True if neither the table nor a plan says what `frame` is."""
     plan_id: str | None = None
+
+    @property
+    def holes(self) -> Holes:
+        """As they were planned. Holes of unknown size are taken to be mere points."""
+        sizes = self.sizes or HoleSize(0, 0, 0)
+        return Holes.along_normals(self.names, self.points, self.normals, sizes)

@@ -3,15 +3,37 @@
 from dataclasses import dataclass
 
 from nhpgrid.core.vectors import Floats
-from nhpgrid.montages.layout import Layout
-from nhpgrid.sites.methods.adjust.moves import Move
+from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.place.brain_metric import BrainMetric
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
-from nhpgrid.sites.methods.sites import Hole, Sites, SurfaceName
+from nhpgrid.sites.methods.sites import Sites, SurfaceName
 from nhpgrid.sites.methods.zones.shapes import Zone
 from nhpgrid.subject.methods.subject import Subject
+
+
+@dataclass(frozen=True, eq=False)
+class Move:
+    """What `adjust` did to an electrode."""
+
+    index: int
+    """Its row in the plan's sites."""
+    before: Electrode
+    """As the spec's layout gives it."""
+    start: Floats
+    """(3,): the site that it left, in the plan's frame."""
+    distance: float
+    """In a straight line, mm."""
+    flags: tuple[str, ...]
+    """Those that it had there. There are none if it only followed its mirror partner."""
+    why: str
+
+    @property
+    def cause(self) -> str:
+        return ",".join(self.flags) or "symmetry"
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,13 +43,17 @@ class SitePlan:
     layout: Layout
     """The spec's, with any moves. Points fixed in mm are in the scan's coordinates."""
     surface: SurfaceName
-    hole: Hole
+    holes: Holes
     zones: tuple[Zone, ...]
     sites: Sites
     moves: tuple[Move, ...]
     """What `adjust` did. `layout` and `sites` hold the places that it led to."""
     regions: tuple[RegionBeneath | None, ...]
     """For each site; empty with no template."""
+
+    @property
+    def head(self) -> Head:
+        return Head.of(self.subject, self.surface, self.zones)
 
     @property
     def flags(self) -> dict[str, Flags]:

@@ -7,31 +7,17 @@ import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats
 from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.holes import Holes
 
 SurfaceName = Literal["skull", "scalp", "brain"]
-
-
-@dataclass(frozen=True)
-class Hole:
-    diameter: float
-    depth: float
-    margin: float
-    """The bone that must stay beneath the hole."""
-
-    @property
-    def radius(self) -> float:
-        return self.diameter / 2
 
 
 @dataclass(frozen=True, eq=False)
 class PlacedSites:
     """One row an electrode, in the plan's frame. NaN marks a value that does not apply."""
 
-    names: tuple[str, ...]
+    holes: Holes
     surface: SurfaceName
-    hole: Hole
-    points: Floats
-    normals: Floats
     coordinates: Floats
     """(n, 2): ap and ml."""
     brain_points: Floats
@@ -40,11 +26,16 @@ class PlacedSites:
     """The point that was asked for, if it is fixed in mm or is a scalp position."""
     fixed: Bools
     past_a_cut: Bools | None = None
-    """For scalp positions: whether an arc that leads to it crosses the end of the scan."""
+    """For scalp positions: whether an arc that leads to it crosses the end of the scan.
+    None for the sites of the brain's metric."""
+
+    @property
+    def points(self) -> Floats:
+        return self.holes.points
 
     @property
     def placed(self) -> Bools:
-        return np.asarray(np.isfinite(self.points).all(axis=1))
+        return self.holes.placed
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,12 @@ import numpy as np
 from nhpgrid.core.errors import File, NhpgridError, did_you_mean
 from nhpgrid.core.limits import MAX_COORDINATE_MM
 from nhpgrid.core.warning_log import warn
-from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.surgery.arm.rigs import usable_sides
 from nhpgrid.surgery.arm.spec import (
     DRIVE_STEPS,
     MOST_ANGLE_ERROR,
     RigFile,
     RigSettings,
-    StereotaxSpec,
     preset_name,
 )
 
@@ -84,15 +82,6 @@ def named_rig(given: File | None) -> RigChoice:
     if preset_name(str(given)) in DRIVE_STEPS:
         return RigChoice(settings, f"the preset {settings.preset}")
     return RigChoice(settings, f"the file {Path(given).name}")
-
-
-def rig_of_spec(source: SpecFile[Any], entry: StereotaxSpec | None) -> RigChoice:
-    if entry is None:
-        return named_rig(None)
-    inline = entry.model_dump(exclude_unset=True, exclude={"path", "touched"})
-    if entry.path:
-        return named_rig(source.file(entry.path)).overruled(inline, "the spec")
-    return named_rig(inline.pop("preset", entry.preset)).overruled(inline, "the spec")
 
 
 def with_options(

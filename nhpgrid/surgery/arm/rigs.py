@@ -24,8 +24,9 @@ _WIDEST_READINGS = {"ml": 160.0, "ap": 200.0, "dv": 160.0}
 """A preset's drive reads within this span wherever its zero is. A rig that states a wider one is
 another make of arm, whose stated travel is trusted and whose body is unknown."""
 _ANYWHERE = (-1e6, 1e6)
-_HEIGHT_STEP = 5.0
-"""mm between the heights that are tried. Rows that work over less than this would be no use."""
+_USUAL_PIVOT_HEIGHT = 54.0
+"""mm above ear-bar zero, for a rig that gives a range: that of a Kopf arm whose ear bars are level
+with the rails. A frame has one height, so all rows are worked out for the same."""
 _SHORTEST_CLAMP = 70.0
 """mm of holder under the ML drive, at the least. No maker's figure was found, so this is cautious:
 it does not let an arm reach over the head to drill the far side of it."""
@@ -177,11 +178,17 @@ def _arm_size(settings: RigSettings, side: str) -> ArmSize:
         # A calibration ties the readings to the arm, so their stated ends are the true ones.
         if larger or (absolute and (stated or name == "dv")):
             reach[name] = _ANYWHERE
-    if fitted:
-        pivots = np.array([fitted.pivot])
-    else:
-        low, high = np.broadcast_to(size.pivot_height, 2)
-        heights = np.linspace(low, high, min(int(np.ceil((high - low) / _HEIGHT_STEP)), 50) + 1)
-        pivots = heights[:, None] * UP + (-1 if side == "left" else 1) * size.rails / 2 * RIGHT
+    low, high = np.broadcast_to(size.pivot_height, 2)
+    pivot = np.clip(_USUAL_PIVOT_HEIGHT, low, high) * UP
+    pivot += (-1 if side == "left" else 1) * size.rails / 2 * RIGHT
+    pivot = np.array(fitted.pivot) if fitted else pivot
     forward = fitted.holder[1] if fitted else size.forward
-    return ArmSize(pivots, reach["ml"], reach["ap"], reach["dv"], forward, modelled)
+    return ArmSize(
+        pivot,
+        bool(low < high and not fitted),
+        reach["ml"],
+        reach["ap"],
+        reach["dv"],
+        forward,
+        modelled,
+    )

@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from nhpgrid.io.yaml_model import (
-    FileName,
     FormatVersion,
     Label,
     Length,
@@ -210,21 +209,3 @@ class RigFile(RigSettings):
     """An nhpgrid rig file, which describes the manipulator arms of a stereotaxic frame."""
 
     version: FormatVersion = 1
-
-
-class StereotaxSpec(RigSettings):
-    """The rig: the name of a preset, the path of a rig file, or the settings themselves.
-
-    Settings that are written here replace those in the rig file.
-    """
-
-    short_forms = [{"type": ["string", "integer"]}]
-
-    path: FileName | None = None
-    touched: FileName | None = Field(
-        None, description="A table of known points that were measured on the animal with the arm."
-    )
-
-    @classmethod
-    def expand(cls, value: Any) -> Any:
-        return {"preset" if str(preset_name(value)) in DRIVE_STEPS else "path": value}

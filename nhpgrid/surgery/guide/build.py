@@ -11,12 +11,16 @@ from nhpgrid.core.progress import Progress
 from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.vectors import UP, Bools, Floats, lengths
 from nhpgrid.core.warning_log import listing
+from nhpgrid.io.files import short_id
 from nhpgrid.pages.lettering import outlines
+from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.flags import with_more
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.positions import Positions
-from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Rig
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings
+from nhpgrid.surgery.arm.methods.rig import Rig
 from nhpgrid.surgery.guide.methods.design import LIMIT_MM, Design, design_guide
-from nhpgrid.surgery.guide.methods.lifting import Head
+from nhpgrid.surgery.guide.methods.lifting import Surfaces
 from nhpgrid.surgery.guide.methods.parts import Piece, Sizes
 from nhpgrid.surgery.guide.methods.piece_solid import label_room, piece_solid
 from nhpgrid.surgery.guide.methods.practice_skull import practice_skull
@@ -56,7 +60,12 @@ class GuidePiece:
 
 @dataclass(frozen=True, eq=False)
 class Guide:
+    id: str
+    """It changes with the plan, and with anything that changes a piece."""
     positions: Positions
+    """With the flags of the holes that this guide makes."""
+    added_flags: dict[str, list[str]]
+    """Those of them that the plan does not have."""
     spec: GuideSpec
     sizes: Sizes
     design: Design
@@ -67,12 +76,13 @@ class Guide:
     readings: Surgery | None
     """For the anchors; None if there are none, or the plan's frame gives no readings."""
     practice: Surface
-    around: Surroundings
+    head: Head
 
     def summary(self) -> list[str]:
         sizes, served = self.sizes, len(self.design.errors)
         lines = [
-            f"{served} of {len(self.positions.names)} sites have a sleeve. The guide has "
+            f"{served} of {len(self.positions.names)} sites have a sleeve. Guide {self.id} "
+            "has "
             f"{_counted(len(self.pieces), 'piece')}, and its bores are {sizes.bore:g} mm wide.",
             "The bores are for a marker pen. Do not drill through them."
             if self.spec.tool == "pen"
@@ -80,6 +90,9 @@ class Guide:
             f"{sizes.hole_depth:g} mm deep.",
             *(piece.describe() for piece in self.pieces),
         ]
+        if self.added_flags:
+            added = [f"{name} ({', '.join(own)})" for name, own in self.added_flags.items()]
+            lines.append(f"With this guide's drill, these sites are flagged: {listing(added)}.")
         if self.left_out:
             lines.append(
                 f"These sites have no sleeve: {listing(list(self.left_out))}. The reasons are in "
@@ -88,7 +101,8 @@ class Guide:
         if bare := [piece.name for piece in self.pieces if piece.layout.plaque is None]:
             lines.append(
                 f"There is no room for a name plate on piece {listing(bare)}. Write the animal's "
-                "name on the piece by hand, and mark the nose and the left side."
+                "name, the guide's ID and the collar's distance on the piece by hand, and mark "
+                "the nose and the left side."
             )
         if not self.anchors:
             lines.append(
@@ -117,28 +131,30 @@ def _counted(number: int, noun: str) -> str:
 
 
 def make_guide(
-    positions: Positions,
-    around: Surroundings,
+    planned: Positions,
+    head: Head,
     spec: GuideSpec,
     rig: Rig,
     correction: Correction | None,
     progress: Progress,
 ) -> Guide:
-    assert around.outside and around.brain and around.hole
-    zones = joined([zone.surface for zone in around.zones]) if around.zones else None
-    head, sizes = Head(around.outside, around.brain, zones), spec.sizes(around.hole)
-    left_out, names = _without_sleeves(positions, spec), positions.names
+    assert head.bone
+    skull, brain = head.bone
+    zones = joined([zone.shape.surface for zone in head.zones]) if head.zones else None
+    size = planned.holes.size(0)
+    surfaces, sizes = Surfaces(skull.surface, brain.surface, zones), spec.sizes(size)
+    positions, names = _checked_with_its_drill(planned, head, spec), planned.names
+    left_out = _without_sleeves(positions, spec)
 
-    def markable(points: Floats) -> Bools:
-        return (
-            in_upright_reach(points, rig)
-            if positions.frame.stereotaxic
-            else np.ones(len(points), bool)
-        )
+    def markable(points: Floats, normals: Floats) -> Bools:
+        """An anchor's dimple is checked as if it were one of the plan's holes."""
+        dimples = Holes.along_normals(("",) * len(points), points, normals, size)
+        safe = check_holes(head, dimples).safe_places
+        return safe & in_upright_reach(points, rig) if positions.frame.stereotaxic else safe
 
     progress("Laying out the pieces", 0.05)
     wanted = [row for row, name in enumerate(names) if name not in left_out]
-    design = design_guide(head, sizes, positions.points, positions.normals, wanted, markable)
+    design = design_guide(surfaces, sizes, positions.points, positions.normals, wanted, markable)
     left_out |= {names[row]: why for row, why in design.left_out.items()}
     if not design.pieces:
         name, why = next(iter(left_out.items()))
@@ -146,6 +162,7 @@ def make_guide(
             f"No site can have a sleeve. This is the reason for site {name}: {why}",
             "Change the plan. To give a flagged site a sleeve, name it with --include.",
         )
+    guide_id = _guide_id(positions, spec, sizes, design)
     lettering, animal = Lettering(outlines), (positions.subject or "")[:_LONGEST_NAME]
     labels = [
         name if lettering.fits(name, *label_room(sizes)) else f"#{row + 1}"
@@ -157,9 +174,8 @@ def make_guide(
     for number, (letter, layout) in enumerate(zip(letters, design.pieces, strict=False)):
         progress(f"Making piece {letter}", 0.3 + 0.45 * number / len(design.pieces))
         own = [_anchor_name(anchors, pad.point) for pad in layout.anchors]
-        solid = piece_solid(
-            layout, head, sizes, lettering, labels, own, (animal, f"{letter} {positions.plan_id}")
-        )
+        lines = (animal, f"{letter} {guide_id}", _about_the_tool(spec, sizes))
+        solid = piece_solid(layout, surfaces, sizes, lettering, labels, own, lines)
         pieces.append(
             GuidePiece(
                 letter, layout, solid, own, max(design.errors[row] for row in layout.sleeves)
@@ -171,23 +187,37 @@ def make_guide(
         np.array(list(anchors.values())).reshape(-1, 3),
     )
     practice = practice_skull(
-        head, positions.points[placed], positions.normals[placed], marks,
-        positions.frame.stereotaxic, lettering, (animal, positions.plan_id or ""),
+        surfaces, positions.points[placed], positions.normals[placed], marks,
+        positions.frame.stereotaxic, lettering, (animal, guide_id),
     )  # fmt: skip
-    readings = _readings(positions, anchors, around, rig, correction)
+    added = {
+        name: [word for word in now if word not in before]
+        for name, now, before in zip(names, positions.flags, planned.flags, strict=True)
+        if now != before
+    }
     return Guide(
-        positions,
-        spec,
-        sizes,
-        design,
-        pieces,
-        labels,
-        left_out,
-        anchors,
-        readings,
-        practice,
-        around,
-    )
+        guide_id, positions, added, spec, sizes, design, pieces, labels, left_out, anchors,
+        _readings(positions, anchors, head, rig, correction), practice, head,
+    )  # fmt: skip
+
+
+def _checked_with_its_drill(planned: Positions, head: Head, spec: GuideSpec) -> Positions:
+    holes = replace(planned.holes, diameters=spec.drilled_diameters(planned.holes.diameters))
+    rows = zip(planned.flags, check_holes(head, holes).flags, holes.diameters, strict=True)
+    flags = (with_more(own, found, f"With a drill of {mm:g} mm: ") for own, found, mm in rows)
+    return replace(planned, flags=tuple(flags))
+
+
+def _guide_id(positions: Positions, spec: GuideSpec, sizes: Sizes, design: Design) -> str:
+    layout = [
+        [list(piece.sleeves), [pad.point.round(1).tolist() for pad in piece.anchors + piece.feet]]
+        for piece in design.pieces
+    ]
+    return short_id([positions.plan_id, spec.tool, sizes.bore, sizes.stop, sizes.wall, layout])
+
+
+def _about_the_tool(spec: GuideSpec, sizes: Sizes) -> str:
+    return f"Ø{sizes.bore:g} " + ("PEN ONLY" if spec.tool == "pen" else f"COLLAR {sizes.stop:g}")
 
 
 def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
@@ -198,7 +228,7 @@ def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
                 did_you_mean(name, positions.names),
             )
     return {
-        name: f"The site is flagged {', '.join(flags) or 'no_site'}."
+        name: " ".join([f"The site is flagged {', '.join(flags) or 'no_site'}.", *flags.values()])
         for name, flags, point in zip(
             positions.names, positions.flags, positions.points, strict=True
         )
@@ -218,7 +248,7 @@ def _anchor_name(anchors: dict[str, Floats], point: Floats) -> str:
 def _readings(
     positions: Positions,
     anchors: dict[str, Floats],
-    around: Surroundings,
+    head: Head,
     rig: Rig,
     correction: Correction | None,
 ) -> Surgery | None:
@@ -228,12 +258,6 @@ def _readings(
     marks = replace(
         positions, names=tuple(anchors), points=np.array(list(anchors.values())),
         normals=np.tile(upright, (len(anchors), 1)), thickness=np.full(len(anchors), np.nan),
-        flags=tuple({} for _ in anchors),
+        flags=tuple({} for _ in anchors), sizes=None,
     )  # fmt: skip
-    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
-    return plan_surgery(
-        marks,
-        replace(rig, holders=straight, spare_holders=(), max_angle_error=0),
-        correction,
-        replace(around, hole=None),
-    )
+    return plan_surgery(marks, rig, correction, head, "upright")

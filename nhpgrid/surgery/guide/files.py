@@ -5,6 +5,7 @@ from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_bytes
 from nhpgrid.io.tsv import MISSING, fixed, tsv_text
 from nhpgrid.surgery.guide.build import Guide
+from nhpgrid.surgery.guide.record import is_guide_record
 from nhpgrid.surgery.operation.settings import is_settings_table
 
 SITE_COLUMNS = (
@@ -27,7 +28,8 @@ def site_rows(guide: Guide) -> list[list[str]]:
     rows = []
     for row, name in enumerate(guide.positions.names):
         if (piece := owners.get(row)) is None:
-            rows.append([name, *[MISSING] * 7, "no_sleeve", guide.left_out[name]])
+            words = ",".join([*guide.added_flags.get(name, []), "no_sleeve"])
+            rows.append([name, *[MISSING] * 7, words, guide.left_out[name]])
             continue
         flags = dict(guide.positions.flags[row])
         if piece.loose:
@@ -84,6 +86,7 @@ def is_guide_file(content: bytes) -> bool:
     headers = tuple("\t".join(columns).encode() for columns in (SITE_COLUMNS, ANCHOR_COLUMNS))
     return (
         content.startswith(headers)
+        or is_guide_record(content)
         or is_our_print(content)
         or is_our_page(content)
         or is_settings_table(content)

@@ -71,7 +71,7 @@ def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: 
 def guide_page(guide: Guide, warnings: list[str]) -> str:
     colours = [_COLOURS[n % len(_COLOURS)] for n in range(len(guide.pieces))]
     layers = [("skull", guide.practice, BONE, 25_000)]
-    layers += [(zone.name, zone.surface, PURPLE, 2000) for zone in guide.around.zones]
+    layers += [(zone.name, zone.shape.surface, PURPLE, 2000) for zone in guide.head.zones]
     layers += [
         (f"piece {p.name}", p.solid, c, 30_000) for p, c in zip(guide.pieces, colours, strict=True)
     ]

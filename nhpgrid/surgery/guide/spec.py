@@ -2,17 +2,19 @@
 
 from typing import Literal
 
+import numpy as np
 from pydantic import Field
 
 from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.vectors import Floats
 from nhpgrid.io.yaml_model import Label, OneOrMany, Section
-from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.surgery.guide.methods.parts import Sizes, bar_height_for
 
 _PEN_MM = 2.0
 """The tube of a long-nosed surgical marker."""
 _INSERT_WALL_MM = 0.5
-_CLEARANCE_MM = {"drill": 0.2, "pen": 0.2, "insert": 0.05}
+USUAL_CLEARANCE_MM = {"drill": 0.2, "pen": 0.2, "insert": 0.05}
 """In the diameter: a running fit, or a push fit for a metal tube."""
 _LABEL_BAND_MM = 3.0
 """Of each sleeve, above the bars: room for its label, and for a collar to clear them."""
@@ -51,13 +53,21 @@ class GuideSpec(Section):
         [], description="The names of flagged sites that should get a sleeve despite their flags."
     )
 
-    def sizes(self, hole: Hole) -> Sizes:
+    def drilled_diameters(self, planned: Floats) -> Floats:
+        """How wide the bone is that a drill can reach through each site's sleeve."""
+        if self.tool == "pen":
+            return planned
+        drill = (self.bore or 0) - 2 * _INSERT_WALL_MM * (self.tool == "insert")
+        play = max((self.clearance or 0) - USUAL_CLEARANCE_MM[self.tool], 0)
+        return np.maximum(planned, drill) + play
+
+    def sizes(self, hole: HoleSize) -> Sizes:
         usual = {
             "drill": hole.diameter,
             "pen": _PEN_MM,
             "insert": hole.diameter + 2 * _INSERT_WALL_MM,
         }
-        clearance = _CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
+        clearance = USUAL_CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
         least = hole.depth + bar_height_for(self.wall) + _LABEL_BAND_MM
         if self.stop and self.stop < least:
             raise NhpgridError(
@@ -66,12 +76,11 @@ class GuideSpec(Section):
                 f"Set `stop` to {least:g} mm or more.",
             )
         return Sizes(
-            (self.bore or usual[self.tool]) + clearance,
+            round((self.bore or usual[self.tool]) + clearance, 6),
             self.wall,
             self.stop or float(int(least + 1.5)),
             hole.depth,
             hole.radius,
-            hole.depth + hole.margin,
             self.fit,
             self.marking_error,
             self.exposure,

@@ -7,9 +7,12 @@ from typing import Literal
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, blame
-from nhpgrid.core.warning_log import listing
+from nhpgrid.core.transform import Space, Transform
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import MISSING, fixed, flag_words
+from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.flags import with_more
+from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.surgery.arm.methods.readings import Setting
@@ -18,10 +21,14 @@ from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.operation.methods.aiming import solve_settings
 from nhpgrid.surgery.operation.methods.approaches import SitesInRig, is_inside_head
 from nhpgrid.surgery.operation.methods.correction import Correction, fit_correction
-from nhpgrid.surgery.operation.methods.marking import drill_direction, slant_error, solve_marks
+from nhpgrid.surgery.operation.methods.marking import (
+    drill_direction,
+    slant_error,
+    solve_marks,
+    solve_upright,
+)
+from nhpgrid.surgery.operation.spec import Method
 from nhpgrid.surgery.operation.touch_files import read_touched
-
-Method = Literal["aim", "mark"]
 
 COLUMNS = ("name", "arm", "index", "swivel", "tilt", "ml", "ap", "dv", "angle_error", "flags")
 _MARK_COLUMNS = ("mark_error", "drill_lean", "drill_heading")
@@ -35,7 +42,7 @@ class Surgery:
     rig: Rig
     settings: tuple[Setting, ...]
     correction: Correction | None
-    method: Method
+    method: Method | Literal["upright"]
     in_rig: SitesInRig
     around: Surroundings
 
@@ -106,11 +113,6 @@ class Surgery:
                 "therefore unknown, and only the tool and the holder were checked for "
                 "collisions. To check the whole arm, give its `size` in the rig file."
             )
-        if self.around.outside is None:
-            lines.append(
-                "nhpgrid has no skull for these positions, so it did not check the arm and the "
-                "holes against the head."
-            )
         return lines
 
     def how_to_read(self) -> str:
@@ -147,22 +149,12 @@ class Surgery:
         ]
 
     def _about_heights(self) -> list[str]:
-        by_range: dict[tuple[float, float], list[str]] = {}
-        for each in self.settings:
-            if each.heights and "unreachable" not in each.flags:
-                by_range.setdefault(each.heights, []).append(each.name)
-        if not by_range:
+        heights = next((each.heights for each in self.settings if each.heights), None)
+        if heights is None or not all(arm.size.modelled for arm in self.rig.arms):
             return []
-        ranges = "; ".join(
-            f"{'sites' if len(names) > 1 else 'site'} {listing(names, 40)} at {low:g} to {high:g} "
-            "mm"
-            for (low, high), names in sorted(by_range.items())
-        )
         return [
-            "Some rows depend on the height of the arm's pivot above ear-bar zero, and the rig "
-            "does not give that height. Measure it, and write it in the rig file as "
-            "`size: {pivot_height: ...}`.",
-            f"Those rows can be dialled only at these heights: {ranges}.",
+            f"All rows are for a pivot that is {heights[0]:g} mm above ear-bar zero. Measure that "
+            "height on your frame, and write it in the rig as `size: {pivot_height: ...}`."
         ]
 
 
@@ -176,13 +168,17 @@ def plan_surgery(
     positions: Positions,
     rig: Rig,
     correction: Correction | None,
-    around: Surroundings,
-    method: Method = "aim",
+    head: Head,
+    method: Method | Literal["upright"] = "aim",
 ) -> Surgery:
-    in_rig = SitesInRig(positions.names, positions.points, positions.normals, positions.flags)
+    to_rig = correction.to_rig if correction else Transform.identity(Space.PLAN, Space.RIG)
+    in_rig = SitesInRig(positions.holes, positions.flags, to_rig)
+    around = Surroundings(head, to_rig.inverse)
+    if method == "mark":  # the holes are then drilled along their normals
+        found = check_holes(head, in_rig.holes).flags
+        in_rig = replace(in_rig, flags=tuple(map(with_more, in_rig.flags, found)))
     if correction:
         in_rig = _corrected(in_rig, correction)
-        around = replace(around, to_plan=correction.to_rig.inverse)
     elif not positions.frame.stereotaxic:
         raise NhpgridError(
             "These positions are in a frame that is only an estimate from a template."
@@ -192,25 +188,21 @@ def plan_surgery(
             "Touch three or more known points on the animal and give them with --touched. Or "
             "plan again with a `frame` that gives the ear canals and the orbit.",
         )
-    settings = (solve_marks if method == "mark" else solve_settings)(rig, in_rig, around)
+    settings = {"aim": solve_settings, "mark": solve_marks, "upright": solve_upright}[method](
+        rig, in_rig, around
+    )
     return Surgery(positions, rig, tuple(settings), correction, method, in_rig, around)
 
 
 def _corrected(in_rig: SitesInRig, correction: Correction) -> SitesInRig:
     flags = []
-    for own, error in zip(in_rig.flags, correction.errors_at(in_rig.points), strict=True):
+    for own, error in zip(in_rig.flags, correction.errors_at(in_rig.holes.points), strict=True):
         why = (
             f"The touched points leave an error of about {error:.1f} mm at this site. Touch "
             "points that are farther apart."
         )
         flags.append({"doubtful": why} | own if error > _MOST_TOUCH_ERROR_MM else own)
-    to_rig = correction.to_rig
-    return SitesInRig(
-        in_rig.names,
-        to_rig.points(in_rig.points),
-        to_rig.directions(in_rig.normals),
-        tuple(flags),
-    )
+    return replace(in_rig, flags=tuple(flags))
 
 
 def _decimals(step: float) -> int:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from nhpgrid.sites.methods.flags import reasons_once
+from nhpgrid.core.warning_log import listing
+from nhpgrid.sites.methods.flags import by_flag
 from nhpgrid.sites.position_files import FROM_THE_PLAN
 from nhpgrid.surgery.arm.methods.rig import DRIVES, Rig
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
@@ -41,9 +42,10 @@ def compose_sheet(
         else "These settings come from a table that does not belong to a plan."
     )
     reasons = [
-        (f"Site {names[0]}: " if len(names) == 1 else "Every site is doubtful: ")
-        + " ".join(own.values())
-        for names, own in reasons_once({each.name: each.flags for each in surgery.settings})
+        f"{'Site' if len(names) == 1 else 'Sites'} {listing(names, 40)} ({word}): {why}"
+        for word, sites in by_flag({each.name: each.flags for each in surgery.settings}).items()
+        for why in dict.fromkeys(sites.values())
+        for names in [[name for name, own in sites.items() if own == why]]
     ]
     unsaid = [w for w in warnings if not any(w.removeprefix(FROM_THE_PLAN) in r for r in reasons)]
     to_touch = touch_points if surgery.correction is None and surgery.around.outside else ()

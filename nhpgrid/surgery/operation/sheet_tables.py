@@ -59,7 +59,7 @@ def bench_table(surgery: Surgery) -> SheetTable:
         rises = scale.value(np.array([each.dv for each in own]))
         room = (
             f"{max(rises.max() + LIFT, 0):.0f} up, "
-            f"{max(surgery.around.depth - rises.min(), 0):.0f} down"
+            f"{max(surgery.in_rig.holes.depths.max() - rises.min(), 0):.0f} down"
         )
         cells = {"Set-up": str(number), **_titled(surgery.cells(own[0]), _SET_UP), "DV room": room}
         blanks = dict.fromkeys(("Clamp mark", "ML reads", "AP reads", "DV reads"), "")
@@ -102,8 +102,8 @@ def touch_table(surgery: Surgery, points: tuple[TouchPoint, ...]) -> SheetTable:
 
 
 def _over_sinus(surgery: Surgery) -> set[str]:
-    positions, hole = surgery.positions, surgery.around.hole
-    reach = _SINUS_HALF_WIDTH_MM + (hole.radius if hole else _USUAL_HOLE_RADIUS_MM)
+    positions, holes = surgery.positions, surgery.in_rig.holes
+    reach = _SINUS_HALF_WIDTH_MM + (holes.radii.max() or _USUAL_HOLE_RADIUS_MM)
     points = positions.points if positions.frame.upright else surgery.in_rig.points
     return {
         name for name, point in zip(positions.names, points, strict=True) if abs(point[0]) < reach
@@ -118,7 +118,6 @@ def _site_rows(
     rows: list[SheetRow] = []
     for before, each in zip([None, *settings], settings, strict=False):
         remarks = [*(each.flags or ["ok"]), *["SINUS"] * (each.name in sinus)]
-        remarks += [f"pivot {each.heights[0]:g}-{each.heights[1]:g}"] if each.heights else []
         last = {"Bone": fixed(thickness[each.name], 1), "Flags": ", ".join(remarks), _DONE: ""}
         is_new = before is None or before.set_up != each.set_up
         rows.append(SheetRow({"Site": each.name} | middle(each) | last, is_new, bool(each.flags)))
@@ -170,11 +169,6 @@ def _work_table(title: str, steps: list[str], rows: list[SheetRow]) -> SheetTabl
         key += (
             f" '{_TOUCH_ERROR}' is the error that remains after the correction with touched points."
         )
-    if "pivot" in remarks:
-        key += (
-            " 'pivot' under 'Flags' gives the heights of the arm's pivot above ear-bar zero at "
-            "which the row can be dialled."
-        )
     sinus = (
         "SINUS means that the site is over the sagittal sinus, which the scan does not show. Do "
         "not drill deeper than planned there."
@@ -225,7 +219,12 @@ def drill_table(surgery: Surgery) -> SheetTable:
     aimed = solve_settings(
         replace(surgery.rig, max_angle_error=0), surgery.in_rig, surgery.around, by_eye=True
     )
-    reached = {each.name for each in aimed if each.arm and "unreachable" not in each.flags}
+    # An angle that the scales can be set to must not add a flag.
+    reached = {
+        each.name
+        for each in aimed
+        if each.arm and set(each.flags) <= set(own[each.name]) - {"unreachable"}
+    }
     by_arm = [replace(each, flags=own[each.name]) for each in aimed if each.name in reached]
     by_hand = [Setting(each.name, own[each.name]) for each in aimed if each.name not in reached]
 
@@ -238,7 +237,7 @@ def drill_table(surgery: Surgery) -> SheetTable:
         )
         return _titled(found, {"Lean°": "drill_lean", "Heading°": "drill_heading"}) | angles
 
-    hole = surgery.around.hole
+    hole = surgery.positions.sizes[0] if surgery.positions.sizes else None
     steps = [
         "Drill on each mark at right angles to the bone"
         + (f". Drill {hole.depth:g} mm deep, and use a depth stop." if hole else "."),

@@ -8,7 +8,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import lengths
 from nhpgrid.measured.methods.locate.stud_fit import Stud
-from nhpgrid.sites.methods.sites import Hole
+from nhpgrid.sites.methods.holes import HoleSize
 
 _FEWEST_FOR_USUAL = 5
 """With so many studs at planned sites, their median says how an electrode looks in this scan."""
@@ -56,7 +56,7 @@ class _Usual(NamedTuple):
     waist: float
 
 
-def judge_studs(studs: list[Stud], at_sites: list[Stud], hole: Hole) -> list[JudgedStud]:
+def judge_studs(studs: list[Stud], at_sites: list[Stud], hole: HoleSize) -> list[JudgedStud]:
     usual = _Usual(hole.diameter, hole.depth, 1.0)
     if len(at_sites) >= _FEWEST_FOR_USUAL:
         seen = _Usual(*np.median([(_width(s, hole), s.depth, s.waist) for s in at_sites], axis=0))
@@ -80,15 +80,15 @@ def _touch(first: Stud, second: Stud) -> bool:
     return first is not second and bool(lengths(first.point - second.point) < reach)
 
 
-def _width(stud: Stud, hole: Hole) -> float:
+def _width(stud: Stud, hole: HoleSize) -> float:
     return stud.lower_width if is_seated(stud, hole) else stud.upper_width
 
 
-def is_seated(stud: Stud, hole: Hole) -> bool:
+def is_seated(stud: Stud, hole: HoleSize) -> bool:
     return hole.depth > 0 and stud.depth > _SEATED * hole.depth
 
 
-def _judged(stud: Stud, hole: Hole, usual: _Usual) -> tuple[Kind, str]:
+def _judged(stud: Stud, hole: HoleSize, usual: _Usual) -> tuple[Kind, str]:
     seated = is_seated(stud, hole)
     width = _width(stud, hole)
     deeper, waist = stud.depth - usual.depth, stud.waist / usual.waist if seated else 1

@@ -15,13 +15,17 @@ from nhpgrid.montages.layout import Electrode, Layout, metric_fault
 from nhpgrid.sites.methods.adjust.inverse_metric import coordinates_at
 from nhpgrid.sites.methods.adjust.lattice_search import STEP_MM, Search, lattice
 from nhpgrid.sites.methods.adjust.mirror_pairs import mirrored_in_the_metric, partners
-from nhpgrid.sites.methods.adjust.moves import Move
-from nhpgrid.sites.methods.check.bone_checks import most_to_spare
-from nhpgrid.sites.methods.check.sites import OF_NO_PLACE, check
-from nhpgrid.sites.methods.check.zone_gaps import hole_gaps
-from nhpgrid.sites.methods.flags import Flags
+from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.check.keep_out import hole_gaps
+from nhpgrid.sites.methods.check.scan import thickness_error
+from nhpgrid.sites.methods.check.sites import check_sites
+from nhpgrid.sites.methods.check.survey import survey
+from nhpgrid.sites.methods.flags import PLACELESS, Flags
 from nhpgrid.sites.methods.footprint import fit_normals
-from nhpgrid.sites.methods.place.projector import Projector, is_scanned_bone
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes, HoleSize
+from nhpgrid.sites.methods.place.projector import Projector
+from nhpgrid.sites.methods.site_plan import Move
 from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.sites.methods.zones.shapes import Zone
 from nhpgrid.subject.methods.subject import Subject
@@ -55,17 +59,20 @@ class Adjuster:
         self, layout: Layout, sites: PlacedSites, flags: Sequence[Flags]
     ) -> tuple[Layout, tuple[Move, ...]]:
         """The layout with its true places, and the moves that led to it."""
-        faults = [{w: why for w, why in own.items() if w != "doubtful"} for own in flags]
+        faults = [
+            {w: why for w, why in own.items() if w == "overlap" or w not in PLACELESS}
+            for own in flags
+        ]
         movable, electrodes = self._movable(sites, faults), list(layout.electrodes)
         mirror = np.full(len(faults), -1)
         if self.symmetric and any(faults):
             mirror = partners(layout, sites, self.subject.upright.matrix, self.projector is None)
         now, moves = sites.points.copy(), dict[int, Move]()
-        done = set[int]()
+        done, widths = set[int](), sites.holes.diameters
         # Those that only overlap come last, as their neighbour may have left by then.
         for row in sorted(range(len(faults)), key=lambda i: set(faults[i]) == {"overlap"}):
             rows = [row] if mirror[row] in (-1, row) else [row, int(mirror[row])]
-            crowded = (lengths(now - now[row]) < sites.hole.diameter).sum() > 1
+            crowded = (lengths(now - now[row]) < widths[row]).sum() > 1
             if (
                 row in done
                 or not movable[rows].all()
@@ -78,7 +85,7 @@ class Adjuster:
                 electrodes[own], now[own] = electrode, point
                 why = (
                     " ".join(faults[own].values())
-                    or f"It was moved to stay the mirror image of {sites.names[row]}."
+                    or f"It was moved to stay the mirror image of {sites.holes.names[row]}."
                 )
                 start = sites.points[own]
                 moves[own] = Move(
@@ -101,17 +108,19 @@ class Adjuster:
         """For one site or a pair, which is as near as the farther of its two. Empty if none."""
         nodes = lattice(self.max_move, on_midline)
         places, ups = self._places(sites, rows, nodes, on_midline)
-        starts = sites.points[rows]
+        starts, size = sites.points[rows], sites.holes.size(rows[0])
         cost = lengths(places - starts[:, None]).max(axis=0)
-        hopeful = (cost <= self.max_move) & _apart(places, others, sites.hole.diameter)
-        ball, lift = _ROUGH_RADIUS * sites.hole.radius, max(sites.hole.radius - sites.hole.depth, 0)
+        hopeful = (cost <= self.max_move) & _apart(places, others, size.diameter)
+        ball, lift = _ROUGH_RADIUS * size.radius, max(size.radius - size.depth, 0)
         for zone in self.zones:
             gaps = zone.shape.distance((places + lift * ups)[:, hopeful]) - ball
             hopeful[hopeful] = (gaps >= zone.clearance).all(axis=0)
 
+        head = Head.of(self.subject, sites.surface, self.zones)
+
         def trial(batch: Ints) -> tuple[Bools, Floats]:
             points, up = (each[:, batch].reshape(-1, 3) for each in (places, ups))
-            failing = self._failing(sites, points, up).reshape(len(rows), -1).max(axis=0)
+            failing = self._failing(head, size, points, up).reshape(len(rows), -1).max(axis=0)
             return failing == 0, failing
 
         search = Search(nodes, np.where(hopeful, cost, np.inf), trial)
@@ -135,9 +144,9 @@ class Adjuster:
 
     def _is_safe(self, placed: PlacedSites, others: Floats) -> bool:
         return bool(
-            _apart(placed.points[:, None], others, placed.hole.diameter)[0]
+            _apart(placed.points[:, None], others, placed.holes.diameters.max())[0]
             and not any(metric_fault(ap, ml) for ap, ml in placed.coordinates if np.isfinite(ap))
-            and check(self.subject, placed, self.zones).safe_places.all()
+            and check_sites(self.subject, placed, self.zones).safe_places.all()
         )
 
     def _places(
@@ -145,7 +154,7 @@ class Adjuster:
     ) -> tuple[Floats, Floats]:
         """(rows, nodes, 3) on the surface, and rough normals there."""
         row, right = rows[0], self.subject.upright.matrix[0, :3]
-        origin, up = sites.points[row], sites.normals[row]
+        origin, up = sites.points[row], sites.holes.normals[row]
         if on_midline or sites.coordinates[row, 1] == 0:
             up = unit(up - (up @ right) * right)
         along = np.cross(right, up)
@@ -159,13 +168,13 @@ class Adjuster:
             if near is None:
                 shifts = places[0] - origin
                 near = sites.points[other] + shifts - 2 * (shifts @ right)[:, None] * right
-            places.append(self._dropped(near, sites.normals[other], lengths(offsets)))
+            places.append(self._dropped(near, sites.holes.normals[other], lengths(offsets)))
         found = np.array(places)
         # The normal turns about as it would on a ball around the middle of the head.
         brain = self.subject.anatomy.brain
         centre = brain.centre if brain else self.surface.vertices.mean(axis=0)
         turn = unit(found - centre) - unit(sites.points[rows] - centre)[:, None]
-        return found, unit(sites.normals[rows, None] + turn)
+        return found, unit(sites.holes.normals[rows, None] + turn)
 
     def _dropped(self, points: Floats, up: Floats, away: Floats) -> Floats:
         """Onto the surface, which may rise at 45 degrees from the site that is `away` mm off."""
@@ -173,33 +182,21 @@ class Adjuster:
         drop = self.surface.scene.cast(above, -up).distance
         return above - np.where(np.isfinite(drop), drop, np.nan)[:, None] * up
 
-    def _failing(self, sites: PlacedSites, points: Floats, ups: Floats) -> Floats:
+    def _failing(self, head: Head, size: HoleSize, points: Floats, ups: Floats) -> Floats:
         """Zero where a hole would pass; elsewhere, how many mm around it are taken to fail too."""
-        normals = fit_normals(self.surface, points, ups, sites.hole.radius)
+        normals = fit_normals(self.surface, points, ups, size.radius)
+        holes = Holes.along_normals(("",) * len(points), points, normals, size)
         failing = np.zeros(len(points))
-        for zone in self.zones:
-            short = zone.clearance - hole_gaps(zone.shape, points, normals, sites.hole)
+        for zone in head.zones:
+            short = zone.clearance - hole_gaps(zone.shape, holes)
             failing = np.fmax(failing, short / _STEEPEST["keep_out"])
-        anatomy, clear = self.subject.anatomy, failing == 0
-        if (
-            anatomy.skull
-            and anatomy.brain
-            and is_scanned_bone(anatomy, sites.surface)
-            and clear.any()
-        ):
-            spare = most_to_spare(
-                anatomy.skull, anatomy.brain, points[clear], normals[clear], sites.hole
-            )
-            failing[clear] = np.fmax(0, -spare / _STEEPEST["thin"])
+        if head.bone and len(clear := np.flatnonzero(failing == 0)):
+            rough = survey(*head.bone, holes.rows(clear), read_ct=False)
+            failing[clear] = np.fmax(0, (thickness_error(rough) - rough.spare) / _STEEPEST["thin"])
         # The whole check is slow, so it is made only where those two allow a hole.
-        if count := int((clear := failing == 0).sum()):
-            blank = np.full((count, 3), np.nan)
-            tried = PlacedSites(
-                ("",) * count, sites.surface, sites.hole, points[clear], normals[clear],
-                blank[:, :2], blank, blank, points[clear], np.ones(count, bool),
-            )  # fmt: skip
-            for finding in check(self.subject, tried).findings:
-                if finding.flag not in OF_NO_PLACE:
+        if len(clear := np.flatnonzero(failing == 0)):
+            for finding in check_holes(replace(head, zones=()), holes.rows(clear)).findings:
+                if finding.flag not in PLACELESS:
                     short = -finding.margin / _STEEPEST.get(finding.flag, 1.0)
                     failing[clear] = np.fmax(failing[clear], short)
         return np.minimum(failing, _WIDEST_FAILURE_MM)

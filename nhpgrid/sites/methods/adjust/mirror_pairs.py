@@ -57,7 +57,7 @@ def mirrored_in_the_metric(
     found = np.isfinite(own + other).all(axis=1)
     if found.sum() < len(_PROBES) - _MOST_LOST_PROBES:
         return None
-    across = np.column_stack(tangents(sites.normals[row]))
+    across = np.column_stack(tangents(sites.holes.normals[row]))
 
     def terms(points: Floats) -> Floats:
         u, v = ((points - origin) @ across / reach).T

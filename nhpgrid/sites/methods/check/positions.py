@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.vectors import Bools, Floats, lengths, unit
 from nhpgrid.sites.methods.check.findings import Finding, share_finding
-from nhpgrid.sites.methods.outer_table import usual_height
+from nhpgrid.sites.methods.check.profiles import METAL
 from nhpgrid.sites.methods.place.projection import project_normal
-from nhpgrid.sites.methods.place.projector import is_scanned_bone, outside_of
+from nhpgrid.sites.methods.place.projector import outside_of
 from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.methods.tissues import Brain, Skull
@@ -20,16 +20,15 @@ _SHIFT_LIMIT_PAST_A_GAP = 0.025
 """With no bone straight above, any shift beyond the scan's noise is caused by the gap."""
 _FIXED_TOLERANCE = 0.05
 """About the bone's half thickness: a point picked anywhere in the bone passes."""
-_RAISED_SLACK = 0.04
-"""Beyond twice the usual height, so that a brow or a crest of usual size passes."""
-
+_METAL_REACH = 0.3
+"""Above the brain: through the thickest crest, and a plate on it."""
 _OFF_SKIN = 0.01
 """Of the distance between the ears: an arc on the skin is never this far from the mesh."""
 
 
 def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]:
     moved = lengths(sites.points - sites.wanted)
-    if "lpa" in subject.landmarks:
+    if sites.past_a_cut is not None:
         margin = _OFF_SKIN * lengths(subject.landmarks["lpa"] - subject.landmarks["rpa"]) - moved
         for flag, applies in (("ear", ~sites.fixed), ("displaced", sites.fixed)):
             yield Finding(
@@ -39,21 +38,24 @@ def position_findings(subject: Subject, sites: PlacedSites) -> Iterator[Finding]
                     f"This position was not on the skin, so it was moved {moved[i]:.1f} mm onto it."
                 ),
             )
-        if sites.past_a_cut is not None:
-            yield share_finding(
-                "edge",
-                sites.past_a_cut,
-                "The scan ends inside the head. This position was measured across that cut and not "
-                "along the skin, so it may be wrong.",
-            )
+        yield share_finding(
+            "edge",
+            sites.past_a_cut,
+            "The scan ends inside the head. This position was measured across that cut and not "
+            "along the skin, so it may be wrong.",
+        )
         return
     brain = subject.anatomy.brain
     assert brain
     if outside := outside_of(subject.anatomy, sites.surface):
         beneath = brain.surface.scene.closest(sites.points)[0]
         yield _shift(outside, brain, sites, beneath)
-        if is_scanned_bone(subject.anatomy, sites.surface):
-            yield _height(outside, brain, lengths(sites.points - beneath))
+        if outside.density:
+            yield share_finding(
+                "foreign",
+                _metal_in_its_place(outside, brain, sites),
+                "There is metal where this electrode should go.",
+            )
     yield Finding(
         "displaced",
         _FIXED_TOLERANCE * brain.size - moved,
@@ -84,13 +86,13 @@ def _shift(outside: Skull, brain: Brain, sites: PlacedSites, beneath: Floats) ->
     )
 
 
-def _height(skull: Skull, brain: Brain, height: Floats) -> Finding:
-    usual = usual_height(skull, brain)
-    return Finding(
-        "raised",
-        2 * usual + _RAISED_SLACK * brain.size - height,
-        lambda i: (
-            f"The site is {height[i]:.1f} mm from the brain, but most of the skull's surface is "
-            f"{usual:.1f} mm from it. The site may be on a ridge or an implant."
-        ),
+def _metal_in_its_place(skull: Skull, brain: Brain, sites: PlacedSites) -> Bools:
+    """Metal is never a site, so an electrode that belongs under it has gone aside or has none."""
+    origins = np.where(
+        sites.fixed[:, None], brain.surface.scene.closest(sites.wanted)[0], sites.brain_points
     )
+    ways = np.where(sites.fixed[:, None], unit(sites.wanted - origins), sites.brain_normals)
+    heights = np.linspace(0, _METAL_REACH * brain.size, 60)[:, None]
+    density = skull.bone_share(origins[:, None] + heights * ways[:, None])
+    no_bone_above = np.isnan(project_normal(skull, brain, origins, ways)[:, 0])
+    return np.asarray(no_bone_above & (density > METAL * skull.dense_share).any(axis=1))

@@ -10,9 +10,10 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.montages.layout import Layout
 from nhpgrid.sites.methods.footprint import fit_normals, surface_normals
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.place.brain_metric import BrainMetric
 from nhpgrid.sites.methods.place.projection import project_closest, project_fixed, project_normal
-from nhpgrid.sites.methods.sites import Hole, PlacedSites, SurfaceName
+from nhpgrid.sites.methods.sites import PlacedSites, SurfaceName
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
@@ -84,7 +85,7 @@ class Projector:
         return points, normals, np.vstack([np.zeros((0, 3)), *sites])
 
 
-def place_on_brain_metric(projector: Projector, layout: Layout, hole: Hole) -> PlacedSites:
+def place_on_brain_metric(projector: Projector, layout: Layout, size: HoleSize) -> PlacedSites:
     """The points of electrodes that are fixed in mm must be in the plan's frame."""
     brain, outside = projector.brain, projector.outside
     farthest = _SHIFT_THAT_IS_NO_SITE * brain.size
@@ -112,8 +113,8 @@ def place_on_brain_metric(projector: Projector, layout: Layout, hole: Hole) -> P
         )
         sites[lengths(sites - wanted) > farthest] = np.nan
     outwards[np.isnan(sites).any(axis=1)] = np.nan
-    normals = fit_normals(projector.outer, sites, outwards, hole.radius)
+    normals = fit_normals(projector.outer, sites, outwards, size.radius)
+    holes = Holes.along_normals(layout.names, sites, normals, size)
     return PlacedSites(
-        layout.names, projector.surface, hole, sites, normals, layout.coordinates, on_brain,
-        brain_normals, wanted, fixed,
-    )  # fmt: skip
+        holes, projector.surface, layout.coordinates, on_brain, brain_normals, wanted, fixed
+    )

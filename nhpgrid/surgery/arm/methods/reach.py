@@ -1,4 +1,4 @@
-"""Whether an arm of a real size can bring its tool to a point, at each height that it may have."""
+"""Whether an arm of a real size can bring its tool to a point."""
 
 import numpy as np
 
@@ -8,25 +8,23 @@ from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Arm, Holder, Range
 
 LIFT = 3.0
-"""mm that the tool must be able to back off from the bone, to be moved to the next site."""
+"""mm that the tool must be able to back off from the bone."""
 
 
 def reaches(
     poses: Poses, chosen: Ints, site: Floats, depth: float, reference: Floats | None
 ) -> Bools:
-    """(poses, heights). The drives must reach the reference as well, with the holder as it is."""
-    rig = poses.rig
-    found = np.zeros((len(chosen), max(len(arm.size.pivots) for arm in rig.arms)), bool)
+    """For each chosen pose. The drives must reach the reference too, with the holder as it is."""
+    rig, found = poses.rig, np.zeros(len(chosen), bool)
     for number, arm in enumerate(rig.arms):
         for kind, holder in enumerate(rig.holders):
             rows = np.flatnonzero((poses.arm[chosen] == number) & (poses.holder[chosen] == kind))
             if len(rows):
                 axes = poses.axes[chosen[rows]]
-                within = _within_size(arm, holder, axes, site, depth, reference)
+                found[rows] = _within_size(arm, holder, axes, site, depth, reference)
                 if reference is not None or arm.geometry:
                     drives = kinematics.drives_for(axes, site - poses.home(arm, holder, axes))
-                    within &= _on_the_scales(arm, holder, drives, depth)[:, None]
-                found[rows] = within
+                    found[rows] &= _on_the_scales(arm, holder, drives, depth)
     return found
 
 
@@ -35,14 +33,9 @@ def feed(arm: Arm, holder: Holder) -> Floats:
     return -UP if holder.name == STRAIGHT else arm.inwards * RIGHT
 
 
-def from_pivots(arm: Arm, axes: Floats, point: Floats) -> Floats:
-    """(3, heights, poses): how far along ML, AP and DV a point is from each pivot."""
-    pivots = arm.size.pivots
-    # The pivots differ only in height, and the drives are linear in the move.
-    moves = np.empty((2, len(axes), 3))
-    moves[0], moves[1] = point - pivots[0] - arm.size.forward * axes[:, 1], UP
-    lowest, for_each_mm = kinematics.drives_for(axes, moves).swapaxes(1, 2)[:, :, None]
-    return np.asarray(lowest - (pivots[:, 2:] - pivots[0, 2]) * for_each_mm, order="C")
+def from_pivot(arm: Arm, axes: Floats, points: Floats) -> Floats:
+    """(..., 3): how far along ML, AP and DV each point is from the pivot."""
+    return kinematics.drives_for(axes, points - arm.size.pivot - arm.size.forward * axes[..., 1, :])
 
 
 def _on_the_scales(arm: Arm, holder: Holder, drives: Floats, depth: float) -> Bools:
@@ -54,17 +47,17 @@ def _on_the_scales(arm: Arm, holder: Holder, drives: Floats, depth: float) -> Bo
 def _within_size(
     arm: Arm, holder: Holder, axes: Floats, site: Floats, depth: float, reference: Floats | None
 ) -> Bools:
-    at_site, going_in = from_pivots(arm, axes, site), feed(arm, holder)[:, None, None]
+    at_site, going_in = from_pivot(arm, axes, site), feed(arm, holder)
     stops = [at_site + depth * going_in, at_site - LIFT * going_in]
     if reference is not None:
-        stops.append(from_pivots(arm, axes, reference))
-    ml, ap, dv = np.stack(stops, axis=1)
+        stops.append(from_pivot(arm, axes, reference))
+    ml, ap, dv = np.moveaxis(np.array(stops), -1, 0)
     size = arm.size
     # Some one clamping of the holder must suit every stop.
     shortest = np.maximum(size.dv_reach[0] - dv.min(axis=0), holder.drop[0])
     longest = np.minimum(size.dv_reach[1] - dv.max(axis=0), holder.drop[1])
     across = _between(arm.inwards * ml - holder.sideways, size.ml_reach)
-    return np.asarray(across & _between(ap, size.ap_reach) & (shortest <= longest)).T
+    return np.asarray(across & _between(ap, size.ap_reach) & (shortest <= longest))
 
 
 def _between(stops: Floats, ends: Range) -> Bools:

@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, degrees_between, lengths
+from nhpgrid.core.vectors import Floats, degrees_between, lengths
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.poses import Poses
@@ -36,7 +36,7 @@ class Setting:
     at_depth: float | None = None
     """With the hole at its full depth: DV for a straight holder, ML for a right-angle one."""
     heights: tuple[float, float] | None = None
-    """The pivot's heights at which the row works, if that is not all that the rig allows."""
+    """The pivot's heights for which the row was checked; None if the rig gives its height."""
 
     @property
     def set_up(self) -> tuple[object, ...]:
@@ -50,7 +50,6 @@ def setting_for(
     flags: Flags,
     site: Floats,
     normal: Floats,
-    heights: Bools,
     depth: float | None,
 ) -> Setting:
     (arm, holder), index, axes = poses.parts(pose), INDEXES[poses.index[pose]], poses.axes[pose]
@@ -65,7 +64,7 @@ def setting_for(
     return Setting(
         name, flags, arm.side, index, _swivel_reading(arm.swivel[index], poses.swivel[pose]), tilt,
         ml, ap, dv, float(degrees_between(poses.tool[pose], normal)), holder.name, at_depth,
-        _height_range(arm, heights),
+        (float(arm.size.pivot[2]),) * 2 if arm.size.height_assumed else None,
     )  # fmt: skip
 
 
@@ -87,12 +86,3 @@ def _swivel_reading(scale: Scale, value: Floats) -> float:
     reading, (low, high) = float(scale.reading(value)), scale.travel
     stated_below_zero = reading < 0 and high - low < 360 and not low <= reading % 360 <= high
     return round(reading % 360 if scale.zero and not stated_below_zero else reading, 6)
-
-
-def _height_range(arm: Arm, heights: Bools) -> tuple[float, float] | None:
-    """The longest unbroken run, so that every height in the range works."""
-    if heights.all():
-        return None
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], heights, [0]]))).reshape(-1, 2)
-    first, past = edges[np.diff(edges).argmax()]
-    return float(arm.size.pivots[first, 2]), float(arm.size.pivots[past - 1, 2])

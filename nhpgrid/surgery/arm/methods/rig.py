@@ -53,8 +53,10 @@ class Geometry:
 
 @dataclass(frozen=True, eq=False)
 class ArmSize:
-    pivots: Floats
-    """(h, 3): each place where the pivot may be, from the lowest. One, if it is known."""
+    pivot: Floats
+    """(3,): where the swivel and tilt axes cross, with the AP slide in its middle."""
+    height_assumed: bool
+    """True if the rig gives a range for the pivot's height, and one height was taken from it."""
     ml_reach: Range
     """From the column to the holder."""
     ap_reach: Range

@@ -1,4 +1,4 @@
-"""The head and its implants, as far as a plan knows them, and its holes."""
+"""The head and its implants, as they sit in the rig."""
 
 from dataclasses import dataclass, field
 
@@ -7,32 +7,18 @@ import numpy as np
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import Floats
-from nhpgrid.sites.methods.sites import Hole
-
-
-@dataclass(frozen=True, eq=False)
-class ZoneSurface:
-    name: str
-    clearance: float
-    surface: Surface
+from nhpgrid.sites.methods.head import Head
 
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
-    """In the plan's frame. A table of positions with no plan has none of it."""
-
-    outside: Surface | None = None
-    """The skull, or else the scalp."""
-    brain: Surface | None = None
-    """Only if the holes go into a skull that was scanned."""
-    zones: tuple[ZoneSurface, ...] = ()
-    hole: Hole | None = None
-    least_thickness: dict[str, float] = field(default_factory=dict)
+    head: Head
     to_plan: Transform = field(default=Transform.identity(Space.RIG, Space.PLAN))
 
     @property
-    def depth(self) -> float:
-        return self.hole.depth if self.hole else 0.0
+    def outside(self) -> Surface | None:
+        """The skull or the scalp, in the plan's frame."""
+        return self.head.outside.surface if self.head.outside else None
 
     def gaps(self, surface: Surface, points: Floats, within: float) -> Floats:
         """From (..., 3) points in the rig's space; infinite if far outside the mesh's box."""

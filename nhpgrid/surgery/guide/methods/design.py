@@ -9,7 +9,7 @@ import numpy as np
 from nhpgrid.core.vectors import Bools, Floats, lengths
 from nhpgrid.surgery.guide.methods.joining import joined_groups
 from nhpgrid.surgery.guide.methods.keying import free_spots, keyed_piece
-from nhpgrid.surgery.guide.methods.lifting import Head, share_out
+from nhpgrid.surgery.guide.methods.lifting import Surfaces, share_out
 from nhpgrid.surgery.guide.methods.parts import Piece, Sizes
 from nhpgrid.surgery.guide.methods.seating import Seat
 
@@ -28,14 +28,14 @@ class Design:
 
 
 def design_guide(
-    head: Head,
+    head: Surfaces,
     sizes: Sizes,
     points: Floats,
     normals: Floats,
     wanted: Sequence[int],
-    markable: Callable[[Floats], Bools],
+    markable: Callable[[Floats, Floats], Bools],
 ) -> Design:
-    """`points` are all the plan's sites, and `markable` says where an upright arm reaches."""
+    """`points` are all the plan's sites, and `markable` says where an anchor may be."""
     # An order that is the same for a head and for its mirror image.
     rows = sorted(wanted, key=lambda row: (round(abs(points[row, 0]), 1), points[row, 1]))
     left_out = _crowded(points, normals, rows, sizes)

@@ -73,7 +73,7 @@ def keyed_piece(
     spots: list[Pad],
     all_sites: Floats,
     earlier: list[Pad],
-    markable: Callable[[Floats], Bools],
+    markable: Callable[[Floats, Floats], Bools],
 ) -> Piece:
     sizes, nodes = sight.sizes, list(sleeves.values())
     sites, bars = np.array([pad.point for pad in nodes]), list(bars)
@@ -134,9 +134,9 @@ def keyed_piece(
 
 
 def _anchor_spots(
-    sight: Sight, spots: list[Pad], taken: Floats, markable: Callable[[Floats], Bools]
+    sight: Sight, spots: list[Pad], taken: Floats, markable: Callable[[Floats, Floats], Bools]
 ) -> list[Pad]:
-    """Off the sinus and off every site, on bone that is thick enough for a hole like theirs."""
+    """Off the sinus and off every site. `markable` takes points and their normals."""
     if not spots:
         return []
     sizes, skull = sight.sizes, sight.head.skull.scene
@@ -144,13 +144,13 @@ def _anchor_spots(
         np.array([pad.point for pad in spots]),
         np.array([pad.normal for pad in spots]),
     )
-    start = 0.1  # under the surface, so that the ray meets the inner table
-    thickness = start + skull.cast(points - start * normals, -unit(normals)).distance
-    good = (normals @ UP > POINTER_SLOPE) & (np.abs(points[:, 0]) > _SINUS_MM) & markable(points)
+    start = 0.1  # above the surface, so that a ray does not meet it
+    good = (normals @ UP > POINTER_SLOPE) & (np.abs(points[:, 0]) > _SINUS_MM)
     good &= points[:, 2] > sight.head.brain.vertices[:, 2].mean()
-    good &= np.isfinite(thickness) & (thickness > sizes.bone_needed)
     good &= _nearest(points, taken) > sizes.hole_radius + ANCHOR_BORE / 2 + 2
     good &= ~skull.blocked(points + start * normals, UP) & ~Sight(
         sight.head, UP, sizes
     ).meets_a_zone(points + start * normals)
+    if good.any():
+        good[good] = markable(points[good], normals[good])
     return [pad for pad, ok in zip(spots, good, strict=True) if ok]

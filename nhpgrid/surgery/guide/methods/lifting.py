@@ -33,7 +33,9 @@ _BAR_STEP_MM = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Head:
+class Surfaces:
+    """What a guide rests on, and what it must keep clear of."""
+
     skull: Surface
     brain: Surface
     zones: Surface | None
@@ -64,7 +66,7 @@ def rims(points: Floats, normals: Floats, radius: float, count: int = _RIM_POINT
 
 @dataclass(frozen=True, eq=False)
 class Sight:
-    head: Head
+    head: Surfaces
     direction: Floats
     sizes: Sizes
 
@@ -139,7 +141,7 @@ class Sight:
 
 
 def share_out(
-    head: Head, sizes: Sizes, points: Floats, normals: Floats
+    head: Surfaces, sizes: Sizes, points: Floats, normals: Floats
 ) -> list[tuple[Sight, dict[int, Pad]]]:
     """The fewest directions that serve all sites that can be served, with their sites by index."""
     leaning = [

@@ -11,7 +11,7 @@ BAR_RADIUS, BAR_HEIGHT = 2.0, 3.0
 ANCHOR_BORE = 1.2
 """For a pin or a pointer of 1 mm."""
 LETTER_RISE = 0.4
-PLAQUE_SIZE = (24.0, 17.0)
+PLAQUE_SIZE = (26.0, 20.5)
 COLLAR_ROOM = 0.5
 """How much wider than its sleeve, in radius, the drill's way is kept above the stop."""
 ZONE_GAP = 0.3
@@ -31,7 +31,6 @@ class Sizes:
     """From the top of each sleeve to the floor of its hole."""
     hole_depth: float
     hole_radius: float
-    bone_needed: float
     fit: float
     marking_error: float
     exposure: float

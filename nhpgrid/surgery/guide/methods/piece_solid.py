@@ -8,7 +8,7 @@ from manifold3d import CrossSection, Manifold
 
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import NOSE, UP, Floats, sphere_directions, unit
-from nhpgrid.surgery.guide.methods.lifting import Head, Sight, rims
+from nhpgrid.surgery.guide.methods.lifting import Sight, Surfaces, rims
 from nhpgrid.surgery.guide.methods.parts import (
     ANCHOR_BORE,
     PLAQUE_SIZE,
@@ -47,14 +47,14 @@ def label_room(sizes: Sizes) -> tuple[float, float]:
 
 def piece_solid(
     piece: Piece,
-    head: Head,
+    head: Surfaces,
     sizes: Sizes,
     lettering: Lettering,
     labels: Sequence[str],
     anchor_labels: Sequence[str],
     lines: Sequence[str],
 ) -> Surface:
-    """`labels` are by the site's row. `lines` are the two that go on the plaque."""
+    """`labels` are by the site's row. `lines` are the three that go on the plaque."""
     parts = [
         hull(np.vstack([_post(pad, sizes.bar_height) for pad in pair]))
         for bar in piece.bars
@@ -132,16 +132,16 @@ def _plaque(
 def direction_marks(
     lettering: Lettering, middle: Floats, axes: Floats, lines: Sequence[str]
 ) -> Iterator[Manifold]:
-    """An arrow to the nose, an arrow to the left, and two lines of text, to fill PLAQUE_SIZE."""
+    """Arrows to the nose and to the left, and up to three lines of text, to fill PLAQUE_SIZE."""
 
     def at(x: float, y: float) -> Floats:
         return np.asarray(middle + x * axes[0] + y * axes[1])
 
     arrow = np.array([[-1.4, -1.2], [1.4, -1.2], [0, 1.4]])
     for x in (-8, 8):
-        yield lettering.raised(CrossSection([arrow]), at(x, 6), axes)
-    yield lettering.raised(CrossSection([arrow @ [[0, 1], [-1, 0]]]), at(-9.5, 2), axes)
-    yield lettering.flat("NOSE", at(0, 6), axes, 2.6, 11)
-    yield lettering.flat("LEFT", at(-2.5, 2), axes, 2.6, 10)
-    for y, line in zip((-2, -6), lines, strict=True):
+        yield lettering.raised(CrossSection([arrow]), at(x, 7.8), axes)
+    yield lettering.raised(CrossSection([arrow @ [[0, 1], [-1, 0]]]), at(-9.5, 3.9), axes)
+    yield lettering.flat("NOSE", at(0, 7.8), axes, 2.6, 11)
+    yield lettering.flat("LEFT", at(-2.5, 3.9), axes, 2.6, 10)
+    for y, line in zip((0, -3.9, -7.8), lines, strict=False):
         yield lettering.flat(line, at(0, y), axes, 2.4, PLAQUE_SIZE[0] - 2)

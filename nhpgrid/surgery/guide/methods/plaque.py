@@ -17,7 +17,8 @@ _DRILL_ROOM_MM = 2.0
 """Beyond the collar's own room, for the drill's chuck."""
 _LOW_COST = 0.25
 """For each mm lower, in mm of rod: low on the head are muscle and ear bars."""
-_TRIED = 600
+_TRIED = 300
+"""The best places, and then as many again from all the rest."""
 
 
 def place_plaque(
@@ -50,7 +51,8 @@ def place_plaque(
     middles, owners = middles.reshape(-1, 3), np.repeat(chosen, len(offsets), axis=0)
     for corner in (np.zeros(3), *plate[[0, 8, 72, 80]]):
         costs[in_the_way(middles + corner, room) > 0] = np.inf
-    for index in np.argsort(costs)[: min(_TRIED, np.isfinite(costs).sum())]:
+    ranked = np.argsort(costs)[: np.isfinite(costs).sum()]
+    for index in (*ranked[:_TRIED], *ranked[_TRIED :: len(ranked) // _TRIED + 1]):
         middle, root = middles[index], owners[index]
         spots = middle + plate
         rod = np.linspace(root, rod_end(middle, root, axes), 12)

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from nhpgrid.core.surface import Surface, volume_and_centre, wound_outwards
 from nhpgrid.core.vectors import RIGHT, Floats, unit
-from nhpgrid.surgery.guide.methods.lifting import AIR, Head, outer_table, rims
+from nhpgrid.surgery.guide.methods.lifting import AIR, Surfaces, outer_table, rims
 from nhpgrid.surgery.guide.methods.parts import PLAQUE_SIZE
 from nhpgrid.surgery.guide.methods.piece_solid import direction_marks
 from nhpgrid.surgery.guide.methods.shadow import closed_grid_faces
@@ -31,7 +31,7 @@ _SITE_MARK, _ANCHOR_MARK = 0.6, 0.35
 
 
 def practice_skull(
-    head: Head,
+    head: Surfaces,
     sites: Floats,
     normals: Floats,
     anchors: Floats,
@@ -81,7 +81,7 @@ def _cone(point: Floats, out: Floats, radius: float, depth: float) -> Manifold:
     return hull(np.vstack([point - depth * out, rims(point + depth * out, out, 2 * radius)]))
 
 
-def _vault(head: Head) -> Surface:
+def _vault(head: Surfaces) -> Surface:
     """The outer table along rays from the brain's middle, with the holes bridged."""
     centre = volume_and_centre(head.brain)[1]
     flat = np.stack(np.meshgrid(*[np.linspace(-1, 1, _NODES)] * 2, indexing="ij"), -1)

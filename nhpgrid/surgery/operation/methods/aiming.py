@@ -27,11 +27,15 @@ _SHARING_ROUNDS = 12
 
 @dataclass(frozen=True, eq=False)
 class _Options:
+    """Poses that reach one site, the best first. The first is known to collide with nothing."""
+
     poses: Ints
     costs: Floats
-    """The first pose has passed every check that any does."""
     problem: str | None = None
     """Why no pose along the normal serves."""
+
+    def only(self, kept: Ints) -> "_Options":
+        return replace(self, poses=self.poses[kept], costs=self.costs[kept])
 
 
 def solve_settings(
@@ -45,7 +49,9 @@ def solve_settings(
     normals = in_rig.normals[in_rig.usable]
     tries = Approaches(settable_poses(rig, normals), in_rig, around, True, reference)
     options = {row: _options(tries, row) for row in in_rig.usable}
-    chosen = _shared(tries, {row: each for row, each in options.items() if len(each.poses)})
+    reached = {row: each for row, each in options.items() if len(each.poses)}
+    tries.check_holes((int(each.poses[0]), row) for row, each in reached.items())
+    chosen = _shared(tries, {row: _safest(tries, row, each) for row, each in reached.items()})
     hints = _holders_that_would_reach(tries, [row for row, each in options.items() if each.problem])
 
     def setting(row: int) -> Setting:
@@ -70,86 +76,84 @@ def solve_settings(
     return [setting(row) for row in (*order, *sorted(set(range(len(points))) - set(chosen)))]
 
 
+def _tolerance(tries: Approaches) -> float:
+    return max(tries.poses.rig.max_angle_error, tries.poses.rounding_error)
+
+
 def _options(tries: Approaches, row: int) -> _Options:
-    """The poses that would serve: all within max_angle_error, or else the best one alone."""
-    poses, rig = tries.poses, tries.poses.rig
-    tolerance = max(rig.max_angle_error, poses.rounding_error)
-    found, costs, errors, obstacle = _ranked(tries, row, tolerance, along_normal=True)
-    if len(found):
-        kept = (errors <= rig.max_angle_error) & (errors[0] <= rig.max_angle_error)
-        kept[0] = True
-        return _Options(found[kept], costs[kept])
+    """The poses along the normal, or else the one that comes nearest to it."""
+    found = _in_cone(tries, row, _tolerance(tries), along_normal=True)
+    if len(found.poses):
+        return found
     problem = (
-        f"Along its normal, {obstacle}."
-        if obstacle
+        f"Along its normal, {found.problem}."
+        if found.problem
         else "The arm's travel is too short to bring the tool along this site's normal."
     )
-    for cone in (cone for cone in _WIDER_CONES if cone > tolerance):
-        found, costs, _, _ = _ranked(tries, row, cone, along_normal=False)
-        if len(found):
+    for cone in (cone for cone in _WIDER_CONES if cone > _tolerance(tries)):
+        if len((found := _in_cone(tries, row, cone, along_normal=False)).poses):
             break
-    return _Options(found[:1], costs[:1], problem)
+    return _Options(found.poses[:1], found.costs[:1], problem)
 
 
-def _ranked(
-    tries: Approaches, row: int, cone: float, along_normal: bool
-) -> tuple[Ints, Floats, Floats, str | None]:
-    """The best pose within a cone and then its equals, their costs and errors; or the obstacle."""
+def _in_cone(tries: Approaches, row: int, cone: float, along_normal: bool) -> _Options:
+    """Within `cone` degrees of the normal. If there are none, `problem` is the first obstacle."""
     poses, normal = tries.poses, tries.in_rig.normals[row]
     found = np.flatnonzero(poses.tool @ normal >= np.cos(np.radians(cone)))
-    in_reach = tries.within_reach(found, row)
-    heights = in_reach.sum(axis=1)
-    found, in_reach, heights = (each[heights > 0] for each in (found, in_reach, heights))
-    errors = degrees_between(poses.tool[found], normal)
+    found = found[tries.within_reach(found, row)]
     inwards = np.array([arm.inwards for arm in poses.rig.arms])[poses.arm[found]]
-    bent = np.array([holder.name == RIGHT_ANGLE for holder in poses.rig.holders])[
-        poses.holder[found]
-    ]
+    bent = np.array([each.name == RIGHT_ANGLE for each in poses.rig.holders])[poses.holder[found]]
     across = inwards * normal[0] > _ACROSS_THE_HEAD
-    costs = errors + poses.awkwardness[found] + _FAR_ARM_DEGREES * across
-    if along_normal:
-        costs += _RIGHT_ANGLE_DEGREES * bent
-    order = np.lexsort((costs, across, bent, -heights)) if along_normal else np.argsort(costs)
-    best, merit, obstacle = None, (False, 0), None
-    # Spread over the whole cone, as neighbouring poses meet the same obstacle.
-    tried = (
-        np.unique(np.geomspace(1, len(order), min(len(order), _MOST_TRIED)).round())
-        if len(order) > _MOST_TRIED
-        else np.arange(len(order)) + 1
-    )
-    for place in order[tried.astype(int) - 1]:
-        if merit[0] and (heights[place] <= merit[1] or not along_normal):
-            break
-        verdict = tries.verdict(int(found[place]), row, in_reach[place])
-        obstacle = obstacle or verdict.obstacle
-        own = (not verdict.hole_flags or not along_normal, int(verdict.heights.sum()))
-        if own[1] and (best is None or own > merit):
-            best, merit = place, own
-    if best is None:
-        return found[:0], costs[:0], errors[:0], obstacle
-    equal = (heights[order] >= merit[1]) & (across[order] <= across[best]) & (order != best)
-    kept = np.append(best, order[equal])
-    return found[kept], costs[kept], errors[kept], None
+    costs = degrees_between(poses.tool[found], normal) + poses.awkwardness[found]
+    costs += _FAR_ARM_DEGREES * across + _RIGHT_ANGLE_DEGREES * bent * along_normal
+    order = np.lexsort((costs, across, bent)) if along_normal else np.argsort(costs)
+    for best in order[_spread(len(order))]:
+        if tries.obstacle(int(found[best]), row) is None:
+            kept = np.append(best, order[(across[order] <= across[best]) & (order != best)])
+            return _Options(found[kept], costs[kept])
+    obstacle = tries.obstacle(int(found[order[0]]), row) if len(order) else None
+    return _Options(found[:0], costs[:0], obstacle)
+
+
+def _spread(count: int) -> Ints:
+    """Places in a ranking to try, thinning out, as neighbouring poses meet the same obstacle."""
+    if count <= _MOST_TRIED:
+        return np.arange(count)
+    return np.unique(np.geomspace(1, count, _MOST_TRIED).round()).astype(int) - 1
+
+
+def _safest(tries: Approaches, row: int, options: _Options) -> _Options:
+    """With a pose first whose hole gains no flag, if there is one; then those it may share."""
+    best = 0
+    if tries.new_faults(int(options.poses[0]), row):
+        tried = _spread(len(options.poses))
+        clear = {int(options.poses[i]): i for i in tried}
+        clear = {pose: i for pose, i in clear.items() if not tries.obstacle(pose, row)}
+        tries.check_holes((pose, row) for pose in clear)
+        best = next((i for pose, i in clear.items() if not tries.new_faults(pose, row)), 0)
+    errors = degrees_between(tries.poses.tool[options.poses], tries.in_rig.normals[row])
+    within = errors <= tries.poses.rig.max_angle_error
+    others = np.flatnonzero(within & within[best])
+    return options.only(np.append(best, others[others != best]))
 
 
 def _shared(tries: Approaches, options: dict[int, _Options]) -> dict[int, int]:
     """A shared pose must be as good for each of its sites as that site's own best."""
 
     def serves(pose: int, row: int) -> bool:
-        verdict, own = (tries.verdict(each, row) for each in (pose, int(options[row].poses[0])))
-        return verdict.heights.sum() >= own.heights.sum() and set(verdict.hole_flags) <= set(
-            own.hole_flags
-        )
+        own = tries.new_faults(int(options[row].poses[0]), row)
+        return not tries.obstacle(pose, row) and tries.new_faults(pose, row) <= own
 
     for _ in range(_SHARING_ROUNDS):
         chosen = _share(options, len(tries.poses.arm))
+        tries.check_holes((pose, row) for row, pose in chosen.items())
         failing = [row for row, pose in chosen.items() if not serves(pose, row)]
         for row in failing:
             # Poses that lean as far from its normal mostly fail in the same way.
             lean = degrees_between(tries.poses.tool[options[row].poses], tries.in_rig.normals[row])
             kept = lean < lean[options[row].poses == chosen[row]][0] - FINE_GRID_DEGREES
             kept[0] = True
-            options = options | {row: _Options(options[row].poses[kept], options[row].costs[kept])}
+            options = options | {row: options[row].only(np.flatnonzero(kept))}
         if not failing:
             break
     return chosen | {row: int(options[row].poses[0]) for row in failing}
@@ -160,9 +164,8 @@ def _holders_that_would_reach(tries: Approaches, rows: list[int]) -> dict[int, s
     for holder in rig.spare_holders if rows and not rig.absolute else ():
         poses = settable_poses(replace(rig, holders=(holder,)), tries.in_rig.normals[rows], 90)
         other = Approaches(poses, tries.in_rig, tries.around, True, tries.reference)
-        cone = max(rig.max_angle_error, poses.rounding_error)
         for row in rows:
-            if len(_ranked(other, row, cone, along_normal=True)[0]):
+            if len(_in_cone(other, row, _tolerance(other), along_normal=True).poses):
                 hints[row] = (
                     f" A {holder.name} holder would reach it. If you have one, list it under "
                     "`holders` in the rig."

@@ -1,12 +1,14 @@
 """Marking: touching every site with a pointer from as few set-ups as possible."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from nhpgrid.core.set_cover import few_that_cover
-from nhpgrid.core.vectors import UP, Floats, Ints, degrees_between, where_true
+from nhpgrid.core.vectors import UP, Bools, Floats, degrees_between, where_true
 from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.arm.methods.readings import Setting
-from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, Rig
+from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, STRAIGHT, Rig
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
 
@@ -15,11 +17,6 @@ _GRID_DEGREES = 10.0
 _SLANTS = (55, 50, 45, 40, 35, 30)
 """Degrees between the pointer and the normal. Beyond the first, a sharp tip skids on wet bone.
 The least is taken that needs no more set-ups than the first."""
-_FEW_SET_UPS = 5
-"""Each needs a reference touch of its own, so with more, marking is no longer the quick way."""
-_SHARES_OF_HEIGHTS = (1, 0.85, 0.7, 0.5)
-"""Of the frame's heights at which a site can be reached at all, those that its set-up must serve.
-Heights are given up only to come down to few set-ups."""
 _MOST_ROUNDS = 60
 """Times that a cover is found again, after the poses in it that collide are struck out."""
 _SIMPLER = 0.02
@@ -46,23 +43,20 @@ def solve_marks(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Sett
     poses, rows = settable_poses(rig, np.zeros((0, 3)), _GRID_DEGREES), in_rig.usable
     tries = Approaches(poses, in_rig, around, False, None if rig.absolute else rig.reference)
     slants = degrees_between(poses.tool[:, None], in_rig.normals[rows])
-    heights = np.zeros(slants.shape, int)
+    serves: Bools = slants <= _SLANTS[0]
     for column, row in enumerate(rows):
-        near = np.flatnonzero(slants[:, column] <= _SLANTS[0])
-        heights[near, column] = tries.within_reach(near, row).sum(axis=1)
+        near = np.flatnonzero(serves[:, column])
+        serves[near, column] = tries.within_reach(near, row)
     chosen: dict[int, int] = {}
     for _ in range(_MOST_ROUNDS):
-        chosen = _assigned(poses, slants, heights)
-        worse = False
+        chosen = _assigned(poses, slants, serves)
         # Every site of a set-up in use, so that one round finds most of its collisions.
         for pose in set(chosen.values()):
-            for column in where_true(heights[pose] > 0):
-                clear = int(tries.verdict(pose, rows[column]).heights.sum())
-                worse |= clear < heights[pose, column] and chosen.get(column) == pose
-                heights[pose, column] = clear
-        if not worse:
+            for column in where_true(serves[pose]):
+                serves[pose, column] = tries.obstacle(pose, rows[column]) is None
+        if all(serves[pose, column] for column, pose in chosen.items()):
             break
-    marked = {rows[column]: pose for column, pose in chosen.items() if heights[pose, column]}
+    marked = {rows[column]: pose for column, pose in chosen.items() if serves[pose, column]}
     points = in_rig.points
     order = sorted(
         marked, key=lambda row: (poses.order(marked[row]), points[row, 1], points[row, 0])
@@ -83,13 +77,10 @@ def solve_marks(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Sett
     ]
 
 
-def _assigned(poses: Poses, slants: Floats, heights: Ints) -> dict[int, int]:
+def _assigned(poses: Poses, slants: Floats, serves: Bools) -> dict[int, int]:
     """For each column that any pose serves, its pose."""
     handicap = _SIMPLER * (poses.holder + np.abs(poses.swivel) / 90 + np.abs(poses.tilt) / 180)
-    for share in _SHARES_OF_HEIGHTS:
-        serves = (heights > 0) & (heights >= share * heights.max(axis=0))
-        if len(cover := few_that_cover(serves, handicap)) <= _FEW_SET_UPS:
-            break
+    cover = few_that_cover(serves, handicap)
     for limit in _SLANTS[1:]:
         stricter = serves & (slants <= limit)
         if (stricter.any(axis=0) != serves.any(axis=0)).any() or len(
@@ -98,4 +89,26 @@ def _assigned(poses: Poses, slants: Floats, heights: Ints) -> dict[int, int]:
             break
         cover = tried
     own = np.where(serves[cover], slants[cover], np.inf)
-    return {column: cover[own[:, column].argmin()] for column in where_true(serves.any(axis=0))}
+    return {
+        column: cover[own[:, column].argmin()]
+        for column in where_true(np.asarray(serves.any(axis=0)))
+    }
+
+
+def solve_upright(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Setting]:
+    """Every place from one set-up: the upright pointer, on the arm that reaches most of them."""
+    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
+    poses = settable_poses(replace(rig, holders=straight), UP[None], 90)
+    tries = Approaches(poses, in_rig, around, False, None if rig.absolute else rig.reference)
+    lean = degrees_between(poses.tool, UP) + np.abs(poses.swivel) + poses.index
+    upright = np.array(
+        [np.where(poses.arm == arm, lean, np.inf).argmin() for arm in set(poses.arm)]
+    )
+    serves = np.array([tries.within_reach(upright, row) for row in in_rig.usable])
+    pose = int(upright[serves.sum(axis=0).argmax()])
+    return [
+        tries.setting(pose, row)
+        if tries.within_reach(np.array([pose]), row)[0] and not tries.obstacle(pose, row)
+        else tries.without_setting(row, "The upright pointer cannot reach this place.")
+        for row in in_rig.usable
+    ]

@@ -75,8 +75,8 @@ def in_upright_reach(points: Floats, rig: Rig) -> Bools:
     """All with one arm, as two arms do not share a zero."""
     reached = []
     for arm in rig.arms:
-        across, size = arm.inwards * (points[:, 0] - arm.size.pivots[0, 0]), arm.size
-        along = points[:, 1] - size.pivots[0, 1]
+        across, size = arm.inwards * (points[:, 0] - arm.size.pivot[0]), arm.size
+        along = points[:, 1] - size.pivot[1]
         reached.append(
             (across >= size.ml_reach[0])
             & (across <= size.ml_reach[1])

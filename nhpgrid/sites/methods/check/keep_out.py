@@ -1,13 +1,16 @@
-"""The gap between a zone and a hole: a flat-ended cylinder, from its floor up its approach."""
+"""`keep_out`: the gap between a zone and a hole, which is a flat-ended cylinder with no top."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, dots, lengths, tangents
+from nhpgrid.sites.methods.check.findings import Finding
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.outer_table import ring_pattern
-from nhpgrid.sites.methods.sites import Hole
-from nhpgrid.sites.methods.zones.shapes import Solid, ZoneShape
+from nhpgrid.sites.methods.zones.shapes import Solid, Zone, ZoneShape
 
 _AXIS_SAMPLES = 101
 """Points along the drill's way past a zone: 2% of its radius apart, so little is missed."""
@@ -21,6 +24,9 @@ _SHRINK = 0.65
 _TOUCHING_MM = 0.005
 """The search only comes close to a surface that crosses the hole, so this near counts as in it."""
 
+_SAME_GAP_MM = 0.05
+"""A zone that is this little nearer to the approach than to the hole is said to be by the hole."""
+
 _RADII, _TURNS = ring_pattern(np.array([0.5, 1.0]), 6)
 _STARTS = np.array(
     [
@@ -32,19 +38,36 @@ _STARTS = np.array(
 _NEIGHBOURS = np.array(list(product((-1.0, 0.0, 1.0), repeat=3)))
 
 
-def hole_gaps(shape: ZoneShape, sites: Floats, normals: Floats, hole: Hole) -> Floats:
+def zone_findings(head: Head, holes: Holes) -> Iterator[Finding]:
+    for zone in head.zones:
+        yield _zone_finding(zone, holes, hole_gaps(zone.shape, holes))
+
+
+def _zone_finding(zone: Zone, holes: Holes, gaps: Floats) -> Finding:
+    def reason(row: int) -> str:
+        size, gap = holes.size(row), gaps[row]
+        axis = holes.points[row] - np.linspace(0, size.depth, 9)[:, None] * holes.axes[row]
+        seated = zone.shape.distance(axis).min() - size.radius <= max(gap, 0) + _SAME_GAP_MM
+        what = "The hole" if seated else "The drill's way to the hole"
+        where = f"is only {gap:.1f} mm from" if gap >= 0 else "runs into"
+        needed = f" The gap must be at least {zone.clearance:g} mm." if zone.clearance else ""
+        return f"{what} {where} '{zone.name}', which is a keep-out zone.{needed}"
+
+    return Finding("keep_out", gaps - zone.clearance, reason)
+
+
+def hole_gaps(shape: ZoneShape, holes: Holes) -> Floats:
     """(n,) mm from each hole and its approach to the zone; negative where they meet."""
-    floors = sites - hole.depth * normals
-    nearest, height = _nearest_on_axis(shape, floors, normals)
-    gaps = np.minimum(nearest, shape.distance(floors)) - hole.radius
+    floors = holes.points - holes.depths[:, None] * holes.axes
+    nearest, height = _nearest_on_axis(shape, floors, holes.axes)
+    gaps = np.minimum(nearest, shape.distance(floors)) - holes.radii
     # That is exact beside the axis. Beneath the floor, it is the gap to a hole with a round end.
-    rows = (height < hole.radius) & (gaps > -hole.radius)
+    rows = (height < holes.radii) & (gaps > -holes.radii)
     if rows.any():
-        flat = _nearest_by_the_floor(shape, floors[rows], normals[rows], hole.radius)
-        higher, _ = _nearest_on_axis(
-            shape, floors[rows] + (flat + hole.radius)[:, None] * normals[rows], normals[rows]
-        )
-        flat = np.minimum(flat, np.where(higher < flat + hole.radius, higher - hole.radius, np.inf))
+        floors, axes, radii = floors[rows], holes.axes[rows], holes.radii[rows]
+        flat = _nearest_by_the_floor(shape, floors, axes, radii)
+        higher, _ = _nearest_on_axis(shape, floors + (flat + radii)[:, None] * axes, axes)
+        flat = np.minimum(flat, np.where(higher < flat + radii, higher - radii, np.inf))
         gaps[rows] = np.where(flat < _TOUCHING_MM, gaps[rows] - _TOUCHING_MM, flat)
     return np.asarray(gaps)
 
@@ -69,10 +92,13 @@ def _nearest_on_axis(shape: ZoneShape, starts: Floats, normals: Floats) -> tuple
 
 
 def _nearest_by_the_floor(
-    shape: ZoneShape, floors: Floats, normals: Floats, radius: float
+    shape: ZoneShape, floors: Floats, normals: Floats, radii: Floats
 ) -> Floats:
     """A search of the solid hole, in its own axes and in units of its radius."""
-    axes, rows = radius * np.stack([*tangents(normals), normals], axis=1), np.arange(len(floors))
+    axes, rows = (
+        radii[:, None, None] * np.stack([*tangents(normals), normals], axis=1),
+        np.arange(len(floors)),
+    )
     tried, step = np.tile(_STARTS, (len(floors), 1, 1)), 0.4
     for _ in range(_FLOOR_ROUNDS + 1):
         distances = _distance(shape, floors[:, None] + tried @ axes)

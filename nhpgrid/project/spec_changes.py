@@ -1,0 +1,84 @@
+"""Noticing that a plan's spec, or a file that it names, was changed after the plan was made."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.warning_log import gather_warnings, listing, warn
+from nhpgrid.project.plan_record import PlanRecord
+from nhpgrid.project.spec import read_spec, resolved_spec
+from nhpgrid.project.stored_plan import StoredPlan
+
+_DECIDE_NO_HOLE = ("subject.name", "subject.notes", "coverage")
+
+
+def way_to_spec(folder: Path, spec: Path) -> list[str]:
+    """Relative, so that a project can be moved, and so that its results name no machine."""
+    whole = spec.absolute().parent.resolve() / spec.name
+    try:
+        return list(Path(os.path.relpath(whole, folder.resolve())).parts)
+    except ValueError:  # on another drive
+        return list(whole.parts)
+
+
+def doubted_if_outdated(stored: StoredPlan, folder: Path, unused: str = "") -> StoredPlan:
+    """With every site `doubtful`, if the spec no longer says what the plan was made from.
+
+    `unused` is a section of the spec that does not matter to the caller.
+    """
+    if not (stored.belongs and stored.record and (spec := _find_spec(stored.record, folder))):
+        return stored
+    if not (changes := _changes(stored.record, spec)):
+        return stored
+    message = (
+        f"The spec {spec.name} has changed since this plan was made ({listing(changes)}). Run "
+        "`nhpgrid plan` again, or undo the change."
+    )
+    warn(message)
+    if all(each in _DECIDE_NO_HOLE or each == unused for each in changes):
+        return stored
+    flags = tuple(
+        own | {"doubtful": f"{message} {own.get('doubtful', '')}".strip()}
+        for own in stored.positions.flags
+    )
+    return replace(stored, positions=replace(stored.positions, flags=flags))
+
+
+def _find_spec(record: PlanRecord, folder: Path) -> Path | None:
+    """Plans before version 3 did not record the way, so their spec is sought in its usual place."""
+    names = [name for name in record.input_hashes if name.lower().endswith((".yaml", ".yml"))]
+    ways = [record.spec_path] if record.spec_path else [["..", "..", name] for name in names]
+    for path in (folder.resolve().joinpath(*way) for way in ways):
+        try:
+            with gather_warnings():
+                if read_spec(path).spec.subject.id == record.spec["subject"]["id"]:
+                    return path
+        except NhpgridError:
+            if record.spec_path and os.path.isfile(path):  # noqa: PTH113 (is_file may raise)
+                return path
+    return None
+
+
+def _changes(record: PlanRecord, spec: Path) -> list[str]:
+    """The spec's sections and input files that differ. Comments and layout do not count."""
+    with gather_warnings():
+        try:
+            source = read_spec(spec)
+        except NhpgridError:
+            return ["it can no longer be read"]
+        then, now = _sections(record.spec), _sections(resolved_spec(source.spec))
+        if source.hash_of(spec.name) == record.input_hashes.get(spec.name):
+            then = now  # the same text, which an earlier release may have filled in differently
+        changes = [key for key in then | now if then.get(key) != now.get(key)]
+        return changes + source.changed_inputs(record.input_hashes)
+
+
+def _sections(spec: dict[str, Any]) -> dict[str, Any]:
+    def parts() -> Iterator[tuple[str, Any]]:
+        yield from ((key, value) for key, value in spec.items() if key != "subject")
+        yield from ((f"subject.{key}", value) for key, value in spec["subject"].items())
+
+    return dict(parts())

@@ -1,0 +1,47 @@
+"""`edge`, `curved` and `blocked`: whether the electrode can sit, and the drill can get there."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nhpgrid.core.vectors import dots
+from nhpgrid.sites.methods.check.findings import Finding, share_finding
+from nhpgrid.sites.methods.check.survey import Survey
+
+_MOST_RELIEF = 1 / 6
+"""Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock."""
+_DRILL_LIFT = 0.3
+"""Of the radius: the drill's way is searched from this height, clear of the seat's roughness."""
+
+
+def seat_findings(found: Survey) -> Iterator[Finding]:
+    skull, holes, prints = found.skull, found.holes, found.prints
+    seen = np.isfinite(prints.heights)
+    yield share_finding(
+        "edge",
+        skull.not_bone[prints.faces] & seen,
+        "The electrode would touch metal, or a place where the scan ends.",
+    )
+    heights = dots(prints.points - holes.points[:, None], holes.normals[:, None])
+    relief = np.where(holes.placed, np.ptp(np.nan_to_num(heights), axis=1), np.nan)
+    step = np.where(seen.all(axis=1) | ~holes.placed, holes.radii - relief, -(~seen).mean(axis=1))
+    yield Finding(
+        "edge", step, lambda _: "The electrode would sit across a gap or a step in the bone."
+    )
+    limit = _MOST_RELIEF * holes.diameters
+    yield Finding(
+        "curved",
+        np.where(step >= 0, limit - relief, np.nan),
+        lambda i: (
+            f"The bone under the electrode is not flat: its height varies by {relief[i]:.1f} mm, "
+            f"and the limit is {limit[i]:.1f} mm."
+        ),
+    )
+    up, lift = holes.axes[:, None], _DRILL_LIFT * holes.radii
+    overhead = skull.surface.scene.cast(prints.points + lift[:, None, None] * up, up).distance
+    nearest = overhead.min(axis=1) + lift
+    yield Finding(
+        "blocked",
+        0.0 - np.isfinite(overhead).mean(axis=1),
+        lambda i: f"The drill would hit other bone or metal {nearest[i]:.1f} mm above the site.",
+    )
