@@ -11,12 +11,12 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.files import write_file
+from nhpgrid.surgery.arm.calibration_files import Readings, read_readings
 from nhpgrid.surgery.arm.methods.calibration import Calibration, Touches, fit_arm
 from nhpgrid.surgery.arm.methods.rig import HOLDERS, INDEXES, RIGHT_ANGLE, STRAIGHT, Arm
 from nhpgrid.surgery.arm.rig_choice import point_option, read_rig
 from nhpgrid.surgery.arm.rigs import build_arm, tip_from_holder
 from nhpgrid.surgery.arm.spec import RigFile, RightAngle
-from nhpgrid.surgery.operation.touch_files import Readings, read_readings
 
 
 @dataclass(frozen=True)

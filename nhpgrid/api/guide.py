@@ -14,7 +14,7 @@ from nhpgrid.io.files import positions_file
 from nhpgrid.io.ownership import is_ours, require_ours
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.spec_changes import doubted_if_outdated
-from nhpgrid.project.stored_head import head_for_a_guide
+from nhpgrid.project.stored_head import head_for_a_guide, stored_probes
 from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
 from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
@@ -23,7 +23,7 @@ from nhpgrid.surgery.guide.files import SITE_COLUMNS, guide_files, is_guide_file
 from nhpgrid.surgery.guide.page import guide_page
 from nhpgrid.surgery.guide.record import RECORD, Choices, GuideRecord, earlier_guide, overruled
 from nhpgrid.surgery.guide.spec import GuideSpec
-from nhpgrid.surgery.operation.settings import read_correction
+from nhpgrid.surgery.operation.touch_files import read_correction
 
 
 @dataclass(frozen=True)
@@ -83,12 +83,10 @@ def guide(
         named = _named_rig(stored, rig, before)
         choice = named or stored.choose_rig(None)
         arms = build_rig(choice.settings, choice.source)
-        correction = (
-            stored.correction
-            if touched is None
-            else read_correction(Path(touched), stored.positions, arms)
-        )
-        made = make_guide(stored.positions, head, spec, arms, correction, progress)
+        probes, correction = stored_probes(stored, head, arms), stored.correction
+        if touched is not None:
+            correction = read_correction(Path(touched), stored.positions, arms, head, probes)
+        made = make_guide(stored.positions, head, spec, arms, correction, probes, progress)
         if before and before.id not in (None, made.id):
             warn(
                 f"The pieces have changed. Do not use pieces that show the earlier ID, "

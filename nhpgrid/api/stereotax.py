@@ -8,13 +8,15 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
 from nhpgrid.project.spec_changes import doubted_if_outdated
-from nhpgrid.project.stored_head import stored_head, stored_touch_points
+from nhpgrid.project.stored_head import stored_head, stored_probes
 from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.rig_choice import with_options
 from nhpgrid.surgery.arm.rigs import build_rig
-from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
-from nhpgrid.surgery.operation.settings import Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.operation.settings import Surgery, before_the_head_is_found, plan_surgery
+from nhpgrid.surgery.operation.touch_files import read_correction
+
+_SHEETS = (".pdf", ".html", ".htm")
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,15 @@ def stereotax_settings(
     max_angle_error: float | None = None,
     method: str | None = None,
     touch_origin: tuple[float, float, float] | None = None,
+    zero_on_marks: bool = False,
 ) -> StereotaxResult:
     """Give manipulator settings that aim along each site's normal, or that only mark each site.
 
     `method` is "aim" or "mark". The default is the plan's, or else "aim".
 
-    `rig` is a rig file or the name of a preset. `arm`, `reference`, `max_angle_error` and
-    `touch_origin` replace the rig's own settings. For the positions of a plan, `rig` and `touched`
+    `rig` is a rig file or the name of a preset. `arm`, `reference`, `max_angle_error`,
+    `touch_origin` and `zero_on_marks` replace the rig's own settings.
+    For the positions of a plan, `rig` and `touched`
     are by default the ones that the plan was made with. `out` is a table (.tsv, .txt, .csv) or a
     surgery sheet (.pdf, .html).
     """
@@ -56,31 +60,31 @@ def stereotax_settings(
         stored = read_stored_plan(table := positions_file(Path(positions)))
         stored = doubted_if_outdated(stored, table.parent, unused="guide")
         sites = stored.positions
-        choice = with_options(stored.choose_rig(rig), arm, reference, max_angle_error, touch_origin)
+        choice = with_options(
+            stored.choose_rig(rig), arm, reference, max_angle_error, touch_origin, zero_on_marks
+        )
         arms = build_rig(choice.settings, choice.source)
         if touched is None and touch_origin is not None:
             raise NhpgridError(
                 "--touch-origin can be used only together with --touched.",
                 "Give the table of touched points with --touched, or leave out --touch-origin.",
             )
-        correction = (
-            stored.correction if touched is None else read_correction(Path(touched), sites, arms)
-        )
-        head = stored_head(stored, table.parent)
-        surgery = plan_surgery(
-            sites,
-            arms,
-            correction,
-            head,
-            "mark" if (method or stored.method).lower() == "mark" else "aim",
-        )
+        head, correction = stored_head(stored, table.parent), stored.correction
+        probes = stored_probes(stored, head, arms)
+        if touched is not None:
+            correction = read_correction(Path(touched), sites, arms, head, probes)
+        marks = (method or stored.method).lower() == "mark"
+        as_a_sheet = out is not None and Path(out).suffix.lower() in _SHEETS
+        if as_a_sheet and probes and not (correction or sites.frame.stereotaxic):
+            surgery = before_the_head_is_found(sites, arms, head, probes)
+        else:
+            surgery = plan_surgery(
+                sites, arms, correction, head, "mark" if marks else "aim", probes
+            )
         if out is not None:
             refuse_to_overwrite(Path(out), positions, rig, touched)
             subject = sites.subject or Path(positions).stem
-            write_file(
-                Path(out),
-                _content(Path(out), surgery, subject, warnings, stored_touch_points(stored)),
-            )
+            write_file(Path(out), _content(Path(out), surgery, subject, warnings))
     return StereotaxResult(
         surgery.settings,
         [list(surgery.columns), *surgery.rows],
@@ -89,26 +93,20 @@ def stereotax_settings(
     )
 
 
-def _content(
-    path: Path,
-    surgery: Surgery,
-    subject: str,
-    warnings: list[str],
-    to_touch: tuple[TouchPoint, ...],
-) -> str | bytes:
+def _content(path: Path, surgery: Surgery, subject: str, warnings: list[str]) -> str | bytes:
     suffix = path.suffix.lower()
     if suffix in (".tsv", ".txt", ".csv", ""):
         return (csv_text if suffix == ".csv" else tsv_text)(surgery.columns, surgery.rows)
-    if suffix not in (".pdf", ".html", ".htm"):
+    if suffix not in _SHEETS:
         raise NhpgridError(
             f"nhpgrid cannot write the settings to a {suffix} file.",
             "End the name in .tsv or .csv for a table, or in .pdf or .html for a surgery sheet.",
             path,
         )
-    from nhpgrid.surgery.operation.sheet import compose_sheet
-    from nhpgrid.surgery.operation.sheet_page import sheet_page
-    from nhpgrid.surgery.operation.sheet_pdf import sheet_pdf
+    from nhpgrid.surgery.operation.sheet.contents import compose_sheet
+    from nhpgrid.surgery.operation.sheet.page import sheet_page
+    from nhpgrid.surgery.operation.sheet.pdf import sheet_pdf
 
     return (sheet_pdf if suffix == ".pdf" else sheet_page)(
-        compose_sheet(surgery, subject, warnings, to_touch)
+        compose_sheet(surgery, subject, warnings)
     )

@@ -23,7 +23,7 @@ def command(
         Path | None,
         option(
             shown_as="FILE",
-            help="A table of three or more points that you touched on the animal, with the columns "
+            help="A table of the probes or known points that you touched, with the columns "
             "name, ml, ap and dv. It corrects every site for the real position of the head. "
             "Default: the plan's touched points.",
         ),
@@ -66,6 +66,14 @@ def command(
             help="The point where the arm was zeroed for --touched. Default: ear-bar zero.",
         ),
     ] = None,
+    zero_on_marks: Annotated[
+        bool,
+        option(
+            "--zero-on-marks",
+            help="Zero each tilted set-up on a site that is already marked. We recommend this with "
+            "the method mark, because no tilted set-up must then be measured on the bench.",
+        ),
+    ] = False,
     strict: options.Strict = False,
 ) -> None:
     """Give the manipulator's settings for each electrode.
@@ -76,6 +84,7 @@ def command(
     result = nhpgrid.stereotax_settings(
         positions, rig=rig, touched=touched, out=out, arm=arm, reference=reference,
         max_angle_error=max_angle_error, method=method, touch_origin=touch_origin,
+        zero_on_marks=zero_on_marks,
     )  # fmt: skip
     warn(result.warnings)
     if out is None:

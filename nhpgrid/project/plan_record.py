@@ -19,8 +19,8 @@ from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.surgery.arm.spec import RigSettings
 
 FORMAT_VERSION = 3
-"""Version 2 adds `id`, `rig`, `sites` and `file_hashes`. Version 3 adds `spec_path`, each site's
-hole and each zone's shape. Earlier versions are read with those missing."""
+"""Version 2 adds `id`, `rig`, `sites` and `file_hashes`. Version 3 adds `spec_path`, `probes`, each
+site's hole and each zone's shape. Earlier versions are read with those missing."""
 BONE_FILE = "bone.npz"
 _HEAD_FILES = ("brain.ply", "skull.ply", "scalp.ply", "keep_out.ply", BONE_FILE)
 """What the holes were checked against."""
@@ -71,6 +71,19 @@ class TouchedRecord(Record):
     points: list[Triple] | None = Field(
         None, description="The positions of the touched points in the plan's frame."
     )
+    normals: dict[str, Triple] | None = Field(
+        None, description="For each probe among them, the normal of the bone where it was met."
+    )
+    turn_degrees: float | None = Field(
+        None, gt=0, description="How far the head was expected to be turned, if that was used."
+    )
+    doubt: str | None = None
+
+
+class ProbeRecord(Record):
+    point: Triple
+    normal: Triple
+    spare: bool
 
 
 class TouchPointRecord(Record):
@@ -174,8 +187,9 @@ class PlanRecord(Record):
     rig: RigRecord | None = None
     touched: TouchedRecord | None = None
     touch_points: dict[str, TouchPointRecord] | None = Field(
-        None, description="The points that nhpgrid suggests to touch on the day of surgery."
+        None, description="Bumps on the skull that may be touched as known points."
     )
+    probes: dict[str, ProbeRecord] | None = None
     zones: list[ZoneRecord] | None = None
     coverage: dict[str, Any] | None = None
     sites: dict[str, SiteRecord] | None = None
@@ -197,6 +211,7 @@ class PlanRecord(Record):
     def digest(self) -> str:
         """Of all that decides a hole, or the way to it."""
         used = {"frame", "scan_to_frame", "rig", "touched", "sites", "zones", "flags", "warnings"}
+        used |= {"probes"}
         content = self.model_dump(include=used if self.sites else None)
         head = [self.file_hashes.get(name) for name in _HEAD_FILES]
         method = self.spec.get("stereotax", {}).get("method", "aim")

@@ -9,7 +9,6 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.project.spec import Spec
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.flags import Flags
-from nhpgrid.sites.methods.place.projector import is_scanned_bone
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.methods.site_plan import SitePlan
 from nhpgrid.sites.position_files import as_written
@@ -17,17 +16,23 @@ from nhpgrid.subject.build import build_subject
 from nhpgrid.surgery.arm.methods.rig import Rig
 from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
+from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM, Probe, probes_for
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint, suggest_touch_points
-from nhpgrid.surgery.operation.settings import Surgery, plan_surgery, read_correction
+from nhpgrid.surgery.operation.settings import Surgery, plan_surgery
 from nhpgrid.surgery.operation.spec import rig_of_spec
+from nhpgrid.surgery.operation.touch_files import read_correction
 
 
 @dataclass(frozen=True, eq=False)
 class Plan(SitePlan):
     source: SpecFile[Spec]
     rig: RigChoice
-    touch_points: tuple[TouchPoint, ...] = ()
-    surgery: Surgery | None = None
+    positions: Positions
+    """As positions.txt gives them back."""
+    arms: Rig
+    probes: tuple[Probe, ...]
+    touch_points: tuple[TouchPoint, ...]
+    surgery: Surgery | None
 
     @property
     def spec(self) -> Spec:
@@ -46,19 +51,23 @@ def make_plan(source: SpecFile[Spec], cache: Cache, progress: Progress) -> Plan:
     layout = check_layout(source)
     choice, rig, touched = load_rig(source)
     subject = build_subject(source, cache, progress)
-    plan = Plan(**vars(plan_sites(source, subject, layout, progress)), source=source, rig=choice)
-    anatomy = subject.anatomy
-    if anatomy.skull and anatomy.brain and is_scanned_bone(anatomy, plan.surface):
-        zones = [zone.shape.surface for zone in plan.zones]
-        points = suggest_touch_points(anatomy.skull.surface, anatomy.brain.surface, zones, rig)
-        plan = replace(plan, touch_points=points)
-    wanted = source.spec.stereotax is not None or plan.surface == "skull"
-    if wanted and (subject.frame.kind.stereotaxic or touched) and plan.sites.placed.any():
-        positions = _positions(plan)
-        correction = read_correction(touched, positions, rig) if touched else None
-        method = (source.spec.stereotax and source.spec.stereotax.method) or "aim"
-        return replace(plan, surgery=plan_surgery(positions, rig, correction, plan.head, method))
-    return plan
+    sites, spec = plan_sites(source, subject, layout, progress), source.spec
+    positions, head = _positions(sites, spec), sites.head
+    exposure = spec.guide.exposure if spec.guide else USUAL_EXPOSURE_MM
+    probes, spots = probes_for(head, positions, rig, exposure)
+    bumps = suggest_touch_points(spots) if spots else ()
+    marks = positions.landmarks | {each.name: each.point for each in bumps}
+    positions = replace(positions, landmarks=marks)
+    surgery, wanted = None, spec.stereotax is not None or sites.surface == "skull"
+    if wanted and (subject.frame.kind.stereotaxic or touched) and sites.sites.placed.any():
+        correction = read_correction(touched, positions, rig, head, probes) if touched else None
+        method = (spec.stereotax and spec.stereotax.method) or "aim"
+        with source.blame("stereotax"):
+            surgery = plan_surgery(positions, rig, correction, head, method, probes)
+    return Plan(
+        **vars(sites), source=source, rig=choice, positions=positions, arms=rig, probes=probes,
+        touch_points=bumps, surgery=surgery,
+    )  # fmt: skip
 
 
 def load_rig(source: SpecFile[Spec]) -> tuple[RigChoice, Rig, Path | None]:
@@ -70,11 +79,10 @@ def load_rig(source: SpecFile[Spec]) -> tuple[RigChoice, Rig, Path | None]:
         return choice, build_rig(choice.settings, choice.source), touched
 
 
-def _positions(plan: Plan) -> Positions:
-    sites, frame, identity = plan.sites, plan.subject.frame, plan.spec.subject
-    marks = plan.landmarks | {each.name: each.point for each in plan.touch_points}
+def _positions(plan: SitePlan, spec: Spec) -> Positions:
+    sites, frame, identity = plan.sites, plan.subject.frame, spec.subject
     return Positions(
         sites.names, *as_written(sites), sites.thickness, sites.flags,
-        identity.name or identity.id, frame.kind, frame.from_scan, marks,
+        identity.name or identity.id, frame.kind, frame.from_scan, plan.landmarks,
         tuple(map(plan.holes.size, range(len(plan.holes)))),
     )  # fmt: skip

@@ -15,6 +15,7 @@ from nhpgrid.project.plan_record import (
     FrameRecord,
     MoveRecord,
     PlanRecord,
+    ProbeRecord,
     RigRecord,
     SiteRecord,
     SpacingRecord,
@@ -72,6 +73,13 @@ def record_of(
         touch_points={
             each.name: TouchPointRecord(point=each.point.tolist(), where=each.where)
             for each in plan.touch_points
+        }
+        or None,
+        probes={
+            each.name: ProbeRecord(
+                point=each.point.tolist(), normal=each.normal.tolist(), spare=each.spare
+            )
+            for each in plan.probes
         }
         or None,
         zones=list(map(_zone, plan.zones)) or None,
@@ -159,13 +167,19 @@ def _alignment(fit: CavityFit) -> AlignmentRecord:
 
 
 def _touched(correction: Correction) -> TouchedRecord:
+    network, to_plan = correction.network, correction.to_rig.inverse
+    assert network
+    normals = zip(correction.errors, to_plan.directions(network.normals), strict=True)
     return TouchedRecord(
         # In full, so that `stereotax` rounds each reading as the plan did.
         matrix=correction.to_rig.matrix.tolist(),
         errors=_rounded(correction.errors, 6),
         shift=_rounded(correction.shift, 6),
         source=correction.source,
-        points=None if correction.points is None else correction.points.tolist(),
+        points=_rounded(to_plan.points(network.points), 8),
+        normals={name: _rounded(up, 8) for name, up in normals if np.isfinite(up).all()} or None,
+        turn_degrees=network.turn_degrees,
+        doubt=correction.doubt,
     )
 
 

@@ -16,7 +16,7 @@ from nhpgrid.io.files import Files
 from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
 from nhpgrid.pages.render import plotly_script, render
-from nhpgrid.pages.style import inline, png_file, svg_and_png_files, svg_file
+from nhpgrid.pages.style import inline, svg_and_png_files
 from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
@@ -32,7 +32,7 @@ from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
 from nhpgrid.sites.template_figure import template_figure
 from nhpgrid.subject.scan_files import load_backdrop, load_t1
 from nhpgrid.subject.template_files import find_template
-from nhpgrid.surgery.operation.site_pictures import about_touch_points, touch_figure
+from nhpgrid.surgery.operation.sheet.pictures import probe_figure
 
 
 def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cache: Cache) -> Files:
@@ -54,13 +54,14 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         figures["template"] = template_figure(
             plan, scan, find_template(plan.source).regions("charm")
         )
+    if plan.probes:
+        keep = functools.partial(kept.array, "from above", [])
+        figures["probes"] = probe_figure(plan.head, plan.positions, plan.probes, keep)
     if coverage:
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
             figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
     svgs, pngs = svg_and_png_files(figures)
-    if plan.touch_points:
-        svgs["touches"], pngs["touches"] = _touch_files(plan, kept)
     written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
     written |= {f"figures/{name}.png": png for name, png in pngs.items()}
     sites, settings = (
@@ -82,7 +83,6 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan, kept),
         regions=plan.regions,
-        about_touches=plan.touch_points and about_touch_points(plan.touch_points, sites.points),
         cuts=electrode_cuts(plan),
         settings={cells["name"]: cells for cells in settings},
         spacing=spacing_of(sites.points),
@@ -100,17 +100,6 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         plotly=plotly_script(),
     )
     return written | {"report.html": page}
-
-
-def _touch_files(plan: Plan, kept: HeadCache) -> tuple[str, bytes]:
-    @functools.cache
-    def figure() -> Figure:
-        assert plan.subject.anatomy.skull
-        return touch_figure(plan.subject.anatomy.skull.surface, plan.touch_points)
-
-    points = [part for each in plan.touch_points for part in (each.name, each.point)]
-    svg = kept.content("touches.svg", points, lambda: svg_file(figure()).encode())
-    return svg.decode(), kept.content("touches.png", points, lambda: png_file(figure()))
 
 
 def _shown_spec(plan: Plan, record: PlanRecord) -> dict[str, Any]:

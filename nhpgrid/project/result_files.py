@@ -16,7 +16,7 @@ from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.spacing import nearest_neighbours
 from nhpgrid.sites.position_files import positions_text
-from nhpgrid.surgery.operation.touch_files import touch_points_text
+from nhpgrid.surgery.operation.touch_files import probes_text, touch_points_text
 
 
 def plan_files(plan: Plan) -> Files:
@@ -50,6 +50,8 @@ def plan_files(plan: Plan) -> Files:
         files["keep_out.ply"] = ply_bytes(
             joined([zone.shape.surface for zone in plan.zones]), space
         )
+    if plan.probes:
+        files["probes.tsv"] = probes_text(plan.probes, plan.positions, plan.arms)
     if plan.touch_points:
         files["touch_points.tsv"] = touch_points_text(plan.touch_points)
     if plan.surgery:

@@ -16,7 +16,8 @@ from nhpgrid.project.stored_plan import StoredPlan
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone, ZoneShape
 from nhpgrid.subject.methods.tissues import Brain, Skull
-from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
+from nhpgrid.surgery.arm.methods.rig import Rig
+from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM, Probe, probes_for
 
 _USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
 _PLAN_AGAIN = "Plan again, so that nhpgrid writes new files."
@@ -117,10 +118,15 @@ def head_for_locating(stored: StoredPlan, folder: Path) -> PlannedHead:
     return PlannedHead(Skull.all_bone(skull), Brain(brain), record.hole)
 
 
-def stored_touch_points(stored: StoredPlan) -> tuple[TouchPoint, ...]:
-    listed = stored.record.touch_points if stored.record and stored.belongs else None
+def stored_probes(stored: StoredPlan, head: Head, rig: Rig) -> tuple[Probe, ...]:
+    """The plan's own. For a plan from an earlier release, they are chosen now."""
+    if not (stored.record and head.bone):
+        return ()
+    if stored.record.format_version < 3:
+        return probes_for(head, stored.positions, rig, USUAL_EXPOSURE_MM)[0]
     return tuple(
-        TouchPoint(n, np.array(each.point), each.where) for n, each in (listed or {}).items()
+        Probe(name, np.array(each.point), np.array(each.normal), each.spare)
+        for name, each in (stored.record.probes or {}).items()
     )
 
 

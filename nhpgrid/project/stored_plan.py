@@ -16,7 +16,8 @@ from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.sites.position_files import FROM_THE_PLAN, read_position_table
 from nhpgrid.surgery.arm.rig_choice import RigChoice, named_rig
 from nhpgrid.surgery.arm.spec import RigSettings
-from nhpgrid.surgery.operation.methods.correction import Correction
+from nhpgrid.surgery.operation.methods.correction import DISAGREEMENT, Correction
+from nhpgrid.surgery.operation.methods.head_pose import SUSPECT, TOUCH_ERROR_MM, Network
 from nhpgrid.surgery.operation.spec import Method, StereotaxSpec
 
 _PLAN_TABLES = ("positions.txt", "positionList_ISI.txt")
@@ -36,8 +37,18 @@ class StoredPlan:
         if not (self.belongs and self.record and (touched := self.record.touched)):
             return None
         to_rig = Transform(Space.PLAN, Space.RIG, np.array(touched.matrix))
-        points = np.array(touched.points) if touched.points and len(touched.points) >= 3 else None
-        return Correction(to_rig, touched.errors, touched.shift, touched.source, points)
+        network, doubt = None, touched.doubt
+        if touched.points and len(touched.points) == len(touched.errors):
+            normals = [(touched.normals or {}).get(name, (np.nan,) * 3) for name in touched.errors]
+            points = to_rig.points(np.array(touched.points))
+            network = Network(points, to_rig.directions(np.array(normals)), touched.turn_degrees)
+        # Earlier releases accepted touches that missed by up to 2 mm.
+        if (
+            self.record.format_version < 3
+            and max(touched.errors.values()) > SUSPECT * TOUCH_ERROR_MM
+        ):
+            doubt = f"{DISAGREEMENT} Give them again with --touched."
+        return Correction(to_rig, touched.errors, touched.shift, touched.source, network, doubt)
 
     @property
     def method(self) -> Method:

@@ -66,7 +66,7 @@ function markingPanel(data, show) {
     const yaml = !ready ? "" : {
       zone: `keep_out:\n  - at: {mm: ${written(data.toScan)}}\n    diameter: ${diameter}\n    height: ${height}`,
       electrode: `layout:\n  add:\n    ${data.freeName}: {mm: ${written(data.toScan)}}`,
-      reference: `stereotax:\n  reference: ${written(data.toPlan)}`,
+      reference: `stereotax:\n  reference: {on_head: ${written(data.toPlan)}}`,
     }[kind];
     document.getElementById("marked-yaml").textContent = yaml;
     const state = ready ? kind : point ? "size" : missed ? "missed" : "waiting";

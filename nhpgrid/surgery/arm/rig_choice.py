@@ -90,6 +90,7 @@ def with_options(
     reference: tuple[float, float, float] | None,
     max_angle_error: float | None,
     touch_origin: tuple[float, float, float] | None,
+    zero_on_marks: bool,
 ) -> RigChoice:
     """The options of `stereotax`; None leaves the rig's own setting."""
     changes: dict[str, Any] = {}
@@ -99,13 +100,18 @@ def with_options(
                 f"The rig has no usable arm called '{arm}'.", f"Use --arm {' or '.join(sides)}."
             )
         changes["arms"] = {arm.lower(): None}
-    if reference is not None:
+    if reference is not None and zero_on_marks:
+        raise NhpgridError(
+            "--reference and --zero-on-marks cannot be used together.", "Choose one of them."
+        )
+    if reference is not None or zero_on_marks:
+        option = "--zero-on-marks" if reference is None else "--reference"
         if choice.settings.readings == "absolute":
             raise NhpgridError(
-                "--reference is only for relative readings, and this rig gives absolute readings.",
-                "Leave out --reference.",
+                f"{option} is only for relative readings, and this rig gives absolute readings.",
+                f"Leave out {option}.",
             )
-        changes["reference"] = point_option("--reference", reference)
+        changes["reference"] = "marks" if reference is None else point_option(option, reference)
     if max_angle_error is not None:
         if not 0 <= max_angle_error <= MOST_ANGLE_ERROR:
             raise NhpgridError(

@@ -1,6 +1,7 @@
 """A rig's settings as arms that can be solved."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
@@ -17,12 +18,19 @@ from nhpgrid.surgery.arm.methods.rig import (
     Rig,
     Scale,
 )
-from nhpgrid.surgery.arm.spec import AP_TRAVEL, DRIVE_STEPS, ArmSpec, RightAngle, RigSettings, Size
+from nhpgrid.surgery.arm.spec import (
+    AP_TRAVEL,
+    DRIVE_STEPS,
+    ArmSpec,
+    OnHead,
+    RightAngle,
+    RigSettings,
+    Size,
+)
 
 _ANGLE_TRAVEL = {"swivel": 180.0, "tilt": 90.0}
 _WIDEST_READINGS = {"ml": 160.0, "ap": 200.0, "dv": 160.0}
-"""A preset's drive reads within this span wherever its zero is. A rig that states a wider one is
-another make of arm, whose stated travel is trusted and whose body is unknown."""
+"""A Kopf arm's drive reads within this span, wherever its zero is."""
 _ANYWHERE = (-1e6, 1e6)
 _USUAL_PIVOT_HEIGHT = 54.0
 """mm above ear-bar zero, for a rig that gives a range: that of a Kopf arm whose ear bars are level
@@ -57,17 +65,45 @@ def build_rig(settings: RigSettings, source: str) -> Rig:
         _check_absolute(settings, arms, listed)
     holders = _holders(settings)
     origin = np.array(settings.touch_origin or (0, 0, 0), float)
+    given = settings.reference
+    point = given.on_head if isinstance(given, OnHead) else given
+    own = isinstance(point, tuple) and (isinstance(given, OnHead) or any(point))
+    unnamed = (
+        settings.preset.replace("kopf-", "Kopf ") if settings.kind != "other" else "Your frame"
+    )
     return Rig(
-        name=settings.name or settings.preset.replace("kopf-", "Kopf "),
+        name=settings.name or unnamed,
         arms=arms,
-        reference=np.array(settings.reference, float) if any(settings.reference) else origin,
+        reference=np.array(point, float) if own else origin,
+        counted_from=_counted_from(settings),
         max_angle_error=settings.max_angle_error,
         source=source,
         holders=tuple(holder for holder in holders if holder.name in listed),
         spare_holders=tuple(holder for holder in holders if holder.name not in listed),
         pivot_above_rail=(settings.size or Size()).pivot_above_rail,
         touch_origin=origin,
+        kind_stated=settings.kind is not None,
     )
+
+
+def _counted_from(settings: RigSettings) -> Literal["rig", "head", "marks"]:
+    if settings.readings == "absolute" or isinstance(settings.reference, tuple):
+        return "rig"
+    return "head" if isinstance(settings.reference, OnHead) else "marks"
+
+
+def _is_kopf(settings: RigSettings, side: str) -> bool:
+    """A rig without `kind` means what it meant before that key: a Kopf, if its travel allows."""
+    travels = {name: _stated_travel(settings, side, name) for name in _WIDEST_READINGS}
+    if settings.kind == "other" and (missing := [n for n, ends in travels.items() if not ends]):
+        raise NhpgridError(
+            f"The rig is of the kind `other`, and gives no travel for {', '.join(missing)}.",
+            "Write the least and the greatest reading of each drive under `travel`.",
+        )
+    if settings.kind:
+        return settings.kind == "kopf"
+    wider = (ends[1] - ends[0] > _WIDEST_READINGS[n] for n, ends in travels.items() if ends)
+    return settings.size is not None or not any(wider)
 
 
 def _check_absolute(settings: RigSettings, arms: tuple[Arm, ...], listed: Sequence[str]) -> None:
@@ -170,13 +206,11 @@ def _arm_size(settings: RigSettings, side: str) -> ArmSize:
     size, fitted = settings.size or Size(), _arm_spec(settings, side).calibration
     absolute, half = settings.readings == "absolute", AP_TRAVEL[settings.preset] / 2
     reach = {"ml": size.ml_reach, "ap": (-half, half), "dv": size.dv_reach}
-    modelled = True
-    for name, widest in _WIDEST_READINGS.items():
+    modelled = _is_kopf(settings, side)
+    for name in reach:
         stated = _stated_travel(settings, side, name)
-        larger = stated is not None and stated[1] - stated[0] > widest and settings.size is None
-        modelled &= not larger
         # A calibration ties the readings to the arm, so their stated ends are the true ones.
-        if larger or (absolute and (stated or name == "dv")):
+        if (stated and not modelled) or (absolute and (stated or name == "dv")):
             reach[name] = _ANYWHERE
     low, high = np.broadcast_to(size.pivot_height, 2)
     pivot = np.clip(_USUAL_PIVOT_HEIGHT, low, high) * UP

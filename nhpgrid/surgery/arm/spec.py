@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
 from nhpgrid.io.yaml_model import (
     FormatVersion,
@@ -46,8 +46,19 @@ def _ascends(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
+def _ascends_or_is_fixed(ends: tuple[float, float]) -> tuple[float, float]:
+    return ends if ends[0] == ends[1] else _ascends(ends)
+
+
+def _form_of_reference(value: Any) -> str:
+    return (
+        "word" if isinstance(value, str) else "list" if isinstance(value, list | tuple) else "map"
+    )
+
+
 Sign = Annotated[int, AfterValidator(_is_a_sign)]
 Ends = Annotated[tuple[Millimetres, Millimetres], AfterValidator(_ascends)]
+AngleEnds = Annotated[tuple[Millimetres, Millimetres], AfterValidator(_ascends_or_is_fixed)]
 Degrees = Annotated[float, Field(ge=-360, le=360)]
 SmallAngle = Annotated[float, Field(ge=-20, le=20)]
 HolderName = Literal["straight", "right-angle"]
@@ -76,8 +87,8 @@ class Travel(Section):
     ml: Ends | None = None
     ap: Ends | None = None
     dv: Ends | None = None
-    swivel: Ends | None = None
-    tilt: Ends | None = None
+    swivel: AngleEnds | None = None
+    tilt: AngleEnds | None = Field(None, description="Write [0, 0] for an arm that cannot tilt.")
 
 
 class Size(Section):
@@ -169,11 +180,32 @@ class ArmSpec(Section):
     calibration: ArmCalibration | None = None
 
 
+class OnHead(Section):
+    on_head: Point = Field(description="A point on the head, in the plan's frame.")
+
+
+Reference = Annotated[
+    Annotated[Point, Tag("list")]
+    | Annotated[OnHead, Tag("map")]
+    | Annotated[Literal["marks"], Tag("word")],
+    Discriminator(_form_of_reference),
+]
+
+
 class RigSettings(Section):
     name: Label | None = None
+    kind: Literal["kopf", "other"] | None = Field(
+        None,
+        description="`kopf`: the arm has the joints and the `size` of a Kopf arm. `other`: only "
+        "its `travel` is known.",
+    )
     preset: Preset = "kopf-1460"
     readings: Literal["relative", "absolute"] = "relative"
-    reference: Point = Field((0, 0, 0), description="The point that relative readings start from.")
+    reference: Reference = Field(
+        (0, 0, 0),
+        description="Where relative readings start from: a point that was measured with the arm, "
+        "{on_head: point} for one that was picked on the head, or `marks`.",
+    )
     max_angle_error: float = Field(
         0,
         ge=0,

@@ -1,5 +1,6 @@
 """A plan's drill guide: its pieces, the practice skull, and the anchors' readings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import count, product
 from string import ascii_uppercase
@@ -14,7 +15,7 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.io.files import short_id
 from nhpgrid.pages.lettering import outlines
 from nhpgrid.sites.methods.check.holes import check_holes
-from nhpgrid.sites.methods.flags import with_more
+from nhpgrid.sites.methods.flags import by_flag, with_more
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.positions import Positions
@@ -27,8 +28,9 @@ from nhpgrid.surgery.guide.methods.practice_skull import practice_skull
 from nhpgrid.surgery.guide.methods.shapes import Lettering
 from nhpgrid.surgery.guide.spec import GuideSpec
 from nhpgrid.surgery.operation.methods.correction import Correction
-from nhpgrid.surgery.operation.methods.touch_points import in_upright_reach
-from nhpgrid.surgery.operation.settings import Surgery, plan_surgery
+from nhpgrid.surgery.operation.methods.head_pose import contacts
+from nhpgrid.surgery.operation.methods.probes import Probe, in_upright_reach
+from nhpgrid.surgery.operation.settings import Surgery, before_the_head_is_found, plan_surgery
 
 _LONGEST_NAME = 14
 """Letters of the animal's name that a plaque holds."""
@@ -73,10 +75,15 @@ class Guide:
     labels: list[str]
     left_out: dict[str, str]
     anchors: dict[str, Floats]
-    readings: Surgery | None
-    """For the anchors; None if there are none, or the plan's frame gives no readings."""
+    on_the_day: Surgery | None
+    """The way to the anchors; None if there are none, or nothing can be dialled."""
     practice: Surface
     head: Head
+
+    @property
+    def readings(self) -> Surgery | None:
+        """None also while the plan's frame needs the probes first."""
+        return self.on_the_day if self.on_the_day and self.on_the_day.settings else None
 
     def summary(self) -> list[str]:
         sizes, served = self.sizes, len(self.design.errors)
@@ -112,18 +119,28 @@ class Guide:
         elif self.readings is None:
             lines.append(
                 "The plan's frame is not stereotaxic, so the anchors have no readings yet. Run "
-                "`nhpgrid guide` again with --touched and a table of touched points."
+                "`nhpgrid guide` again with --touched, after you have probed the skull."
             )
-        elif flagged := [each.name for each in self.readings.settings if each.flags]:
-            lines.append(
-                f"The upright arm cannot mark these anchors: {listing(flagged)}. The real errors "
-                "will therefore be larger than those given above."
-            )
+        else:
+            lines += self._about_the_anchors(self.readings)
         return [
             *lines,
             "No guide from nhpgrid has been printed or tried. Try this one on the practice skull "
             "first.",
         ]
+
+    @staticmethod
+    def _about_the_anchors(readings: Surgery) -> list[str]:
+        lines = [
+            f"These anchors are flagged `{word}`: {listing(list(own))}. {next(iter(own.values()))}"
+            for word, own in by_flag({each.name: each.flags for each in readings.settings}).items()
+        ]
+        if readings.correction is None:
+            lines.append(
+                "These errors assume that the head's position is known. On the day, probe the "
+                "skull and run `nhpgrid guide` again with --touched, to get the anchors' readings."
+            )
+        return lines
 
 
 def _counted(number: int, noun: str) -> str:
@@ -136,6 +153,7 @@ def make_guide(
     spec: GuideSpec,
     rig: Rig,
     correction: Correction | None,
+    probes: Sequence[Probe],
     progress: Progress,
 ) -> Guide:
     assert head.bone
@@ -197,7 +215,7 @@ def make_guide(
     }
     return Guide(
         guide_id, positions, added, spec, sizes, design, pieces, labels, left_out, anchors,
-        _readings(positions, anchors, head, rig, correction), practice, head,
+        _readings(positions, anchors, head, rig, correction, probes), practice, head,
     )  # fmt: skip
 
 
@@ -251,13 +269,18 @@ def _readings(
     head: Head,
     rig: Rig,
     correction: Correction | None,
+    probes: Sequence[Probe],
 ) -> Surgery | None:
-    if not anchors or not (positions.frame.stereotaxic or correction):
+    if not anchors:
         return None
-    upright = correction.to_rig.inverse.directions(UP) if correction else UP
+    if not (positions.frame.stereotaxic or correction):
+        return before_the_head_is_found(positions, rig, head, probes) if probes else None
+    assert head.outside
+    points = np.array(list(anchors.values()))
+    normals = contacts(head.outside.surface, points, UP)[1]
     marks = replace(
-        positions, names=tuple(anchors), points=np.array(list(anchors.values())),
-        normals=np.tile(upright, (len(anchors), 1)), thickness=np.full(len(anchors), np.nan),
+        positions, names=tuple(anchors), points=points,
+        normals=normals, thickness=np.full(len(anchors), np.nan),
         flags=tuple({} for _ in anchors), sizes=None,
     )  # fmt: skip
-    return plan_surgery(marks, rig, correction, head, "upright")
+    return plan_surgery(marks, rig, correction, head, "upright", probes)

@@ -32,6 +32,9 @@ def site_rows(guide: Guide) -> list[list[str]]:
             rows.append([name, *[MISSING] * 7, words, guide.left_out[name]])
             continue
         flags = dict(guide.positions.flags[row])
+        for anchor in guide.readings.settings if guide.readings else ():
+            if anchor.name in piece.anchors and "doubtful" in anchor.flags:
+                flags["doubtful"] = anchor.flags["doubtful"]
         if piece.loose:
             flags["loose"] = (
                 f"This site's piece may sit {piece.error:.1f} mm from its planned place."

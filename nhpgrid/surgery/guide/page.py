@@ -26,6 +26,10 @@ from nhpgrid.surgery.guide.files import site_rows
 from nhpgrid.surgery.guide.methods.design import LIMIT_MM
 from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, axes_facing
 from nhpgrid.surgery.operation.methods.marking import drill_direction
+from nhpgrid.surgery.operation.sheet.page import pictures_of
+from nhpgrid.surgery.operation.sheet.parts import over_the_sinus
+from nhpgrid.surgery.operation.sheet.preparation import preparation
+from nhpgrid.surgery.operation.sheet.work import about_the_numbers, pointer_parts
 
 _COLOURS = (BLUE, ORANGE, "#009e73", "#56b4e9", "#d55e00")
 
@@ -79,6 +83,12 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         piece.name: _figure(piece.solid, guide.practice, piece.layout.direction, colour)
         for piece, colour in zip(guide.pieces, colours, strict=True)
     } | {"practice": _figure(guide.practice, None, UP, BONE)}
+    then = (
+        "Run `nhpgrid guide` again with --touched and your table, and with the same -o if you gave "
+        f"one. The guide keeps its sizes and its rig. If its ID is still {guide.id}, your printed "
+        "pieces are right. Then use the anchors' numbers in the new guide.html."
+    )
+    parts = preparation(guide.on_the_day, then) if guide.on_the_day else []
     return render(
         "guide",
         guide=guide,
@@ -88,12 +98,14 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         limit=LIMIT_MM,
         anchor_bore=ANCHOR_BORE,
         lifts={piece.name: drill_direction(piece.layout.direction) for piece in guide.pieces},
-        readings=[guide.readings.cells(each) for each in guide.readings.settings]
-        if guide.readings
-        else [],
+        parts=parts,
+        anchor_parts=pointer_parts(guide.readings) if guide.readings else [],
+        about_the_numbers=about_the_numbers(guide.readings) if guide.readings else [],
+        sinus=over_the_sinus(guide.positions),
         figures={
             name: inline(svg_file(figure), f"figure-{name}") for name, figure in figures.items()
-        },
+        }
+        | (pictures_of(parts, guide.on_the_day) if guide.on_the_day else {}),
         meshes=[
             mesh_data(reduced(s, most), np.eye(4)) | {"name": n, "colour": c}
             for n, s, c, most in layers

@@ -10,6 +10,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.io.yaml_model import Label, OneOrMany, Section
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.surgery.guide.methods.parts import Sizes, bar_height_for
+from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM
 
 _PEN_MM = 2.0
 """The tube of a long-nosed surgical marker."""
@@ -47,7 +48,10 @@ class GuideSpec(Section):
         0.3, ge=0.01, le=5, description="The expected error in marking an anchor, along each axis."
     )
     exposure: float = Field(
-        8, ge=0, le=50, description="How far beyond the outermost sites the bone is exposed."
+        USUAL_EXPOSURE_MM,
+        ge=0,
+        le=50,
+        description="How far beyond the outermost sites the bone is exposed.",
     )
     include: OneOrMany[Label] = Field(
         [], description="The names of flagged sites that should get a sleeve despite their flags."

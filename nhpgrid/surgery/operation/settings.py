@@ -1,54 +1,86 @@
-"""Manipulator settings for a set of sites: what `plan` and `stereotax` share."""
+"""Manipulator settings for a set of sites: what `plan`, `stereotax` and `guide` share."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from nhpgrid.core.errors import NhpgridError, blame
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.transform import Space, Transform
+from nhpgrid.core.vectors import UP
+from nhpgrid.core.warning_log import warn
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import MISSING, fixed, flag_words
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.flags import with_more
 from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
+from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.arm.methods.readings import Setting
-from nhpgrid.surgery.arm.methods.rig import Rig
+from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Rig
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
-from nhpgrid.surgery.operation.methods.aiming import solve_settings
-from nhpgrid.surgery.operation.methods.approaches import SitesInRig, is_inside_head
-from nhpgrid.surgery.operation.methods.correction import Correction, fit_correction
+from nhpgrid.surgery.operation.methods.aiming import aiming_poses, choose_aims
+from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.operation.methods.calipers import Located, locate_by_calipers
+from nhpgrid.surgery.operation.methods.correction import Correction, seat_of
+from nhpgrid.surgery.operation.methods.doubts import with_doubts
+from nhpgrid.surgery.operation.methods.errors import site_errors, slant_error
+from nhpgrid.surgery.operation.methods.head_pose import SEAT_SPREAD
 from nhpgrid.surgery.operation.methods.marking import (
+    choose_marks,
+    choose_upright,
     drill_direction,
-    slant_error,
-    solve_marks,
-    solve_upright,
+    marking_poses,
 )
-from nhpgrid.surgery.operation.spec import Method
-from nhpgrid.surgery.operation.touch_files import read_touched
+from nhpgrid.surgery.operation.methods.probes import Probe
+from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Choice, Dialled, dial
+
+Work = Literal["aim", "mark", "upright"]
+"""The two methods, and touching a few places with the upright pointer alone."""
 
 COLUMNS = ("name", "arm", "index", "swivel", "tilt", "ml", "ap", "dv", "angle_error", "flags")
 _MARK_COLUMNS = ("mark_error", "drill_lean", "drill_heading")
-_MOST_TOUCH_ERROR_MM = 2.0
-"""A site that the touches leave less certain than this is `doubtful`."""
+_LAST_COLUMNS = ("holder", "error", "travel", "zero_on")
+_COARSE_GRID_DEGREES = 30
+"""Any grid that has zero in it gives the upright pose."""
+_CHOOSERS: dict[Work, Callable[[Approaches], Choice]] = {
+    "aim": choose_aims,
+    "mark": choose_marks,
+    "upright": choose_upright,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Surgery:
     positions: Positions
-    rig: Rig
-    settings: tuple[Setting, ...]
     correction: Correction | None
-    method: Method | Literal["upright"]
-    in_rig: SitesInRig
-    around: Surroundings
+    probes: Sequence[Probe]
+    method: Work
+    tries: Approaches
+    """For the head as it sits."""
+    choice: Choice
+    set_ups: list[Dialled]
+    others: list[Setting]
+    """The sites that have no set-up."""
+    located: dict[str, Located]
+    """Those of them that can be placed with calipers."""
+
+    @cached_property
+    def settings(self) -> tuple[Setting, ...]:
+        """In working order."""
+        return (*(each for set_up in self.set_ups for each in set_up.settings), *self.others)
+
+    @property
+    def rig(self) -> Rig:
+        return self.tries.poses.rig
 
     @property
     def columns(self) -> tuple[str, ...]:
-        return (*COLUMNS, *(_MARK_COLUMNS if self.method == "mark" else ()), "holder")
+        return (*COLUMNS, *(_MARK_COLUMNS if self.method == "mark" else ()), *_LAST_COLUMNS)
 
     @property
     def rows(self) -> list[list[str]]:
@@ -58,60 +90,62 @@ class Surgery:
 
     def cells(self, each: Setting) -> dict[str, str]:
         """By column, each number with the decimals that its scale has."""
-        arm, error = self.rig.arms[0], each.angle_error
+        arm, error, in_rig = self.rig.arms[0], each.angle_error, self.tries.in_rig
         angles = max(_decimals(arm.swivel["LR"].step), _decimals(arm.tilt["LR"].step), 1)
         drives = max(_decimals(arm.drives[0].step), 2)
-        lean, heading = drill_direction(self.in_rig.normals[self.in_rig.names.index(each.name)])
+        lean, heading = drill_direction(in_rig.normals[in_rig.names.index(each.name)])
+        readings = ("ml", "ap", "dv", "at_depth", "travel")
         return {
             "name": each.name,
-            **{key: getattr(each, key) or MISSING for key in ("arm", "index", "holder")},
+            **{key: getattr(each, key) or MISSING for key in ("arm", "index", "holder", "zero_on")},
             **{key: fixed(getattr(each, key), angles) for key in ("swivel", "tilt")},
-            **{key: fixed(getattr(each, key), drives) for key in ("ml", "ap", "dv", "at_depth")},
+            **{key: fixed(getattr(each, key), drives) for key in readings},
             # Rounded up, so that the true error is never more than the one reported.
             "angle_error": fixed(None if error is None else np.ceil(error * 100 - 1e-6) / 100, 2),
             "flags": flag_words(each.flags),
             "mark_error": fixed(None if error is None else slant_error(error), 2),
             "drill_lean": fixed(lean, 0),
             "drill_heading": fixed(heading, 0),
+            "error": fixed(each.error, 1),
         }
 
     @property
     def needs_bench(self) -> bool:
         """Whether the reference cannot be touched once the animal is in the frame."""
-        return not self.rig.absolute and is_inside_head(
-            self.rig.reference, self.in_rig, self.around
-        )
+        return self.tries.reference is not None and not self.tries.touches_the_reference
 
     @property
     def reference_name(self) -> str:
-        point = ", ".join(f"{value + 0.0:g}" for value in self.rig.reference.round(2))
-        return f"the reference point ({point})" if self.rig.reference.any() else "ear-bar zero"
+        rig = self.rig
+        point = ", ".join(f"{value + 0.0:g}" for value in rig.reference.round(2))
+        if rig.counted_from == "head":
+            return f"the reference point on the head ({point} in the plan)"
+        return f"the reference point ({point})" if rig.reference.any() else "ear-bar zero"
 
     def summary(self) -> list[str]:
+        if not self.settings:
+            return [
+                "The plan's frame is only an estimate, so this sheet has the probes and no sites. "
+                "Probe the skull, and print the sheet again with --touched.",
+                f"The rig is {self.rig.source}.",
+            ]
         lines = [self.how_to_read(), f"The rig is {self.rig.source}."]
         if self.method == "mark":
-            count = len({each.set_up for each in self.settings if each.arm})
-            worst = max((slant_error(each.angle_error or 0) for each in self.settings), default=0)
+            count = len(self.set_ups)
             lines.append(
-                f"The sites are marked from {count} set-up{'s' * (count != 1)}. The slant of the "
-                f"pointer adds an error of up to {worst:.1f} mm. Do not drill at these angles."
+                f"The sites are marked from {count} set-up{'s' * (count != 1)}. Do not drill at "
+                "these angles."
             )
-        lines += self._about_touches() + self._about_heights()
-        if self.positions.frame is FrameKind.TEMPLATE:
+        if self.located:
             lines.append(
-                "The plan's frame is only an estimate, so the settings depend on the touched "
-                "points."
+                f"The sheet gives caliper distances for {len(self.located)} of the sites that the "
+                "arm cannot reach."
             )
+        lines += self._about_the_head() + self._about_the_arm()
         if self.positions.frame_assumed:
             lines.append(
                 f"The frame was assumed to be `{self.positions.frame.word}`, because the table "
                 "does not say which frame its positions are in."
-            )
-        if not all(arm.size.modelled for arm in self.rig.arms):
-            lines.append(
-                "The rig's travel is wider than that of a Kopf arm. The shape of the arm is "
-                "therefore unknown, and only the tool and the holder were checked for "
-                "collisions. To check the whole arm, give its `size` in the rig file."
             )
         return lines
 
@@ -121,9 +155,14 @@ class Surgery:
                 f"{self.rig.name}: the readings are absolute. They are valid only for the arm and "
                 "tool in the calibrated rig."
             )
+        relative = f"{self.rig.name}: the readings are relative."
+        if any(each.zero_on for each in self.settings):
+            return (
+                f"{relative} ML, AP and DV of the first set-up are counted from "
+                f"{self.reference_name}. Each later set-up is zeroed on a mark (`zero_on`)."
+            )
         counted = (
-            f"{self.rig.name}: the readings are relative. At each set-up, ML, AP and DV are "
-            f"counted from {self.reference_name}."
+            f"{relative} At each set-up, ML, AP and DV are counted from {self.reference_name}."
         )
         if self.needs_bench:
             return (
@@ -132,25 +171,38 @@ class Surgery:
             )
         return f"{counted} Touch that point again after each change of angles."
 
-    def _about_touches(self) -> list[str]:
+    def _about_the_head(self) -> list[str]:
+        errors = [each.error for each in self.settings if each.error is not None]
+        expected = f"Expect each hole to be {min(errors, default=0):.1f} to " + (
+            f"{max(errors, default=0):.1f} mm from its site (root mean square)."
+        )
         if self.correction is None:
+            how = "probe the skull" if self.probes else "touch known points"
             return [
-                "No touched points were used, so the head must be in exactly the position that "
-                "the plan assumes."
+                f"The head's position has not been measured. {expected * bool(errors)} To do "
+                f"better, {how} on the day, and give the readings with --touched."
             ]
-        left = self.correction.errors_at(self.positions.points)
-        if np.isnan(left).all():
-            return [self.correction.describe()]
-        worst = self.positions.names[int(np.nanargmax(left))]
+        estimate = "The plan's frame is only an estimate, so the settings depend on the touches."
         return [
             self.correction.describe(),
-            f"The touches leave an error of about {np.nanmin(left):.1f} to {np.nanmax(left):.1f} "
-            f"mm at the sites. It is largest at site {worst}.",
+            *[expected] * bool(errors),
+            *[estimate] * (self.positions.frame is FrameKind.TEMPLATE),
         ]
 
-    def _about_heights(self) -> list[str]:
+    def _about_the_arm(self) -> list[str]:
+        if not all(arm.size.modelled for arm in self.rig.arms):
+            unstated = (
+                " The rig does not say what kind it is, and its travel is too long for a Kopf "
+                "arm. Write `kind: other` in the rig, or `kind: kopf` to have all of it checked."
+            )
+            return [
+                "The shape of this arm is unknown, so only the tool and the holder were checked "
+                "for collisions, and not against the ear bars or the rails."
+                + unstated
+                * (not self.rig.kind_stated)
+            ]
         heights = next((each.heights for each in self.settings if each.heights), None)
-        if heights is None or not all(arm.size.modelled for arm in self.rig.arms):
+        if heights is None:
             return []
         return [
             f"All rows are for a pivot that is {heights[0]:g} mm above ear-bar zero. Measure that "
@@ -158,51 +210,134 @@ class Surgery:
         ]
 
 
-def read_correction(touched: Path, positions: Positions, rig: Rig) -> Correction:
-    with blame(touched):
-        names, known, measured = read_touched(touched, positions)
-        return fit_correction(names, known, measured + rig.touch_origin, positions, touched.name)
-
-
 def plan_surgery(
     positions: Positions,
     rig: Rig,
     correction: Correction | None,
     head: Head,
-    method: Method | Literal["upright"] = "aim",
+    method: Work,
+    probes: Sequence[Probe] = (),
 ) -> Surgery:
-    to_rig = correction.to_rig if correction else Transform.identity(Space.PLAN, Space.RIG)
-    in_rig = SitesInRig(positions.holes, positions.flags, to_rig)
-    around = Surroundings(head, to_rig.inverse)
+    """Choose set-ups for the sites, and work out their readings for the head as it sits.
+
+    Set-ups whose zeros are written down before the head is found do not depend on the touches.
+    """
+    _require_possible(positions, rig, correction, method)
+    as_planned = Transform.identity(Space.PLAN, Space.RIG)
+    to_rig, flags = correction.to_rig if correction else as_planned, positions.flags
     if method == "mark":  # the holes are then drilled along their normals
-        found = check_holes(head, in_rig.holes).flags
-        in_rig = replace(in_rig, flags=tuple(map(with_more, in_rig.flags, found)))
+        flags = tuple(map(with_more, flags, check_holes(head, positions.holes).flags))
+    in_rig = SitesInRig(positions.holes, flags, to_rig)
     if correction:
-        in_rig = _corrected(in_rig, correction)
-    elif not positions.frame.stereotaxic:
+        in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, probes)
+    tries = _approaches(_poses(rig, in_rig, method), in_rig, head, method)
+    on_the_bench = tries.reference is not None and not tries.touches_the_reference
+    chooser = tries
+    if positions.frame.stereotaxic and (method == "mark" or (method == "aim" and on_the_bench)):
+        planned = SitesInRig(positions.holes, positions.flags, as_planned)
+        if correction:
+            poses = _poses(rig, planned, method)
+            tries, chooser = (_approaches(poses, s, head, method) for s in (in_rig, planned))
+        chooser.rooms.update(dict.fromkeys(planned.usable, ROOM_MM))
+    elif on_the_bench and method != "upright" and rig.counted_from != "marks":
+        warn(
+            "The plan's frame is not stereotaxic, so these set-ups were chosen only now. Their "
+            "zeros cannot be found on the bench with the animal in the frame. Use `--method mark "
+            "--zero-on-marks`."
+        )
+    choice = _CHOOSERS[method](chooser)
+    tries.rooms.clear()
+    set_ups, others = dial(tries, choice)
+    surgery = Surgery(positions, correction, probes, method, tries, choice, set_ups, others, {})
+    return _with_errors(surgery)
+
+
+def plan_probing(positions: Positions, rig: Rig, head: Head, probes: Sequence[Probe]) -> Surgery:
+    """The upright pointer's way to each probe, on a head that is where it is expected."""
+    points, normals = np.array([(each.point, each.normal) for each in probes]).swapaxes(0, 1)
+    holes = Holes.along_normals([each.name for each in probes], points, normals, HoleSize(0, 0, 0))
+    in_rig = SitesInRig(holes, ({},) * len(probes), seat_of(positions).to_rig)
+    if rig.absolute:  # touches are always counted from their own zero
+        free = tuple(replace(scale, travel=(-np.inf, np.inf)) for scale in rig.arms[0].drives)
+        rig = replace(
+            rig, arms=(replace(rig.arms[0], geometry=None, drives=(free[0], free[1], free[2])),)
+        )
+    rig = replace(rig, reference=rig.touch_origin, counted_from="rig")
+    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
+    choice = choose_upright(tries)
+    return Surgery(positions, None, probes, "upright", tries, choice, *dial(tries, choice), {})
+
+
+def before_the_head_is_found(
+    positions: Positions, rig: Rig, head: Head, probes: Sequence[Probe]
+) -> Surgery:
+    """With no settings, for a plan whose frame gives none until the skull has been probed."""
+    in_rig = SitesInRig(positions.holes, positions.flags, seat_of(positions).to_rig)
+    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
+    return Surgery(positions, None, probes, "upright", tries, Choice([], {}), [], [], {})
+
+
+def _require_possible(
+    positions: Positions, rig: Rig, correction: Correction | None, method: Work
+) -> None:
+    if correction is None and not positions.frame.stereotaxic:
         raise NhpgridError(
             "These positions are in a frame that is only an estimate from a template."
             if positions.frame is FrameKind.TEMPLATE
             else "These positions are not in a stereotaxic frame: their origin is not "
             "ear-bar zero.",
-            "Touch three or more known points on the animal and give them with --touched. Or "
-            "plan again with a `frame` that gives the ear canals and the orbit.",
+            "Touch the plan's probes, or three or more known points on the animal, and give them "
+            "with --touched. `-o sheet.pdf` prints the steps for the probes. "
+            "Or plan again with a `frame` that gives the ear canals and the orbit.",
         )
-    settings = {"aim": solve_settings, "mark": solve_marks, "upright": solve_upright}[method](
-        rig, in_rig, around
-    )
-    return Surgery(positions, rig, tuple(settings), correction, method, in_rig, around)
+    if rig.counted_from == "marks" and method == "aim":
+        raise NhpgridError(
+            "Set-ups can be zeroed on marks only with the method `mark`.",
+            "Use that method, or count from ear-bar zero with the reference [0, 0, 0].",
+        )
 
 
-def _corrected(in_rig: SitesInRig, correction: Correction) -> SitesInRig:
-    flags = []
-    for own, error in zip(in_rig.flags, correction.errors_at(in_rig.holes.points), strict=True):
-        why = (
-            f"The touched points leave an error of about {error:.1f} mm at this site. Touch "
-            "points that are farther apart."
-        )
-        flags.append({"doubtful": why} | own if error > _MOST_TOUCH_ERROR_MM else own)
-    return replace(in_rig, flags=tuple(flags))
+def _poses(rig: Rig, in_rig: SitesInRig, method: Work) -> Poses:
+    if method == "upright":
+        straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
+        return settable_poses(replace(rig, holders=straight), UP[None], _COARSE_GRID_DEGREES)
+    return aiming_poses(rig, in_rig) if method == "aim" else marking_poses(rig)
+
+
+def _approaches(poses: Poses, in_rig: SitesInRig, head: Head, method: Work) -> Approaches:
+    rig, to_rig = poses.rig, in_rig.to_rig
+    reference = to_rig.points(rig.reference) if rig.counted_from == "head" else rig.reference
+    around = Surroundings(head, to_rig.inverse)
+    return Approaches(poses, in_rig, around, method == "aim", None if rig.absolute else reference)
+
+
+def _with_errors(surgery: Surgery) -> Surgery:
+    """And with caliper distances for the sites that could not be marked."""
+    tries, correction = surgery.tries, surgery.correction
+    if correction and correction.network is None:
+        return surgery
+    spread = correction.network.spread if correction and correction.network else SEAT_SPREAD
+    errors: dict[int, float] = {}
+    set_ups, others, located = [], [], {}
+    for each in surgery.set_ups:
+        own = site_errors(tries, each.set_up, spread).tolist()
+        errors |= zip(each.set_up.rows, own, strict=True)
+        settings = [replace(s, error=mm) for s, mm in zip(each.settings, own, strict=True)]
+        set_ups.append(replace(each, settings=settings))
+    for setting in surgery.others:
+        row = tries.in_rig.names.index(setting.name)
+        marks = list(errors) if surgery.method == "mark" and row in tries.in_rig.usable else []
+        if marks and (found := locate_by_calipers(tries, row, marks)):
+            located[setting.name] = found
+            of_marks = max(errors[arc.first] for arc in found.arcs)
+            ways = " and ".join(
+                f"{a.mm:.1f} mm from {tries.in_rig.names[a.first]}" for a in found.arcs
+            )
+            why = f"{setting.flags['unreachable']} With calipers, it is {ways}."
+            flags = setting.flags | {"unreachable": why}
+            setting = replace(setting, flags=flags, error=float(np.hypot(of_marks, found.error)))
+        others.append(setting)
+    return replace(surgery, set_ups=set_ups, others=others, located=located)
 
 
 def _decimals(step: float) -> int:

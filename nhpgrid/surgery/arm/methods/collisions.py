@@ -1,11 +1,11 @@
 """The tool, the holder and the arm as rods, against the head, its implants and the frame."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import NOSE, Floats, lengths
+from nhpgrid.core.vectors import NOSE, Floats, lengths, where_true
 from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.reach import LIFT, from_pivot
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Arm, Rig
@@ -26,6 +26,8 @@ _SKIN = 1.0
 _CLEAR_OF_TIP = 2.5
 """The tool is meant to touch the bone, so it is checked only from here up."""
 
+_HEAD_RADIUS = 50.0
+"""From ear-bar zero to the top of a macaque's head: it gives the turn that moves a site by 1 mm."""
 _SAMPLE_SPACING = 0.6
 """In radii of a rod: an obstacle between two samples is then under 5% of a radius nearer."""
 _LONGEST_ROD = 250.0
@@ -37,33 +39,48 @@ class _Rod:
     name: str
     start: Floats
     end: Floats
+    """(n, 3) each: one for each place of the tip."""
     radius: float
 
     @property
     def points(self) -> Floats:
-        length = min(float(lengths(self.end - self.start)), _LONGEST_ROD)
-        return np.linspace(self.start, self.end, int(length / (_SAMPLE_SPACING * self.radius)) + 2)
+        length = min(float(lengths(self.end - self.start).max()), _LONGEST_ROD)
+        count = int(length / (_SAMPLE_SPACING * self.radius)) + 2
+        return np.linspace(self.start, self.end, count, axis=1)
 
 
-def collision(
-    poses: Poses, pose: int, tip: Floats, around: Surroundings, known: Collection[str] = ()
-) -> str | None:
-    """In words, the first thing that collides with the tip at this point; None if nothing does.
+def collisions(
+    poses: Poses,
+    pose: int,
+    tips: Floats,
+    around: Surroundings,
+    known: Sequence[Collection[str]],
+    room: float = 0,
+    highest: float | None = None,
+) -> list[str | None]:
+    """In words, the first thing that collides with the tip at each of (n, 3) points, or None.
 
-    `known` are the site's own flags: what they already tell is not told again.
+    `known` are the flags of each point's site: what they already tell is not told again.
+    `room` is how many mm the head may yet be moved by a correction.
+    `highest` is the greatest DV from the pivot that the holder's clamping must allow.
     """
-    arm, _ = poses.parts(pose)
-    for rod in _rods(poses, pose, tip):
-        for obstacle, gaps in _gaps(rod, arm, poses.rig, around, known):
-            if (gaps < rod.radius).any():
-                return f"the {rod.name} would hit {obstacle}"
-    return None
+    arm = poses.parts(pose)[0]
+    told = {word: np.array([word in own for own in known]) for word in ("keep_out", "blocked")}
+    first: list[str | None] = [None] * len(tips)
+    for rod in _rods(poses, pose, tips, highest):
+        for obstacle, gaps, flag in _gaps(rod, tips, arm, poses.rig, around, room):
+            hit = (gaps < rod.radius).any(axis=1) & ~told.get(flag, np.False_)
+            for row in where_true(np.asarray(hit)):
+                first[row] = first[row] or f"the {rod.name} would hit {obstacle}"
+        if all(first):
+            break
+    return first
 
 
-def _rods(poses: Poses, pose: int, tip: Floats) -> Iterator[_Rod]:
+def _rods(poses: Poses, pose: int, tips: Floats, highest: float | None) -> Iterator[_Rod]:
     (arm, holder), axes, tool = poses.parts(pose), poses.axes[pose], poses.tool[pose]
-    up, foot = axes[2], tip + holder.reach * tool
-    yield _Rod("tool", tip + _CLEAR_OF_TIP * tool, foot, _TOOL_RADIUS)
+    up, foot = axes[2], tips + holder.reach * tool
+    yield _Rod("tool", tips + _CLEAR_OF_TIP * tool, foot, _TOOL_RADIUS)
     if holder.name == STRAIGHT:
         foot = foot + holder.radius * up  # so that its rounded end stops where its flat one does
     else:
@@ -71,32 +88,35 @@ def _rods(poses: Poses, pose: int, tip: Floats) -> Iterator[_Rod]:
     if not arm.size.modelled:
         yield _Rod("holder", foot, foot + holder.drop[0] * up, holder.radius)
         return
-    _, ap, dv = from_pivot(arm, axes, tip)
+    _, ap, dv = from_pivot(arm, axes, tips).T[..., None]
     # The holder is clamped as long as the DV drive allows, which keeps the arm far from the head.
-    drop = np.clip(arm.size.dv_reach[1] - LIFT - dv, *holder.drop)
-    pivot = arm.size.pivot + ap * NOSE
-    corner = pivot + (dv + drop) * up
-    top = tip + holder.sideways * tool + drop * up
+    drop = np.clip(arm.size.dv_reach[1] - (dv + LIFT if highest is None else highest), *holder.drop)
+    pivots = arm.size.pivot + ap * NOSE
+    corner, top = pivots + (dv + drop) * up, tips + holder.sideways * tool + drop * up
     yield _Rod("holder", foot, top, holder.radius)
     yield _Rod("ML drive", corner, top, _DRIVE_RADIUS)
-    yield _Rod("arm's column", pivot, corner, _DRIVE_RADIUS)
+    yield _Rod("arm's column", pivots, corner, _DRIVE_RADIUS)
 
 
 def _gaps(
-    rod: _Rod, arm: Arm, rig: Rig, around: Surroundings, known: Collection[str]
-) -> Iterator[tuple[str, Floats]]:
-    points, is_tool = rod.points, rod.name == "tool"
-    x, y, z = points.T
+    rod: _Rod, tips: Floats, arm: Arm, rig: Rig, around: Surroundings, room: float
+) -> Iterator[tuple[str, Floats, str]]:
+    """Each obstacle, its gaps from the rod's axis, and the flag that would tell of it."""
+    points = rod.points
+    x, y, z = points.transpose(2, 0, 1)
     pivot_x, pivot_z = abs(arm.size.pivot[0]), arm.size.pivot[2]
     if arm.size.modelled:
         along_bar = (np.abs(x) > _EAR_BAR_TIP) & (np.abs(x) < pivot_x)
-        yield "an ear bar", np.where(along_bar, np.hypot(y, z) - _EAR_BAR_RADIUS, np.inf)
-        yield (
-            "a rail",
-            np.hypot(np.abs(x) - pivot_x, z - pivot_z + rig.pivot_above_rail) - _RAIL_RADIUS,
-        )
-    for zone in () if "keep_out" in known else around.head.zones:
-        yield f"'{zone.name}'", around.gaps(zone.shape.surface, points, rod.radius)
-    if around.outside and "blocked" not in known:
-        skin = 0 if is_tool else _SKIN
-        yield "the head", around.gaps(around.outside, points, rod.radius + skin) - skin
+        to_bar = np.where(along_bar, np.hypot(y, z) - _EAR_BAR_RADIUS, np.inf)
+        to_rail = np.hypot(np.abs(x) - pivot_x, z - pivot_z + rig.pivot_above_rail) - _RAIL_RADIUS
+        yield "an ear bar", to_bar - room, ""
+        yield "a rail", to_rail - room, ""
+    # The tip moves with the head, so only the head's turn brings it nearer to the arm.
+    turned = room * np.minimum(lengths(points - tips[:, None]) / _HEAD_RADIUS, 1)
+    for zone in around.head.zones:
+        gaps = around.gaps(zone.shape.surface, points, rod.radius + room)
+        yield f"'{zone.name}'", gaps - turned, "keep_out"
+    if around.outside:
+        skin = 0 if rod.name == "tool" else _SKIN
+        gaps = around.gaps(around.outside, points, rod.radius + skin + room)
+        yield "the head", gaps - skin - turned, "blocked"

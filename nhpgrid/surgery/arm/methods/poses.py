@@ -47,12 +47,6 @@ class Poses:
     def parts(self, pose: int) -> tuple[Arm, Holder]:
         return self.rig.arms[self.arm[pose]], self.rig.holders[self.holder[pose]]
 
-    def home(self, arm: Arm, holder: Holder, axes: Floats) -> Floats:
-        """Where the tip is with all three drives at zero."""
-        if arm.geometry is None:
-            return self.rig.reference
-        return arm.geometry.pivot + arm.geometry.tips[holder.name] @ axes
-
     def order(self, pose: int) -> tuple[float, ...]:
         return (
             self.arm[pose],

@@ -12,19 +12,27 @@ LIFT = 3.0
 
 
 def reaches(
-    poses: Poses, chosen: Ints, site: Floats, depth: float, reference: Floats | None
+    poses: Poses, chosen: Ints, site: Floats, depth: float, reference: Floats | None, room: float
 ) -> Bools:
-    """For each chosen pose. The drives must reach the reference too, with the holder as it is."""
+    """For each chosen pose, whether its drives reach a site with `room` mm to spare.
+
+    They must reach the reference too, with the holder clamped as it is.
+    """
     rig, found = poses.rig, np.zeros(len(chosen), bool)
     for number, arm in enumerate(rig.arms):
         for kind, holder in enumerate(rig.holders):
             rows = np.flatnonzero((poses.arm[chosen] == number) & (poses.holder[chosen] == kind))
-            if len(rows):
-                axes = poses.axes[chosen[rows]]
-                found[rows] = _within_size(arm, holder, axes, site, depth, reference)
-                if reference is not None or arm.geometry:
-                    drives = kinematics.drives_for(axes, site - poses.home(arm, holder, axes))
-                    found[rows] &= _on_the_scales(arm, holder, drives, depth)
+            if not len(rows):
+                continue
+            axes, going_in = poses.axes[chosen[rows]], feed(arm, holder)
+            at_site = from_pivot(arm, axes, site)
+            drilled = np.array([at_site, at_site + depth * going_in])
+            stops = [*widened(drilled, room), *widened((at_site - LIFT * going_in)[None], room)]
+            stops += [] if reference is None else [from_pivot(arm, axes, reference)]
+            found[rows] = within_size(arm, holder, np.array(stops))
+            if reference is not None or arm.geometry:
+                home = from_pivot(arm, axes, home_of(arm, holder, axes, reference))
+                found[rows] &= on_the_scales(arm, widened(drilled, room) - home)
     return found
 
 
@@ -33,27 +41,32 @@ def feed(arm: Arm, holder: Holder) -> Floats:
     return -UP if holder.name == STRAIGHT else arm.inwards * RIGHT
 
 
+def home_of(arm: Arm, holder: Holder, axes: Floats, zeroed_on: Floats | None) -> Floats:
+    """Where the tip is with all three drives at zero."""
+    if arm.geometry:
+        return arm.geometry.pivot + arm.geometry.tips[holder.name] @ axes
+    return np.zeros(3) if zeroed_on is None else zeroed_on
+
+
 def from_pivot(arm: Arm, axes: Floats, points: Floats) -> Floats:
     """(..., 3): how far along ML, AP and DV each point is from the pivot."""
     return kinematics.drives_for(axes, points - arm.size.pivot - arm.size.forward * axes[..., 1, :])
 
 
-def _on_the_scales(arm: Arm, holder: Holder, drives: Floats, depth: float) -> Bools:
-    ends = np.stack([drives, drives + depth * feed(arm, holder)])
-    allowed = [scale.allows(ends[..., axis]).all(axis=0) for axis, scale in enumerate(arm.drives)]
+def widened(stops: Floats, room: float) -> Floats:
+    """(k, ..., 3) to (2, ..., 3): the least and the greatest of each drive, `room` farther out."""
+    return np.array([stops.min(axis=0) - room, stops.max(axis=0) + room])
+
+
+def on_the_scales(arm: Arm, drives: Floats) -> Bools:
+    """(k, ..., 3) to (...): whether all k settings are within the travel that the rig states."""
+    allowed = [scale.allows(drives[..., axis]).all(axis=0) for axis, scale in enumerate(arm.drives)]
     return np.asarray(np.logical_and.reduce(allowed))
 
 
-def _within_size(
-    arm: Arm, holder: Holder, axes: Floats, site: Floats, depth: float, reference: Floats | None
-) -> Bools:
-    at_site, going_in = from_pivot(arm, axes, site), feed(arm, holder)
-    stops = [at_site + depth * going_in, at_site - LIFT * going_in]
-    if reference is not None:
-        stops.append(from_pivot(arm, axes, reference))
-    ml, ap, dv = np.moveaxis(np.array(stops), -1, 0)
-    size = arm.size
-    # Some one clamping of the holder must suit every stop.
+def within_size(arm: Arm, holder: Holder, stops: Floats) -> Bools:
+    """(k, ..., 3) from the pivot to (...): whether one clamping of the holder suits all k."""
+    (ml, ap, dv), size = np.moveaxis(stops, -1, 0), arm.size
     shortest = np.maximum(size.dv_reach[0] - dv.min(axis=0), holder.drop[0])
     longest = np.minimum(size.dv_reach[1] - dv.max(axis=0), holder.drop[1])
     across = _between(arm.inwards * ml - holder.sideways, size.ml_reach)

@@ -9,7 +9,7 @@ from nhpgrid.core.vectors import Floats, degrees_between, lengths
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.poses import Poses
-from nhpgrid.surgery.arm.methods.reach import feed
+from nhpgrid.surgery.arm.methods.reach import feed, home_of
 from nhpgrid.surgery.arm.methods.rig import INDEXES, Arm, Scale
 
 _OFF_THE_SCALE_MM = 1e3
@@ -37,6 +37,12 @@ class Setting:
     """With the hole at its full depth: DV for a straight holder, ML for a right-angle one."""
     heights: tuple[float, float] | None = None
     """The pivot's heights for which the row was checked; None if the rig gives its height."""
+    error: float | None = None
+    """The expected distance between the hole and its site (root mean square)."""
+    travel: float | None = None
+    """The reading of the drive along the tool at which the other two may be moved."""
+    zero_on: str | None = None
+    """The mark that ML, AP and DV are counted from; None for the rig's own reference."""
 
     @property
     def set_up(self) -> tuple[object, ...]:
@@ -51,20 +57,24 @@ def setting_for(
     site: Floats,
     normal: Floats,
     depth: float | None,
+    zeroed_on: Floats | None,
+    travel: float | None,
 ) -> Setting:
+    """`site`, `normal` and `zeroed_on` are in the rig's space. `travel` is a `Route`'s."""
     (arm, holder), index, axes = poses.parts(pose), INDEXES[poses.index[pose]], poses.axes[pose]
-    drives = _nearest_marks(arm, axes, site - poses.home(arm, holder, axes))
+    drives = _nearest_marks(arm, axes, site - home_of(arm, holder, axes, zeroed_on))
     ml, ap, dv = (round(float(s.reading(v)), 6) for s, v in zip(arm.drives, drives, strict=True))
-    at_depth = None
+    axis = int(np.abs(feed(arm, holder)).argmax())
+    scale, going_in, at_depth = arm.drives[axis], feed(arm, holder)[axis], None
     if depth is not None:
-        going_in = feed(arm, holder)
-        axis = int(np.abs(going_in).argmax())
-        at_depth = round(float(arm.drives[axis].reading(drives[axis] + depth * going_in[axis])), 6)
+        at_depth = round(float(scale.reading(drives[axis] + depth * going_in)), 6)
+    if travel is not None:
+        travel = round(float(scale.reading(scale.marks_around(np.array(travel))[0])), 6)
     tilt = round(float(arm.tilt[index].reading(poses.tilt[pose])), 6)
     return Setting(
         name, flags, arm.side, index, _swivel_reading(arm.swivel[index], poses.swivel[pose]), tilt,
         ml, ap, dv, float(degrees_between(poses.tool[pose], normal)), holder.name, at_depth,
-        (float(arm.size.pivot[2]),) * 2 if arm.size.height_assumed else None,
+        (float(arm.size.pivot[2]),) * 2 if arm.size.height_assumed else None, travel=travel,
     )  # fmt: skip
 
 

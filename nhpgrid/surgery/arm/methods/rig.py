@@ -1,6 +1,7 @@
 """A stereotaxic frame's manipulator arms."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class ArmSize:
     """From the pivot up to the ML drive."""
     forward: float
     modelled: bool
-    """False for an arm whose stated travel shows that it is not built as the preset is."""
+    """False for another maker's arm, of which only the travel is known."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,10 @@ class Rig:
     name: str
     arms: tuple[Arm, ...]
     reference: Floats
+    """Where relative readings are counted from, in the frame that `counted_from` says."""
+    counted_from: Literal["rig", "head", "marks"]
+    """A point that stays in the rig; one that moves with the head; or, for all set-ups but the
+    first, a site that is marked already."""
     max_angle_error: float
     source: str
     """Where its settings came from, as words that follow "The rig is"."""
@@ -116,6 +121,7 @@ class Rig:
     """Those that it does not list, to say if one of them would help."""
     pivot_above_rail: float
     touch_origin: Floats
+    kind_stated: bool
 
     @property
     def absolute(self) -> bool:

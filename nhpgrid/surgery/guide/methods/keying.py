@@ -11,7 +11,7 @@ from nhpgrid.surgery.guide.methods.lifting import AIR, STEEPEST, Sight, outer_ta
 from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, Pad, Piece, axes_facing
 from nhpgrid.surgery.guide.methods.plaque import place_plaque
 from nhpgrid.surgery.guide.methods.seating import Seat
-from nhpgrid.surgery.operation.methods.touch_points import NEAR_THE_BRAIN, POINTER_SLOPE
+from nhpgrid.surgery.operation.methods.probes import POINTER_SLOPE, is_exposed
 
 _AIM_MM = 0.5
 """The error at a site that a piece is keyed for."""
@@ -25,6 +25,8 @@ _ANCHORS = (3, 4)
 """At least and at most. A third shows a mistake in one of the other two."""
 _SPOTS = 36
 """Along each side of the area in which feet and anchors are tried."""
+_NEAR_THE_BRAIN = 0.17
+"""In its length. Bone that is farther away is the face or the neck, which is not exposed."""
 _SINUS_MM = 4.0
 _SHORTEST_REACH_MM = 20.0
 """How far from its own sleeves a piece may reach for an anchor, even where sites are dense."""
@@ -42,9 +44,9 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
         (across[:, None, None] * axes[0] + along[:, None] * axes[1]).reshape(-1, 3)
     )
     points = points[np.isfinite(points[:, 0])]
-    points = points[(_nearest(points, own) < reach) & _exposed(points, all_sites, sizes.exposure)]
+    points = points[(_nearest(points, own) < reach) & is_exposed(points, all_sites, sizes.exposure)]
     beneath, normals = brain.scene.closest(points)
-    near = lengths(points - beneath) < NEAR_THE_BRAIN * length
+    near = lengths(points - beneath) < _NEAR_THE_BRAIN * length
     # Not an arch, which stands off from the vault and is not exposed.
     centre = volume_and_centre(brain)[1]
     rays = unit(points - centre)
@@ -53,13 +55,6 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
     near &= np.abs(vault - lengths(points - centre)) < 0.1
     pads = sight.pads(points[near], normals[near], sizes.bar_radius, sizes.bar_height, True)
     return [pad for pad in pads if pad and pad.normal @ sight.direction > STEEPEST]
-
-
-def _exposed(points: Floats, sites: Floats, margin: float) -> Bools:
-    """Within the box around the sites that surgery exposes. Lower down, muscle is attached."""
-    low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
-    low[2] += margin / 2
-    return np.asarray(((points > low) & (points < high)).all(axis=1))
 
 
 def _nearest(points: Floats, others: Floats) -> Floats:

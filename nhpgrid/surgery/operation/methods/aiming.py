@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, Ints, degrees_between
-from nhpgrid.surgery.arm.methods.poses import FINE_GRID_DEGREES, settable_poses
-from nhpgrid.surgery.arm.methods.readings import Setting
+from nhpgrid.surgery.arm.methods.poses import FINE_GRID_DEGREES, Poses, settable_poses
 from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, Rig
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.operation.methods.set_ups import Choice, in_working_order
 
 _ACROSS_THE_HEAD = 0.1
 """A normal with more x than this is for the arm on its own side, if that arm can reach it."""
@@ -38,42 +37,22 @@ class _Options:
         return replace(self, poses=self.poses[kept], costs=self.costs[kept])
 
 
-def solve_settings(
-    rig: Rig, in_rig: SitesInRig, around: Surroundings, by_eye: bool = False
-) -> list[Setting]:
-    """In working order: by arm, holder, index, swivel and tilt, so that each changes least often.
+def aiming_poses(rig: Rig, in_rig: SitesInRig) -> Poses:
+    return settable_poses(rig, in_rig.normals[in_rig.usable])
 
-    With `by_eye` the tip is brought onto a mark, so that no reference need be reached.
-    """
-    reference = None if rig.absolute or by_eye else rig.reference
-    normals = in_rig.normals[in_rig.usable]
-    tries = Approaches(settable_poses(rig, normals), in_rig, around, True, reference)
-    options = {row: _options(tries, row) for row in in_rig.usable}
+
+def choose_aims(tries: Approaches) -> Choice:
+    """A pose along each site's normal, or else the nearest to it. Sites share one where allowed."""
+    options = {row: _options(tries, row) for row in tries.in_rig.usable}
     reached = {row: each for row, each in options.items() if len(each.poses)}
     tries.check_holes((int(each.poses[0]), row) for row, each in reached.items())
     chosen = _shared(tries, {row: _safest(tries, row, each) for row, each in reached.items()})
-    hints = _holders_that_would_reach(tries, [row for row, each in options.items() if each.problem])
-
-    def setting(row: int) -> Setting:
-        if row not in chosen:
-            return tries.without_setting(
-                row, f"{options[row].problem if row in options else ''}{hints.get(row, '')}"
-            )
-        found = tries.setting(chosen[row], row)
-        if options[row].problem is None:
-            return found
-        nearest = f"The nearest approach is {found.angle_error:.1f} degrees off the normal."
-        return tries.setting(
-            chosen[row],
-            row,
-            {"unreachable": f"{options[row].problem} {nearest}{hints.get(row, '')}"},
-        )
-
-    points = in_rig.points
-    order = sorted(
-        chosen, key=lambda row: (tries.poses.order(chosen[row]), points[row, 1], points[row, 0])
+    problems = {row: each.problem for row, each in options.items() if each.problem}
+    hints = _holders_that_would_reach(tries, list(problems))
+    return Choice(
+        in_working_order(tries, chosen),
+        {row: problem + hints.get(row, "") for row, problem in problems.items()},
     )
-    return [setting(row) for row in (*order, *sorted(set(range(len(points))) - set(chosen)))]
 
 
 def _tolerance(tries: Approaches) -> float:
@@ -85,6 +64,8 @@ def _options(tries: Approaches, row: int) -> _Options:
     found = _in_cone(tries, row, _tolerance(tries), along_normal=True)
     if len(found.poses):
         return found
+    if tries.rooms.pop(row, 0):  # a site with no room in hand is better than none
+        return _options(tries, row)
     problem = (
         f"Along its normal, {found.problem}."
         if found.problem
@@ -147,7 +128,12 @@ def _shared(tries: Approaches, options: dict[int, _Options]) -> dict[int, int]:
     for _ in range(_SHARING_ROUNDS):
         chosen = _share(options, len(tries.poses.arm))
         tries.check_holes((pose, row) for row, pose in chosen.items())
-        failing = [row for row, pose in chosen.items() if not serves(pose, row)]
+        failing = []
+        for pose in set(chosen.values()):
+            rows = [row for row in chosen if chosen[row] == pose]
+            rows.sort(key=lambda row: options[row].poses[0] != pose)
+            good = tries.on_one_route(pose, [row for row in rows if serves(pose, row)])
+            failing += [row for row in rows if row not in good]
         for row in failing:
             # Poses that lean as far from its normal mostly fail in the same way.
             lean = degrees_between(tries.poses.tool[options[row].poses], tries.in_rig.normals[row])

@@ -1,6 +1,6 @@
-"""Trying poses on one site: reach, collisions, and the hole along the tool."""
+"""Trying poses on sites: reach, collisions, the way between them, and the hole along the tool."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,10 +11,10 @@ from nhpgrid.core.vectors import UP, Bools, Floats, Ints, dots, sphere_direction
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.flags import PLACELESS, Flags, with_more
 from nhpgrid.sites.methods.holes import Holes
-from nhpgrid.surgery.arm.methods.collisions import collision
+from nhpgrid.surgery.arm.methods.collisions import collisions
+from nhpgrid.surgery.arm.methods.paths import Route, Stops, find_route
 from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.reach import reaches
-from nhpgrid.surgery.arm.methods.readings import Setting, setting_for
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 
 _ENCLOSED = 0.6
@@ -67,15 +67,23 @@ def is_inside_head(point: Floats, in_rig: SitesInRig, around: Surroundings) -> b
 
 @dataclass(frozen=True, eq=False)
 class Approaches:
+    """What each pose can do at each row of the sites. It remembers what it has worked out."""
+
     poses: Poses
     in_rig: SitesInRig
     around: Surroundings
     drills: bool
     """False if the tool only marks the bone."""
     reference: Floats | None
-    """The point that must be touched at each pose too, if any."""
-    _obstacles: dict[tuple[int, int], str | None] = field(default_factory=dict)
-    _hole_flags: dict[tuple[int, int], Flags] = field(default_factory=dict)
+    """The point that relative readings are counted from; None if no such point must be reached."""
+    rooms: dict[int, float] = field(default_factory=dict)
+    """By row: the mm to keep in hand for a later correction of the head's position."""
+    _obstacles: dict[tuple[int, int, float], str | None] = field(default_factory=dict, init=False)
+    _routes: dict[object, Route | str] = field(default_factory=dict, init=False)
+    _hole_flags: dict[tuple[int, int], Flags] = field(default_factory=dict, init=False)
+
+    def room(self, *rows: int) -> float:
+        return min(self.rooms.get(row, 0.0) for row in rows)
 
     def depth(self, row: int) -> float | None:
         """How far the tool goes in; None if it makes no hole, or one of unknown size."""
@@ -84,19 +92,53 @@ class Approaches:
         return float(holes.depths[row]) if drilled else None
 
     def within_reach(self, chosen: Ints, row: int) -> Bools:
-        site = self.in_rig.points[row]
-        return reaches(self.poses, chosen, site, self.depth(row) or 0, self.reference)
+        site, depth = self.in_rig.points[row], self.depth(row) or 0
+        return reaches(self.poses, chosen, site, depth, self.reference, self.room(row))
+
+    def obstacles(self, pose: int, rows: Sequence[int]) -> list[str | None]:
+        """For each row, in words, what would collide with the tip on its site."""
+        for room in set(map(self.room, rows)):
+            new = [
+                r for r in rows if self.room(r) == room and (pose, r, room) not in self._obstacles
+            ]
+            if new:
+                tips, flags = self.in_rig.points[new], [self.in_rig.flags[row] for row in new]
+                found = collisions(self.poses, pose, tips, self.around, flags, room)
+                self._obstacles.update(zip([(pose, r, room) for r in new], found, strict=True))
+        return [self._obstacles[pose, row, self.room(row)] for row in rows]
+
+    def route(self, pose: int, rows: Sequence[int], zero: int | None = None) -> Route | str:
+        """Between these rows' sites, counted from the mark `zero` or else from the reference."""
+        rows = sorted({*rows, *([] if zero is None else [zero])})
+        key = (pose, tuple(rows), zero, self.room(*rows))
+        if key not in self._routes:
+            points, flags = self.in_rig.points[rows], [self.in_rig.flags[row] for row in rows]
+            depths = np.array([self.depth(row) or 0.0 for row in rows])
+            if zero is None and self.reference is not None and self.touches_the_reference:
+                points, depths = np.vstack([points, self.reference]), np.append(depths, 0)
+                flags.append({})
+            stops = Stops(points, depths, flags, self.zeroed_on(zero))
+            self._routes[key] = find_route(self.poses, pose, stops, self.around, self.room(*rows))
+        return self._routes[key]
 
     def obstacle(self, pose: int, row: int) -> str | None:
-        """In words, what would collide at the site or at the reference; None if nothing would."""
-        if (pose, row) not in self._obstacles:
-            site, own = self.in_rig.points[row], self.in_rig.flags[row]
-            found = collision(self.poses, pose, site, self.around, own)
-            if not found and self.reference is not None and self._touches_the_reference:
-                found = collision(self.poses, pose, self.reference, self.around)
-                found = found and f"at the reference point, {found}"
-            self._obstacles[pose, row] = found
-        return self._obstacles[pose, row]
+        """In words, what keeps a pose from serving one site, if anything does."""
+        route = self.obstacles(pose, [row])[0] or self.route(pose, [row])
+        return route if isinstance(route, str) else None
+
+    def on_one_route(
+        self, pose: int, rows: Sequence[int], zero: int | None = None, also: Sequence[int] = ()
+    ) -> list[int]:
+        """As many of the rows as one clamping and one travel height can serve, the first first."""
+        if not rows or isinstance(self.route(pose, [*rows, *also], zero), Route):
+            return list(rows)
+        kept: list[int] = []
+        for row in rows:
+            kept += [row] * isinstance(self.route(pose, [*kept, row, *also], zero), Route)
+        return kept
+
+    def zeroed_on(self, zero: int | None) -> Floats | None:
+        return self.reference if zero is None else self.in_rig.points[zero]
 
     def check_holes(self, pairs: Iterable[tuple[int, int]]) -> None:
         """Check the hole that each pose would drill at its row. Many at once is much quicker."""
@@ -119,23 +161,8 @@ class Approaches:
         """The flags that this pose adds, and that another pose might not."""
         return set(self.hole_flags(pose, row)) - {*self.in_rig.flags[row], *PLACELESS}
 
-    def setting(self, pose: int, row: int, more: Flags | None = None) -> Setting:
-        in_rig = self.in_rig
-        flags = self.hole_flags(pose, row) if self.drills else in_rig.flags[row]
-        return setting_for(
-            self.poses, pose, in_rig.names[row], flags | (more or {}), in_rig.points[row],
-            in_rig.normals[row], self.depth(row),
-        )  # fmt: skip
-
-    def without_setting(self, row: int, why: str) -> Setting:
-        own = self.in_rig.flags[row]
-        extra = {"unreachable": why} if row in self.in_rig.usable else {}
-        return Setting(
-            self.in_rig.names[row], own | extra or {"no_site": "This electrode has no position."}
-        )
-
     @cached_property
-    def _touches_the_reference(self) -> bool:
+    def touches_the_reference(self) -> bool:
         """With the animal in the frame. A reference inside the head is touched on the bench."""
         return self.reference is not None and not is_inside_head(
             self.reference, self.in_rig, self.around

@@ -1,30 +1,42 @@
-"""Correcting a plan for how the head really sits in the frame."""
+"""Correcting a plan for how the head really sits, and judging whether to trust the touches."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import MM_PER_UNIT, fit_rigid, transform_points, turn_degrees
+from nhpgrid.core.matrices import MM_PER_UNIT, affine_from
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Floats, degrees_between, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.surgery.arm.methods.rig import DRIVES
+from nhpgrid.surgery.operation.methods.head_pose import (
+    SEAT_ERROR_DEGREES,
+    SEAT_ERROR_MM,
+    SUSPECT,
+    Fit,
+    Network,
+    Seat,
+    Touches,
+    fit_pose,
+)
 
-TOUCH_ERROR_MM = 0.3
-"""Along each axis: how well one spot can be found both in the scan and on the bone."""
-
-_ERROR_WARNING_MM, _ERROR_LIMIT_MM = 0.5, 2.0
-"""A touch that the fit misses by the first should be repeated. By the second, it is a wrong one."""
+_MOST_MISS_MM = 2.0
+"""A table in which the fit misses a touch by more is refused, unless one row explains that."""
+_TOLD_APART = 9.0
+"""A touch is named as wrong if leaving it out gains this much more, in squared deviations, than
+leaving out any other. It is then 90 times as likely to be the one."""
 _LEAST_SPREAD = 0.06
 """The points' width over their length. Nearer to a line, they leave the turn about it unknown."""
-_LONG_LEVER = 4
-"""How many times an error may grow from the touches to a site before that is worth a warning."""
-
+_TURN_DEGREES = {FrameKind.TEMPLATE: 3.0, FrameKind.AUTO: 6.0}
+"""The deviation of the turn, where the frame is an estimate. These are guesses."""
+_LOOSE_SEAT = 3.0
+"""Times the usual turn: what is allowed for a head that the probes show to be turned unusually."""
 _MOST_TURN_DEGREES = {True: 15.0, False: 25.0}
 _MOST_SHIFT = {True: 0.11, False: 0.2}
 """In lengths of the brain, for a stereotaxic plan and for one levelled by its shape. Ear bars
@@ -38,23 +50,25 @@ _SUSPICIOUS = 0.4
 _FAR_BETTER = 0.3
 
 READING_SIGNS = "Readings must be positive to the animal's right, towards its nose, and upwards."
+DISAGREEMENT = (
+    "The touched points do not agree with each other, and they cannot show which one is wrong."
+)
+_TOUCH_AGAIN = "Touch the points again, and check their names, sides and signs."
 
 
 @dataclass(frozen=True, eq=False)
 class Correction:
     to_rig: Transform
     errors: dict[str, float]
-    """mm, at each touched point after the fit."""
+    """mm, at each touch that was used."""
     shift: float
-    """mm, at the middle of the touched points."""
+    """mm, at the middle of the touches."""
     source: str
     """Where the touches came from, in words."""
-    points: Floats | None
-    """The touched points in the plan's frame; None in a plan that did not record them."""
-
-    @property
-    def worst(self) -> str:
-        return max(self.errors, key=self.errors.__getitem__)
+    network: Network | None
+    """None in a plan that did not record its touches."""
+    doubt: str | None = None
+    """Why no site can be trusted."""
 
     def describe(self) -> str:
         return (
@@ -62,88 +76,128 @@ class Correction:
             f"The correction is a turn of {self.to_rig.turn_degrees:.1f} degrees and a shift of "
             f"{self.shift:.2f} mm. After it, the mean error at the touched points is "
             f"{np.mean(list(self.errors.values())):.2f} mm, and the largest is "
-            f"{self.errors[self.worst]:.2f} mm, at {self.worst}."
+            f"{max(self.errors.values()):.2f} mm."
         )
 
-    def errors_at(self, sites: Floats) -> Floats:
-        """What the touches leave at (n, 3) sites of the plan, in mm; NaN if that is unknown."""
-        if self.points is None:
-            return np.full(len(sites), np.nan)
-        misses = np.array(list(self.errors.values()))
-        seen = np.sqrt((misses**2).sum() / (3 * len(misses) - 6))
-        return errors_left(self.points, sites, max(float(seen), TOUCH_ERROR_MM))
+    def about_the_zero(self, frame: FrameKind) -> str | None:
+        """A wrong zero shifts every touch alike, so only the ear bars can show it."""
+        offsets = np.abs(self.to_rig.matrix[:3, 3])
+        limit = SUSPECT * SEAT_ERROR_MM * (1 if frame.stereotaxic else np.sqrt(2))
+        if not (frame.stereotaxic or frame is FrameKind.TEMPLATE) or offsets.max() <= limit:
+            return None
+        return (
+            f"The touched points put the head {offsets.max():.1f} mm from its place in the ear "
+            f"bars, along {DRIVES[offsets.argmax()].upper()}. The zero of that drive may be wrong. "
+            "Check its zero reading and your sums, and check that the ear bars are in the canals."
+        )
 
 
-def errors_left(touched: Floats, sites: Floats, touch_error: float = TOUCH_ERROR_MM) -> Floats:
-    """The rms error at each site of a rigid fit to these points."""
-    middle = touched.mean(axis=0)
-    axes = np.linalg.svd(touched - middle)[2]
-
-    def squared_from_axes(points: Floats) -> Floats:
-        along = ((points - middle) @ axes.T) ** 2
-        return np.asarray(along.sum(axis=1, keepdims=True) - along)
-
-    levers = squared_from_axes(sites) / squared_from_axes(touched).mean(axis=0)
-    return np.asarray(touch_error * np.sqrt((3 + levers.sum(axis=1)) / len(touched)))
+def seat_of(positions: Positions) -> Seat:
+    frame, marks, shift = positions.frame, positions.landmarks, np.zeros(3)
+    if frame is FrameKind.AUTO and "lpa" not in marks:
+        middle = (marks["tf"] + marks["fp"]) / 2 if {"tf", "fp"} <= set(marks) else np.zeros(3)
+        shift = _USUAL_MIDDLE * _brain_length(positions) - middle
+    turn = SEAT_ERROR_DEGREES if frame.stereotaxic else _TURN_DEGREES.get(frame)
+    return Seat(Transform(Space.PLAN, Space.RIG, affine_from(np.eye(3), shift)), turn)
 
 
 def fit_correction(
-    names: Sequence[str], known: Floats, touched: Floats, positions: Positions, source: str
+    touches: Touches, positions: Positions, skull: Surface | None, source: str
 ) -> Correction:
-    """`known` is in the positions' frame, and `touched` from ear-bar zero."""
-    if len(names) < 3:
-        raise NhpgridError(
-            f"The table has too few touched points ({len(names)}).",
-            "Touch three or more points that are far apart.",
-        )
+    """Fit the head to its touches. One that is plainly wrong is left out, with a warning."""
+    seat = seat_of(positions)
+    _require_enough(touches, seat)
+
+    def fitted(own: Touches) -> Fit:
+        fit = fit_pose(own, skull, seat, _fix_the_pose(own))
+        if seat.turn_degrees and fit.strain > SUSPECT**2:
+            loose = replace(seat, turn_degrees=_LOOSE_SEAT * seat.turn_degrees)
+            looser = fit_pose(own, skull, loose, False)
+            # A slip also strains the seat, and a looser one must not swallow it.
+            return looser if looser.agrees and not fit.agrees and looser.cost < SUSPECT**2 else fit
+        return fit
+
+    fit = fitted(touches)
+    if not fit.agrees:
+        fit = _without_the_wrong_one(touches, fitted, positions, seat) or fit
+    _refuse_impossible(fit, fitted, positions)
+    middle = fit.touches.found.mean(axis=0)
+    return Correction(
+        fit.to_rig,
+        dict(zip(fit.touches.names, fit.misses.tolist(), strict=True)),
+        float(lengths(middle - fit.to_rig.inverse.points(middle))),
+        source,
+        fit.network,
+        None if fit.agrees else f"{DISAGREEMENT} {_TOUCH_AGAIN}",
+    )
+
+
+def _fix_the_pose(touches: Touches) -> bool:
+    """Whether the known points do so by themselves."""
+    if len(known := touches.known[~touches.probes]) < 3:
+        return False
     spread = np.linalg.svd(known - known.mean(axis=0), compute_uv=False)
-    if spread[1] <= _LEAST_SPREAD * spread[0]:
+    return bool(spread[1] > _LEAST_SPREAD * spread[0])
+
+
+def _can_be_fitted(touches: Touches, seat: Seat) -> bool:
+    return _fix_the_pose(touches) or bool(touches.probes.any() and seat.turn_degrees)
+
+
+def _require_enough(touches: Touches, seat: Seat) -> None:
+    if len(touches.names) < 3:
+        raise NhpgridError(
+            f"The table has too few touched points ({len(touches.names)}).",
+            "Touch all of the plan's probes, or three or more known points that are far apart.",
+        )
+    if not _can_be_fitted(touches, seat):
         raise NhpgridError(
             "The touched points are almost on one line, so they do not show how the head is "
             "turned around that line.",
             "Add a point that is far from that line.",
         )
-    matrix, errors = _fit(known, touched)
-    worst = int(errors.argmax())
-    misfit = (
-        f"The touched point {names[worst]} does not agree with the others: the best fit misses it "
-        f"by {errors[worst]:.1f} mm."
+
+
+def _without_the_wrong_one(
+    touches: Touches, fitted: Callable[[Touches], Fit], positions: Positions, seat: Seat
+) -> Fit | None:
+    """None unless one touch, and no other, explains why they disagree."""
+    others = {name: touches.without(row) for row, name in enumerate(touches.names)}
+    if not all(_can_be_fitted(own, seat) for own in others.values()):
+        return None
+    fits = {name: fitted(own) for name, own in others.items()}
+    name, runner_up = sorted(fits, key=lambda name: fits[name].cost)[:2]
+    best = fits[name]
+    if not best.agrees or _oddness(best, positions) > 1:
+        return None
+    if fits[runner_up].cost - best.cost < _TOLD_APART:
+        return None
+    warn(
+        f"The touched point {name} does not agree with the others, so it was left out. Check its "
+        "numbers, and touch it again if you can."
     )
-    _refuse_impossible(known, touched, positions, misfit)
-    if errors[worst] > _ERROR_WARNING_MM:
-        warn(f"{misfit} Touch it again if you can.")
-    lever = np.nanmax(lengths(positions.points - known.mean(axis=0))) / spread[1]
-    if lever > _LONG_LEVER:
-        warn(
-            "The touched points are close together. An error in one of them becomes up to "
-            f"{lever:.0f} times larger at the farthest site."
-        )
-    shift = float(lengths(touched.mean(axis=0) - known.mean(axis=0)))
-    by_name = dict(zip(names, errors.tolist(), strict=True))
-    return Correction(Transform(Space.PLAN, Space.RIG, matrix), by_name, shift, source, known)
+    return best
 
 
-def _refuse_impossible(known: Floats, touched: Floats, positions: Positions, misfit: str) -> None:
+def _refuse_impossible(fit: Fit, fitted: Callable[[Touches], Fit], positions: Positions) -> None:
     """Three points fit their mirror image exactly, so a good fit does not rule out a mistake."""
-
-    def oddness(readings: Floats) -> float:
-        matrix, errors = _fit(known, readings)
-        return max(*_strain(matrix, positions), errors.max() / _ERROR_LIMIT_MM)
-
-    if (own := oddness(touched)) <= _SUSPICIOUS:
+    if (own := _oddness(fit, positions)) <= _SUSPICIOUS:
         return
-    least, mistake = min((oddness(readings), words) for words, readings in _mistakes(touched))
+    least, mistake = min(
+        (_oddness(fitted(replace(fit.touches, found=readings)), positions), words)
+        for words, readings in _mistakes(fit.touches.found)
+    )
     explained = least <= 1 and least < _FAR_BETTER * own and positions.frame.upright
     if own <= 1 and not explained:
         return
-    matrix, errors = _fit(known, touched)
-    if errors.max() > _ERROR_LIMIT_MM:
-        cause, fix = misfit, "Touch the points again, and check their names, sides and signs."
+    if fit.misses.max() > _MOST_MISS_MM:
+        cause = f"{DISAGREEMENT} The best fit misses one by {fit.misses.max():.1f} mm."
+        fix = _TOUCH_AGAIN
     else:
-        away = lengths(_misplacement(matrix, positions))
         cause = (
-            f"These touches would mean that the head is turned by {turn_degrees(matrix):.0f} "
-            f"degrees and is {away:.0f} mm from its place between the ear bars."
+            f"These touches would mean that the head is turned by {fit.to_rig.turn_degrees:.0f} "
+            f"degrees and is {_misplacement(fit.to_rig, positions):.0f} mm from its place between "
+            "the ear bars."
         )
         fix = (
             f"Check the names, sides and signs of the points. {READING_SIGNS} If the arm was not "
@@ -172,33 +226,24 @@ def _mistakes(touched: Floats) -> Iterator[tuple[str, Floats]]:
         )
 
 
-def _strain(matrix: Floats, positions: Positions) -> tuple[float, float]:
-    """The turn and the shift, as shares of the most that a head in ear bars can have."""
+def _oddness(fit: Fit, positions: Positions) -> float:
+    """The greatest of the miss, the turn and the shift, as a share of the most that is possible."""
+    miss = float(np.nan_to_num(fit.misses.max(), nan=np.inf)) / _MOST_MISS_MM
     if not positions.frame.upright:
-        crown = matrix[:3, :3] @ unit(np.nanmean(positions.normals, axis=0))
-        return float(degrees_between(crown, UP)) / 90, 0.0
+        crown = fit.to_rig.directions(unit(np.nanmean(positions.normals, axis=0)))
+        return max(float(degrees_between(crown, UP)) / 90, miss)
     stereotaxic = positions.frame.stereotaxic
-    shift = float(lengths(_misplacement(matrix, positions))) / _brain_length(positions)
-    return turn_degrees(matrix) / _MOST_TURN_DEGREES[stereotaxic], shift / _MOST_SHIFT[stereotaxic]
+    shift = _misplacement(fit.to_rig, positions) / _brain_length(positions)
+    turn = fit.to_rig.turn_degrees / _MOST_TURN_DEGREES[stereotaxic]
+    return max(turn, shift / _MOST_SHIFT[stereotaxic], miss)
 
 
 def _brain_length(positions: Positions) -> float:
     marks = positions.landmarks
-    return (
-        float(lengths(marks["fp"] - marks["tf"]))
-        if "tf" in marks and "fp" in marks
-        else _USUAL_LENGTH_MM
-    )
+    known = {"tf", "fp"} <= set(marks)
+    return float(lengths(marks["fp"] - marks["tf"])) if known else _USUAL_LENGTH_MM
 
 
-def _misplacement(matrix: Floats, positions: Positions) -> Floats:
-    marks = positions.landmarks
-    if positions.frame.stereotaxic or positions.frame is FrameKind.TEMPLATE or "lpa" in marks:
-        return matrix[:3, 3]
-    middle = (marks["tf"] + marks["fp"]) / 2 if "tf" in marks and "fp" in marks else np.zeros(3)
-    return np.asarray(transform_points(matrix, middle) - _USUAL_MIDDLE * _brain_length(positions))
-
-
-def _fit(known: Floats, touched: Floats) -> tuple[Floats, Floats]:
-    matrix = fit_rigid(known, touched)
-    return matrix, lengths(transform_points(matrix, known) - touched)
+def _misplacement(to_rig: Transform, positions: Positions) -> float:
+    """How far from ear-bar zero the point of the head is that should be there."""
+    return float(lengths(to_rig.points(seat_of(positions).to_rig.inverse.points(np.zeros(3)))))

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.core.set_cover import few_that_cover
-from nhpgrid.core.vectors import UP, Bools, Floats, degrees_between, where_true
+from nhpgrid.core.vectors import NOSE, UP, Bools, Floats, degrees_between, lengths, where_true
+from nhpgrid.surgery.arm.methods import kinematics
+from nhpgrid.surgery.arm.methods.paths import Route
 from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
-from nhpgrid.surgery.arm.methods.readings import Setting
-from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, STRAIGHT, Rig
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings
-from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, Rig
+from nhpgrid.surgery.operation.methods.approaches import Approaches
+from nhpgrid.surgery.operation.methods.set_ups import Choice, SetUp, back_to_front, upright_pose
 
 _GRID_DEGREES = 10.0
 """Between the set-ups that are tried: round numbers, and fine enough for a slanting tip."""
@@ -22,93 +23,161 @@ _MOST_ROUNDS = 60
 _SIMPLER = 0.02
 """Of a site: what the right-angle holder, or 90 degrees of swivel, must gain to be preferred."""
 
-_SURFACE_ERROR_MM = 0.25
-"""Half a voxel of a good scan: the true bone may be this far above or below the planned site."""
-_TIP_RADIUS_MM = 0.2
-
-
-def slant_error(degrees: float) -> float:
-    """mm across the skull. A slanting pointer meets a higher surface sooner, and with its side."""
-    slant = np.radians(degrees)
-    return float(_SURFACE_ERROR_MM * np.tan(slant) + _TIP_RADIUS_MM * np.sin(slant))
+_SLANT_FOR_EACH_MM = 5 / 3
+"""Degrees of slant that are kept in hand with each mm of room, as the head also turns."""
+_SLANT_ON_A_MARK = 65
+"""The tip is only brought onto a mark by eye, and does not press, so it may lean more."""
+_REVERSAL_MM = 2.0
+"""A check shows a reversed scale only if that drive moves at least this far on the way to it."""
+_PAIRS_TRIED = 4
+"""Of marks to zero and check a set-up on. If so many have no clear way, the rest have none."""
 
 
 def drill_direction(normal: Floats) -> tuple[float, float]:
     """Degrees from upright, and where the top leans: clockwise from the nose, from above."""
     x, y, _ = normal
-    return float(degrees_between(normal, UP)), float(np.degrees(np.arctan2(x, y)) % 360)
+    return float(degrees_between(normal, UP)), float(np.degrees(np.arctan2(x, y)).round() % 360)
 
 
-def solve_marks(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Setting]:
-    poses, rows = settable_poses(rig, np.zeros((0, 3)), _GRID_DEGREES), in_rig.usable
-    tries = Approaches(poses, in_rig, around, False, None if rig.absolute else rig.reference)
-    slants = degrees_between(poses.tool[:, None], in_rig.normals[rows])
-    serves: Bools = slants <= _SLANTS[0]
-    for column, row in enumerate(rows):
-        near = np.flatnonzero(serves[:, column])
-        serves[near, column] = tries.within_reach(near, row)
-    chosen: dict[int, int] = {}
-    for _ in range(_MOST_ROUNDS):
-        chosen = _assigned(poses, slants, serves)
-        # Every site of a set-up in use, so that one round finds most of its collisions.
-        for pose in set(chosen.values()):
-            for column in where_true(serves[pose]):
-                serves[pose, column] = tries.obstacle(pose, rows[column]) is None
-        if all(serves[pose, column] for column, pose in chosen.items()):
-            break
-    marked = {rows[column]: pose for column, pose in chosen.items() if serves[pose, column]}
-    points = in_rig.points
-    order = sorted(
-        marked, key=lambda row: (poses.order(marked[row]), points[row, 1], points[row, 0])
-    )
+def marking_poses(rig: Rig) -> Poses:
+    return settable_poses(rig, UP[None], _GRID_DEGREES)
+
+
+def choose_marks(tries: Approaches) -> Choice:
+    """The upright set-up first, as it keeps the zero of the probes, and then as few as can be.
+
+    Each later one gets a mark to be checked on, and one to be zeroed on if the rig asks for that.
+    """
+    set_ups = _Marking(tries).set_ups()
+    left = set(tries.in_rig.usable) - {row for each in set_ups for row in each.rows}
+    if any([tries.rooms.pop(row, 0) for row in left]):  # noqa: C419 (all must be taken out)
+        return choose_marks(tries)
     why = (
         f"No set-up brings the pointer to this site within {_SLANTS[0]} degrees of the site's "
-        "normal."
+        "normal, with a clear way to it."
     )
-    if rig.spare_holders and rig.spare_holders[0].name == RIGHT_ANGLE:
+    if any(holder.name == RIGHT_ANGLE for holder in tries.poses.rig.spare_holders):
         why += (
             " A right-angle holder may reach the site. If you have one, list it under `holders` "
             "in the rig file."
         )
-    others = sorted(set(range(len(points))) - set(marked))
-    return [
-        *(tries.setting(marked[row], row) for row in order),
-        *(tries.without_setting(row, why) for row in others),
-    ]
+    return Choice(set_ups, dict.fromkeys(left, why))
 
 
-def _assigned(poses: Poses, slants: Floats, serves: Bools) -> dict[int, int]:
-    """For each column that any pose serves, its pose."""
+def choose_upright(tries: Approaches) -> Choice:
+    """Every place from one set-up: the upright pointer."""
+    rows, pose = tries.in_rig.usable, upright_pose(tries.poses)
+    kept = [] if pose is None else tries.on_one_route(pose, rows)
+    why = "The upright pointer cannot reach this place, or cannot be lifted clear on the way."
+    set_ups = [SetUp(pose, tuple(kept))] if kept and pose is not None else []
+    return Choice(set_ups, dict.fromkeys(set(rows) - set(kept), why))
+
+
+class _Marking:
+    """A search that strikes out what it finds not to work, and covers the sites again."""
+
+    def __init__(self, tries: Approaches) -> None:
+        self.tries, self.poses = tries, tries.poses
+        self.on_marks = self.poses.rig.counted_from == "marks"
+        self.slants = degrees_between(self.poses.tool[:, None], tries.in_rig.normals)
+        # Only the first set-up must reach the rig's reference, if the others are zeroed on marks.
+        reaching = replace(tries, reference=None) if self.on_marks else tries
+        self.can_touch = np.zeros(self.slants.shape, bool)
+        for row in tries.in_rig.usable:
+            near = np.flatnonzero(self.slants[:, row] <= _SLANT_ON_A_MARK)
+            self.can_touch[near, row] = reaching.within_reach(near, row)
+        rooms = np.array([tries.room(row) for row in range(self.slants.shape[1])])
+        self.serves: Bools = self.can_touch & (
+            self.slants <= _SLANTS[0] - _SLANT_FOR_EACH_MM * rooms
+        )
+
+    def set_ups(self) -> list[SetUp]:
+        first = self._upright()
+        self.serves[:, [row for each in first for row in each.rows]] = False
+        self.serves[[each.pose for each in first]] = False
+        checkable = self.can_touch[:, [row for each in first for row in each.rows]].sum(axis=1) >= 2
+        found = first
+        for _ in range(_MOST_ROUNDS):
+            before, found = (int(self.serves.sum()), int(checkable.sum())), list(first)
+            preferred = self.serves & checkable[:, None]
+            usable = np.where(preferred.any(axis=0), preferred, self.serves)
+            for pose, rows in _assigned(self.poses, self.slants, usable).items():
+                set_up = self._checked(pose, self._clear(pose, rows), found)
+                if set_up is None and checkable[pose]:
+                    checkable[pose] = False
+                    continue
+                if set_up is None and not self.on_marks:
+                    set_up = SetUp(pose, tuple(self.tries.on_one_route(pose, rows)))
+                kept = set_up.rows if set_up else ()
+                self.serves[pose, sorted(set(rows) - set(kept))] = False
+                found += [set_up] if set_up and kept else []
+            if before == (self.serves.sum(), checkable.sum()):
+                break
+        return [replace(each, rows=back_to_front(self.tries, each.rows)) for each in found]
+
+    def _upright(self) -> list[SetUp]:
+        if (pose := upright_pose(self.poses)) is None:
+            return []
+        rows = sorted(where_true(self.serves[pose]), key=self.slants[pose].__getitem__)
+        kept = self.tries.on_one_route(pose, self._clear(pose, rows))
+        return [SetUp(pose, tuple(kept))] * bool(kept)
+
+    def _clear(self, pose: int, rows: list[int]) -> list[int]:
+        """Those that it reaches with no collision. All its sites are tried, which saves rounds."""
+        every = where_true(self.can_touch[pose])
+        hit = [
+            row for row, what in zip(every, self.tries.obstacles(pose, every), strict=True) if what
+        ]
+        self.serves[pose, hit] = self.can_touch[pose, hit] = False
+        return [row for row in rows if row not in hit]
+
+    def _checked(self, pose: int, rows: list[int], earlier: list[SetUp]) -> SetUp | None:
+        """None if it reaches no two earlier marks."""
+        marks = [row for each in earlier for row in each.rows if self.can_touch[pose, row]]
+        if len(marks) < 2 or not rows:
+            return None
+        for zero, check in self._pairs(pose, rows, marks)[:_PAIRS_TRIED]:
+            if isinstance(self.tries.route(pose, [check], zero), Route):
+                kept = self.tries.on_one_route(pose, rows, zero, [check])
+                return SetUp(pose, tuple(kept), zero, check) if kept else None
+        return None
+
+    def _pairs(self, pose: int, rows: list[int], marks: list[int]) -> list[tuple[int | None, int]]:
+        """Marks to zero and to check on, the best first.
+
+        A wrong angle should move the tip as far at the check as at any site of the set-up.
+        """
+        points, axes = self.tries.in_rig.points, self.poses.axes[pose]
+        if not self.on_marks:  # a wrong angle or zero then moves every site much alike
+            return [(None, mark) for mark in sorted(marks, key=self.slants[pose].__getitem__)]
+        drives = kinematics.drives_for(axes, points - points[marks, None])
+        levers = points - points[marks, None] - drives[..., 1:2] * NOSE
+        hinges = np.array([UP, axes[1 - self.poses.index[pose]]])
+        moves = lengths(np.cross(levers[:, :, None], hinges))
+        hidden = moves[:, rows].max(axis=1, keepdims=True) / (moves[:, marks] + 1e-9)
+        costs = hidden.max(axis=-1) + (np.abs(drives[:, marks]) < _REVERSAL_MM).sum(axis=-1)
+        # A zero far from the sites gives a long lever to the angles' own error.
+        costs += moves[:, rows].max(axis=(1, 2))[:, None] / np.ptp(points[marks], axis=0).max()
+        np.fill_diagonal(costs, np.inf)
+        ranked = np.argsort(costs, axis=None)[: -len(marks)]
+        return [(marks[i // len(marks)], marks[i % len(marks)]) for i in ranked]
+
+
+def _assigned(poses: Poses, slants: Floats, serves: Bools) -> dict[int, list[int]]:
+    """Few poses in working order, each with its rows, the least slanting first."""
     handicap = _SIMPLER * (poses.holder + np.abs(poses.swivel) / 90 + np.abs(poses.tilt) / 180)
     cover = few_that_cover(serves, handicap)
-    for limit in _SLANTS[1:]:
+    for limit in _SLANTS[2:]:
         stricter = serves & (slants <= limit)
-        if (stricter.any(axis=0) != serves.any(axis=0)).any() or len(
-            tried := few_that_cover(stricter, handicap)
-        ) > len(cover):
+        if (stricter.any(axis=0) != serves.any(axis=0)).any():
+            break
+        tried = few_that_cover(stricter, handicap)
+        if len(tried) > len(cover) or poses.holder[tried].sum() > poses.holder[cover].sum():
             break
         cover = tried
     own = np.where(serves[cover], slants[cover], np.inf)
+    rows = sorted(where_true(np.asarray(serves.any(axis=0))), key=lambda row: own[:, row].min())
     return {
-        column: cover[own[:, column].argmin()]
-        for column in where_true(np.asarray(serves.any(axis=0)))
+        pose: [row for row in rows if cover[own[:, row].argmin()] == pose]
+        for pose in sorted(cover, key=poses.order)
     }
-
-
-def solve_upright(rig: Rig, in_rig: SitesInRig, around: Surroundings) -> list[Setting]:
-    """Every place from one set-up: the upright pointer, on the arm that reaches most of them."""
-    straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
-    poses = settable_poses(replace(rig, holders=straight), UP[None], 90)
-    tries = Approaches(poses, in_rig, around, False, None if rig.absolute else rig.reference)
-    lean = degrees_between(poses.tool, UP) + np.abs(poses.swivel) + poses.index
-    upright = np.array(
-        [np.where(poses.arm == arm, lean, np.inf).argmin() for arm in set(poses.arm)]
-    )
-    serves = np.array([tries.within_reach(upright, row) for row in in_rig.usable])
-    pose = int(upright[serves.sum(axis=0).argmax()])
-    return [
-        tries.setting(pose, row)
-        if tries.within_reach(np.array([pose]), row)[0] and not tries.obstacle(pose, row)
-        else tries.without_setting(row, "The upright pointer cannot reach this place.")
-        for row in in_rig.usable
-    ]

@@ -1,0 +1,104 @@
+"""A part of the sheet, and the cells and words that several parts share."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from nhpgrid.core.vectors import Floats
+from nhpgrid.io.files import short_id
+from nhpgrid.io.tsv import fixed
+from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.surgery.arm.methods.readings import Setting
+from nhpgrid.surgery.arm.methods.rig import DRIVES, RIGHT_ANGLE, Arm
+from nhpgrid.surgery.operation.settings import Surgery
+
+SET_UP = {"Arm": "arm", "Holder": "holder", "Index": "index", "Swivel°": "swivel", "Tilt°": "tilt"}
+DONE = "What was done"
+_SINUS_HALF_WIDTH_MM = 2.0
+"""The sagittal sinus of a macaque, with room for it to be a little off the midline."""
+_USUAL_HOLE_RADIUS_MM = 1.5
+ABOUT_THE_SINUS = (
+    "SINUS means that the site is over the sagittal sinus, which the scan does not show. Do not "
+    "drill deeper than planned there."
+)
+
+
+@dataclass(frozen=True)
+class Row:
+    cells: dict[str, str]
+    """By the title of the column. An empty cell is there to be written in."""
+    new_set_up: bool = False
+    flagged: bool = False
+
+
+@dataclass(frozen=True)
+class Part:
+    title: str
+    steps: list[str]
+    rows: list[Row] = field(default_factory=list)
+    kind: str = "sheet"
+    """The table's class on a web page."""
+    picture: Literal["signs", "probes"] | None = None
+    new_page: bool = True
+
+
+def numbered(*steps: str) -> list[str]:
+    return [f"{number}. {step}" for number, step in enumerate(filter(None, steps), 1)]
+
+
+def titled(cells: dict[str, str], titles: dict[str, str]) -> dict[str, str]:
+    return {title: cells[key] for title, key in titles.items()}
+
+
+def arm_of(surgery: Surgery, setting: Setting) -> Arm:
+    return next(arm for arm in surgery.rig.arms if arm.side == setting.arm)
+
+
+def along_the_tool(setting: Setting) -> str:
+    return "ML" if setting.holder == RIGHT_ANGLE else "DV"
+
+
+def printed(surgery: Surgery, setting: Setting) -> dict[str, str]:
+    """The cells of a setting. Relative readings lose the rig's `zero` and gain their sign, so
+    that adding them to what the scales read at the zero point is right on every rig."""
+    cells = surgery.cells(setting)
+    if setting.arm is None or surgery.rig.absolute:
+        return cells
+    zeros = dict(
+        zip(DRIVES, (scale.zero for scale in arm_of(surgery, setting).drives), strict=True)
+    )
+    zeros |= dict.fromkeys(("at_depth", "travel"), zeros[along_the_tool(setting).lower()])
+    for key, zero in zeros.items():
+        if (value := getattr(setting, key)) is not None:
+            fine = min(scale.step for scale in arm_of(surgery, setting).drives) < 0.1
+            text = fixed(value - zero, len(cells[key].partition(".")[2]) if fine else 1)
+            cells[key] = text if text.startswith("-") else f"+{text}"
+    return cells
+
+
+def set_ups_code(surgery: Surgery) -> str:
+    """The same on two sheets only if one bench table serves both."""
+    angles = [
+        list(map(float, surgery.tries.poses.order(each.pose))) for each in surgery.choice.set_ups
+    ]
+    return short_id([surgery.positions.plan_id, surgery.reference_name, angles])[:4]
+
+
+def over_the_sinus(positions: Positions, in_rig: Floats | None = None) -> list[str]:
+    """`in_rig` are the same points, for a plan whose frame has its midline elsewhere."""
+    points = positions.points if positions.frame.upright or in_rig is None else in_rig
+    radii = np.where(positions.holes.radii, positions.holes.radii, _USUAL_HOLE_RADIUS_MM)
+    near = np.abs(points[:, 0]) < _SINUS_HALF_WIDTH_MM + radii
+    return [name for name, over in zip(positions.names, near, strict=True) if over]
+
+
+def about_the_drill(surgery: Surgery) -> str:
+    sizes = dict.fromkeys(surgery.positions.sizes or ())
+    if surgery.tries.around.head.surface != "skull" or not sizes:
+        return "This table does not give the drill's diameter or the depth of the holes."
+    return " ".join(
+        f"Use a drill of {size.diameter:g} mm diameter. Drill {size.depth:g} mm deep, with a depth "
+        "stop."
+        for size in sizes
+    )
