@@ -159,6 +159,7 @@ class Planned:
         self.warnings = " ".join(self.record["warnings"])
         self.midline = self.record["arc_lengths"].get("midline")
         self.in_scan = moved(np.linalg.inv(self.record["scan_to_frame"]), self.points)
+        self.is_only_unchecked = all(own == {"unchecked"} for own in self.flags.values())
 
 
 def planned(folder, base=None, report=False, **changes):

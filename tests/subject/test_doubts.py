@@ -52,7 +52,7 @@ def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cau
         advised.add(re.search(r"`axes: (\w+)`", said)[1])
     (axes,) = advised
     plan = planned(tmp_path, anatomy={"brain": {"path": mask, "axes": axes}}, landmarks=true)
-    assert not any(plan.flags.values())
+    assert plan.is_only_unchecked
     assert apart(plan.brain, macaque.brain).max() < 0.1
 
 
@@ -125,7 +125,7 @@ def test_a_lesion_is_bridged_or_flagged(data, jesse, tmp_path, site):
         assert "on its midline" in doubt_of(plan)
     else:
         assert apart(plan.brain, jesse.brain).max() < 0.7
-        assert "filled in" in plan.warnings and not any(plan.flags.values())
+        assert "filled in" in plan.warnings and plan.is_only_unchecked
 
 
 def test_a_ct_that_ends_inside_the_braincase(tmp_path):

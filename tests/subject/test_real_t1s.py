@@ -71,7 +71,7 @@ def test_the_brain_in_a_t1(data, plan_of, tmp_path, name):
     )
     assert gaps.mean() <= 0.75 and np.percentile(gaps, 95) <= 1.7
     assert apart(plan.in_scan, planned(tmp_path, fitted(data, brain=mask)).in_scan).mean() <= 1.5
-    assert not any(plan.flags.values())
+    assert plan.is_only_unchecked
     regions = {row["name"]: row["region"] for row in read_tsv(plan.folder / "checks.tsv")}
     assert (regions["5"], regions["6"], regions["22"][:3]) == ("V1", "V1", "PMd")
 

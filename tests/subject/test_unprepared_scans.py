@@ -40,7 +40,7 @@ def test_every_primede_mask_plans_unaided(data, tmp_path, index):
         assert (np.diff(plan.points[row][np.argsort(plan.ml[row]), 0]) > 0).all()
     assert (np.sign(plan.points[:, 0].round(3)) == np.sign(plan.ml)).all()
     assert "its file's header" not in plan.warnings
-    assert not any(plan.flags.values())
+    assert plan.is_only_unchecked
     afids = masks[index].with_name(masks[index].name.replace(".nii.gz", "_afids.fcsv"))
     if afids.exists():
         lines = afids.read_text().splitlines()
@@ -173,7 +173,7 @@ def test_a_marmoset(data, tmp_path):
     anatomy = {"brain": data / "macaque/marmoset/RIKEN_brain_mask.nii.gz", "skull": {"offset": 0.8}}
     plan = planned(tmp_path, AUTO, anatomy=anatomy, electrode={"diameter": 1})
     assert 38 < plan.midline < 55
-    assert not any(plan.flags.values())
+    assert plan.is_only_unchecked
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,9 @@ from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.arm.rigs import build_rig
 from nhpgrid.surgery.arm.spec import RigFile
-from nhpgrid.surgery.operation.methods.aiming import solve_settings
-from nhpgrid.surgery.operation.methods.approaches import SitesInRig
+from nhpgrid.surgery.operation.methods.aiming import aiming_poses, choose_aims
+from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.operation.methods.set_ups import dial
 
 TRAVEL = {name: [-400, 400] for name in ("ml", "ap", "dv")} | {
     "swivel": [-180, 180],
@@ -33,7 +34,12 @@ def solved(points, normals, flags=None, travel=None, **settings):
     places = np.array(points, float), np.array(normals, float)
     holes = Holes.along_normals(names, *places, HoleSize(0, 0, 0))
     sites = SitesInRig(holes, flags, Transform.identity(Space.PLAN, Space.RIG))
-    return solve_settings(rig, sites, Surroundings(Head("scalp")))
+    reference = None if rig.absolute else rig.reference
+    tries = Approaches(
+        aiming_poses(rig, sites), sites, Surroundings(Head("scalp")), True, reference
+    )
+    set_ups, others = dial(tries, choose_aims(tries))
+    return [each for set_up in set_ups for each in set_up.settings] + others
 
 
 def by_row(settings):

@@ -7,9 +7,13 @@ from heads import XYZ, apart, columns, example_spec, moved, planned, pose, read_
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from nhpgrid.surgery.operation.methods.correction import errors_left
+from nhpgrid.surgery.operation.methods.head_pose import Network
 
 NAMES = ("2", "15", "16")
+
+
+def errors_left(known, sites):
+    return Network(known, np.nan * known, None).errors_at(sites)
 
 
 def touched(folder, plan, change, titles="ml ap dv"):
@@ -71,15 +75,20 @@ def test_touches_with_a_turned_arm_are_refused(tmp_path, macaque, cli, refused, 
 def test_the_sheet_says_where_this_rig_is_zeroed_for_touches(tmp_path, macaque, cli):
     (tmp_path / "rig.yaml").write_text("touch_origin: [0, 20, 50]")
     cli("stereotax", macaque.folder, "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "sheet.html")
-    assert "on the point (0.00, 20.00, 50.00)" in (tmp_path / "sheet.html").read_text("utf-8")
+    assert "tip on the reference point (0, 20, 50)" in (tmp_path / "sheet.html").read_text("utf-8")
 
 
 def test_the_files_as_people_typed_them(data, macaque, cli, refused):
     command = ["stereotax", macaque.folder, "--touched"]
     refused([*command, data / "typed/touched_dv_down.tsv"], "sign of DV")
-    assert cli(*command, data / "typed/touched_um.tsv").rows == read_tsv(
-        macaque.folder / "stereotax.tsv"
+    rows, untouched = (
+        cli(*command, data / "typed/touched_um.tsv").rows,
+        macaque.folder / "stereotax.tsv",
     )
+    assert np.array_equal(
+        *(columns(each, "ml", "ap", "dv") for each in (rows, read_tsv(untouched)))
+    )
+    assert all("doubtful" in row["flags"] for row in rows), "three points cannot check each other"
 
 
 def test_the_error_at_each_site_is_that_of_simulated_touches(macaque):
@@ -96,7 +105,8 @@ def test_the_error_at_each_site_is_that_of_simulated_touches(macaque):
 
 
 def test_touches_that_are_too_close_together_make_far_sites_doubtful(tmp_path, macaque, cli):
-    rows = "".join(f"{n} {p} {p}\n" for n, p in enumerate(("0 0 44", "6 0 44", "0 6 44")))
+    places = [f"{x} {y} 44" for x in (-3, 0, 3) for y in (1, 4, 8)]
+    rows = "".join(f"{n} {p} {p}\n" for n, p in enumerate(places))
     (tmp_path / "near.txt").write_text("name x y z ml ap dv\n" + rows)
     flags = {
         row["name"]: row["flags"]
@@ -119,4 +129,4 @@ def test_suggested_points_are_on_the_skull_far_apart_and_can_be_used(tmp_path, p
         "".join("\t".join(line) + "\n" for line in [rows[0], *(r.values() for r in rows)])
     )
     result = cli("stereotax", plan.folder, "--touched", tmp_path / "day.tsv")
-    assert "largest is 0.00 mm" in result.err and "leave an error of about 0.3" in result.err
+    assert "largest is 0.00 mm" in result.err

@@ -53,7 +53,7 @@ def _what_to_touch(
     wanted = next_probes(network, unused, correction.to_rig, in_rig.points[in_rig.usable])
     if wanted:
         names = listing([each.name for each in wanted], len(wanted))
-        return f"Touch these probes next, and add them to the table: {names}."
+        return f"Touch these probes next, and put their readings in the table: {names}."
     return "Touch more known points next, far apart and on all sides of the sites."
 
 

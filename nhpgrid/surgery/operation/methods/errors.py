@@ -52,12 +52,14 @@ def _of_the_arm(tries: Approaches, set_up: SetUp, rows: list[int]) -> Floats:
     axes, start = poses.axes[pose], tries.zeroed_on(set_up.zero)
     # Angles that are set again after the zero was found turn the whole arm about its pivot.
     from_the_bench = set_up.zero is None and not tries.touches_the_reference
+    degrees = ANGLE_ERROR_DEGREES
     if start is None or (from_the_bench and pose != upright_pose(poses)):
+        degrees *= 1 if start is None else np.sqrt(2)  # once on the bench, and once in surgery
         start = poses.parts(pose)[0].size.pivot
     moves = tries.in_rig.points[rows] - start
     levers = moves - kinematics.drives_for(axes, moves)[:, 1:2] * NOSE  # the AP slide does not turn
     hinges = np.array([UP, axes[1 - poses.index[pose]]])
-    turned = np.radians(ANGLE_ERROR_DEGREES) * np.cross(levers[:, None], hinges)
+    turned = np.radians(degrees) * np.cross(levers[:, None], hinges)
     # A mark was itself made by eye, before the tip was put on it again.
     zero = ZERO_ERROR_MM**2 * (1 if set_up.zero is None else 2)
     return np.asarray(turned.swapaxes(1, 2) @ turned + zero * np.eye(3))

@@ -185,9 +185,9 @@ def _costs(
 def next_probes(
     network: Network, unused: Sequence[Probe], to_rig: Transform, sites: Floats
 ) -> list[Probe]:
-    """The fewest that bring each hidden slip at the sites under the limit; else all that are left."""
+    """The fewest that bring each hidden slip well under the limit; or else all that are left."""
     left, chosen = list(unused), []
-    while left and not network.slips_at(sites).max() <= MOST_SLIP_MM:
+    while left and not network.slips_at(sites).max() <= _PLANNED_SLIP_MM:
         tried = [
             network.with_probe(to_rig.points(each.point), to_rig.directions(each.normal))
             for each in left

@@ -1,5 +1,6 @@
 """The parts of the sheet that lead to the holes: marking or aiming, checking, and drilling."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -82,7 +83,6 @@ def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
     first = dialled.settings[0]
     cells, feed = printed(surgery, first), along_the_tool(first)
     dialled_drives = [name for name in _DRIVES if name != feed]
-    worst = max((each.error or 0 for each in dialled.settings), default=0)
     travel = (
         f"TRAVEL HEIGHT: {feed} {cells['travel']}. Set {feed} to this before EVERY move of "
         f"{' or '.join(dialled_drives)}.{arrival(dialled)}"
@@ -93,7 +93,7 @@ def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
         _how_to_check(surgery, dialled) if dialled.check else "",
         f"For each row, set {' and '.join(dialled_drives)}. Then move {feed} slowly until the tip "
         f"meets the bone, and mark that spot. If {feed} is then more than "
-        f"{max(_UNLIKELY * worst, 2):.0f} mm from its number, do not mark: check the row again.",
+        f"{_allowed_contact(dialled.settings)} from its number, do not mark: check the row again.",
     )
 
     def row(setting: Setting, is_check: bool) -> Row:
@@ -107,10 +107,16 @@ def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
 
     rows = [row(each, each is dialled.check) for each in (dialled.check, *dialled.settings) if each]
     title = (
-        f"Set-up {dialled.number}: {first.arm} arm, {first.holder} holder, index {first.index}, swivel "
-        f"{cells['swivel']}, tilt {cells['tilt']}"
+        f"Set-up {dialled.number}: {first.arm} arm, {first.holder} holder, index "
+        f"{first.index}, swivel {cells['swivel']}, tilt {cells['tilt']}"
     )
     return Part(title, steps, rows, new_page=False)
+
+
+def _allowed_contact(settings: Sequence[Setting]) -> str:
+    """How far from its number the tip may meet the bone."""
+    worst = max((each.error or 0 for each in settings), default=0)
+    return f"{max(_UNLIKELY * worst, _CHECK_MM[1]):.0f} mm"
 
 
 def _how_to_zero(surgery: Surgery, dialled: Dialled) -> str:
@@ -136,10 +142,16 @@ def _how_to_zero(surgery: Surgery, dialled: Dialled) -> str:
 def _how_to_check(surgery: Surgery, dialled: Dialled) -> str:
     assert dialled.check
     allowed = np.clip(_UNLIKELY * check_error(surgery.tries, dialled.set_up), *_CHECK_MM)
+    other_way = (
+        " If it still fails, a zero from the bench is wrong. Run the command again with "
+        "--zero-on-marks, keep the marks of set-up 1, and go on from the new sheet."
+    )
     return (
         f"Dial the row CHECK first. The tip must meet the bone within {round(2 * allowed) / 2:g} "
         f"mm of the mark of site {dialled.check.name}. If it does not, STOP. Check the arm, the "
         "angles, the zeros and both marks, and start this set-up again."
+        + other_way
+        * (surgery.needs_bench and dialled.set_up.zero is None)
     )
 
 
@@ -275,7 +287,9 @@ def aiming(surgery: Surgery) -> list[Part]:
             if surgery.tries.around.outside
             else _NO_TRAVEL,
             "Set the other two drives. With the drill stopped, move the drive under 'Travel' "
-            "slowly until the tip meets the bone. Mark that spot, and lift the tool again.",
+            "slowly until the tip meets the bone. Mark that spot, and lift the tool again. If the "
+            f"tip met the bone more than {_allowed_contact(surgery.settings)} from its number, do "
+            "NOT drill: check the row and the zeros, also those of the probes.",
             "Measure the distances to this site in the table 'Check with calipers'. The first "
             f"{DRILLED_LAST} rows have no earlier sites to check them, so only mark them now. "
             "Drill them last, and only if the tip lands on its mark again.",
