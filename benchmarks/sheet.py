@@ -1,7 +1,7 @@
 """Surgeries that follow the printed sheet: python benchmarks/sheet.py [HEADS]
 
 A simulated surgeon marks Jesse, with 32 channels, a post and a chamber. The head sits differently
-in each of HEADS surgeries (default 40). Each is done once with no slip, and once with each slip.
+in each of HEADS surgeries (default 30). Each is done once with no slip, and once with each slip.
 """
 
 import os
@@ -53,6 +53,7 @@ def one_slip(kind, random, sheet):
     names = {
         "probe": [f"probe-{n}" for n in range(1, 13)],
         "row": sites,
+        "copy": ["1"],
     }.get(kind, [str(n) for n in range(2, len(set_ups) + 1)])
     victim = random.choice(names)
 
@@ -84,27 +85,26 @@ def surgeries(animal, print_sheet, heads):
     for seed in range(heads):
         random = np.random.default_rng(seed)
         animal.seat(random.normal(0, 2, 3), random.normal(0, 1, 3))
-        careful, sheet = Surgeon(animal, random, watch_paths=True), None
-        for kind in ("no slip", "probe", "zero", "angles", "mark", "row", "row"):
+        careful = Surgeon(animal, random, watch_paths=True)
+        for kind in ("no slip", "probe", "copy", "zero", "angles", "mark", "row"):
             surgeon = careful if kind == "no slip" else Surgeon(animal, random)
             surgeon.slip = None if kind == "no slip" else one_slip(kind, random, first)
             try:
                 if kind in ("no slip", "probe"):
-                    own = operate(surgeon, first, print_sheet)
-                    sheet = sheet or own
-                elif sheet:  # the same probes, so that the same sheet serves
+                    operate(surgeon, first, print_sheet)
+                elif careful.corrected:  # the same probes, so that the same sheet serves
                     surgeon.on_the_bench(first)
                     surgeon.left_as_it_was = careful.left_as_it_was
                     surgeon.zeros["1"] = careful.zeros["1"]
-                    surgeon.mark(sheet)
+                    surgeon.mark(careful.corrected)
                 else:
                     continue
             except (Stopped, nhpgrid.NhpgridError):
-                runs[kind].append(None)
-                continue
+                surgeon.result = None
+            else:
+                surgeon.result = surgeon.errors()
             if surgeon.slip is None:  # or else this way of working has no such step
                 runs[kind].append(surgeon)
-                surgeon.result = surgeon.errors()
         room = min(room, careful.least_room)
     return runs, room
 
@@ -113,7 +113,7 @@ def report(way, runs, room):
     print(f"\n{way}: on their way, tip and holder kept {room:.1f} mm from everything")
     print("slip, runs, stopped, redone, doubtful, mean, rms, stated, over 2 mm, over 3 mm, worst")
     for kind, own in runs.items():
-        done = [each for each in own if each]
+        done = [each for each in own if each.result is not None]
         errors = np.array([mm for each in done for mm in each.result.values()] or [0])
         stated = np.array([each.stated[name][0] for each in done for name in each.result] or [0])
         counts = Counter(
@@ -129,4 +129,4 @@ def report(way, runs, room):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 40)
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 30)

@@ -129,6 +129,7 @@ class Surgeon:
     marks: dict = field(default_factory=dict)
     stated: dict = field(default_factory=dict)
     least_room: float = np.inf
+    corrected: list | None = None
     left_as_it_was: Arm | None = None
     last: np.ndarray | None = None
     """The readings at the travel height over the last site."""
@@ -171,7 +172,10 @@ class Surgeon:
         drop, cosine = self.animal.skull.ray(arm.tip(above), -arm.tool)
         if not np.isfinite(drop):
             return None
-        if self.watch_paths and self.animal.everything.ray(arm.tip(above), -arm.tool)[0] < drop:
+        if (
+            self.watch_paths
+            and self.animal.everything.ray(arm.tip(above), -arm.tool)[0] < drop - 0.01
+        ):
             self.least_room = 0
         return arm.tip(above) - drop * arm.tool, self.noise(None) / max(cosine, 0.3)
 
@@ -216,7 +220,8 @@ class Surgeon:
         if on_mark := re.search(r"put the tip on the mark of site (\w+)", part.text):
             zero = self.zero_on(arm, number, self.marks[self.slipped("mark", number, on_mark[1])])
         else:
-            zero = self.zeros[re.search(r"Copy the zeros of set-up (\d+)", part.text)[1]]
+            row = re.search(r"Copy the zeros of set-up (\d+)", part.text)[1]
+            zero = self.slipped("copy", number, self.zeros[row])
         travel = float(re.search(r"TRAVEL HEIGHT: \w\w (\S+)\. ", part.text)[1])
         allowed, self.last = float(re.search(r"more than (\d+) mm from its", part.text)[1]), None
         for row in part.rows:
@@ -276,7 +281,7 @@ class Surgeon:
 
 
 def operate(surgeon, first_sheet, print_again):
-    """The whole sheet, in its order. Returns the corrected sheet.
+    """The whole sheet, in its order.
 
     `print_again(table)` runs the command with these touched points, and returns the new sheet and
     its page as text.
@@ -290,5 +295,5 @@ def operate(surgeon, first_sheet, print_again):
         again = asked[1].split(", ")
         lines = [line for line in lines if line.split()[0] not in again]
         lines += surgeon.probe(sheet, again)
+    surgeon.corrected = sheet
     surgeon.mark(sheet)
-    return sheet

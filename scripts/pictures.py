@@ -19,6 +19,7 @@ IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _WIDTH = 1200
 _TILE = (560, 400)
 _TITLE_HEIGHT = 46
+_SECOND_SET_UP = "section:has(h2:text('Set-up 2'))"
 _SOFTWARE_3D = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
 
 
@@ -46,7 +47,7 @@ def side_by_side(tiles: dict[str, Image.Image]) -> Image.Image:
 def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
     spec = nhpgrid.init(folder, example="macaque").spec
     plan = nhpgrid.plan(spec).folder
-    nhpgrid.stereotax_settings(plan, method="mark", out=folder / "sheet.html")
+    nhpgrid.stereotax_settings(plan, zero_on_marks=True, out=folder / "sheet.html")
     guide = nhpgrid.guide(plan).folder / "guide.html"
     implanted = nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz").folder / "comparison.html"
     made = {
@@ -54,16 +55,14 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
         "landmarks": shot(browser, nhpgrid.suggest_landmarks(spec).page, "section"),
         "slices": Image.open(plan / "figures" / "overview.png").reduce(2),
         "report": shot(browser, plan / "report.html", ".hero"),
-        "sheet": shot(browser, folder / "sheet.html", "section.sheet", 532),
+        "sheet": shot(browser, folder / "sheet.html", _SECOND_SET_UP, 532),
         "guide": shot(browser, guide, ".card:has(h2:text('Piece A'))"),
         "implanted": shot(browser, implanted, ".card:has(h2:text('Each electrode'))", 545),
     }
     report = made["report"]
     tiles = {
         "Checked drill sites": report.crop((380, 60, report.width - 130, report.height - 90)),
-        "A surgery sheet": shot(browser, folder / "sheet.html", "table.sheet").crop(
-            (0, 0, 720, 510)
-        ),
+        "A surgery sheet": made["sheet"].crop((0, 0, 720, 510)),
         "A drill guide to print": made["guide"].crop((20, 55, 400, 430)),
         "The electrodes after surgery": made["implanted"].crop((15, 95, 765, 545)),
     }

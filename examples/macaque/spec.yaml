@@ -41,4 +41,5 @@ electrode:
 # The manipulator is a Kopf 1460. To use your own rig file, write `path: rig.yaml` here.
 stereotax:
   method: mark            # mark the sites, then drill on the marks. Or `aim`
+  # reference: marks      # zero each tilted set-up on a mark, which we recommend
   holders: [straight, right-angle]    # list only those that you have

@@ -7,6 +7,7 @@ import nhpgrid
 from nhpgrid.cli import options
 from nhpgrid.cli.options import argument, option, output
 from nhpgrid.cli.output import FLAGGED, print_table, say, tell, warn
+from nhpgrid.sites.methods.flags import flag_lines
 
 
 def command(
@@ -90,8 +91,10 @@ def command(
     if out is None:
         print_table(*result.table)
     else:
-        say(f"Wrote {len(result.settings)} settings to {out}")
+        say(f"Wrote {len(result.settings) or 'no'} settings to {out}")
     tell("\n".join(result.summary))
     if flagged := sum(bool(setting.flags) for setting in result.settings):
         tell(f"{flagged} of {len(result.settings)} sites are flagged.")
+        flags = {setting.name: setting.flags for setting in result.settings}
+        tell("\n".join(flag_lines(flags, len(flags))))
     raise typer.Exit(FLAGGED if strict and flagged else 0)

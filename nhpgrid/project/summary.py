@@ -5,7 +5,7 @@ import numpy as np
 from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.flags import FLAGS, PLACELESS, by_flag
+from nhpgrid.sites.methods.flags import PLACELESS, flag_lines
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
 
@@ -22,7 +22,7 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     )
     count = f"{len(sites.names)} electrode{'s' if len(sites.names) > 1 else ''}"
     lines = [f"{plan.spec.subject.id}: {count} on the {surface}, {len(flags) or 'none'} flagged."]
-    lines += [_about_flag(*each, len(sites.names)) for each in by_flag(flags).items()]
+    lines += flag_lines(flags, len(sites.names))
     lines += _moves(plan)
     if np.isfinite(sites.thickness).any():
         thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
@@ -53,15 +53,6 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     lines += plan.surgery.summary() if plan.surgery else []
     lines += [coverage.targets.describe()] if coverage and coverage.targets else []
     return lines + ([coverage.describe_sensitivity()] if coverage and coverage.sensitivity else [])
-
-
-def _about_flag(word: str, reasons: dict[str, str], site_count: int) -> str:
-    """One line, however many sites have the flag."""
-    everywhere = len(reasons) == site_count > 1
-    who = "every site" if everywhere else listing(list(reasons), _MOST_LISTED)
-    first, *others = dict.fromkeys(reasons.values())
-    why = f"{FLAGS[word]}. The report gives the reason for each site." if others else first
-    return f"  {word} ({who}): {why}"
 
 
 def _moves(plan: Plan) -> list[str]:

@@ -280,12 +280,13 @@ def test_the_surgery_sheet(show, report, tmp_path):
     )
     shown = [[row[rows[0].index(title)] for title in titles] for row in rows[1:]]
     for ours, theirs in zip(shown, table[1:], strict=True):
-        assert ours[:9] + ours[10:] == theirs[:9] + theirs[10:]
+        assert ours[:5] + ours[10:] == theirs[:5] + theirs[10:11]
+        assert list(map(float, ours[5:9])) == list(map(float, theirs[5:9]))
         assert ours[9].replace(" ", "").startswith(theirs[9])
     assert page.locator("table.sheet input[type=checkbox]").count() == 31
     assert "Kopf 1460" in page.inner_text("main") and page.inner_text("h1") == HOSTILE
     nhpgrid.stereotax_settings(report.folder, out=tmp_path / "sheet.pdf")
-    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "sheet.pdf").read_bytes())) in range(4, 8)
+    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "sheet.pdf").read_bytes())) in range(8, 14)
 
 
 def test_pages_of_comparisons_registrations_and_cohorts(show, report, tmp_path):
@@ -336,7 +337,7 @@ def test_moves_are_shown_and_a_click_gives_yaml_that_lands_there(show, tmp_path,
     zone = yaml.safe_load(page.inner_text("#marked-yaml"))
     shown = np.array(page.evaluate(TRACE, "new zone")).T
     electrode, rig = (marked_yaml(page, kind) for kind in ("electrode", "reference"))
-    point = np.array(rig["stereotax"]["reference"])
+    point = np.array(rig["stereotax"]["reference"]["on_head"])
     assert apart(point[:2], drawn[:2]) < 0.3, "a pixel is 0.2 mm"
     assert apart(zone["keep_out"][0]["at"]["mm"], moved(matrix, point)) < 0.02
     assert point[2] == pytest.approx(top_of(plan.folder / "skull.ply", point), abs=0.2)

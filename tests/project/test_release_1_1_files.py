@@ -3,6 +3,8 @@
 import shutil
 
 import numpy as np
+import pytest
+from arms import chain
 from heads import MACAQUE, ROOT, XYZ, Planned, apart, columns, read_tsv
 
 import nhpgrid
@@ -21,12 +23,25 @@ def test_the_spec_and_the_rig_plan_as_they_did_over_their_own_results(tmp_path):
     assert not list(now.folder.glob("edited-*"))
 
 
-def test_the_folder_alone_gives_the_settings_that_it_did(tmp_path, cli):
-    folder = shutil.copytree(STORED, tmp_path / "copy")
-    aimed = cli("stereotax", folder)
-    assert aimed.rows == read_tsv(STORED / "stereotax.tsv")
-    assert "was not checked" not in aimed.err and "were not checked" not in aimed.err
-    assert cli("stereotax", folder, "--method", "mark").rows == read_tsv(STORED / "marks.tsv")
+@pytest.mark.parametrize(("method", "table"), [("aim", "stereotax.tsv"), ("mark", "marks.tsv")])
+def test_the_folder_alone_leads_to_the_sites_that_it_did(tmp_path, cli, method, table):
+    """The set-ups may differ, as the way between the sites is now checked too."""
+
+    def tips(rows):
+        return {row["name"]: chain(row)[0] - chain(row, (0, 0, 0))[0] for row in rows}
+
+    result = cli("stereotax", shutil.copytree(STORED, tmp_path / "copy"), "--method", method)
+    then, now = tips(stored := read_tsv(STORED / table)), tips(result.rows)
+    assert list(result.rows[0])[: len(stored[0])] == list(stored[0])
+    assert max(apart(now[name], then[name]) for name in then) < 0.15
+    assert "was not checked" not in result.err and "were not checked" not in result.err
+    assert all("doubtful" in row["flags"] for row in result.rows), "it has three touched points"
+
+
+def test_the_folder_gets_probes_of_its_own(tmp_path):
+    nhpgrid.stereotax_settings(STORED, method="mark", out=tmp_path / "sheet.html")
+    sheet = (tmp_path / "sheet.html").read_text("utf-8")
+    assert "Touch these probes next" in sheet and "<h2>Find the head</h2>" in sheet
 
 
 def test_the_sites_go_to_the_template_as_they_did():

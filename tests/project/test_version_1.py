@@ -13,10 +13,6 @@ V1 = ROOT / "tests/fixtures/v1"
 STORED = V1 / "results/007"
 
 
-def with_holder(rows):
-    return [row | {"holder": "straight"} for row in rows]
-
-
 def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
     shutil.copytree(V1, tmp_path, dirs_exist_ok=True)
     then, now = Planned(STORED), Planned(nhpgrid.plan(tmp_path / "spec.yaml", report=False).folder)
@@ -27,7 +23,8 @@ def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
 
 def test_the_rig_and_the_results_give_the_settings_that_they_did(cli):
     rows = cli("stereotax", STORED / "positions.txt", "--rig", V1 / "rig.yaml").rows
-    assert rows == with_holder(read_tsv(STORED / "stereotax.tsv"))
+    stored = read_tsv(STORED / "stereotax.tsv")
+    assert [{key: row[key] for key in stored[0]} for row in rows] == stored
 
 
 def test_layouts_and_results_open_in_the_other_commands(tmp_path):

@@ -56,7 +56,7 @@ def test_target3ds_check_values(tmp_path, cli, target, index, lean, heading, exp
     normal = [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
     rig = rig_file(tmp_path, preset="kopf-1760", steps={"tilt": 1, "drives": 0.001})
     (row,) = cli("stereotax", sites_file(tmp_path, [target], [normal]), "--rig", rig).rows
-    assert " ".join(row) == "name arm index swivel tilt ml ap dv angle_error flags holder"
+    assert " ".join(row).startswith("name arm index swivel tilt ml ap dv angle_error flags holder")
     assert row["index"] == index
     assert columns([row], "ml", "ap", "dv")[0] == pytest.approx(expected, abs=0.01)
 

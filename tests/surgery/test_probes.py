@@ -250,4 +250,4 @@ def test_a_typo_among_few_known_points_leaves_no_site_ok_and_blames_no_good_one(
 ):
     result = cli("stereotax", jesse.folder, "--touched", data / f"faults/touched_{name}_typo.tsv")
     assert result.status == 2 or all("doubtful" in row["flags"] for row in result.rows)
-    assert "touch-" not in result.err
+    assert "touch-" not in result.err and "doubtful (every site): The touched points" in result.err

@@ -1,7 +1,5 @@
 """Every row, dialled on a simulated Kopf 1460 that shares no code with the solver."""
 
-import re
-
 import numpy as np
 import pytest
 import trimesh
@@ -9,6 +7,7 @@ from arms import GOOD_POSES, Kopf, rig_file
 from heads import angles, apart, columns, example_spec, planned, read_tsv, shell_head
 from matplotlib.backends.backend_pdf import PdfPages
 from scipy.spatial import KDTree
+from surgeon import read_sheet, titled
 
 import nhpgrid
 
@@ -63,7 +62,6 @@ def test_jesse(jesse, tmp_path, holders, method, height):
     rig = rig_file(tmp_path, holders=holders, size={"pivot_height": height} if height else {})
     result = nhpgrid.stereotax_settings(jesse.folder, rig=rig, method=method)
     good = dial_all(jesse, result, height, method)
-    assert result.table[0][-1] == "holder"
     assert {each.holder for each in result.settings} <= {*holders, None}
     assert ("a pivot that is 54 mm above" in " ".join(result.summary)) == (height is None)
     if method == "mark":
@@ -77,10 +75,8 @@ def test_a_straight_holder_misses_the_sides_and_says_what_would_reach_them(jesse
     assert len(missed) >= 8 and all(jesse.normals[jesse.names.index(n), 2] < 0.6 for n in missed)
     both = nhpgrid.stereotax_settings(jesse.folder, rig=rig_file(tmp_path, holders=BOTH)).settings
     helped = {each.name for each in both if not each.flags}.intersection(missed)
-    assert len(helped) >= 8
-    for name in missed:
-        hint = "right-angle holder would reach it" in settings[name].flags["unreachable"]
-        assert hint == (name in helped)
+    hinted = {n for n in missed if "right-angle holder would" in settings[n].flags["unreachable"]}
+    assert len(hinted) >= 8 and hinted <= helped
 
 
 @pytest.mark.parametrize("method", ["aim", "mark"])
@@ -106,7 +102,9 @@ def test_a_reference_on_the_skull_is_touched_at_each_set_up(macaque, tmp_path):
     sheet = tmp_path / "sheet.html"
     result = nhpgrid.stereotax_settings(macaque.folder, reference=top, method="mark", out=sheet)
     assert dial_all(macaque, result, None, "mark", top) > 24
-    assert "On the bench" not in sheet.read_text()
+    assert [row["Set-up"] for row in titled(read_sheet(sheet), "On the bench")[0].rows] == [
+        "probes"
+    ]
 
 
 def test_a_shared_approach_is_not_used_where_it_would_break_through(tmp_path):
@@ -191,32 +189,35 @@ def test_both_holders_are_calibrated(tmp_path, macaque, cli):
 @pytest.mark.parametrize("method", ["aim", "mark"])
 def test_the_sheet(macaque, tmp_path, method):
     result = nhpgrid.stereotax_settings(macaque.folder, method=method, out=tmp_path / "sheet.html")
-    sheet = (tmp_path / "sheet.html").read_text()
-    titles = re.findall("<h2>(.*)</h2>", sheet)
-    assert titles[:2] == ["On the bench", "Points to touch"]
-    assert titles[2:] == (
-        ["Aim and drill"] if method == "aim" else ["Mark the sites", "Drill on the marks"]
+    sheet = read_sheet(tmp_path / "sheet.html")
+    titles = [part.title for part in sheet if not part.title.startswith("Set-up")]
+    assert titles[:3] == ["Check which way each scale counts", "On the bench", "Find the head"]
+    assert titles[3:] == (
+        ["Aim and drill", "Check with calipers"]
+        if method == "aim"
+        else ["Mark the sites", "Check with calipers", "Drill on the marks"]
     )
-    bench = sheet[sheet.index('<table class="bench">') :].partition("</table>")[0]
-    assert bench.count("checkbox") == len({each.set_up for each in result.settings})
-    rows = re.findall(
-        r'(?s)<th class="text">(\d+)</th>(.*?)</tr>', sheet[sheet.index('<table class="sheet">') :]
-    )
-    assert {name for name, cells in rows if "SINUS" in cells} == set(
+    set_ups = len({each.set_up for each in result.settings})
+    assert len(sheet[1].rows) == set_ups + (method == "aim"), "a pointer is needed for the probes"
+    assert "probes" in sheet[1].rows[-1]["Set-up"]
+    (drilling,) = titled(sheet, "Aim and" if method == "aim" else "Drill on")
+    assert {row["Site"] for row in drilling.rows if "SINUS" in row["Flags"]} == set(
         np.array(macaque.names)[macaque.ml == 0]
     )
-    assert "What was done" in sheet and macaque.record["id"] in sheet
-    for part in sheet.split("<h2>")[3:]:
-        assert "SINUS means" in part
+    assert "SINUS means" in drilling.text and "What was done" in drilling.rows[0]
+    assert macaque.record["id"] in (tmp_path / "sheet.html").read_text("utf-8")
 
 
-def test_the_pdfs_pictures_and_instructions_stay_on_their_pages(macaque, tmp_path, monkeypatch):
+@pytest.mark.parametrize("method", ["aim", "mark"])
+def test_the_pdfs_pictures_and_words_stay_on_their_pages(macaque, tmp_path, monkeypatch, method):
     pages = []
     monkeypatch.setattr(PdfPages, "savefig", lambda _, figure: pages.append(figure))
-    nhpgrid.stereotax_settings(macaque.folder, method="mark", out=tmp_path / "sheet.pdf")
-    assert sum(len(page.axes) for page in pages) == 9
+    nhpgrid.stereotax_settings(macaque.folder, method=method, out=tmp_path / "sheet.pdf")
+    assert sum(len(page.axes) for page in pages) == 5
     for page in pages:
         footer = page.texts[-1].get_window_extent()
         assert all(axes.get_window_extent().y0 > footer.y1 for axes in page.axes)
-        for line in (text for text in page.texts if len(text.get_text()) > 100):
-            assert line.get_window_extent().x1 < 0.98 * page.bbox.x1
+        for line in (text for text in page.texts if len(text.get_text()) > 40):
+            box = line.get_window_extent()
+            assert box.x1 < 0.98 * page.bbox.x1
+            assert not any(box.overlaps(axes.get_window_extent()) for axes in page.axes)

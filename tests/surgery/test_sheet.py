@@ -24,7 +24,8 @@ class Day:
         print_sheet = printer(plan, scratch, method="mark", **options)
         self.first, self.first_page = print_sheet()
         self.careful = Surgeon(self.animal, np.random.default_rng(0), 0, signs, watch_paths=True)
-        self.corrected = operate(self.careful, self.first, print_sheet)
+        operate(self.careful, self.first, print_sheet)
+        self.corrected = self.careful.corrected
         self.page = (scratch / "sheet.html").read_text("utf-8")
 
     def again(self, seed=0, care=0.5, slip=None):
@@ -90,6 +91,8 @@ def no_slip_leaves_a_mark_far_off(day):
             slips.append(changed("angles", number, lambda value, by=by: value + by))
         for by in np.vstack([np.eye(3) * 4, np.eye(3) * -10]):
             slips.append(changed("zero", number, lambda value, by=by: value + by))
+    for by in np.vstack([np.eye(3) * 4, np.eye(3) * -4]):
+        slips.append(changed("copy", "1", lambda value, by=by: value + by))
     for site in day.animal.sites:
         for drive in np.eye(3)[:2]:
             for change in (lambda v, d=drive: v + 4 * d, lambda v, d=drive: v * (1 - 2 * d)):

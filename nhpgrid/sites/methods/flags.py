@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+from nhpgrid.core.warning_log import listing
+
 FLAGS = {
     "doubtful": "The scan, the frame or the landmarks may be wrong",
     "edited": "This row is not the one that the plan checked",
@@ -38,6 +40,18 @@ def by_flag(flags: Mapping[str, Flags]) -> dict[str, dict[str, str]]:
     words = dict.fromkeys([*FLAGS, *(word for own in flags.values() for word in own)])
     grouped = {w: {name: own[w] for name, own in flags.items() if w in own} for w in words}
     return {word: sites for word, sites in grouped.items() if sites}
+
+
+def flag_lines(flags: Mapping[str, Flags], site_count: int) -> list[str]:
+    """One line for each flag, however many sites have it."""
+    lines = []
+    for word, reasons in by_flag(flags).items():
+        who = "every site" if len(reasons) == site_count > 1 else listing(list(reasons), 12)
+        first, *others = dict.fromkeys(reasons.values())
+        if others and word != "doubtful":
+            first = f"{FLAGS.get(word, word)}. The report and the sheet give each site's reason."
+        lines.append(f"  {word} ({who}): {first}")
+    return lines
 
 
 def with_more(own: Flags, found: Flags, when: str = "") -> Flags:

@@ -182,9 +182,11 @@ class Surgery:
                 f"The head's position has not been measured. {expected * bool(errors)} To do "
                 f"better, {how} on the day, and give the readings with --touched."
             ]
+        kept = "The set-ups are the same as without the touches. Only the drives have changed."
         estimate = "The plan's frame is only an estimate, so the settings depend on the touches."
         return [
             self.correction.describe(),
+            *[kept] * (self.positions.frame.stereotaxic and self.needs_bench),
             *[expected] * bool(errors),
             *[estimate] * (self.positions.frame is FrameKind.TEMPLATE),
         ]
@@ -314,7 +316,7 @@ def _approaches(poses: Poses, in_rig: SitesInRig, head: Head, method: Work) -> A
 def _with_errors(surgery: Surgery) -> Surgery:
     """And with caliper distances for the sites that could not be marked."""
     tries, correction = surgery.tries, surgery.correction
-    if correction and correction.network is None:
+    if correction and (correction.network is None or correction.doubt):
         return surgery
     spread = correction.network.spread if correction and correction.network else SEAT_SPREAD
     errors: dict[int, float] = {}

@@ -64,6 +64,8 @@ def _scales(surgery: Surgery) -> Part:
         "Make each move, and tick its row only if the number on the scale changes as printed. If "
         "one does not, STOP: correct `directions` in the rig, and print this sheet again.",
     ]
+    if surgery.correction:
+        steps.append("If you have done this with the earlier sheet, go on to the next page.")
     return Part("Check which way each scale counts", steps, rows, "scales", "signs")
 
 
@@ -175,7 +177,11 @@ def _probes(probing: Surgery, then: str) -> Part:
         then,
     )
     if missed := [each.name for each in probing.others]:
-        steps.append(f"With this rig, the pointer cannot safely reach {listing(missed)}.")
+        steps.append(
+            f"With this rig, the pointer cannot safely reach {listing(missed)}. If an implant is "
+            "too tall for the DV drive, zero the arm on a higher point: see `touch_origin` in the "
+            "manual."
+        )
     return Part("Find the head", steps, rows, "touches", "probes")
 
 
