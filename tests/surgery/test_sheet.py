@@ -160,6 +160,9 @@ def test_an_arm_that_cannot_tilt(macaque, tmp_path):
     assert len(titled(day.corrected, "Set-up")) == 1 and len(by_calipers) >= 10
     assert len(by_calipers) + len(day.careful.errors()) == 31
     assert max(by_calipers.values()) < 1.2
+    assert "use the method `mark`" in " ".join(
+        nhpgrid.stereotax_settings(macaque.folder, rig=rig).summary
+    )
 
 
 def test_the_kind_of_a_rig_is_what_it_states(macaque, tmp_path, refused):

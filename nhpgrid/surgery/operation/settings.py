@@ -47,6 +47,8 @@ _MARK_COLUMNS = ("mark_error", "drill_lean", "drill_heading")
 _LAST_COLUMNS = ("holder", "error", "travel", "zero_on")
 _COARSE_GRID_DEGREES = 30
 """Any grid that has zero in it gives the upright pose."""
+_LEAST_TILT_DEGREES = 10
+"""An arm with less travel than this cannot aim along the normals of a skull."""
 _CHOOSERS: dict[Work, Callable[[Approaches], Choice]] = {
     "aim": choose_aims,
     "mark": choose_marks,
@@ -135,6 +137,12 @@ class Surgery:
             lines.append(
                 f"The sites are marked from {count} set-up{'s' * (count != 1)}. Do not drill at "
                 "these angles."
+            )
+        tilts = (scale.travel for arm in self.rig.arms for scale in arm.tilt.values())
+        if self.method == "aim" and all(high - low < _LEAST_TILT_DEGREES for low, high in tilts):
+            lines.append(
+                "This arm cannot tilt, so use the method `mark`. The sheet then gives caliper "
+                "distances for the sites that the arm cannot reach."
             )
         if self.located:
             lines.append(
@@ -291,6 +299,11 @@ def _require_possible(
             "Touch the plan's probes, or three or more known points on the animal, and give them "
             "with --touched. `-o sheet.pdf` prints the steps for the probes. "
             "Or plan again with a `frame` that gives the ear canals and the orbit.",
+        )
+    if rig.counted_from == "marks" and method == "mark" and rig.holders[0].name != STRAIGHT:
+        raise NhpgridError(
+            "Set-ups can be zeroed on marks only if the straight holder makes the first marks.",
+            "List `straight` under `holders` in the rig, or count from ear-bar zero.",
         )
     if rig.counted_from == "marks" and method == "aim":
         raise NhpgridError(

@@ -132,10 +132,11 @@ class Approaches:
         """As many of the rows as one clamping and one travel height can serve, the first first."""
         if not rows or isinstance(self.route(pose, [*rows, *also], zero), Route):
             return list(rows)
-        kept: list[int] = []
-        for row in rows:
-            kept += [row] * isinstance(self.route(pose, [*kept, row, *also], zero), Route)
-        return kept
+        if len(rows) == 1:
+            return []
+        # By halves, as there are mostly few that spoil the route.
+        first = self.on_one_route(pose, rows[: len(rows) // 2], zero, also)
+        return first + self.on_one_route(pose, rows[len(rows) // 2 :], zero, [*also, *first])
 
     def zeroed_on(self, zero: int | None) -> Floats | None:
         return self.reference if zero is None else self.in_rig.points[zero]

@@ -56,6 +56,10 @@ def choose_marks(tries: Approaches) -> Choice:
         f"No set-up brings the pointer to this site within {_SLANTS[0]} degrees of the site's "
         "normal, with a clear way to it."
     )
+    if tries.poses.rig.counted_from == "marks":
+        why += (
+            " A tilted set-up must also reach two earlier marks, unless it is zeroed on the bench."
+        )
     if any(holder.name == RIGHT_ANGLE for holder in tries.poses.rig.spare_holders):
         why += (
             " A right-angle holder may reach the site. If you have one, list it under `holders` "
