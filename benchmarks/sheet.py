@@ -8,6 +8,9 @@ import os
 import sys
 import tempfile
 from collections import Counter, defaultdict
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -74,10 +77,15 @@ def main(heads):
     data = Path(os.environ["NHPGRID_TEST_DATA"])
     with tempfile.TemporaryDirectory() as scratch:
         plan = plan_jesse(data, Path(scratch))
-        animal = Animal(plan)
-        for way, options in WAYS.items():
-            print_sheet = printer(plan, Path(scratch), **options)
-            report(way, *surgeries(animal, print_sheet, heads))
+        with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+            for lines in workers.map(partial(one_way, plan, heads), WAYS):
+                print("\n".join(lines))
+
+
+def one_way(plan, heads, way):
+    with tempfile.TemporaryDirectory() as scratch:
+        print_sheet = printer(plan, Path(scratch), **WAYS[way])
+        return list(report(way, *surgeries(Animal(plan), print_sheet, heads)))
 
 
 def surgeries(animal, print_sheet, heads):
@@ -110,19 +118,19 @@ def surgeries(animal, print_sheet, heads):
 
 
 def report(way, runs, room):
-    print(f"\n{way}: on their way, tip and holder kept {room:.1f} mm from everything")
-    print("slip, runs, stopped, redone, doubtful, mean, rms, stated, over 2 mm, over 3 mm, worst")
+    yield f"\n{way}: on their way, tip and holder kept {room:.1f} mm from everything"
+    yield "slip, runs, stopped, redone, flagged, mean, rms, stated, over 2 mm, over 3 mm, worst"
     for kind, own in runs.items():
         done = [each for each in own if each.result is not None]
         errors = np.array([mm for each in done for mm in each.result.values()] or [0])
         stated = np.array([each.stated[name][0] for each in done for name in each.result] or [0])
         counts = Counter(
             redone=sum(each.redone > 0 for each in done),
-            doubtful=sum(len(each.result) < len(each.stated) for each in done),
+            flagged=sum(len(each.result) < len(each.stated) for each in done),
         )
-        print(
+        yield (
             f"{kind}, {len(own)}, {len(own) - len(done)}, {counts['redone']}, "
-            f"{counts['doubtful']}, {errors.mean():.2f}, {np.sqrt(np.mean(errors**2)):.2f}, "
+            f"{counts['flagged']}, {errors.mean():.2f}, {np.sqrt(np.mean(errors**2)):.2f}, "
             f"{np.sqrt(np.mean(stated**2)):.2f}, {np.mean(errors > 2):.1%}, {np.sum(errors > 3)}, "
             f"{errors.max():.1f}"
         )

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import nhpgrid
 from nhpgrid.cli.main import main
+from nhpgrid.core.solids import sphere
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -73,6 +74,13 @@ def refused(cli):
 def no_pictures(monkeypatch):
     """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
     monkeypatch.setattr("nhpgrid.surgery.guide.page._figure", lambda *_: Figure())
+
+
+@pytest.fixture
+def pieces_only(no_pictures, monkeypatch):
+    """For tests of what a guide is made from: its practice skull takes most of the time."""
+    monkeypatch.setattr("nhpgrid.surgery.guide.build.practice_skull", lambda *_: sphere(20))
+    monkeypatch.setattr("nhpgrid.surgery.guide.page.plotly_script", str)
 
 
 @pytest.fixture(scope="session")

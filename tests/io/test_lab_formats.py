@@ -157,7 +157,7 @@ def test_touched_points_in_a_workbook(tmp_path):
     path = workbook(
         tmp_path / "a.xlsx", [["ID", "ML (cm)", "AP (cm)", "DV (cm)"], [name, 1, 2.5, 3]]
     )
-    names, found, known = vars(read_touched(path, positions)).values()
+    names, found, known = vars(read_touched(path, positions, {})).values()
     assert names == (name,)
     assert np.allclose(known, positions.points[4]) and np.allclose(found, [10, 25, 30])
 

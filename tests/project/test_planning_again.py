@@ -36,7 +36,7 @@ def test_all_that_decides_a_hole_changes_the_id(tmp_path):
     assert noted.record["id"] == plans[0].record["id"]
 
 
-def test_moving_a_post_outdates_the_guide_and_the_sheet(tmp_path, no_pictures, cli):
+def test_moving_a_post_outdates_the_guide_and_the_sheet(tmp_path, pieces_only, cli):
     folder = planned(tmp_path, SPEC, keep_out=[{"at": [0.8, 0], "diameter": 8}]).folder
     nhpgrid.guide(folder, folder / "printed")
     nhpgrid.stereotax_settings(folder, out=folder / "sheet.html")

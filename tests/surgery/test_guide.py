@@ -251,7 +251,7 @@ def small(tmp_path_factory):
     return planned(tmp_path_factory.mktemp("small"), example_spec(), layout=layout, guide=section)
 
 
-def test_sizes_flags_and_the_users_own_files(small, cli, refused, tmp_path):
+def test_sizes_flags_and_the_users_own_files(small, cli, refused, tmp_path, pieces_only):
     (tmp_path / "guide-Z.stl").write_text("mine")
     result = cli("guide", small.folder, "-o", tmp_path, "--strict", "--fit", 0.5)
     assert result.status == 1 and "do not rely" in result.out
@@ -294,7 +294,7 @@ def test_plans_that_are_refused(tmp_path, refused, changes, words):
     assert not (plan.folder / "guide").exists()
 
 
-def test_planning_again_warns_of_an_outdated_guide(tmp_path, no_pictures):
+def test_planning_again_warns_of_an_outdated_guide(tmp_path, pieces_only):
     spec = write_spec(tmp_path, example_spec(), layout={"electrodes": {"a": [0.5, 0.2]}})
     nhpgrid.guide(nhpgrid.plan(spec, report=False).folder)
     assert "outdated" not in " ".join(nhpgrid.plan(spec, report=False).warnings)

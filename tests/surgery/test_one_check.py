@@ -27,7 +27,7 @@ from nhpgrid.pages.lettering import outlines
 from nhpgrid.surgery.guide import build
 
 THREE = {"electrodes": {"top": [0.5, 0], "left": [0.6, -0.3], "right": [0.6, 0.3]}}
-pytestmark = pytest.mark.usefixtures("no_pictures")
+pytestmark = pytest.mark.usefixtures("pieces_only")
 
 
 def flags_of(result):

@@ -140,6 +140,12 @@ def test_too_few_probes_are_doubtful_until_those_that_are_asked_for_are_added(ex
     assert len(misses(example.plan, result)) == 31
 
 
+def test_a_probe_that_could_not_be_touched_is_not_asked_for_again(example, tmp_path):
+    table = example.table(tmp_path, example.readings()[4:], example.names[4:])
+    (why,) = {s.flags["doubtful"] for s in marked(example.plan, table).settings if s.flags}
+    assert not set(why.rpartition(": ")[2].rstrip(".").split(", ")) & set(example.names)
+
+
 def test_probes_and_known_points_together(example, tmp_path):
     screws = np.array([[-20, 30, 33], [22, -15, 30.0]])
     rows = [
@@ -155,11 +161,14 @@ def test_probes_and_known_points_together(example, tmp_path):
 def test_a_copy_of_probes_tsv_with_a_gap_in_it(example, tmp_path, refused):
     lines = (example.plan.folder / "probes.tsv").read_text().splitlines()
     cells = ["dv", "", *map(str, example.readings()[1:, 2])]
-    text = "\n".join(map("\t".join, zip(lines, cells, strict=True))).replace("probe-3", "Probe 3")
-    (tmp_path / "day.tsv").write_text(text)
-    assert f"{len(lines) - 2} touched points" in " ".join(
-        marked(example.plan, tmp_path / "day.tsv").summary
+    text = (
+        "\n".join(map("\t".join, zip(lines, cells, strict=True)))
+        .replace("probe-3", "Probe 3")
+        .replace("probe-4", "4")
     )
+    (tmp_path / "day.tsv").write_text(text)
+    result = marked(example.plan, tmp_path / "day.tsv")
+    assert f"{len(lines) - 2} touched points" in " ".join(result.summary) and not result.warnings
     refused(
         ["stereotax", example.plan.folder, "--touched", example.plan.folder / "probes.tsv"], "dv"
     )

@@ -231,7 +231,7 @@ def test_a_plan_with_an_estimated_frame_first_gets_a_sheet_of_probes(tmp_path):
     assert len(surgeon.errors()) == 31 and max(surgeon.errors().values()) < 0.7
 
 
-def test_a_guides_anchors_are_placed_from_probes(tmp_path, no_pictures):
+def test_a_guides_anchors_are_placed_from_probes(tmp_path, pieces_only):
     layout = {"base": "default", "select": ["2", "3", "12", "13", "14", "23", "24", "28"]}
     plan = planned(tmp_path, example_spec(), layout=layout)
 

@@ -39,7 +39,8 @@ def read_correction(
     path: Path, positions: Positions, rig: Rig, head: Head, probes: Sequence[Probe]
 ) -> Correction:
     with blame(path):
-        touches = read_touched(path, positions, probes)
+        places = zip(probes, probe_readings(probes, positions, rig), strict=True)
+        touches = read_touched(path, positions, {each.name: at[:2] for each, at in places})
         found = touches.found.copy()
         found[touches.probes] = found[touches.probes] @ probing_axes(rig)
         skull = head.outside.surface if head.outside else None
@@ -47,15 +48,18 @@ def read_correction(
         return fit_correction(touches, positions, skull, path.name)
 
 
-def read_touched(path: Path, positions: Positions, probes: Sequence[Probe] = ()) -> Touches:
-    """The readings as they were typed, in mm, and the points in the positions' frame."""
+def read_touched(path: Path, positions: Positions, probes: dict[str, Floats]) -> Touches:
+    """The readings as they were typed, in mm, and the points in the positions' frame.
+
+    `probes` gives the ML and AP of each.
+    """
     table = read_table(
         path,
         _MEASURED,
         "name, ml, ap and dv (and x, y and z for points that the plan does not name)",
     )
     measured = next(columns for columns in _MEASURED if table.has(*columns))
-    spelt = {_plain(each.name): each.name for each in probes}
+    spelt = {_plain(name): name for name in probes}
     table = _without_idle_rows(table, measured, spelt)
     names, scale = table.distinct_names(), MM_PER_UNIT[table.units or "mm"]
     # Only with both angles at zero do the three drives move along x, y and z.
@@ -79,8 +83,12 @@ def read_touched(path: Path, positions: Positions, probes: Sequence[Probe] = ())
             )
         in_scan = positions.scan_to_frame.points(scale * table.numbers(*_columns("scan")))
         known = np.where(np.isnan(known), in_scan, known)
+    found = table.mm_per_unit(*measured) * table.complete_numbers(*measured)
     named = positions.landmarks | dict(zip(positions.names, positions.points, strict=True))
     for index in np.flatnonzero(np.isnan(known).any(axis=1)):
+        # The picture shows only a probe's number, which may be the name of a site as well.
+        if np.array_equal(probes.get(f"probe-{names[index]}", ()), found[index, :2]):
+            names[index] = f"probe-{names[index]}"
         if _plain(names[index]) in spelt and names[index] not in named:
             names[index], known[index] = spelt[_plain(names[index])], np.nan
             continue
@@ -94,7 +102,6 @@ def read_touched(path: Path, positions: Positions, probes: Sequence[Probe] = ())
         known[index] = point
     if (row := first_repeat(names)) is not None:
         raise table.rows[row].error(f"'{names[row]}' is repeated.", "Keep only one reading.")
-    found = table.mm_per_unit(*measured) * table.complete_numbers(*measured)
     return Touches(tuple(names), found, known)
 
 

@@ -50,6 +50,10 @@ def _what_to_touch(
     in_rig: SitesInRig, correction: Correction, network: Network, probes: Sequence[Probe]
 ) -> str:
     unused = [each for each in probes if each.name not in correction.errors]
+    # Where most probes were touched, the others may have met no bone. Ask for the spares first.
+    spares = [each for each in unused if each.spare]
+    if spares and 2 * (len(unused) - len(spares)) < sum(not each.spare for each in probes):
+        unused = spares
     wanted = next_probes(network, unused, correction.to_rig, in_rig.points[in_rig.usable])
     if wanted:
         names = listing([each.name for each in wanted], len(wanted))
