@@ -201,6 +201,8 @@ class Surgeon:
     def mark(self, sheet):
         """All set-ups, then the calipers. What fails a check is done again, twice at most."""
         set_ups = titled(sheet, "Set-up")
+        if any(part.text.count("STOP: some sites") for part in titled(sheet, "Mark the")):
+            raise Stopped
         for attempt in range(3):
             if all(self.set_up(part) for part in set_ups) and self.distances_agree(sheet):
                 break

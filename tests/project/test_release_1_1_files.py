@@ -41,7 +41,11 @@ def test_the_folder_alone_leads_to_the_sites_that_it_did(tmp_path, cli, method, 
 def test_the_folder_gets_probes_of_its_own(tmp_path):
     nhpgrid.stereotax_settings(STORED, method="mark", out=tmp_path / "sheet.html")
     sheet = (tmp_path / "sheet.html").read_text("utf-8")
-    assert "Touch these probes next" in sheet and "<h2>Find the head</h2>" in sheet
+    assert (
+        "Touch these probes next" in sheet
+        and "STOP: some sites" in sheet
+        and "<h2>Find the head</h2>" in sheet
+    )
 
 
 def test_the_sites_go_to_the_template_as_they_did():

@@ -37,7 +37,7 @@ class Surroundings:
     def gaps(self, surface: Surface, points: Floats, within: float) -> Floats:
         """From (..., 3) points in the rig's space; it may be infinite where it exceeds `within`."""
         points, (low, high) = self.to_plan.points(points), surface.bounds
-        near = ((points > low - within) & (points < high + within)).all(axis=-1)
+        near = np.array(((points > low - within) & (points < high + within)).all(axis=-1))
         gaps = np.full(near.shape, np.inf)
         if near.any():
             near[near] = self._least_gaps(surface, points[near]) < within

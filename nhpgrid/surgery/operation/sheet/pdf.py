@@ -57,7 +57,7 @@ class _Pages:
 
     def paragraph(self, words: str, colour: str = INK, beside: float = 0) -> None:
         """`beside` is the width that a picture takes at the right."""
-        weight = "bold" if re.match(r"(\d+\. )?(TRAVEL|Use a drill)", words) else "normal"
+        weight = "bold" if re.match(r"(\d+\. )?(TRAVEL|STOP|Use a drill)", words) else "normal"
         for line in _lines(words, beside + (weight == "bold")):
             if not self.fits(_LINE):
                 self.turn()

@@ -32,7 +32,8 @@ _FAR_FROM_EXPECTED_MM = 8
 
 def preparation(surgery: Surgery, then: str) -> list[Part]:
     """`then` is the step after probing, which names the command to run."""
-    used = set(surgery.correction.errors) if surgery.correction else set()
+    correction = surgery.correction
+    used = set(correction.errors) if correction and not correction.doubt else set()
     doubted = any("doubtful" in each.flags for each in surgery.settings)
     left = [each for each in surgery.probes if each.name not in used]
     probing = None

@@ -76,7 +76,12 @@ def about_the_numbers(surgery: Surgery) -> list[str]:
         else "Add each printed number, with its sign, to the zero of its drive. Set the drive to "
         "that sum. If you can set your scales to 0 at the zero point, there are no sums."
     )
-    return [*[unmeasured] * (surgery.correction is None), sums]
+    stop = (
+        "STOP: some sites are flagged `doubtful`, so their numbers may be wrong. Read the reason, "
+        "fix it, and print this again. Do not mark or drill those sites from this page."
+    )
+    doubted = any("doubtful" in each.flags for each in surgery.settings)
+    return [*[stop] * doubted, *[unmeasured] * (surgery.correction is None), sums]
 
 
 def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
