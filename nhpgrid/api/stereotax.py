@@ -13,7 +13,8 @@ from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.rig_choice import with_options
 from nhpgrid.surgery.arm.rigs import build_rig
-from nhpgrid.surgery.operation.settings import Surgery, before_the_head_is_found, plan_surgery
+from nhpgrid.surgery.operation.planning import before_the_head_is_found, plan_surgery
+from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.touch_files import read_correction
 
 _SHEETS = (".pdf", ".html", ".htm")

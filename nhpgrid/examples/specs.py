@@ -167,8 +167,8 @@ subject:
 # A macaque template gives the brain region under each site. `nmt2` is downloaded once.
 {"# " * (way == "auto")}template: {named}
 
-# This frame is an estimate, so the manipulator's settings need points that you touch on the
-# animal. For the true stereotaxic frame, give
+# This frame is an estimate, so the manipulator's settings need the skull to be probed in
+# surgery. For the true stereotaxic frame, give
 # {{left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]}} from `nhpgrid landmarks`.
 frame: {way}
 

@@ -18,7 +18,8 @@ from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
 from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM, Probe, probes_for
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint, suggest_touch_points
-from nhpgrid.surgery.operation.settings import Surgery, plan_surgery
+from nhpgrid.surgery.operation.planning import plan_surgery
+from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.spec import rig_of_spec
 from nhpgrid.surgery.operation.touch_files import read_correction
 

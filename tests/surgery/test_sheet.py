@@ -152,6 +152,14 @@ def test_reversed_scales_with_their_own_zeros(tmp_path):
     assert ">post</text>" in day.page, "the zone is on the map"
 
 
+def test_a_holder_that_is_clamped_again_for_the_probes_is_not_left_as_it_was(macaque, tmp_path):
+    rig = rig_file(tmp_path, reference=[0, 0, 5])
+    sheet = printer(macaque.folder, tmp_path, method="mark", rig=rig)()[0]
+    bench = titled(sheet, "On the bench")[0]
+    assert bench.rows[-1]["Set-up"] == "probes" and "stop collar" in bench.text
+    assert "Clamp the holder as it was" in titled(sheet, "Set-up 1")[0].text
+
+
 def test_an_arm_that_cannot_tilt(macaque, tmp_path):
     travel = {"ml": [-60, 60], "ap": [-60, 60], "dv": [-10, 90], "swivel": [0, 0], "tilt": [0, 0]}
     rig = rig_file(tmp_path, kind="other", travel=travel, arms={"left": {}})
@@ -227,7 +235,10 @@ def test_a_plan_with_an_estimated_frame_first_gets_a_sheet_of_probes(tmp_path):
         first, [f"probe-{n}" for n in range(1, 21)][len(plan.record["probes"]) - 6 :]
     )
     surgeon.zeros["1"] = surgeon.zeros["probes"]
-    surgeon.mark(print_sheet("\n".join(["name\tml\tap\tdv", *lines]))[0])
+    corrected = print_sheet("\n".join(["name\tml\tap\tdv", *lines]))[0]
+    code = re.search(r"Code of these set-ups: \w+", titled(first, "On the bench")[0].text)[0]
+    assert code in titled(corrected, "On the bench")[0].text
+    surgeon.mark(corrected)
     assert len(surgeon.errors()) == 31 and max(surgeon.errors().values()) < 0.7
 
 

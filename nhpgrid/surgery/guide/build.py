@@ -30,7 +30,8 @@ from nhpgrid.surgery.guide.spec import GuideSpec
 from nhpgrid.surgery.operation.methods.correction import Correction
 from nhpgrid.surgery.operation.methods.head_pose import contacts
 from nhpgrid.surgery.operation.methods.probes import Probe, in_upright_reach
-from nhpgrid.surgery.operation.settings import Surgery, before_the_head_is_found, plan_surgery
+from nhpgrid.surgery.operation.planning import before_the_head_is_found, plan_surgery
+from nhpgrid.surgery.operation.settings import Surgery
 
 _LONGEST_NAME = 14
 """Letters of the animal's name that a plaque holds."""

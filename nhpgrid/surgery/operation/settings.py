@@ -1,43 +1,27 @@
-"""Manipulator settings for a set of sites: what `plan`, `stereotax` and `guide` share."""
+"""The manipulator settings of one surgery, as a table and in words."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import UP
-from nhpgrid.core.warning_log import warn
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.tsv import MISSING, fixed, flag_words
-from nhpgrid.sites.methods.check.holes import check_holes
-from nhpgrid.sites.methods.flags import with_more
-from nhpgrid.sites.methods.head import Head
-from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
-from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.arm.methods.readings import Setting
-from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Rig
-from nhpgrid.surgery.arm.methods.surroundings import Surroundings
-from nhpgrid.surgery.operation.methods.aiming import aiming_poses, choose_aims
-from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
-from nhpgrid.surgery.operation.methods.calipers import Located, locate_by_calipers
-from nhpgrid.surgery.operation.methods.correction import Correction, seat_of
-from nhpgrid.surgery.operation.methods.doubts import with_doubts
-from nhpgrid.surgery.operation.methods.errors import site_errors, slant_error
-from nhpgrid.surgery.operation.methods.head_pose import SEAT_SPREAD
+from nhpgrid.surgery.arm.methods.rig import Rig
+from nhpgrid.surgery.operation.methods.approaches import Approaches
+from nhpgrid.surgery.operation.methods.calipers import Located
+from nhpgrid.surgery.operation.methods.correction import Correction
+from nhpgrid.surgery.operation.methods.errors import slant_error
 from nhpgrid.surgery.operation.methods.marking import (
-    choose_marks,
-    choose_upright,
     drill_direction,
-    marking_poses,
 )
 from nhpgrid.surgery.operation.methods.probes import Probe
-from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Choice, Dialled, dial
+from nhpgrid.surgery.operation.methods.set_ups import Choice, Dialled
 
 Work = Literal["aim", "mark", "upright"]
 """The two methods, and touching a few places with the upright pointer alone."""
@@ -45,15 +29,8 @@ Work = Literal["aim", "mark", "upright"]
 COLUMNS = ("name", "arm", "index", "swivel", "tilt", "ml", "ap", "dv", "angle_error", "flags")
 _MARK_COLUMNS = ("mark_error", "drill_lean", "drill_heading")
 _LAST_COLUMNS = ("holder", "error", "travel", "zero_on")
-_COARSE_GRID_DEGREES = 30
-"""Any grid that has zero in it gives the upright pose."""
 _LEAST_TILT_DEGREES = 10
 """An arm with less travel than this cannot aim along the normals of a skull."""
-_CHOOSERS: dict[Work, Callable[[Approaches], Choice]] = {
-    "aim": choose_aims,
-    "mark": choose_marks,
-    "upright": choose_upright,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +70,8 @@ class Surgery:
     def cells(self, each: Setting) -> dict[str, str]:
         """By column, each number with the decimals that its scale has."""
         arm, error, in_rig = self.rig.arms[0], each.angle_error, self.tries.in_rig
-        angles = max(_decimals(arm.swivel["LR"].step), _decimals(arm.tilt["LR"].step), 1)
-        drives = max(_decimals(arm.drives[0].step), 2)
+        angles = max(arm.swivel["LR"].decimals, arm.tilt["LR"].decimals, 1)
+        drives = max(arm.drives[0].decimals, 2)
         lean, heading = drill_direction(in_rig.normals[in_rig.names.index(each.name)])
         readings = ("ml", "ap", "dv", "at_depth", "travel")
         return {
@@ -218,145 +195,6 @@ class Surgery:
             f"All rows are for a pivot that is {heights[0]:g} mm above ear-bar zero. Measure that "
             "height on your frame, and write it in the rig as `size: {pivot_height: ...}`."
         ]
-
-
-def plan_surgery(
-    positions: Positions,
-    rig: Rig,
-    correction: Correction | None,
-    head: Head,
-    method: Work,
-    probes: Sequence[Probe] = (),
-) -> Surgery:
-    """Choose set-ups for the sites, and work out their readings for the head as it sits.
-
-    Set-ups whose zeros are written down before the head is found do not depend on the touches.
-    """
-    _require_possible(positions, rig, correction, method)
-    as_planned = Transform.identity(Space.PLAN, Space.RIG)
-    to_rig, flags = correction.to_rig if correction else as_planned, positions.flags
-    if method == "mark":  # the holes are then drilled along their normals
-        flags = tuple(map(with_more, flags, check_holes(head, positions.holes).flags))
-    in_rig = SitesInRig(positions.holes, flags, to_rig)
-    if correction:
-        in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, probes)
-    tries = _approaches(_poses(rig, in_rig, method), in_rig, head, method)
-    on_the_bench = tries.reference is not None and not tries.touches_the_reference
-    chooser = tries
-    if positions.frame.stereotaxic and (method == "mark" or (method == "aim" and on_the_bench)):
-        planned = SitesInRig(positions.holes, positions.flags, as_planned)
-        if correction:
-            poses = _poses(rig, planned, method)
-            tries, chooser = (_approaches(poses, s, head, method) for s in (in_rig, planned))
-        chooser.rooms.update(dict.fromkeys(planned.usable, ROOM_MM))
-    elif on_the_bench and method != "upright" and rig.counted_from != "marks":
-        warn(
-            "The plan's frame is not stereotaxic, so these set-ups were chosen only now. Their "
-            "zeros cannot be found on the bench with the animal in the frame. Use `--method mark "
-            "--zero-on-marks`."
-        )
-    choice = _CHOOSERS[method](chooser)
-    tries.rooms.clear()
-    set_ups, others = dial(tries, choice)
-    surgery = Surgery(positions, correction, probes, method, tries, choice, set_ups, others, {})
-    return _with_errors(surgery)
-
-
-def plan_probing(positions: Positions, rig: Rig, head: Head, probes: Sequence[Probe]) -> Surgery:
-    """The upright pointer's way to each probe, on a head that is where it is expected."""
-    points, normals = np.array([(each.point, each.normal) for each in probes]).swapaxes(0, 1)
-    holes = Holes.along_normals([each.name for each in probes], points, normals, HoleSize(0, 0, 0))
-    in_rig = SitesInRig(holes, ({},) * len(probes), seat_of(positions).to_rig)
-    if rig.absolute:  # touches are always counted from their own zero
-        free = tuple(replace(scale, travel=(-np.inf, np.inf)) for scale in rig.arms[0].drives)
-        rig = replace(
-            rig, arms=(replace(rig.arms[0], geometry=None, drives=(free[0], free[1], free[2])),)
-        )
-    rig = replace(rig, reference=rig.touch_origin, counted_from="rig")
-    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    choice = choose_upright(tries)
-    return Surgery(positions, None, probes, "upright", tries, choice, *dial(tries, choice), {})
-
-
-def before_the_head_is_found(
-    positions: Positions, rig: Rig, head: Head, probes: Sequence[Probe]
-) -> Surgery:
-    """With no settings, for a plan whose frame gives none until the skull has been probed."""
-    in_rig = SitesInRig(positions.holes, positions.flags, seat_of(positions).to_rig)
-    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    return Surgery(positions, None, probes, "upright", tries, Choice([], {}), [], [], {})
-
-
-def _require_possible(
-    positions: Positions, rig: Rig, correction: Correction | None, method: Work
-) -> None:
-    if correction is None and not positions.frame.stereotaxic:
-        raise NhpgridError(
-            "These positions are in a frame that is only an estimate from a template."
-            if positions.frame is FrameKind.TEMPLATE
-            else "These positions are not in a stereotaxic frame: their origin is not "
-            "ear-bar zero.",
-            "Touch the plan's probes, or three or more known points on the animal, and give them "
-            "with --touched. `-o sheet.pdf` prints the steps for the probes. "
-            "Or plan again with a `frame` that gives the ear canals and the orbit.",
-        )
-    if rig.counted_from == "marks" and method == "mark" and rig.holders[0].name != STRAIGHT:
-        raise NhpgridError(
-            "Set-ups can be zeroed on marks only if the straight holder makes the first marks.",
-            "List `straight` under `holders` in the rig, or count from ear-bar zero.",
-        )
-    if rig.counted_from == "marks" and method == "aim":
-        raise NhpgridError(
-            "Set-ups can be zeroed on marks only with the method `mark`.",
-            "Use that method, or count from ear-bar zero with the reference [0, 0, 0].",
-        )
-
-
-def _poses(rig: Rig, in_rig: SitesInRig, method: Work) -> Poses:
-    if method == "upright":
-        straight = tuple(h for h in (*rig.holders, *rig.spare_holders) if h.name == STRAIGHT)
-        return settable_poses(replace(rig, holders=straight), UP[None], _COARSE_GRID_DEGREES)
-    return aiming_poses(rig, in_rig) if method == "aim" else marking_poses(rig)
-
-
-def _approaches(poses: Poses, in_rig: SitesInRig, head: Head, method: Work) -> Approaches:
-    rig, to_rig = poses.rig, in_rig.to_rig
-    reference = to_rig.points(rig.reference) if rig.counted_from == "head" else rig.reference
-    around = Surroundings(head, to_rig.inverse)
-    return Approaches(poses, in_rig, around, method == "aim", None if rig.absolute else reference)
-
-
-def _with_errors(surgery: Surgery) -> Surgery:
-    """And with caliper distances for the sites that could not be marked."""
-    tries, correction = surgery.tries, surgery.correction
-    if correction and (correction.network is None or correction.doubt):
-        return surgery
-    spread = correction.network.spread if correction and correction.network else SEAT_SPREAD
-    errors: dict[int, float] = {}
-    set_ups, others, located = [], [], {}
-    for each in surgery.set_ups:
-        own = site_errors(tries, each.set_up, spread).tolist()
-        errors |= zip(each.set_up.rows, own, strict=True)
-        settings = [replace(s, error=mm) for s, mm in zip(each.settings, own, strict=True)]
-        set_ups.append(replace(each, settings=settings))
-    for setting in surgery.others:
-        row = tries.in_rig.names.index(setting.name)
-        marks = list(errors) if surgery.method == "mark" and row in tries.in_rig.usable else []
-        if marks and (found := locate_by_calipers(tries, row, marks)):
-            located[setting.name] = found
-            of_marks = max(errors[arc.first] for arc in found.arcs)
-            ways = " and ".join(
-                f"{a.mm:.1f} mm from {tries.in_rig.names[a.first]}" for a in found.arcs
-            )
-            why = f"{setting.flags['unreachable']} With calipers, it is {ways}."
-            flags = setting.flags | {"unreachable": why}
-            setting = replace(setting, flags=flags, error=float(np.hypot(of_marks, found.error)))
-        others.append(setting)
-    return replace(surgery, set_ups=set_ups, others=others, located=located)
-
-
-def _decimals(step: float) -> int:
-    return len(f"{step:.6f}".rstrip("0").partition(".")[2])
 
 
 def is_settings_table(content: bytes) -> bool:

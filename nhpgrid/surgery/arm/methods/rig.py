@@ -25,6 +25,10 @@ class Scale:
     zero: float = 0.0
     direction: int = 1
 
+    @property
+    def decimals(self) -> int:
+        return len(f"{self.step:.6f}".rstrip("0").partition(".")[2])
+
     def reading(self, value: Floats) -> Floats:
         return self.zero + self.direction * value
 

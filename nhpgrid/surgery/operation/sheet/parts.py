@@ -6,7 +6,6 @@ from typing import Literal
 import numpy as np
 
 from nhpgrid.core.vectors import Floats
-from nhpgrid.io.files import short_id
 from nhpgrid.io.tsv import fixed
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.readings import Setting
@@ -69,20 +68,12 @@ def printed(surgery: Surgery, setting: Setting) -> dict[str, str]:
         zip(DRIVES, (scale.zero for scale in arm_of(surgery, setting).drives), strict=True)
     )
     zeros |= dict.fromkeys(("at_depth", "travel"), zeros[along_the_tool(setting).lower()])
+    places = max(1, *(scale.decimals for scale in arm_of(surgery, setting).drives))
     for key, zero in zeros.items():
         if (value := getattr(setting, key)) is not None:
-            fine = min(scale.step for scale in arm_of(surgery, setting).drives) < 0.1
-            text = fixed(value - zero, len(cells[key].partition(".")[2]) if fine else 1)
+            text = fixed(value - zero, places)
             cells[key] = text if text.startswith("-") else f"+{text}"
     return cells
-
-
-def set_ups_code(surgery: Surgery) -> str:
-    """The same on two sheets only if one bench table serves both."""
-    angles = [
-        list(map(float, surgery.tries.poses.order(each.pose))) for each in surgery.choice.set_ups
-    ]
-    return short_id([surgery.positions.plan_id, surgery.reference_name, angles])[:4]
 
 
 def over_the_sinus(positions: Positions, in_rig: Floats | None = None) -> list[str]:

@@ -3,17 +3,18 @@
 import numpy as np
 
 from nhpgrid.core.warning_log import listing
+from nhpgrid.io.files import short_id
 from nhpgrid.io.tsv import fixed
 from nhpgrid.surgery.arm.methods.rig import DRIVES, Arm, Scale
 from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Dialled, upright_pose
-from nhpgrid.surgery.operation.settings import Surgery, plan_probing
+from nhpgrid.surgery.operation.planning import plan_probing
+from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.parts import (
     SET_UP,
     Part,
     Row,
     numbered,
     printed,
-    set_ups_code,
     titled,
 )
 from nhpgrid.surgery.operation.touch_files import probe_readings
@@ -70,28 +71,25 @@ def _scales(surgery: Surgery) -> Part:
     return Part("Check which way each scale counts", steps, rows, "scales", "signs")
 
 
+def stays_clamped(surgery: Surgery, dialled: Dialled) -> bool:
+    """Whether nothing is changed on the arm between this set-up's zero and its use."""
+    rig = surgery.rig
+    same_zero = rig.counted_from != "head" and np.array_equal(rig.reference, rig.touch_origin)
+    upright = dialled.set_up.pose == upright_pose(surgery.tries.poses)
+    return upright and surgery.method != "aim" and (same_zero or not surgery.probes)
+
+
 def _bench(surgery: Surgery, probing: Surgery | None) -> Part | None:
     on_the_bench = [
-        (str(each.number), surgery, each)
-        for each in surgery.set_ups
-        if surgery.needs_bench and each.set_up.zero is None
+        each for each in surgery.set_ups if surgery.needs_bench and each.set_up.zero is None
     ]
-    upright = upright_pose(surgery.tries.poses)
-    # The upright row is the last, so that the arm can stay as it is until it is needed.
-    on_the_bench.sort(key=lambda row: row[2].set_up.pose == upright)
-    rows = [_bench_row(*each) for each in on_the_bench]
+    on_the_bench.sort(key=lambda each: stays_clamped(surgery, each))
+    stays = [stays_clamped(surgery, each) for each in on_the_bench]
+    rows = [_bench_row(str(each.number), surgery, each) for each in on_the_bench]
     if probing and probing.set_ups and probing.needs_bench:
-        same_zero = surgery.rig.counted_from != "head" and np.array_equal(
-            surgery.rig.reference, surgery.rig.touch_origin
-        )
-        if (
-            rows
-            and same_zero
-            and surgery.method != "aim"
-            and on_the_bench[-1][2].set_up.pose == upright
-        ):
-            label, _, first = on_the_bench[-1]
-            rows[-1] = _bench_row(f"{label} and probes", surgery, first, probing.set_ups[0])
+        if any(stays):
+            last = on_the_bench[-1]
+            rows[-1] = _bench_row(f"{last.number} and probes", surgery, last, probing.set_ups[0])
         else:
             rows.append(_bench_row("probes", probing, probing.set_ups[0]))
     if not rows:
@@ -107,17 +105,21 @@ def _bench(surgery: Surgery, probing: Surgery | None) -> Part | None:
             "Write down what ML, AP and DV read. These are the zeros of this set-up. Have a second "
             "person read the scales, and compare the numbers.",
             "Mark the holder's rod at the clamp, or fit a stop collar. In surgery, the holder must "
-            "be clamped at exactly the same height, and turned the same way." * (len(rows) > 1),
+            "be clamped at exactly the same height, and turned the same way." * (not all(stays)),
             "After the last row, leave the holder clamped and the angles as they are. Lift the "
             "tip, and slide the arm along its rail, away from the ear bars.",
         ),
     ]
-    code = set_ups_code(surgery)
+    # The same on two sheets only if one table of zeros serves both.
+    coded = rows[: len(on_the_bench)] or rows
+    zeroed = [[row.cells[title] for title in (*SET_UP, "Zero on")] for row in coded]
+    code = short_id([surgery.positions.plan_id, zeroed])[:4]
     if surgery.correction:
         steps = [
             "The zeros were written down before the animal was in the frame. Copy them from the "
-            f"earlier sheet, but only if its table 'On the bench' also has the code {code}. Check "
-            "that the angles in each row are the same."
+            f"earlier sheet, but only if its table 'On the bench' also has the code {code}. Take "
+            "them from the row that has the same angles. If the codes differ, STOP: the plan, the "
+            "rig or the options are not those of the earlier sheet."
         ]
     if len(on_the_bench) > 1 and surgery.method == "mark" and not surgery.correction:
         steps.append(

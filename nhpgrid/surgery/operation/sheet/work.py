@@ -15,7 +15,7 @@ from nhpgrid.surgery.operation.methods.calipers import (
     checking_distances,
 )
 from nhpgrid.surgery.operation.methods.errors import check_error
-from nhpgrid.surgery.operation.methods.set_ups import Dialled, dial, upright_pose
+from nhpgrid.surgery.operation.methods.set_ups import Dialled, dial
 from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.parts import (
     ABOUT_THE_SINUS,
@@ -30,7 +30,7 @@ from nhpgrid.surgery.operation.sheet.parts import (
     printed,
     titled,
 )
-from nhpgrid.surgery.operation.sheet.preparation import arrival
+from nhpgrid.surgery.operation.sheet.preparation import arrival, stays_clamped
 
 _DRIVES = {"ML": "ml", "AP": "ap", "DV": "dv"}
 _CHECK_MM = (1.0, 2.0)
@@ -130,8 +130,8 @@ def _how_to_zero(surgery: Surgery, dialled: Dialled) -> str:
     if surgery.rig.absolute:
         return f"{angles} Use the tool and the clamping that were calibrated."
     if zero_on is None and surgery.needs_bench:
-        upright = dialled.set_up.pose == upright_pose(surgery.tries.poses)
-        start = "Leave the arm as it was" if upright else f"{angles} Clamp the holder as it was"
+        stays = stays_clamped(surgery, dialled)
+        start = "Leave the arm as it was" if stays else f"{angles} Clamp the holder as it was"
         return (
             f"{start} on the bench. Copy the zeros of set-up {dialled.number} from there: {blanks}"
         )
