@@ -125,7 +125,8 @@ def chosen_marker(page):
 def test_the_first_screen(show, report, width):
     page = show(report.folder / "report.html", width)
     assert page.inner_text("h1") == HOSTILE
-    assert "1 of 31 flagged" in page.inner_text(".status")
+    # The zone flags one site, and at one pivot height the arm cannot aim at 19 and 20.
+    assert "3 of 31 flagged" in page.inner_text(".status")
     assert f"runs into '{HOSTILE}'" in page.inner_text("#chosen")
     assert re.search(r"thinnest \d.*straight holder", page.inner_text("#chosen"), re.DOTALL)
     assert page.locator("#head-view").bounding_box()["y"] < 650
