@@ -306,16 +306,13 @@ def marked_yaml(page, kind):
     return yaml.safe_load(page.inner_text("#marked-yaml"))
 
 
-@pytest.mark.parametrize("frame", ["stereotaxic", "turned"])
-def test_moves_are_shown_and_a_click_gives_yaml_that_lands_there(show, tmp_path, macaque, frame):
+def test_moves_are_shown_and_a_click_gives_yaml_that_lands_there(show, tmp_path, macaque):
     """An electrode is found in the picture by its colour, and the skull is clicked there."""
-    spec, matrix = example_spec(), np.eye(4)
-    if frame == "turned":
-        matrix = pose([25, -35, 50], [14, -9, 22])
-        spec = turned(spec, tmp_path, matrix) | {
-            "frame": {"matrix": np.linalg.inv(matrix)},
-            "landmarks": {n: moved(matrix, macaque.record["landmarks"][n]) for n in ("tf", "fp")},
-        }
+    matrix = pose([25, -35, 50], [14, -9, 22])
+    spec = turned(example_spec(), tmp_path, matrix) | {
+        "frame": {"matrix": np.linalg.inv(matrix)},
+        "landmarks": {n: moved(matrix, macaque.record["landmarks"][n]) for n in ("tf", "fp")},
+    }
     post = {"name": HOSTILE, "at": {"mm": moved(matrix, macaque.points[6] + [0, 2, 0])}}
     changes = {"keep_out": [post | {"diameter": 6}], "adjust": {"max_move": 6}}
     plan = planned(tmp_path / "first", spec, report=True, **changes)

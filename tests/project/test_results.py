@@ -21,7 +21,9 @@ def test_positions_txt_has_the_documented_columns(macaque):
         "name x y z normal_x normal_y normal_z ap ml brain_x brain_y brain_z thickness flags frame"
     )
     assert not any(macaque.flags.values())
-    assert not macaque.record["flags"]
+    # The holes are sound, but at one pivot height the arm cannot aim at these two.
+    flagged = {name: list(flags) for name, flags in macaque.record["flags"].items()}
+    assert flagged == {"19": ["unreachable"], "20": ["unreachable"]}
     assert not macaque.warnings
 
 

@@ -65,7 +65,9 @@ def test_jesse(jesse, tmp_path, holders, method, height):
     assert {each.holder for each in result.settings} <= {*holders, None}
     assert ("a pivot that is 54 mm above" in " ".join(result.summary)) == (height is None)
     if method == "mark":
-        assert len({each.set_up for each in result.settings if each.arm}) <= 5
+        # The room for a correction costs a straight holder two more set-ups at the highest pivot.
+        most = 7 if holders != BOTH and height == 94 else 5
+        assert len({each.set_up for each in result.settings if each.arm}) <= most
     assert good >= (29 if holders == BOTH and height in (None, 54) else 8)
 
 
