@@ -31,7 +31,9 @@ Flags = dict[str, str]
 """Each flag's word, and a sentence with the figures behind it."""
 
 
-PLACELESS = ("doubtful", "unchecked", "overlap")
+OF_THE_SCAN = ("doubtful", "unchecked")
+"""Flags that `adjust` leaves alone, as no move of any site would cure them."""
+PLACELESS = (*OF_THE_SCAN, "overlap")
 """Flags that another place would not cure: they are about the scan, or about other holes."""
 
 

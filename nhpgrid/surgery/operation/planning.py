@@ -64,8 +64,7 @@ def plan_surgery(
     if correction:
         in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, probes)
     tries = _approaches(_poses(rig, in_rig, method), in_rig, head, method)
-    on_the_bench = tries.reference is not None and not tries.touches_the_reference
-    chooser = tries
+    on_the_bench, chooser = tries.needs_bench, tries
     if positions.frame.stereotaxic and (method == "mark" or (method == "aim" and on_the_bench)):
         planned = SitesInRig(positions.holes, positions.flags, as_planned)
         if correction:
@@ -81,7 +80,7 @@ def plan_surgery(
     choice = _CHOOSERS[method](chooser)
     tries.rooms.clear()
     set_ups, others = dial(tries, choice)
-    surgery = Surgery(positions, correction, probes, method, tries, choice, set_ups, others, {})
+    surgery = Surgery(positions, correction, probes, method, tries, set_ups, others, {})
     return _with_errors(surgery)
 
 
@@ -95,8 +94,8 @@ def plan_probing(positions: Positions, rig: Rig, head: Head, probes: Sequence[Pr
         rig = replace(rig, arms=(replace(rig.arms[0], geometry=None, drives=(ml, ap, dv)),))
     rig = replace(rig, reference=rig.touch_origin, counted_from="rig")
     tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    choice = choose_upright(tries)
-    return Surgery(positions, None, probes, "upright", tries, choice, *dial(tries, choice), {})
+    set_ups, others = dial(tries, choose_upright(tries))
+    return Surgery(positions, None, probes, "upright", tries, set_ups, others, {})
 
 
 def before_the_head_is_found(
@@ -105,7 +104,7 @@ def before_the_head_is_found(
     """With no settings, for a plan whose frame gives none until the skull has been probed."""
     in_rig = SitesInRig(positions.holes, positions.flags, seat_of(positions).to_rig)
     tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    return Surgery(positions, None, probes, "upright", tries, Choice([], {}), [], [], {})
+    return Surgery(positions, None, probes, "upright", tries, [], [], {})
 
 
 def _require_possible(

@@ -21,7 +21,7 @@ from nhpgrid.surgery.operation.methods.marking import (
     drill_direction,
 )
 from nhpgrid.surgery.operation.methods.probes import Probe
-from nhpgrid.surgery.operation.methods.set_ups import Choice, Dialled
+from nhpgrid.surgery.operation.methods.set_ups import Dialled
 
 Work = Literal["aim", "mark", "upright"]
 """The two methods, and touching a few places with the upright pointer alone."""
@@ -41,7 +41,6 @@ class Surgery:
     method: Work
     tries: Approaches
     """For the head as it sits."""
-    choice: Choice
     set_ups: list[Dialled]
     others: list[Setting]
     """The sites that have no set-up."""
@@ -89,9 +88,8 @@ class Surgery:
         }
 
     @property
-    def needs_bench(self) -> bool:
-        """Whether the reference cannot be touched once the animal is in the frame."""
-        return self.tries.reference is not None and not self.tries.touches_the_reference
+    def is_doubted(self) -> bool:
+        return any("doubtful" in each.flags for each in self.settings)
 
     @property
     def reference_name(self) -> str:
@@ -149,7 +147,7 @@ class Surgery:
         counted = (
             f"{relative} At each set-up, ML, AP and DV are counted from {self.reference_name}."
         )
-        if self.needs_bench:
+        if self.tries.needs_bench:
             return (
                 f"{counted} That point is inside the head, so write down its readings before the "
                 "animal is in the frame."
@@ -171,7 +169,7 @@ class Surgery:
         estimate = "The plan's frame is only an estimate, so the settings depend on the touches."
         return [
             self.correction.describe(),
-            *[kept] * (self.positions.frame.stereotaxic and self.needs_bench),
+            *[kept] * (self.positions.frame.stereotaxic and self.tries.needs_bench),
             *[expected] * bool(errors),
             *[estimate] * (self.positions.frame is FrameKind.TEMPLATE),
         ]

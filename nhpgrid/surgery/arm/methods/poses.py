@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.core.vectors import NOSE, UP, Floats, Ints
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.rig import INDEXES, STRAIGHT, Arm, Holder, Rig, Scale
 
@@ -46,6 +46,13 @@ class Poses:
 
     def parts(self, pose: int) -> tuple[Arm, Holder]:
         return self.rig.arms[self.arm[pose]], self.rig.holders[self.holder[pose]]
+
+    def swings(self, pose: int, offsets: Floats) -> Floats:
+        """(..., 2, 3): how a radian of swivel, and one of tilt, moves a tip that is at (..., 3)
+        offsets from the point where it was zeroed. The AP slide does not turn."""
+        axes = self.axes[pose]
+        levers = offsets - kinematics.drives_for(axes, offsets)[..., 1:2] * NOSE
+        return np.cross(levers[..., None, :], np.array([UP, axes[1 - self.index[pose]]]))
 
     def order(self, pose: int) -> tuple[float, ...]:
         return (

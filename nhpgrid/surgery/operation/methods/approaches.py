@@ -162,6 +162,11 @@ class Approaches:
         """The flags that this pose adds, and that another pose might not."""
         return set(self.hole_flags(pose, row)) - {*self.in_rig.flags[row], *PLACELESS}
 
+    @property
+    def needs_bench(self) -> bool:
+        """Whether the reference cannot be touched once the animal is in the frame."""
+        return self.reference is not None and not self.touches_the_reference
+
     @cached_property
     def touches_the_reference(self) -> bool:
         """With the animal in the frame. A reference inside the head is touched on the bench."""

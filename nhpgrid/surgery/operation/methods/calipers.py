@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, tangents, unit, where_true
+from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, tangents, unit
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.reach import feed
 from nhpgrid.surgery.operation.methods.approaches import Approaches
@@ -134,12 +134,13 @@ def _after_slips(tries: Approaches, set_up: SetUp) -> Iterator[tuple[int, Floats
     """Each row, with (k, 3) places where its mark would be after a slip in either dialled drive."""
     poses, around, in_rig = tries.poses, tries.around, tries.in_rig
     axes, tool = poses.axes[set_up.pose], poses.tool[set_up.pose]
-    dialled = kinematics.tip_move(axes, np.eye(3))[where_true(feed(*poses.parts(set_up.pose)) == 0)]
+    is_dialled = feed(*poses.parts(set_up.pose)) == 0
+    dialled = kinematics.tip_move(axes, np.eye(3))[is_dialled]
     start = tries.zeroed_on(set_up.zero)
     for row in set_up.rows:
         site, normal = in_rig.points[row], in_rig.normals[row]
         drives = kinematics.drives_for(axes, site - (0 if start is None else start))
-        reversals = -2 * drives[feed(*poses.parts(set_up.pose)) == 0, None] * dialled
+        reversals = -2 * drives[is_dialled, None] * dialled
         along_bone = dialled - np.outer(dialled @ normal / (tool @ normal), tool)
         # Each slip is of the size that moves the mark so far along the bone.
         steps = (dialled / lengths(along_bone)[:, None]) * np.reshape(_SLIPS_MM, (-1, 1, 1))

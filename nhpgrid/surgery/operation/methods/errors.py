@@ -5,8 +5,7 @@ Each is a standard deviation, and the result is a root mean square distance alon
 
 import numpy as np
 
-from nhpgrid.core.vectors import NOSE, UP, Floats, degrees_between, dots
-from nhpgrid.surgery.arm.methods import kinematics
+from nhpgrid.core.vectors import Floats, degrees_between, dots
 from nhpgrid.surgery.operation.methods.approaches import Approaches
 from nhpgrid.surgery.operation.methods.head_pose import TOUCH_ERROR_MM, point_motions
 from nhpgrid.surgery.operation.methods.set_ups import SetUp, upright_pose
@@ -49,17 +48,14 @@ def check_error(tries: Approaches, set_up: SetUp) -> float:
 def _of_the_arm(tries: Approaches, set_up: SetUp, rows: list[int]) -> Floats:
     """(rows, 3, 3): the covariance of the tip from the zero and the angles."""
     poses, pose = tries.poses, set_up.pose
-    axes, start = poses.axes[pose], tries.zeroed_on(set_up.zero)
+    start = tries.zeroed_on(set_up.zero)
     # Angles that are set again after the zero was found turn the whole arm about its pivot.
     from_the_bench = set_up.zero is None and not tries.touches_the_reference
     degrees = ANGLE_ERROR_DEGREES
     if start is None or (from_the_bench and pose != upright_pose(poses)):
         degrees *= 1 if start is None else np.sqrt(2)  # once on the bench, and once in surgery
         start = poses.parts(pose)[0].size.pivot
-    moves = tries.in_rig.points[rows] - start
-    levers = moves - kinematics.drives_for(axes, moves)[:, 1:2] * NOSE  # the AP slide does not turn
-    hinges = np.array([UP, axes[1 - poses.index[pose]]])
-    turned = np.radians(degrees) * np.cross(levers[:, None], hinges)
+    turned = np.radians(degrees) * poses.swings(pose, tries.in_rig.points[rows] - start)
     # A mark was itself made by eye, before the tip was put on it again.
     zero = ZERO_ERROR_MM**2 * (1 if set_up.zero is None else 2)
     return np.asarray(turned.swapaxes(1, 2) @ turned + zero * np.eye(3))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.core.set_cover import few_that_cover
-from nhpgrid.core.vectors import NOSE, UP, Bools, Floats, degrees_between, lengths, where_true
+from nhpgrid.core.vectors import UP, Bools, Floats, degrees_between, lengths, where_true
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.paths import Route
 from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
@@ -154,10 +154,9 @@ class _Marking:
         points, axes = self.tries.in_rig.points, self.poses.axes[pose]
         if not self.on_marks:  # a wrong angle or zero then moves every site much alike
             return [(None, mark) for mark in sorted(marks, key=self.slants[pose].__getitem__)]
-        drives = kinematics.drives_for(axes, points - points[marks, None])
-        levers = points - points[marks, None] - drives[..., 1:2] * NOSE
-        hinges = np.array([UP, axes[1 - self.poses.index[pose]]])
-        moves = lengths(np.cross(levers[:, :, None], hinges))
+        offsets = points - points[marks, None]
+        drives = kinematics.drives_for(axes, offsets)
+        moves = lengths(self.poses.swings(pose, offsets))
         hidden = moves[:, rows].max(axis=1, keepdims=True) / (moves[:, marks] + 1e-9)
         costs = hidden.max(axis=-1) + (np.abs(drives[:, marks]) < _REVERSAL_MM).sum(axis=-1)
         # A zero far from the sites gives a long lever to the angles' own error.

@@ -174,11 +174,11 @@ def _costs(
     before = np.linalg.inv(prior + chosen.T @ chosen)
     pulls = candidates @ before
     gains = 1 / (1 + dots(pulls, candidates))
-    errors = np.trace(before @ weight) - gains * dots(pulls @ weight, pulls)
+    own = gains * dots(pulls @ weight, pulls)
+    errors = np.trace(before @ weight) - own
     # Adding one reading changes the inverse by one outer product (Sherman and Morrison).
     changes = chosen @ before - (gains[:, None] * (pulls @ chosen.T))[..., None] * pulls[:, None]
     slips = dots(changes @ weight, changes) / (1 - dots(changes, chosen)).clip(1e-9)
-    own = gains * dots(pulls @ weight, pulls)
     return np.asarray(errors + slip_weight * np.maximum(slips.max(axis=1, initial=0), own))
 
 

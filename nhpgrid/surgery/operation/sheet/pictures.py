@@ -99,9 +99,10 @@ def _draw_zone(axes: Axes, name: str, flat: Floats) -> None:
     # Each point becomes a small square, so that even one has an outline.
     cells = np.unique(flat.round(), axis=0)
     flat = (cells[:, None] + 0.5 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])).reshape(-1, 2)
-    patches = fclusterdata(np.unique(flat, axis=0), _ONE_PATCH_MM, "distance")
+    corners = np.unique(flat, axis=0)
+    patches = fclusterdata(corners, _ONE_PATCH_MM, "distance")
     for patch in np.unique(patches):
-        own = np.unique(flat, axis=0)[patches == patch]
+        own = corners[patches == patch]
         axes.fill(*own[ConvexHull(own).vertices].T, color=PURPLE, alpha=0.3, lw=0)
         note(axes, name[:16], own.mean(axis=0), (0, 0), ha="center", va="center", size=8, color=INK)
 

@@ -35,10 +35,9 @@ def preparation(surgery: Surgery, then: str) -> list[Part]:
     """`then` is the step after probing, which names the command to run."""
     correction = surgery.correction
     used = set(correction.errors) if correction and not correction.doubt else set()
-    doubted = any("doubtful" in each.flags for each in surgery.settings)
     left = [each for each in surgery.probes if each.name not in used]
     probing = None
-    if left and (surgery.correction is None or doubted):
+    if left and (surgery.correction is None or surgery.is_doubted):
         probing = plan_probing(surgery.positions, surgery.rig, surgery.tries.around.head, left)
     parts = [_scales(surgery), _bench(surgery, probing), probing and _probes(probing, then)]
     return [part for part in parts if part]
@@ -81,12 +80,12 @@ def stays_clamped(surgery: Surgery, dialled: Dialled) -> bool:
 
 def _bench(surgery: Surgery, probing: Surgery | None) -> Part | None:
     on_the_bench = [
-        each for each in surgery.set_ups if surgery.needs_bench and each.set_up.zero is None
+        each for each in surgery.set_ups if surgery.tries.needs_bench and each.set_up.zero is None
     ]
     on_the_bench.sort(key=lambda each: stays_clamped(surgery, each))
     stays = [stays_clamped(surgery, each) for each in on_the_bench]
     rows = [_bench_row(str(each.number), surgery, each) for each in on_the_bench]
-    if probing and probing.set_ups and probing.needs_bench:
+    if probing and probing.set_ups and probing.tries.needs_bench:
         if any(stays):
             last = on_the_bench[-1]
             rows[-1] = _bench_row(f"{last.number} and probes", surgery, last, probing.set_ups[0])
@@ -163,7 +162,7 @@ def _probes(probing: Surgery, then: str) -> Part:
     )
     start = (
         "Use the zeros of the row for the probes in the table 'On the bench'."
-        if probing.needs_bench
+        if probing.tries.needs_bench
         else f"Put the tip on {zero}, and write down the zeros: ML ______  AP ______  DV ______"
     )
     steps = numbered(

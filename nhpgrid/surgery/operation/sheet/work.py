@@ -80,8 +80,7 @@ def about_the_numbers(surgery: Surgery) -> list[str]:
         "STOP: some sites are flagged `doubtful`, so their numbers may be wrong. Read the reason, "
         "fix it, and print this again. Do not mark or drill those sites from this page."
     )
-    doubted = any("doubtful" in each.flags for each in surgery.settings)
-    return [*[stop] * doubted, *[unmeasured] * (surgery.correction is None), sums]
+    return [*[stop] * surgery.is_doubted, *[unmeasured] * (surgery.correction is None), sums]
 
 
 def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
@@ -129,7 +128,7 @@ def _how_to_zero(surgery: Surgery, dialled: Dialled) -> str:
     blanks = "ML ________  AP ________  DV ________"
     if surgery.rig.absolute:
         return f"{angles} Use the tool and the clamping that were calibrated."
-    if zero_on is None and surgery.needs_bench:
+    if zero_on is None and surgery.tries.needs_bench:
         stays = stays_clamped(surgery, dialled)
         start = "Leave the arm as it was" if stays else f"{angles} Clamp the holder as it was"
         return (
@@ -156,7 +155,7 @@ def _how_to_check(surgery: Surgery, dialled: Dialled) -> str:
         f"mm of the mark of site {dialled.check.name}. If it does not, STOP. Check the arm, the "
         "angles, the zeros and both marks, and start this set-up again."
         + other_way
-        * (surgery.needs_bench and dialled.set_up.zero is None)
+        * (surgery.tries.needs_bench and dialled.set_up.zero is None)
     )
 
 
@@ -279,7 +278,7 @@ def aiming(surgery: Surgery) -> list[Part]:
         rows.append(Row(row | _last_cells(surgery, setting, sinus), is_new, bool(setting.flags)))
     zeros = (
         "Use the zeros of the same set-up in the table 'On the bench'."
-        if surgery.needs_bench
+        if surgery.tries.needs_bench
         else f"By eye, put the tip on {surgery.reference_name}, and write down the zeros."
     )
     steps = [
