@@ -21,13 +21,14 @@ if TYPE_CHECKING:
     from nhpgrid.api.landmarks import suggest_landmarks
     from nhpgrid.api.locate import locate
     from nhpgrid.api.match import match
+    from nhpgrid.api.operate import operate
     from nhpgrid.api.plan import plan
     from nhpgrid.api.register import register
     from nhpgrid.api.stereotax import stereotax_settings
 
 __all__ = [
     "NhpgridError", "__version__", "average", "calibrate", "check", "compare", "convert", "guide",
-    "init", "locate", "match", "plan", "plan_cohort", "register", "stereotax_settings",
+    "init", "locate", "match", "operate", "plan", "plan_cohort", "register", "stereotax_settings",
     "suggest_landmarks",
 ]  # fmt: skip
 

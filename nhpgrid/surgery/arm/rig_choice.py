@@ -29,6 +29,12 @@ class RigChoice:
         return self._content == other._content
 
     @property
+    def stated(self) -> dict[str, Any]:
+        """What differs from the defaults, as JSON holds it. Keys of later releases add nothing."""
+        keys = set(RigSettings.model_fields)
+        return self.settings.model_dump(mode="json", include=keys, exclude_defaults=True)
+
+    @property
     def _content(self) -> dict[str, Any]:
         return self.settings.model_dump(include=set(RigSettings.model_fields))
 

@@ -86,6 +86,22 @@ def build_rig(settings: RigSettings, source: str) -> Rig:
     )
 
 
+def as_relative(settings: RigSettings) -> RigSettings:
+    """For work that zeroes the arm itself. The ends of absolute scales say nothing about that."""
+    if settings.readings == "relative":
+        return settings
+    is_kopf, arms = all(_is_kopf(settings, side) for side in settings.arms), {}
+    for side in settings.arms:
+        spec, travel = _arm_spec(settings, side), {}
+        for name in _WIDEST_READINGS:
+            low, high = _stated_travel(settings, side, name) or _ANYWHERE
+            half = _WIDEST_READINGS[name] if is_kopf else (high - low) / 2
+            travel[name] = (getattr(spec.zero, name) - half, getattr(spec.zero, name) + half)
+        arms[side] = spec.model_copy(update={"travel": spec.travel.model_copy(update=travel)})
+    changes = {"readings": "relative", "kind": "kopf" if is_kopf else "other", "arms": arms}
+    return settings.model_copy(update=changes)
+
+
 def _counted_from(settings: RigSettings) -> Literal["rig", "head", "marks"]:
     if settings.readings == "absolute" or isinstance(settings.reference, tuple):
         return "rig"

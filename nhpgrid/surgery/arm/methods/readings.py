@@ -61,7 +61,7 @@ def setting_for(
     travel: float | None,
 ) -> Setting:
     """`site`, `normal` and `zeroed_on` are in the rig's space. `travel` is a `Route`'s."""
-    (arm, holder), index, axes = poses.parts(pose), INDEXES[poses.index[pose]], poses.axes[pose]
+    (arm, holder), axes = poses.parts(pose), poses.axes[pose]
     drives = _nearest_marks(arm, axes, site - home_of(arm, holder, axes, zeroed_on))
     ml, ap, dv = (round(float(s.reading(v)), 6) for s, v in zip(arm.drives, drives, strict=True))
     axis = int(np.abs(feed(arm, holder)).argmax())
@@ -70,12 +70,18 @@ def setting_for(
         at_depth = round(float(scale.reading(drives[axis] + depth * going_in)), 6)
     if travel is not None:
         travel = round(float(scale.reading(scale.marks_around(np.array(travel))[0])), 6)
-    tilt = round(float(arm.tilt[index].reading(poses.tilt[pose])), 6)
     return Setting(
-        name, flags, arm.side, index, _swivel_reading(arm.swivel[index], poses.swivel[pose]), tilt,
+        name, flags, arm.side, *angle_readings(poses, pose),
         ml, ap, dv, float(degrees_between(poses.tool[pose], normal)), holder.name, at_depth,
         (float(arm.size.pivot[2]),) * 2 if arm.size.height_assumed else None, travel=travel,
     )  # fmt: skip
+
+
+def angle_readings(poses: Poses, pose: int) -> tuple[str, float, float]:
+    """The index, and what the swivel and the tilt scales are set to."""
+    arm, index = poses.parts(pose)[0], INDEXES[poses.index[pose]]
+    tilt = round(float(arm.tilt[index].reading(poses.tilt[pose])), 6)
+    return index, _swivel_reading(arm.swivel[index], poses.swivel[pose]), tilt
 
 
 def _nearest_marks(arm: Arm, axes: Floats, move: Floats) -> Floats:

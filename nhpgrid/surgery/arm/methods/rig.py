@@ -11,6 +11,15 @@ DRIVES = ("ml", "ap", "dv")
 INDEXES = ("LR", "FB")
 HOLDERS = ("straight", "right-angle")
 STRAIGHT, RIGHT_ANGLE = HOLDERS
+MOVES = {
+    "ML": "With the arm upright, move the tip to the animal's right",
+    "AP": "Move the arm towards the animal's nose",
+    "DV": "With the arm upright, move the tip up",
+    "Swivel": "Turn the arm clockwise, as seen from above",
+    "Tilt, index LR": "Lean the top of the arm to the animal's right",
+    "Tilt, index FB": "Lean the top of the arm towards the nose",
+}
+"""For each scale, the move that nhpgrid counts as positive."""
 
 Range = tuple[float, float]
 
@@ -101,6 +110,12 @@ class Arm:
     geometry: Geometry | None
     """For absolute readings; None for readings from a reference point."""
     size: ArmSize
+
+    @property
+    def scales(self) -> dict[str, Scale]:
+        """By their names in `MOVES`."""
+        own = (*self.drives, self.swivel["LR"], self.tilt["LR"], self.tilt["FB"])
+        return dict(zip(MOVES, own, strict=True))
 
     @property
     def inwards(self) -> float:

@@ -20,7 +20,8 @@ _NODES = 20
 class Surroundings:
     head: Head
     to_plan: Transform = field(default=Transform.identity(Space.RIG, Space.PLAN))
-    _grids: dict[Surface, Floats] = field(default_factory=dict, init=False)
+    _grids: dict[Surface, Floats] = field(default_factory=dict)
+    """In the plan's frame, so a copy for another position of the head shares them."""
 
     @property
     def outside(self) -> Surface | None:

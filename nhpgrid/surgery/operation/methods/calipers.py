@@ -7,6 +7,8 @@ from itertools import combinations
 import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, tangents, unit
+from nhpgrid.sites.methods.head import Head
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.reach import feed
 from nhpgrid.surgery.operation.methods.approaches import Approaches
@@ -53,14 +55,16 @@ class Located:
     """mm that the calipers add."""
 
 
-def _neighbours(tries: Approaches, row: int, marks: Sequence[int]) -> Ints:
+def neighbours(
+    head: Head, holes: Holes, row: int, marks: Sequence[int], most: int = _NEIGHBOURS
+) -> Ints:
     """The nearest marks that calipers can span from a site, with no zone between."""
-    points, others = tries.in_rig.holes.points, np.array(marks, int)
+    points, others = holes.points, np.array(marks, int)
     apart = lengths(points[others] - points[row])
-    others = others[np.argsort(apart)][np.sort(apart) > _SHORTEST_MM][:_NEIGHBOURS]
-    ways, rise = points[others] - points[row], 2 * tries.in_rig.holes.normals[row]
+    others = others[np.argsort(apart)][np.sort(apart) > _SHORTEST_MM][:most]
+    ways, rise = points[others] - points[row], 2 * holes.normals[row]
     free = np.ones(len(others), bool)
-    for zone in tries.around.head.zones:
+    for zone in head.zones:
         met = zone.shape.surface.scene.cast(points[row] + rise, unit(ways)).distance
         free &= met > lengths(ways)
     return others[free]
@@ -74,7 +78,7 @@ def _distance(tries: Approaches, first: int, second: int) -> Distance:
 def locate_by_calipers(tries: Approaches, row: int, marks: Sequence[int]) -> Located | None:
     """From the two of these marks whose arcs cross most squarely at the site; None if none do."""
     points, normals = tries.in_rig.points, tries.in_rig.normals
-    near = _neighbours(tries, row, marks)
+    near = neighbours(tries.around.head, tries.in_rig.holes, row, marks)
     pulls = unit(points[row] - points[near]) @ np.transpose(tangents(normals[row]))
     errors = {
         (a, b): _DISTANCE_ERROR_MM * float(np.linalg.norm(pulls[[a, b]])) / abs(area)
@@ -111,7 +115,7 @@ def checking_distances(tries: Approaches, set_ups: Sequence[SetUp]) -> list[Dist
     points, finds = tries.in_rig.points, dict[tuple[int, int], dict[int, Bools]]()
     for place, row in enumerate(order):
         earlier = order[: max(place, DRILLED_LAST)] if tries.drills else order
-        for other in _neighbours(tries, row, earlier).tolist():
+        for other in neighbours(tries.around.head, tries.in_rig.holes, row, earlier).tolist():
             pair = (other, row) if order.index(other) < place else (row, other)
             changes = lengths(wrong[row] - points[other]) - lengths(points[row] - points[other])
             finds.setdefault(pair, {})[row] = np.abs(changes) > _FOUND_BY_MM

@@ -37,7 +37,7 @@ _TURN_DEGREES = {FrameKind.TEMPLATE: 3.0, FrameKind.AUTO: 6.0}
 """The deviation of the turn, where the frame is an estimate. These are guesses."""
 _LOOSE_SEAT = 3.0
 """Times the usual turn: what is allowed for a head that the probes show to be turned unusually."""
-_MOST_TURN_DEGREES = {True: 15.0, False: 25.0}
+MOST_TURN_DEGREES = {True: 15.0, False: 25.0}
 _MOST_SHIFT = {True: 0.11, False: 0.2}
 """In lengths of the brain, for a stereotaxic plan and for one levelled by its shape. Ear bars
 hold the ear canals within 8 mm in a macaque, and eye bars the pitch within 15 degrees."""
@@ -234,7 +234,7 @@ def _oddness(fit: Fit, positions: Positions) -> float:
         return max(float(degrees_between(crown, UP)) / 90, miss)
     stereotaxic = positions.frame.stereotaxic
     shift = _misplacement(fit.to_rig, positions) / _brain_length(positions)
-    turn = fit.to_rig.turn_degrees / _MOST_TURN_DEGREES[stereotaxic]
+    turn = fit.to_rig.turn_degrees / MOST_TURN_DEGREES[stereotaxic]
     return max(turn, shift / _MOST_SHIFT[stereotaxic], miss)
 
 

@@ -14,8 +14,7 @@ import numpy as np
 from nhpgrid.core.matrices import affine_from, fit_rigid, rotation
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths
-from nhpgrid.sites.methods.footprint import fit_normals
+from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, spokes_round, unit
 
 # Standard deviations. They are assumptions: no surgeon's readings were measured.
 PROBE_ERROR_MM = 0.2
@@ -24,13 +23,15 @@ TOUCH_ERROR_MM = 0.3
 """Along each axis: how well one spot can be found both in the scan and on the bone."""
 SEAT_ERROR_MM, SEAT_ERROR_DEGREES = 1.0, 2.0
 """On each axis, of a head in ear bars."""
-_ANY_ZERO_MM = 10.0
+ANY_ZERO_MM = 10.0
 """The shift is left almost free, so that a wrong zero of the arm cannot bend the fit."""
 SUSPECT = 3.3
 """A reading that is this many deviations from what the others give is wrong. One good reading in
 a thousand is."""
-_PATCH_MM = 1.5
-"""The radius over which a probe's normal is found: wider than the steps of a scan."""
+_PATCH_MM, _SPOKES = 1.0, 8
+"""The ring of rays that gives a probe's normal. It is wider than the steps of a scan."""
+_STEEPEST = 4.0
+"""A ray of that ring that falls over an edge counts as this slope, which is 76 degrees."""
 _ABOVE_MM = 200.0
 _MOST_ROUNDS, _SETTLED_MM, _LONGEST_STEP_MM = 20, 0.01, 4.0
 _FULL_STEPS = 6
@@ -108,7 +109,7 @@ class Network:
         """(6, 6): what is known of the pose without the touches, as an inverse covariance."""
         if self.turn_degrees is None:
             return _UNKNOWN * np.eye(6)
-        return np.diag([np.radians(self.turn_degrees) ** -2] * 3 + [_ANY_ZERO_MM**-2] * 3)
+        return np.diag([np.radians(self.turn_degrees) ** -2] * 3 + [ANY_ZERO_MM**-2] * 3)
 
     @cached_property
     def spread(self) -> Floats:
@@ -188,10 +189,6 @@ def _misfit(touches: Touches, skull: Surface | None, to_rig: Transform, turn: fl
         assert skull
         tips, up = to_plan.points(touches.found[probes]), to_plan.directions(UP)
         points[probes], normals[probes] = contacts(skull, tips, up)
-        # A pointer that passes beside the head is as far off as the nearest bone.
-        beside = probes & np.isnan(points[:, 0])
-        points[beside] = skull.scene.closest(tips[beside[probes]])[0]
-        normals[beside] = tips[beside[probes]] - points[beside]
     network = Network(to_rig.points(points), to_rig.directions(normals), turn)
     gaps = touches.found - network.points
     across = dots(gaps, network.normals)
@@ -200,11 +197,19 @@ def _misfit(touches: Touches, skull: Surface | None, to_rig: Transform, turn: fl
 
 
 def contacts(skull: Surface, through: Floats, up: Floats) -> tuple[Floats, Floats]:
-    """Where a pointer that is lowered through each of (n, 3) points meets the bone, and the
-    normal there; NaN where it meets none. Not the closest point, which may be on the inner table.
+    """Where a pointer that comes in through each of (n, 3) points meets the bone, and the normal.
+
+    `up` is (3,) or (n, 3), along the pointer. This is not the closest point, which may be on the
+    inner table. Only a pointer that passes beside the head gets that.
     """
-    hits = skull.scene.cast(through + _ABOVE_MM * up, -up)
-    heights = np.where(np.isfinite(hits.distance), _ABOVE_MM - hits.distance, np.nan)
-    points = through + heights[:, None] * up
-    rough = np.where(np.isnan(points), np.nan, hits.normal * np.sign(hits.normal @ up)[:, None])
-    return points, fit_normals(skull, points, rough, _PATCH_MM)
+    up = np.broadcast_to(up, through.shape)
+    spokes = spokes_round(up, _SPOKES)
+    starts = (through + _ABOVE_MM * up)[:, None] + _PATCH_MM * np.insert(spokes, 0, 0, axis=1)
+    drops = np.minimum(skull.scene.cast(starts, -up[:, None]).distance, 2 * _ABOVE_MM)
+    falls = (drops[:, 1:] - drops[:, :1]).clip(-_STEEPEST * _PATCH_MM, _STEEPEST * _PATCH_MM)
+    normals = up + 2 * (falls[..., None] * spokes).mean(axis=1) / _PATCH_MM
+    points = starts[:, 0] - drops[:, :1] * up
+    if (beside := drops[:, 0] == 2 * _ABOVE_MM).any():
+        points[beside] = skull.scene.closest(through[beside])[0]
+        normals[beside] = (through - points)[beside]
+    return points, unit(normals)

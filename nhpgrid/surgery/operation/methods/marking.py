@@ -138,32 +138,53 @@ class _Marking:
     def _checked(self, pose: int, rows: list[int], earlier: list[SetUp]) -> SetUp | None:
         """None if it reaches no two earlier marks."""
         marks = [row for each in earlier for row in each.rows if self.can_touch[pose, row]]
-        if len(marks) < 2 or not rows:
-            return None
-        for zero, check in self._pairs(pose, rows, marks)[:_PAIRS_TRIED]:
-            if isinstance(self.tries.route(pose, [check], zero), Route):
-                kept = self.tries.on_one_route(pose, rows, zero, [check])
-                return SetUp(pose, tuple(kept), zero, check) if kept else None
-        return None
+        return _with_marks(self.tries, pose, rows, marks) if rows else None
 
-    def _pairs(self, pose: int, rows: list[int], marks: list[int]) -> list[tuple[int | None, int]]:
-        """Marks to zero and to check on, the best first.
 
-        A wrong angle should move the tip as far at the check as at any site of the set-up.
-        """
-        points, axes = self.tries.in_rig.points, self.poses.axes[pose]
-        if not self.on_marks:  # a wrong angle or zero then moves every site much alike
-            return [(None, mark) for mark in sorted(marks, key=self.slants[pose].__getitem__)]
-        offsets = points - points[marks, None]
-        drives = kinematics.drives_for(axes, offsets)
-        moves = lengths(self.poses.swings(pose, offsets))
-        hidden = moves[:, rows].max(axis=1, keepdims=True) / (moves[:, marks] + 1e-9)
-        costs = hidden.max(axis=-1) + (np.abs(drives[:, marks]) < _REVERSAL_MM).sum(axis=-1)
-        # A zero far from the sites gives a long lever to the angles' own error.
-        costs += moves[:, rows].max(axis=(1, 2))[:, None] / np.ptp(points[marks], axis=0).max()
-        np.fill_diagonal(costs, np.inf)
-        ranked = np.argsort(costs, axis=None)[: -len(marks)]
-        return [(marks[i // len(marks)], marks[i % len(marks)]) for i in ranked]
+def on_two_marks(tries: Approaches, pose: int, rows: list[int], marks: list[int]) -> SetUp | None:
+    """A set-up for as many of the rows as it can serve; None if it reaches no two of the marks."""
+    from_a_mark, own = replace(tries, reference=None), np.array([pose])
+    slants = degrees_between(tries.poses.tool[pose], tries.in_rig.normals)
+    near = [
+        mark
+        for mark in marks
+        if slants[mark] <= _SLANT_ON_A_MARK and from_a_mark.within_reach(own, mark)[0]
+    ]
+    clear = [mark for mark, hit in zip(near, tries.obstacles(pose, near), strict=True) if not hit]
+    return _with_marks(tries, pose, rows, clear)
+
+
+def _with_marks(tries: Approaches, pose: int, rows: list[int], marks: list[int]) -> SetUp | None:
+    for zero, check in _pairs(tries, pose, rows or marks, marks)[:_PAIRS_TRIED]:
+        if isinstance(tries.route(pose, [check], zero), Route):
+            kept = tries.on_one_route(pose, rows, zero, [check])
+            return SetUp(pose, tuple(kept), zero, check) if kept or not rows else None
+    return None
+
+
+def _pairs(
+    tries: Approaches, pose: int, rows: list[int], marks: list[int]
+) -> list[tuple[int | None, int]]:
+    """Marks to zero and to check on, the best first.
+
+    A wrong angle should move the tip as far at the check as at any site of the set-up.
+    """
+    poses, points = tries.poses, tries.in_rig.points
+    if len(marks) < 2:
+        return []
+    if poses.rig.counted_from != "marks":  # a wrong angle or zero then moves every site much alike
+        slants = degrees_between(poses.tool[pose], tries.in_rig.normals)
+        return [(None, mark) for mark in sorted(marks, key=slants.__getitem__)]
+    offsets = points - points[marks, None]
+    drives = kinematics.drives_for(poses.axes[pose], offsets)
+    moves = lengths(poses.swings(pose, offsets))
+    hidden = moves[:, rows].max(axis=1, keepdims=True) / (moves[:, marks] + 1e-9)
+    costs = hidden.max(axis=-1) + (np.abs(drives[:, marks]) < _REVERSAL_MM).sum(axis=-1)
+    # A zero far from the sites gives a long lever to the angles' own error.
+    costs += moves[:, rows].max(axis=(1, 2))[:, None] / np.ptp(points[marks], axis=0).max()
+    np.fill_diagonal(costs, np.inf)
+    ranked = np.argsort(costs, axis=None)[: -len(marks)]
+    return [(marks[i // len(marks)], marks[i % len(marks)]) for i in ranked]
 
 
 def _assigned(poses: Poses, slants: Floats, serves: Bools) -> dict[int, list[int]]:

@@ -102,12 +102,12 @@ def dial(tries: Approaches, choice: Choice) -> tuple[list[Dialled], list[Setting
         set(range(len(tries.in_rig.names))) - {r for each in served.values() for r in each.rows}
     )
     return (
-        [_dialled(tries, number, each, problems) for number, each in served.items()],
+        [dialled(tries, number, each, problems) for number, each in served.items()],
         [_without_setting(tries, row, problems.get(row)) for row in left],
     )
 
 
-def _dialled(tries: Approaches, number: int, set_up: SetUp, problems: dict[int, str]) -> Dialled:
+def dialled(tries: Approaches, number: int, set_up: SetUp, problems: dict[int, str]) -> Dialled:
     in_rig, pose, zero = tries.in_rig, set_up.pose, set_up.zero
     route = tries.route(pose, [*set_up.rows, *set_up.checked_on], zero)
     assert isinstance(route, Route)

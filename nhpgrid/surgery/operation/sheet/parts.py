@@ -10,17 +10,12 @@ from nhpgrid.io.tsv import fixed
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.methods.rig import DRIVES, RIGHT_ANGLE, Arm
+from nhpgrid.surgery.operation.methods.sinus import is_over_the_sinus
 from nhpgrid.surgery.operation.settings import Surgery
 
 SET_UP = {"Arm": "arm", "Holder": "holder", "Index": "index", "Swivel°": "swivel", "Tilt°": "tilt"}
 DONE = "What was done"
-_SINUS_HALF_WIDTH_MM = 2.0
-"""The sagittal sinus of a macaque, with room for it to be a little off the midline."""
 _USUAL_HOLE_RADIUS_MM = 1.5
-ABOUT_THE_SINUS = (
-    "SINUS means that the site is over the sagittal sinus, which the scan does not show. Do not "
-    "drill deeper than planned there."
-)
 
 
 @dataclass(frozen=True)
@@ -80,7 +75,7 @@ def over_the_sinus(positions: Positions, in_rig: Floats | None = None) -> list[s
     """`in_rig` are the same points, for a plan whose frame has its midline elsewhere."""
     points = positions.points if positions.frame.upright or in_rig is None else in_rig
     radii = np.where(positions.holes.radii, positions.holes.radii, _USUAL_HOLE_RADIUS_MM)
-    near = np.abs(points[:, 0]) < _SINUS_HALF_WIDTH_MM + radii
+    near = is_over_the_sinus(points, radii)
     return [name for name, over in zip(positions.names, near, strict=True) if over]
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from nhpgrid.core.warning_log import listing
 from nhpgrid.io.files import short_id
 from nhpgrid.io.tsv import fixed
-from nhpgrid.surgery.arm.methods.rig import DRIVES, Arm, Scale
+from nhpgrid.surgery.arm.methods.rig import DRIVES, MOVES, Arm
 from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Dialled, upright_pose
 from nhpgrid.surgery.operation.planning import plan_probing
 from nhpgrid.surgery.operation.settings import Surgery
@@ -19,14 +19,6 @@ from nhpgrid.surgery.operation.sheet.parts import (
 )
 from nhpgrid.surgery.operation.touch_files import probe_readings
 
-_MOVES = {
-    "ML": "With the arm upright, move the tip to the animal's right",
-    "AP": "Move the arm towards the animal's nose",
-    "DV": "With the arm upright, move the tip up",
-    "Swivel": "Turn the arm clockwise, as seen from above",
-    "Tilt, index LR": "Lean the top of the arm to the animal's right",
-    "Tilt, index FB": "Lean the top of the arm towards the nose",
-}
 _FAR_FROM_EXPECTED_MM = 8
 """A probe that is this far from its expected DV has missed its place, for a head in ear bars."""
 
@@ -44,20 +36,17 @@ def preparation(surgery: Surgery, then: str) -> list[Part]:
 
 
 def _scales(surgery: Surgery) -> Part:
-    def scales(arm: Arm) -> list[Scale]:
-        return [*arm.drives, arm.swivel["LR"], arm.tilt["LR"], arm.tilt["FB"]]
-
-    def goes(arm: Arm, place: int) -> str:
-        scale = scales(arm)[place]
+    def goes(arm: Arm, name: str) -> str:
+        scale = arm.scales[name]
         fixed_angle = scale.travel[0] == scale.travel[1]
         return "does not move" if fixed_angle else "goes UP" if scale.direction > 0 else "goes DOWN"
 
     rows = [
         Row(
             {"Scale": name, "Do this": move}
-            | {f"{arm.side.title()} arm: the number": goes(arm, place) for arm in surgery.rig.arms}
+            | {f"{arm.side.title()} arm: the number": goes(arm, name) for arm in surgery.rig.arms}
         )
-        for place, (name, move) in enumerate(_MOVES.items())
+        for name, move in MOVES.items()
     ]
     steps = [
         "Do this before the animal is in the frame. A new or changed rig also needs a dry run on "

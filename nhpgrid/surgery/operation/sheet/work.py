@@ -16,9 +16,9 @@ from nhpgrid.surgery.operation.methods.calipers import (
 )
 from nhpgrid.surgery.operation.methods.errors import check_error
 from nhpgrid.surgery.operation.methods.set_ups import Dialled, dial
+from nhpgrid.surgery.operation.methods.sinus import ABOUT_THE_SINUS
 from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.parts import (
-    ABOUT_THE_SINUS,
     DONE,
     SET_UP,
     Part,
@@ -61,7 +61,7 @@ def marking(surgery: Surgery) -> list[Part]:
 
 def pointer_parts(surgery: Surgery) -> list[Part]:
     """Each set-up of the pointer, and then the check of its marks."""
-    parts = [*(_set_up(surgery, each) for each in surgery.set_ups), _checks(surgery)]
+    parts = [*(set_up_part(surgery, each) for each in surgery.set_ups), _checks(surgery)]
     return [part for part in parts if part]
 
 
@@ -83,7 +83,7 @@ def about_the_numbers(surgery: Surgery) -> list[str]:
     return [*[stop] * surgery.is_doubted, *[unmeasured] * (surgery.correction is None), sums]
 
 
-def _set_up(surgery: Surgery, dialled: Dialled) -> Part:
+def set_up_part(surgery: Surgery, dialled: Dialled) -> Part:
     first = dialled.settings[0]
     cells, feed = printed(surgery, first), along_the_tool(first)
     dialled_drives = [name for name in _DRIVES if name != feed]
@@ -159,7 +159,7 @@ def _how_to_check(surgery: Surgery, dialled: Dialled) -> str:
     )
 
 
-def _distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
+def distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
     names = surgery.positions.names
     return [
         Row(
@@ -187,7 +187,7 @@ def _checks(surgery: Surgery) -> Part | None:
             "straight line from the middle of the earlier site to the place where the tip met the "
             "bone."
         )
-    return Part("Check with calipers", steps, _distance_rows(surgery, distances), "checks")
+    return Part("Check with calipers", steps, distance_rows(surgery, distances), "checks")
 
 
 def _by_calipers(surgery: Surgery) -> Part | None:

@@ -1,0 +1,174 @@
+"""Where a surgery stands after some answers: the fit, each mark, its error and its flags."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from nhpgrid.core.vectors import Floats, dots, lengths
+from nhpgrid.sites.methods.flags import OF_THE_SCAN, Flags, with_more
+from nhpgrid.surgery.operation.leading.checks import WRONG_HOLE_MM, Checks
+from nhpgrid.surgery.operation.leading.evidence import Evidence, gather
+from nhpgrid.surgery.operation.leading.fit import Fit, Model, Values, first_values, fit_evidence
+from nhpgrid.surgery.operation.leading.holes import CheckedHole, checked_hole
+from nhpgrid.surgery.operation.leading.steps import Answer
+from nhpgrid.surgery.operation.leading.suspects import Verdict
+from nhpgrid.surgery.operation.leading.theatre import Theatre, triple
+from nhpgrid.surgery.operation.methods.head_pose import SEAT_SPREAD, point_motions
+
+MOST_ATTEMPTS = 3
+"""To mark one site. If its mark is wrong so often, the bone there is not as the scan has it."""
+_NEARLY_ALWAYS = 1.8
+"""Times a root mean square distance along the bone: what 19 marks in 20 are within."""
+_OF_AN_OFFSET = 1.3
+"""The same for a known offset, when the two are added as squares."""
+_CHANGE_THE_FIT = ("set_up", "zero", "probe", "mark", "measure", "leave_out", "arcs", "stop")
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    theatre: Theatre
+    answers: tuple[Answer, ...] = ()
+    start: Values = field(default_factory=dict)
+    """The last fit in which all agreed. A wrong number cannot lead the next fit astray from it."""
+
+    def after(self, answer: Answer) -> "Situation":
+        start = self.start
+        if answer.step.kind in ("scales", "stop"):
+            start = {key: value for key, value in start.items() if self._survives(answer, key)}
+        elif answer.step.kind in _CHANGE_THE_FIT and self.is_fitted and self.verdict.agrees:
+            start = self.fit.model.values
+        return Situation(self.theatre, (*self.answers, answer), start)
+
+    def _survives(self, answer: Answer, key: tuple[str, int]) -> bool:
+        """What was fitted since the arm was last set may have been bent by the fault."""
+        return not self.known.mountings or key[0] == "turn" or key[1] < self.known.current
+
+    @cached_property
+    def known(self) -> Evidence:
+        return gather(self.answers)
+
+    @cached_property
+    def is_fitted(self) -> bool:
+        """Whether the head was found since the last stop."""
+        return bool(self.known.since_the_stop("found"))
+
+    @cached_property
+    def fit(self) -> Fit:
+        return fit_evidence(self.theatre, self.known, self.start)
+
+    @cached_property
+    def as_seated(self) -> Model:
+        """For a head that is where the ear bars should hold it."""
+        return Model(self.theatre, self.known, first_values(self.theatre, self.known, {}))
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return Verdict(self.fit)
+
+    @cached_property
+    def checks(self) -> Checks:
+        return Checks(self.verdict)
+
+    @cached_property
+    def marks_are_checked(self) -> bool:
+        return bool(self.known.since_the_stop("check")[not self.known.stops :])
+
+    @cached_property
+    def has_the_arm(self) -> bool:
+        """False once the work with the arm is over."""
+        return not (self.marks_are_checked or self.known.since_the_stop("offer"))
+
+    @cached_property
+    def touchable(self) -> list[str]:
+        """The marks that the arm can go to as it is set."""
+        tour = self.known.mounting.tour
+        return [n for n in (*tour.marks, *tour.places) if n in self.known.marks and self.has_the_arm]
+
+    @cached_property
+    def places(self) -> dict[str, Floats]:
+        """Where each mark is thought to be, in the plan's frame."""
+        marks = self.known.marks
+        return {name: self.fit.model.values["spot", spot] for name, spot in marks.items()}
+
+    @cached_property
+    def offsets(self) -> dict[str, float]:
+        """mm along the bone, from each mark to where it should be."""
+        offsets = {}
+        for name, spot in self.known.marks.items():
+            off, normal = self.places[name] - self.known.step(spot).place, self.fit.normals[spot]
+            offsets[name] = float(lengths(off - (off @ normal) * normal))
+        return offsets
+
+    @cached_property
+    def scatter(self) -> dict[str, float]:
+        """mm within which each mark is of its entry in `places`, 19 times in 20."""
+        marks = self.known.marks
+        own = _NEARLY_ALWAYS * self.fit.scatter(list(marks.values())) if marks else []
+        return dict(zip(marks, map(float, own), strict=True))
+
+    @cached_property
+    def errors(self) -> dict[str, float]:
+        """mm within which each site's mark is, or will be, 19 times in 20."""
+        rows = self.theatre.rows
+        points = self.theatre.holes.points[list(rows.values())]
+        slopes, spread = point_motions(self.theatre.seat.to_rig.points(points)), SEAT_SPREAD
+        if self.is_fitted:
+            upright = max(n for n, each in self.known.mountings.items() if each.probing)
+            slopes, spread = self.fit.model.slopes(upright, points), self.fit.spread
+        unmarked = _NEARLY_ALWAYS * np.sqrt(dots(slopes @ spread, slopes).sum(axis=1))
+        return dict(zip(rows, unmarked.tolist(), strict=True)) | {
+            name: float(np.hypot(_OF_AN_OFFSET * self.offsets[name], scatter))
+            for name, scatter in self.scatter.items()
+        }
+
+    def hole(self, name: str) -> CheckedHole:
+        """On its mark, checked wherever that mark may really be."""
+        theatre, place = self.theatre, self.places[name]
+        near = 2 * theatre.holes.diameters.max()
+        others = tuple(
+            (other, triple(at))
+            for other, at in self.places.items()
+            if other != name and lengths(at - place) < near
+        )
+        return checked_hole(theatre, name, triple(place), round(self.scatter[name], 2), others)
+
+    def flags(self, name: str) -> Flags:
+        known, positions = self.known, self.theatre.positions
+        own = positions.flags[positions.names.index(name)]
+        if (outcome := known.outcomes.get(name)) and outcome.step.kind == "drill":
+            return outcome.step.flags
+        if name in known.refused:  # the plan's other flags were about the place that it left
+            own = {word: why for word, why in own.items() if word in (*OF_THE_SCAN, "edited")}
+        if name not in known.marks:
+            return with_more(own, self._why_unmarked(name))
+        if not self.marks_are_checked:
+            return own
+        when = f"The mark is known to {self.scatter[name]:.1f} mm. Within that distance: "
+        return with_more(with_more(own, self.hole(name).flags, when), self._doubt(name))
+
+    def _why_unmarked(self, name: str) -> Flags:
+        theatre, known = self.theatre, self.known
+        if name not in theatre.rows:
+            return {"no_site": "This electrode has no position."}
+        if known.attempts[name] >= MOST_ATTEMPTS:
+            why = "No mark of this site agreed with the others. The bone may differ from the scan."
+            return {"doubtful": why}
+        if name in known.outcomes or name in known.refused:
+            return {}
+        if name in theatre.unreachable:
+            return {"unreachable": theatre.unreachable[name]}
+        why = "With the head as it sits, no set-up that was chosen can reach this site."
+        return {"unreachable": why} if self.marks_are_checked else {}
+
+    def _doubt(self, name: str) -> Flags:
+        if self.errors[name] > WRONG_HOLE_MM:
+            why = f"The mark may be {self.errors[name]:.1f} mm from its site."
+        elif name in self.checks.doubts or name in self.checks.resting_on_one_reading:
+            why = (
+                "The readings cannot check each other well enough here. One wrong number could "
+                f"have moved this mark by {WRONG_HOLE_MM:g} mm, and not have been noticed."
+            )
+        else:
+            return {}
+        return {"doubtful": why}

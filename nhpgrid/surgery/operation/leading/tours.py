@@ -1,0 +1,65 @@
+"""The next set-up of the arm, checked for the head as it really sits."""
+
+from collections.abc import Sequence
+
+from nhpgrid.surgery.operation.leading import words
+from nhpgrid.surgery.operation.leading.situation import MOST_ATTEMPTS, Situation
+from nhpgrid.surgery.operation.leading.steps import Step
+from nhpgrid.surgery.operation.leading.theatre import tour_of
+from nhpgrid.surgery.operation.methods.marking import on_two_marks
+from nhpgrid.surgery.operation.methods.set_ups import SetUp, back_to_front
+
+OFF_MM, _FAR_OFF_MM = 1.0, 1.6
+"""A mark that is this far from its site is made again: while the arm is still set for it, and even
+if the arm must be set again. Smaller offsets are within the noise of the readings."""
+
+
+def needs_a_mark(now: Situation, name: str, most_offset: float) -> bool:
+    known = now.known
+    if name in known.outcomes or name in known.refused or known.attempts[name] >= MOST_ATTEMPTS:
+        return False
+    return name not in known.marks or now.offsets[name] > most_offset
+
+
+def first_marks(now: Situation) -> Step:
+    """The upright set-up goes on from the probes, with the zero that it has."""
+    theatre, upright = now.theatre, now.theatre.set_ups[0]
+    tries = theatre.approaches(now.fit.model.to_rig)
+    if not (rows := tries.on_one_route(upright.pose, upright.rows)):
+        return words.stop(now, "With the head as it sits, the upright pointer reaches no site.")
+    return words.found(now, tour_of(tries, SetUp(upright.pose, tuple(rows)))[0])
+
+
+def next_set_up(now: Situation) -> Step | None:
+    theatre, names = now.theatre, now.theatre.positions.names
+    used = [each.step.setup for each in now.known.since_the_stop("set_up")]
+    for each in sorted(theatre.set_ups, key=lambda each: used.count(theatre.setup(each.pose))):
+        rows = [row for row in each.rows if needs_a_mark(now, names[row], _FAR_OFF_MM)]
+        visits = used.count(theatre.setup(each.pose))
+        is_wanted = (rows and visits < MOST_ATTEMPTS) or not (each.rows or visits)
+        if is_wanted and (step := _zeroed_on_marks(now, each.pose, rows, list(now.known.marks))):
+            return step
+    return None
+
+
+def set_up_again(now: Situation) -> Step | None:
+    """On two other marks if it can be, as the fault may be in one of the first two."""
+    theatre, known, mounting = now.theatre, now.known, now.known.mounting
+    pose = next(own.pose for own in theatre.set_ups if theatre.setup(own.pose) == mounting.setup)
+    rows = [theatre.rows[name] for name in mounting.tour.places]
+    earlier = [name for name, spot in known.marks.items() if spot < known.current]
+    others = [name for name in earlier if name not in mounting.tour.marks]
+    step = _zeroed_on_marks(now, pose, rows, others)
+    serves_all = step and step.tour and len(step.tour.places) == len(rows)
+    return step if serves_all else _zeroed_on_marks(now, pose, rows, earlier)
+
+
+def _zeroed_on_marks(now: Situation, pose: int, rows: list[int], marks: Sequence[str]) -> Step | None:
+    theatre = now.theatre
+    tries = theatre.approaches(now.fit.model.to_rig)
+    usable = [theatre.rows[name] for name in marks if theatre.rows[name] not in rows]
+    if (found := on_two_marks(tries, pose, rows, usable)) is None:
+        return None
+    found = SetUp(pose, back_to_front(tries, found.rows), found.zero, found.check)
+    number = len(now.known.since(-1, "set_up")) + 1
+    return words.set_up(theatre, str(number), theatre.setup(pose), *tour_of(tries, found))

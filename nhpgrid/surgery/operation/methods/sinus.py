@@ -1,0 +1,17 @@
+"""The sagittal sinus, which runs under the midline and which no CT shows."""
+
+import numpy as np
+
+from nhpgrid.core.vectors import Bools, Floats
+
+_HALF_WIDTH_MM = 2.0
+"""In a macaque, with room for it to be a little off the midline."""
+ABOUT_THE_SINUS = (
+    "SINUS: the site is over the sagittal sinus, which the scan does not show. Do not drill deeper "
+    "than planned there."
+)
+
+
+def is_over_the_sinus(points: Floats, radii: Floats | float) -> Bools:
+    """For holes at (..., 3) points, in a frame whose midline is at x = 0."""
+    return np.asarray(np.abs(points[..., 0]) < _HALF_WIDTH_MM + radii)
