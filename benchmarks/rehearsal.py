@@ -54,6 +54,17 @@ def plan_theatre(name, data, folder):
     return nhpgrid.plan(folder / "spec.yaml", report=False).folder
 
 
+@cache
+def _prepared(plan):
+    return nhpgrid.operate(plan, log=plan / "never-written.jsonl")
+
+
+def start(plan, log):
+    """As `nhpgrid.operate`, but the scans are loaded and the set-ups are chosen only once."""
+    first = _prepared(plan)
+    return type(first)(first.situation.theatre, type(first.journal)(log, first.journal.heading), ())
+
+
 class Timed:
     """An operation that notes its slowest step."""
 
@@ -76,7 +87,7 @@ def rehearse(name, plan, seed, slip=None, chances=None, animal=None, **options):
     team.signs = {"right": (-1, 1, 1)} if rig is REVERSED else {}
     team.only_upright = rig is NO_TILT
     with tempfile.TemporaryDirectory() as scratch:
-        timed = Timed(nhpgrid.operate(plan, log=Path(scratch) / "log.jsonl"))
+        timed = Timed(start(plan, Path(scratch) / "log.jsonl"))
         team.operate(timed)
         team.stated, team.slowest = timed.operation.errors, timed.slowest
     return team
@@ -88,10 +99,18 @@ def _first(name, plan):
     return animal, rehearse(name, plan, 10**6, animal=animal).seen
 
 
+def _take_a_core(taken):
+    """Otherwise each worker's ray caster starts a thread on every core, and they all wait."""
+    if hasattr(os, "sched_setaffinity"):
+        with taken.get_lock():
+            cores, taken.value = sorted(os.sched_getaffinity(0)), taken.value + 1
+            os.sched_setaffinity(0, {cores[taken.value % len(cores)]})
+
+
 def _one(job):
     name, plan, seed, slip = job
     animal, chances = _first(name, plan)
-    team = rehearse(name, plan, seed, slip, chances, animal, watch_paths=not slip and seed < 70)
+    team = rehearse(name, plan, seed, slip, chances, animal, watch_paths=not slip and seed < 35)
     errors = team.errors()
     return {
         "theatre": name, "seed": seed, "slip": team.slipped, "causes": team.causes,
@@ -121,10 +140,16 @@ def main(count, names):
     with tempfile.TemporaryDirectory() as scratch:
         plans = {name: plan_theatre(name, data, Path(scratch) / name) for name in names}
         jobs = [
-            (name := names[seed % len(names)], plans[name], seed, SLIPS[seed % len(SLIPS)] if seed >= count else None)
+            (
+                name := names[seed % len(names)],
+                plans[name],
+                seed,
+                SLIPS[seed % len(SLIPS)] if seed >= count else None,
+            )
             for seed in range(2 * count)
         ]
-        with ProcessPoolExecutor(mp_context=get_context("spawn")) as workers:
+        context = get_context("spawn")
+        with ProcessPoolExecutor(None, context, _take_a_core, (context.Value("i"),)) as workers:
             runs = list(workers.map(_one, jobs))
     groups = defaultdict(list)
     for run in runs:

@@ -107,7 +107,9 @@ class Team:
 
     def named_mark(self, name):
         if len(self.marks) > 2 and self.slips_now("mark"):
-            near = sorted(self.marks, key=lambda n: np.linalg.norm(self.marks[n] - self.marks[name]))
+            near = sorted(
+                self.marks, key=lambda n: np.linalg.norm(self.marks[n] - self.marks[name])
+            )
             name = self.random.choice(near[1:4])
         return self.in_the_rig(self.marks[name])
 

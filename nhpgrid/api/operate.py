@@ -9,9 +9,9 @@ from nhpgrid.project.spec_changes import doubted_if_outdated
 from nhpgrid.project.stored_head import stored_head, stored_probes
 from nhpgrid.project.stored_plan import read_stored_plan
 from nhpgrid.surgery.arm.rigs import as_relative, build_rig
-from nhpgrid.surgery.operation.leading.theatre import prepare
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.session import Operation
+from nhpgrid.surgery.operation.theatre_plan import prepare
 
 
 def operate(

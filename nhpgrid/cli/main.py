@@ -17,6 +17,7 @@ from nhpgrid.core.version import __version__
 STAGES = {
     "Planning": ("init", "check", "landmarks", "plan"),
     "Preparing for surgery": ("stereotax", "calibrate", "guide"),
+    "In surgery": ("operate",),
     "After surgery": ("locate", "compare"),
     "Electrode files and scalp caps": ("convert", "register", "average", "match"),
 }

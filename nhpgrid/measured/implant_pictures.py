@@ -10,7 +10,7 @@ from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.vectors import UP, Floats, lengths, tangents, unit
 from nhpgrid.measured.methods.locate.implant import Implant, Implanted
 from nhpgrid.measured.methods.locate.metal import MetalScan
-from nhpgrid.pages.render import grey_image
+from nhpgrid.pages.render import image_url
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
 from nhpgrid.pages.style import panel, styled
 from nhpgrid.sites.cuts import outline_path
@@ -64,7 +64,7 @@ def _picture(
     scan: MetalScan, skull: Surface, middle: Floats, plane: Floats, half: float, site: Floats
 ) -> Picture:
     x, y = ((site - middle) @ plane.T * 50 / half).tolist()
-    image = grey_image(_shades(scan, middle, plane, half, _CUT_PIXELS))
+    image = image_url(_shades(scan, middle, plane, half, _CUT_PIXELS))
     return Picture(image, outline_path(skull, middle, plane, half), None if np.isnan(x) else (x, y))
 
 

@@ -43,8 +43,8 @@ def packed(values: NDArray[Any], dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-def grey_image(shades: NDArray[Any]) -> str:
-    """A data URL of (rows, columns) shades from 0 to 1."""
+def image_url(shades: NDArray[Any]) -> str:
+    """A data URL of (rows, columns) greys, or (rows, columns, 3) colours, from 0 to 1."""
     from PIL import Image
 
     content = io.BytesIO()

@@ -7,9 +7,11 @@ import numpy as np
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import RIGHT, UP, Floats, unit
-from nhpgrid.pages.render import grey_image
+from nhpgrid.pages.render import image_url
 from nhpgrid.pages.style import round_length
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.site_plan import SitePlan
+from nhpgrid.subject.methods.tissues import Brain, Skull
 
 MOST_CUTS = 400
 
@@ -39,27 +41,37 @@ def electrode_cuts(plan: SitePlan) -> list[Cut]:
     anatomy, sites, holes = plan.subject.anatomy, plan.sites, plan.holes
     if plan.surface != "skull" or anatomy.skull is None or anatomy.brain is None:
         return []
-    half = max(0.2 * anatomy.brain.size, 1.5 * holes.diameters.max(), 2 * holes.depths.max())
-    steps = (np.arange(_PIXELS) + 0.5) / _PIXELS * 2 * half - half
     placed = sorted(np.flatnonzero(sites.placed), key=lambda i: not sites.flags[i])
-    cuts = []
-    for index in sorted(placed[:MOST_CUTS]):
-        site, normal = sites.points[index], sites.normals[index]
-        rise = unit(normal * [0, 1, 1] + 1e-6 * UP)
-        rise = rise * (-1 if rise[2] < -0.7 else 1)
-        plane, image = np.array([RIGHT, -rise]), None
-        if anatomy.skull.density:
-            points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
-            density = np.nan_to_num(anatomy.skull.bone_share(points), nan=-1)
-            image = grey_image(_SOFT_SHADE + _BONE_SHADE * density)
-        bone = "" if image else outline_path(anatomy.skull.surface, site, plane, half)
-        top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
-        lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
-        brain = outline_path(anatomy.brain.surface, site, plane, half)
-        cuts.append(
-            Cut(int(index), image, bone, brain, lean, top, 50 / half, round_length(half / 2))
-        )
-    return cuts
+    return [
+        cut_through(anatomy.skull, anatomy.brain, holes, i, sites.points[i], sites.normals[i])
+        for i in sorted(map(int, placed[:MOST_CUTS]))
+    ]
+
+
+def cut_through(
+    skull: Skull,
+    brain: Brain,
+    holes: Holes,
+    index: int,
+    site: Floats,
+    normal: Floats,
+    pixels: int = _PIXELS,
+) -> Cut:
+    """All cuts of these holes have one scale."""
+    half = max(0.2 * brain.size, 1.5 * holes.diameters.max(), 2 * holes.depths.max())
+    steps = (np.arange(pixels) + 0.5) / pixels * 2 * half - half
+    rise = unit(normal * [0, 1, 1] + 1e-6 * UP)
+    rise = rise * (-1 if rise[2] < -0.7 else 1)
+    plane, image = np.array([RIGHT, -rise]), None
+    if skull.density:
+        points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
+        density = np.nan_to_num(skull.bone_share(points), nan=-1)
+        image = image_url(_SOFT_SHADE + _BONE_SHADE * density)
+    bone = "" if image else outline_path(skull.surface, site, plane, half)
+    top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
+    lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
+    cortex = outline_path(brain.surface, site, plane, half)
+    return Cut(index, image, bone, cortex, lean, top, 50 / half, round_length(half / 2))
 
 
 def outline_path(surface: Surface, site: Floats, plane: Floats, half: float) -> str:

@@ -12,7 +12,7 @@ from nhpgrid.core.vectors import RIGHT, Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.pages.greys import between_percentiles
 from nhpgrid.pages.meshes import mesh_data, reduced
-from nhpgrid.pages.render import grey_image, render
+from nhpgrid.pages.render import image_url, render
 from nhpgrid.pages.style import round_length
 from nhpgrid.subject.methods.poles import midline_curve
 from nhpgrid.subject.picking import Picking
@@ -78,7 +78,7 @@ def _sagittal_image(volume: Volume, to_scan: Floats, low: Floats, high: Floats) 
     points = np.zeros((rows, columns, 3))
     points[..., 1] = low[0] + (np.arange(columns) + 0.5) / columns * (high - low)[0]
     points[..., 2] = high[1] - (np.arange(rows)[:, None] + 0.5) / rows * (high - low)[1]
-    return grey_image(_shades(volume.interpolated(transform_points(to_scan, points), np.nan)))
+    return image_url(_shades(volume.interpolated(transform_points(to_scan, points), np.nan)))
 
 
 def _volume_data(volume: Volume, centre: Floats, size: float) -> dict[str, Any]:

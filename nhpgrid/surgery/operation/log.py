@@ -49,7 +49,7 @@ class Log:
         content = path.read_bytes() if path.exists() and require_file(path) else b""
         if content[: len(_START)].partition(b"\n")[0] != _START[: len(content.partition(b"\n")[0])]:
             raise NhpgridError("This file is not the log of a surgery.", _ANOTHER_LOG, path)
-        self._size, self._count, self._is_cut = len(content), 0, content[-1:] not in (b"", b"\n")
+        self._size, self._count, self._is_open = len(content), 0, content[-1:] not in (b"", b"\n")
         self._read(content.splitlines())
 
     def _read(self, texts: list[bytes]) -> None:
@@ -70,7 +70,8 @@ class Log:
                     self.path,
                     place,
                 ) from None
-        if cut == len(texts) > 0:
+        self.was_cut = cut == len(texts) > 0
+        if self.was_cut:
             warn("The last line of the log was cut off, so its step is shown again.")
 
     def _take(self, content: dict[str, Any]) -> None:
@@ -122,13 +123,13 @@ class Log:
             contents.append(start | {"program_version": __version__, "heading": vars(self.heading)})
         dumped = answer and _ANSWER.dump_python(answer, mode="json", exclude_defaults=True)
         contents.append({"answer": dumped} if dumped else {"back": True})
-        text = "\n" * self._is_cut
+        text = "\n" * self._is_open
         for number, content in enumerate(contents, self._count):
             content |= {"number": number, "time": line.time}
             text += json.dumps(content | {"check": short_id(content)}) + "\n"
         with writing(self.path):
             self._append(text.encode())
-        self._count, self._is_cut = self._count + len(contents), False
+        self._count, self._is_open, self.was_cut = self._count + len(contents), False, False
         self.lines.append(line)
 
     def _append(self, content: bytes) -> None:

@@ -23,10 +23,13 @@ _LONGEST_NOTE = 2000
 
 
 class Operation:
-    """See docs/python.md. Each answer is in the log before the next step can be seen."""
+    """Each answer is in the log before the next step can be seen.
+
+    docs/python.md names what is public. `situation` and `journal` are for the page.
+    """
 
     def __init__(self, theatre: Theatre, log: Log, warnings: Sequence[str]) -> None:
-        self._log, self._now, self.warnings = log, Situation(theatre), tuple(warnings)
+        self.journal, self.situation, self.warnings = log, Situation(theatre), tuple(warnings)
         self._starts: list[Values] = []
         self._step: Step | None = None
         self.log = log.path
@@ -38,28 +41,30 @@ class Operation:
         for line in log.lines:
             self._take(line.answer)
         if log.lines:
-            self._write_if_done([path for path in (self.record, self.positions) if not path.exists()])
+            self._write_if_done(
+                [path for path in (self.record, self.positions) if not path.exists()]
+            )
 
     @property
     def step(self) -> Step:
-        self._step = self._step or next_step(self._now)
+        self._step = self._step or next_step(self.situation)
         return self._step
 
     @property
     def flags(self) -> dict[str, Flags]:
         """By site, its flags with their reasons. A site with none is left out."""
-        names = self._now.theatre.positions.names
-        return {name: dict(own) for name in names if (own := self._now.flags(name))}
+        names = self.situation.theatre.positions.names
+        return {name: dict(own) for name in names if (own := self.situation.flags(name))}
 
     @property
     def errors(self) -> dict[str, float]:
         """By site, the distance in mm that its mark is within, 19 times in 20."""
-        return dict(self._now.errors)
+        return dict(self.situation.errors)
 
     @property
     def would_read(self) -> dict[str, float]:
         """In practice mode, the readings for this step."""
-        return would_read(self._now, self.step) if self._log.heading.practice else {}
+        return would_read(self.situation, self.step) if self.journal.heading.practice else {}
 
     def answer(self, *, choice: str | None = None, note: str = "", **readings: float | str) -> None:
         """Finish the step. `choice` is one of its `choices`, by default the first."""
@@ -77,11 +82,13 @@ class Operation:
             raise NhpgridError(
                 f"This step asks for {', '.join(asks) or 'no readings'}.", "Give just that."
             )
-        self._add(Answer(step, {name: _number(name, readings[name]) for name in asks}, choice, note))
+        self._add(
+            Answer(step, {name: _number(name, readings[name]) for name in asks}, choice, note)
+        )
 
     def back(self) -> None:
         """Undo the last answer. The log keeps it."""
-        if not self._now.answers:
+        if not self.situation.answers:
             raise NhpgridError("This is the first step.", "There is no answer to take back.")
         self._add(None)
 
@@ -89,29 +96,32 @@ class Operation:
         """A web page to print, from which the surgery can be finished with no computer."""
         from nhpgrid.surgery.operation.sheet.remaining import remaining_page
 
-        return remaining_page(self._now, self.step, list(self.warnings))
+        return remaining_page(self.situation, self.step, list(self.warnings))
+
+    def record_so_far(self) -> str:
+        return record_page(self.situation, self.journal, self.warnings)
 
     def _add(self, answer: Answer | None) -> None:
-        self._log.add(answer)
+        self.journal.add(answer)
         self._take(answer)
         self._write_if_done([self.record, self.positions])
 
     def _take(self, answer: Answer | None) -> None:
-        now, self._step = self._now, None
+        now, self._step = self.situation, None
         if answer:
             self._starts.append(now.start)
-            self._now = now.after(answer)
+            self.situation = now.after(answer)
         else:
-            self._now = Situation(now.theatre, now.answers[:-1], self._starts.pop())
+            self.situation = Situation(now.theatre, now.answers[:-1], self._starts.pop())
 
     def _write_if_done(self, paths: list[Path]) -> None:
         if self.step.kind != "done":
             return
         if self.record in paths:
-            write_file(self.record, record_page(self._now, self._log, self.warnings))
+            write_file(self.record, self.record_so_far())
         # Positions from a practice must never be taken for an animal's.
-        if self.positions in paths and not self._log.heading.practice:
-            write_file(self.positions, drilled_text(self._now))
+        if self.positions in paths and not self.journal.heading.practice:
+            write_file(self.positions, drilled_text(self.situation))
 
 
 def _number(name: str, given: float | str) -> float:

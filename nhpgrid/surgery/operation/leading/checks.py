@@ -26,7 +26,7 @@ _HARMLESS_MM = 2.2
 _RULED_OUT = 9.0
 """A slip of `WRONG_HOLE_MM` is ruled out when it would add this much to the squared misfit. A true
 slip passes that at most once in 700 times, however weak each single reading is (Wald's test)."""
-_BAD_LUCK = 1.0
+_BAD_LUCK = 0.5
 """Deviations by which the next reading is taken to lean towards the slip, when one is chosen."""
 _LIKELY_SEEN = 5.0
 """Deviations. It is the sheet's rule for a slip that no further reading tests: 2 mm at 3.3."""
@@ -34,7 +34,9 @@ _SLIPS_MM = np.outer((-1, 1), np.r_[1.5:6:0.5, 6:70]).ravel()
 _FELT_MM = 2.5
 """A slip that changes the contact with the bone by more than this needs no other check."""
 _ABOVE_MM = 100.0
-_WORTH_ASKING = 0.02
+_OF_A_MARK = 0.3
+"""What ruling out a slip of the head counts for. Most distances between marks do that anyway."""
+_WORTH_ASKING = 0.005
 """Of one mark's check, for each typed number."""
 
 Check = tuple[str, ...]
@@ -78,12 +80,15 @@ class Checks:
         moved = lengths(hidden[:, fit.model.spot_columns(list(known.marks.values()))]).max(axis=0)
         return [name for name, mm in zip(known.marks, moved, strict=True) if mm > WRONG_HOLE_MM]
 
-    def best(self, touchable: list[str], head_may_slip: bool) -> Check | None:
-        """`touchable` are the marks that the arm can go to as it is."""
+    def best(self, touchable: list[str], head_may_slip: bool, later: set[str]) -> Check | None:
+        """`touchable` are the marks that the arm can go to as it is. Marks in `later` will be
+        touched from another set-up, which checks them at no cost."""
         model = self.fit.model
         marks, rows, known = model.known.marks, model.theatre.rows, model.known
         measured = {frozenset(span.spots) for span in known.spans if span.number not in span.spots}
-        newest = [n for n in marks if n in self.doubts or head_may_slip * marks[n] > known.current]
+        recent = [name for name in marks if head_may_slip and marks[name] > known.current]
+        doubts = {name: own for name, own in self.doubts.items() if name not in later}
+        newest = list(dict.fromkeys([*doubts, *recent]))
         pairs = [
             (other, name)
             for name in newest
@@ -94,9 +99,9 @@ class Checks:
         ]
         if not (newest and (pairs or touchable)):
             return None
-        gains = self._against_dial_slips(pairs, touchable)
+        gains = self._against_dial_slips(doubts, pairs, touchable)
         if head_may_slip:
-            gains += self._against_head_slips(pairs, touchable)
+            gains += _OF_A_MARK * self._against_head_slips(pairs, touchable)
         gains[len(pairs) :] /= len(DRIVES)
         options: list[Check] = [*pairs, *((name,) for name in touchable)]
         return options[int(gains.round(6).argmax())] if gains.max() > _WORTH_ASKING else None
@@ -113,10 +118,12 @@ class Checks:
         errors = np.repeat([CALIPER_ERROR_MM, READING_ERROR_MM], [len(pairs), 3 * len(spots)])
         return slopes, errors**2 + dots(slopes @ fit.spread, slopes)
 
-    def _against_dial_slips(self, pairs: list[tuple[str, str]], touchable: list[str]) -> Floats:
+    def _against_dial_slips(
+        self, doubts: dict[str, _Doubt], pairs: list[tuple[str, str]], touchable: list[str]
+    ) -> Floats:
         model, marks = self.fit.model, self.fit.model.known.marks
         variances, gains = self._candidates(pairs, [])[1], np.zeros(len(pairs) + len(touchable))
-        for name, doubt in self.doubts.items():
+        for name, doubt in doubts.items():
             if name in touchable:
                 gains[len(pairs) + touchable.index(name)] += 1
             if own := [place for place, pair in enumerate(pairs) if name in pair]:
@@ -160,13 +167,15 @@ def _doubt(fit: Fit, spot: int) -> _Doubt:
     rows, changes = list[int](), list[Floats]()
     if step.setup:
         signs = tuple(model.signs(known.touches[spot].mounting))
-        moves, felt = _dial_slips(model.theatre, step.setup, step.name, (*step.dial.values(),), signs)
+        moves, felt = _dial_slips(
+            model.theatre, step.setup, step.name, (*step.dial.values(),), signs
+        )
         rows.append(fit.first_rows[spot] + DRIVES.index(step.asks[0]))
         changes.append(felt / READING_ERROR_MM)
     else:
         centres = [span.spots[0] for span in known.spans if span.number == spot]
         moves = _arc_slips(model.theatre, place, model.spots(centres))
-    for number, touch in known.touches.items():
+    for number, touch in known.touches.items() if len(moves) else ():
         if touch.spot == spot != number:
             rows += range(fit.first_rows[number], fit.first_rows[number] + 3)
             before, after = (model.readings(touch.mounting, place + m) for m in (0, moves))
@@ -189,7 +198,10 @@ def _dial_slips(
 ) -> tuple[Floats, Floats]:
     """After a wrong number on either drive, or the two exchanged: (k, 3) moves of the mark, and
     (k,) changes of the third drive's reading. Slips that are harmless or plain are left out."""
-    axes, going_in = kinematics.arm_axes(setup.index, *theatre.true_angles(setup)), theatre.going_in(setup)
+    axes, going_in = (
+        kinematics.arm_axes(setup.index, *theatre.true_angles(setup)),
+        theatre.going_in(setup),
+    )
     dialled = kinematics.tip_move(axes, np.diag(signs))[going_in == 0]
     tool, site = -kinematics.tip_move(axes, going_in), theatre.holes.points[theatre.rows[name]]
     exchanged = (dial[1] - dial[0]) * (dialled[0] - dialled[1])

@@ -197,7 +197,8 @@ def fit_evidence(theatre: Theatre, known: Evidence, start: Values) -> Fit:
 
 def first_values(theatre: Theatre, known: Evidence, start: Values) -> Values:
     """Only of the unknowns that are in use."""
-    model = Model(theatre, known, values := {})
+    values: Values = {}
+    model = Model(theatre, known, values)
     used = {touch.mounting for touch in known.touches.values()}
     for number, mounting in known.mountings.items():
         if number not in used and (mounting.zero is None or mounting.seating < len(known.stops)):
@@ -252,15 +253,15 @@ def _rows(model: Model) -> tuple[Floats, Floats, Ints, dict[int, Floats]]:
             gaps = [each.readings for each in touches.values()] - model.readings(number, points)
             add(model.slopes(number, points, spots), gaps, READING_ERROR_MM, list(touches))
     if known.spans:
-        apart, own = model.span_slopes([span.spots for span in known.spans])
-        gaps = [span.mm for span in known.spans] - apart
-        add(own, gaps, CALIPER_ERROR_MM, [span.number for span in known.spans])
+        apart, pulls = model.span_slopes([span.spots for span in known.spans])
+        gaps = np.array([span.mm for span in known.spans]) - apart
+        add(pulls, gaps, CALIPER_ERROR_MM, [span.number for span in known.spans])
     normals: dict[int, Floats] = {}
     if spots := [number for kind, number in model.values if kind == "spot"]:
         heights, found = _over_the_bone(model, spots)
-        own = np.zeros((len(spots), unknowns))
-        own[np.arange(len(spots))[:, None], model.spot_columns(spots)] = found
-        add(own, -heights, SURFACE_ERROR_MM, spots)
+        pulls = np.zeros((len(spots), unknowns))
+        pulls[np.arange(len(spots))[:, None], model.spot_columns(spots)] = found
+        add(pulls, -heights, SURFACE_ERROR_MM, spots)
         normals = dict(zip(spots, found, strict=True))
     return np.vstack(slopes), np.concatenate(misfits), np.array(owners), normals
 

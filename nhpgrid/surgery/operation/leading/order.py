@@ -13,10 +13,17 @@ from nhpgrid.surgery.operation.leading.repairs import again, repair
 from nhpgrid.surgery.operation.leading.situation import MOST_ATTEMPTS, Situation
 from nhpgrid.surgery.operation.leading.steps import DONE, EAR_BAR_ZERO, Step
 from nhpgrid.surgery.operation.leading.suspects import likely_cause
-from nhpgrid.surgery.operation.leading.tours import OFF_MM, first_marks, needs_a_mark, next_set_up
+from nhpgrid.surgery.operation.leading.theatre import triple
+from nhpgrid.surgery.operation.leading.tours import (
+    OFF_MM,
+    first_marks,
+    marks_to_zero_on,
+    needs_a_mark,
+    next_set_up,
+)
 from nhpgrid.surgery.operation.methods.calipers import locate_by_calipers
 from nhpgrid.surgery.operation.methods.head_pose import Network
-from nhpgrid.surgery.operation.methods.probes import MOST_SLIP_MM, next_probes
+from nhpgrid.surgery.operation.methods.probes import MOST_SLIP_MM, USUAL_PROBES, next_probes
 
 _LEAST_PROBES = 8
 """Six fix the head, so fewer than this cannot check each other at all."""
@@ -29,7 +36,7 @@ _OF_THE_ARCS_MM = 0.4
 
 
 def next_step(now: Situation) -> Step:
-    stages = (_prepare, _zero, _probe, _mark, _check, _other_set_ups, _by_calipers, _drill)
+    stages = (_prepare, _zero, _probe, _mark, _check, _by_calipers, _drill)
     for stage in () if now.known.ended else stages:
         if step := stage(now):
             return step
@@ -65,9 +72,13 @@ def _origin(now: Situation) -> tuple[str, Floats]:
     if not now.known.stops:
         name = f"the touch origin ({', '.join(f'{value:g}' for value in origin)})"
         return name if origin.any() else EAR_BAR_ZERO, theatre.seat.to_rig.inverse.points(origin)
-    marked = {each.step.name: each.step.place for each in now.known.since(-1, "mark") if each.choice == DONE}
+    marked = {
+        each.step.name: each.step.place
+        for each in now.known.since(-1, "mark")
+        if each.choice == DONE
+    }
     kept = {name: place for name, place in marked.items() if name in now.known.marks}
-    places = kept or marked or {name: probe.point for name, probe in theatre.probes.items()}
+    places = kept or marked or {name: triple(each.point) for name, each in theatre.probes.items()}
     points = {name: np.array(place) for name, place in places.items()}
     # On the midline, a mark is where it should be even if left and right were exchanged.
     return min(points.items(), key=lambda each: 2 * abs(each[1][0]) - each[1][2])
@@ -85,7 +96,7 @@ def _probe(now: Situation) -> Step | None:
     unused = [probe for name, probe in theatre.probes.items() if name not in tried]
     if len(far) >= _MOST_FAR_PROBES or (len(touches) < _LEAST_PROBES and not unused):
         return words.stop(now, likely_cause(theatre, known, None))
-    if unused and (not unused[0].spare or len(touches) < _LEAST_PROBES):
+    if unused and len(touches) < (_LEAST_PROBES if unused[0].spare else USUAL_PROBES):
         return words.probe(now, unused[0].name)
     if not now.verdict.agrees:
         return repair(now)
@@ -116,19 +127,24 @@ def _mark(now: Situation) -> Step | None:
     name = min(waiting, key=lambda name: name in now.known.marks)
     step = words.mark(now, name)
     if name in now.known.marks:
-        off = f"Later readings show that this mark is {now.offsets[name]:.1f} mm off. Make it again."
+        off = (
+            f"Later readings show that this mark is {now.offsets[name]:.1f} mm off. Make it again."
+        )
         return replace(step, alert=f"{off} {step.alert}")
     return step
 
 
 def _check(now: Situation) -> Step | None:
-    if not (check := now.checks.best(now.touchable, now.has_the_arm)):
+    """Before the arm is changed, as a wrong mark is then quick to make again."""
+    if now.has_the_arm and (step := _next_check(now, marks_to_zero_on(now)) or next_set_up(now)):
+        return step
+    return _next_check(now, set())
+
+
+def _next_check(now: Situation, later: set[str]) -> Step | None:
+    if not (check := now.checks.best(now.touchable, now.has_the_arm, later)):
         return None
     return words.measure(now, *check) if len(check) == 2 else words.touch_a_mark(now, check[0])
-
-
-def _other_set_ups(now: Situation) -> Step | None:
-    return next_set_up(now) if now.has_the_arm else None
 
 
 def _by_calipers(now: Situation) -> Step | None:
@@ -165,7 +181,7 @@ def _arcs(now: Situation, name: str, place: Floats, normal: Floats) -> Step | No
 def _moved(now: Situation, name: str) -> Step | None:
     holes, rows = now.theatre.holes, now.theatre.rows
     size, error = holes.size(rows[name]), max(now.scatter.values(), default=0) + _OF_THE_ARCS_MM
-    # With no flag, what is in the way is something that the surgeon sees, so the hole must clear it.
+    # With no flag, the surgeon sees something in the way, so the new hole must clear it.
     avoid = [
         (np.array(left.place), _LEAST_MOVE_MM if set(left.flags) - {*PLACELESS} else size.diameter)
         for left in now.known.refused[name]

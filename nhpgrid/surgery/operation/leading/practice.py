@@ -36,5 +36,7 @@ def would_read(now: Situation, step: Step) -> dict[str, float]:
     if step.between:
         return {"distance": round(float(lengths(mark(step.between[0]) - mark(step.between[1]))), 1)}
     on_a_mark = step.kind == "zero" and step.name in known.marks
-    readings = world.readings(known.current, mark(step.name) if on_a_mark else tip_of(step, known.current))
+    readings = world.readings(
+        known.current, mark(step.name) if on_a_mark else tip_of(step, known.current)
+    )
     return {drive: round(float(readings[DRIVES.index(drive)]), 1) for drive in step.asks}

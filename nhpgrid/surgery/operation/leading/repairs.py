@@ -92,7 +92,7 @@ def _leave_out(now: Situation) -> Step | None:
     known = now.known
     if now.verdict.head_slipped or len(known.since_the_stop("leave_out")) >= _MOST_LEFT_OUT:
         return None
-    costs = {}
+    costs: dict[int, float] = {}
     for number in now.verdict.suspects[:_SUSPECTS_TRIED]:
         kind = known.step(number).kind
         is_mark = number in known.marks.values() and _is_undrilled(now, number)

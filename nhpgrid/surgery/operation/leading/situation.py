@@ -80,10 +80,18 @@ class Situation:
         return not (self.marks_are_checked or self.known.since_the_stop("offer"))
 
     @cached_property
+    def is_zeroed(self) -> bool:
+        """Whether the arm can be dialled as it is set."""
+        touched = {each.step.name for each in self.known.since(self.known.current, "zero")}
+        return self.has_the_arm and touched >= set(self.known.mounting.tour.marks)
+
+    @cached_property
     def touchable(self) -> list[str]:
         """The marks that the arm can go to as it is set."""
         tour = self.known.mounting.tour
-        return [n for n in (*tour.marks, *tour.places) if n in self.known.marks and self.has_the_arm]
+        return [
+            n for n in (*tour.marks, *tour.places) if n in self.known.marks and self.has_the_arm
+        ]
 
     @cached_property
     def places(self) -> dict[str, Floats]:
@@ -96,7 +104,8 @@ class Situation:
         """mm along the bone, from each mark to where it should be."""
         offsets = {}
         for name, spot in self.known.marks.items():
-            off, normal = self.places[name] - self.known.step(spot).place, self.fit.normals[spot]
+            off = self.places[name] - np.array(self.known.step(spot).place)
+            normal = self.fit.normals[spot]
             offsets[name] = float(lengths(off - (off @ normal) * normal))
         return offsets
 
@@ -104,7 +113,7 @@ class Situation:
     def scatter(self) -> dict[str, float]:
         """mm within which each mark is of its entry in `places`, 19 times in 20."""
         marks = self.known.marks
-        own = _NEARLY_ALWAYS * self.fit.scatter(list(marks.values())) if marks else []
+        own = _NEARLY_ALWAYS * self.fit.scatter(list(marks.values())) if marks else np.zeros(0)
         return dict(zip(marks, map(float, own), strict=True))
 
     @cached_property

@@ -25,7 +25,7 @@ class Setup(NamedTuple):
 
     arm: str
     holder: str
-    index: str
+    index: str  # type: ignore[assignment]  # it hides a method of tuples
     swivel: float
     tilt: float
 

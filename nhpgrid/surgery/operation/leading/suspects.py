@@ -143,7 +143,9 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
         "use the right arm and angles, and that each scale counts the way that was shown."
     )
     if not known.touches:
-        return f"The pointer did not meet the bone where it should. The zero may be wrong. {any_cause}"
+        return (
+            f"The pointer did not meet the bone where it should. The zero may be wrong. {any_cause}"
+        )
     fit = verdict.fit if verdict else fit_evidence(theatre, known, {})
     verdict, setup = Verdict(fit), known.mounting.setup
     if verdict.agrees or not (verdict.suspects or verdict.slips.seen):
@@ -154,7 +156,9 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
     costs = {"The head has slipped in the ear bars.": fit.cost - verdict.slips.explained}
     for drive, name in enumerate(DRIVES):
         flipped = replace(known, reversed=known.reversed ^ {(setup.arm, drive)})
-        words = f"The {name.upper()} scale of the {setup.arm} arm is reversed: it counts the other way."
+        words = (
+            f"The {name.upper()} scale of the {setup.arm} arm is reversed: it counts the other way."
+        )
         costs[words] = fit_evidence(theatre, flipped, {}).cost
     for arm in theatre.rig.arms:
         if arm.side != setup.arm:

@@ -37,9 +37,18 @@ def next_set_up(now: Situation) -> Step | None:
         rows = [row for row in each.rows if needs_a_mark(now, names[row], _FAR_OFF_MM)]
         visits = used.count(theatre.setup(each.pose))
         is_wanted = (rows and visits < MOST_ATTEMPTS) or not (each.rows or visits)
-        if is_wanted and (step := _zeroed_on_marks(now, each.pose, rows, list(now.known.marks))):
+        planned = [names[row] for row in (each.zero, each.check) if row is not None]
+        if is_wanted and (step := _serving_most(now, each.pose, rows, planned, [*now.known.marks])):
             return step
     return None
+
+
+def marks_to_zero_on(now: Situation) -> set[str]:
+    """Those that the set-ups which are still to come will touch."""
+    theatre, used = now.theatre, [each.step.setup for each in now.known.since_the_stop("set_up")]
+    coming = [each for each in theatre.set_ups if theatre.setup(each.pose) not in used]
+    rows = {row for each in coming for row in (each.zero, each.check) if row is not None}
+    return {theatre.positions.names[row] for row in rows}
 
 
 def set_up_again(now: Situation) -> Step | None:
@@ -49,12 +58,20 @@ def set_up_again(now: Situation) -> Step | None:
     rows = [theatre.rows[name] for name in mounting.tour.places]
     earlier = [name for name, spot in known.marks.items() if spot < known.current]
     others = [name for name in earlier if name not in mounting.tour.marks]
-    step = _zeroed_on_marks(now, pose, rows, others)
+    return _serving_most(now, pose, rows, others, earlier)
+
+
+def _serving_most(
+    now: Situation, pose: int, rows: list[int], preferred: list[str], marks: list[str]
+) -> Step | None:
+    step = _zeroed_on_marks(now, pose, rows, [name for name in preferred if name in marks])
     serves_all = step and step.tour and len(step.tour.places) == len(rows)
-    return step if serves_all else _zeroed_on_marks(now, pose, rows, earlier)
+    return step if serves_all else _zeroed_on_marks(now, pose, rows, marks)
 
 
-def _zeroed_on_marks(now: Situation, pose: int, rows: list[int], marks: Sequence[str]) -> Step | None:
+def _zeroed_on_marks(
+    now: Situation, pose: int, rows: list[int], marks: Sequence[str]
+) -> Step | None:
     theatre = now.theatre
     tries = theatre.approaches(now.fit.model.to_rig)
     usable = [theatre.rows[name] for name in marks if theatre.rows[name] not in rows]

@@ -21,7 +21,16 @@ FAR_FROM_A_PROBE_MM, _FAR_FROM_A_SITE_MM = 8.0, 4.0
 """A tip that has gone this far past the expected bone has missed its place."""
 _PLAINLY_ASIDE_MM = 6.0
 """From the midline: the eye can then tell which side the tip is on."""
-_HEADINGS = ("nose", "front right", "right", "back right", "back", "back left", "left", "front left")
+_HEADINGS = (
+    "nose",
+    "front right",
+    "right",
+    "back right",
+    "back",
+    "back left",
+    "left",
+    "front left",
+)
 
 
 def about_the_drills(theatre: Theatre) -> str:
@@ -322,7 +331,7 @@ def stop(now: Situation, cause: str) -> Step:
         "stop", "readings", "STOP: the readings do not agree",
         "Do not drill. Find the cause and fix it. Then probe the skull again, and the marks that "
         "are in doubt are made again."
-        + f" If you change an angle, the arm or the holder, choose '{steps.ZERO_AGAIN}'." * unmarked,
+        + f" If you change the arm or an angle, choose '{steps.ZERO_AGAIN}'." * unmarked,
         choices=(steps.PROBE_AGAIN, *[steps.ZERO_AGAIN] * unmarked, steps.END), alert=cause,
     )  # fmt: skip
 

@@ -24,7 +24,7 @@ USUAL_EXPOSURE_MM = 8
 """How far beyond its sites a surgery exposes the bone, unless the spec says otherwise."""
 _CORNERS = 1.5
 """Times that distance: the opening is round, so the corners of its box are not exposed."""
-_USUAL_COUNT, _MOST_COUNT, _SPARES = 12, 14, 6
+USUAL_PROBES, _MOST_COUNT, _SPARES = 12, 14, 6
 """More than twelve gain little, unless the skull is so round that they cannot check each other.
 The spares are for when that shows only on the day."""
 MOST_SLIP_MM = 2.0
@@ -148,13 +148,13 @@ def suggest_probes(spots: Spots, sites: Floats, seat: Seat) -> tuple[Probe, ...]
         return max(each.slips_at(seat.to_rig.points(sites)).max() for each in networks)
 
     chosen: list[int] = []
-    for _ in range(_USUAL_COUNT):
+    for _ in range(USUAL_PROBES):
         chosen = best_with(chosen, 0)
-    if len(chosen) < _USUAL_COUNT // 2:
+    if len(chosen) < USUAL_PROBES // 2:
         return ()
     for _ in range(_EXCHANGES * len(chosen)):
         chosen = best_with(chosen[1:], _SLIP_WEIGHT)
-    for _ in range(_MOST_COUNT - _USUAL_COUNT):
+    for _ in range(_MOST_COUNT - USUAL_PROBES):
         if worst_slip(chosen) > _PLANNED_SLIP_MM:
             chosen = best_with(chosen, _SLIP_WEIGHT)
     # Up the left side and down the right, which keeps the moves short.

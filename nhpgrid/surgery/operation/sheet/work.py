@@ -37,13 +37,22 @@ _CHECK_MM = (1.0, 2.0)
 """The least and the most by which a set-up may miss the mark that it is checked on."""
 _UNLIKELY = 2.5
 """Times an expected error. A sound set-up exceeds this about once in a hundred times."""
-_CHANGING_ANGLES = (
+CHANGING_ANGLES = (
     "Before you change an angle, an arm or a holder, go to the travel height. Then slide the arm "
     "along its rail until it is clear of the animal, and watch the tip as you do. nhpgrid does not "
     "check that move, or the change itself."
 )
 _ABOUT_THE_ERROR = (
     "'Error' is how far the hole is expected to be from its site, in mm (root mean square)."
+)
+SUMS = (
+    "Add each printed number, with its sign, to the zero of its drive. Set the drive to that sum. "
+    "If you can set your scales to 0 at the zero point, there are no sums."
+)
+ABOUT_THE_LEAN = (
+    "'Lean' is the angle between the drill and the vertical. 'Heading' is the direction in "
+    "which the top of the drill leans, seen from above: 0 is towards the nose, 90 to the "
+    "animal's right, 180 towards the back and 270 to its left."
 )
 _NO_TRAVEL = "These positions have no skull, so there is no travel height. Lift the tool by eye."
 
@@ -52,11 +61,11 @@ def marking(surgery: Surgery) -> list[Part]:
     steps = [
         "Use a sharp pointer, not the drill. Do not drill until the marks have been checked.",
         *about_the_numbers(surgery),
-        _CHANGING_ANGLES,
+        CHANGING_ANGLES,
         _ABOUT_THE_ERROR,
     ]
     parts = [Part("Mark the sites", steps), *pointer_parts(surgery)]
-    return [part for part in (*parts, _by_calipers(surgery), _drilling(surgery)) if part]
+    return [part for part in (*parts, by_calipers(surgery), _drilling(surgery)) if part]
 
 
 def pointer_parts(surgery: Surgery) -> list[Part]:
@@ -70,12 +79,7 @@ def about_the_numbers(surgery: Surgery) -> list[str]:
         "These numbers are for a head that sits exactly as planned. If you probe the skull, do "
         "NOT use them: use the numbers that nhpgrid gives afterwards."
     )
-    sums = (
-        "Set each scale to the printed number."
-        if surgery.rig.absolute
-        else "Add each printed number, with its sign, to the zero of its drive. Set the drive to "
-        "that sum. If you can set your scales to 0 at the zero point, there are no sums."
-    )
+    sums = "Set each scale to the printed number." if surgery.rig.absolute else SUMS
     stop = (
         "STOP: some sites are flagged `doubtful`, so their numbers may be wrong. Read the reason, "
         "fix it, and print this again. Do not mark or drill those sites from this page."
@@ -159,7 +163,7 @@ def _how_to_check(surgery: Surgery, dialled: Dialled) -> str:
     )
 
 
-def distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
+def _distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
     names = surgery.positions.names
     return [
         Row(
@@ -173,6 +177,10 @@ def distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
 
 def _checks(surgery: Surgery) -> Part | None:
     distances = checking_distances(surgery.tries, [each.set_up for each in surgery.set_ups])
+    return caliper_checks(surgery, distances)
+
+
+def caliper_checks(surgery: Surgery, distances: list[Distance]) -> Part | None:
     if not distances:
         return None
     steps = [
@@ -187,20 +195,20 @@ def _checks(surgery: Surgery) -> Part | None:
             "straight line from the middle of the earlier site to the place where the tip met the "
             "bone."
         )
-    return Part("Check with calipers", steps, distance_rows(surgery, distances), "checks")
+    return Part("Check with calipers", steps, _distance_rows(surgery, distances), "checks")
 
 
-def _by_calipers(surgery: Surgery) -> Part | None:
+def by_calipers(surgery: Surgery) -> Part | None:
     names, rows = surgery.positions.names, []
-    for setting in surgery.others:
-        if found := surgery.located.get(setting.name):
-            cells = {"Site": setting.name}
-            for title, arc in zip(
-                ("First", "Second", "Check"), (*found.arcs, found.check), strict=True
-            ):
-                cells[f"{title} mark"] = names[arc.first] if arc else "-"
-                cells[f"{title} mm"] = fixed(arc.mm, 1) if arc else "-"
-            rows.append(Row(cells | {"Nearer to": found.side, "Error": fixed(setting.error, 1)}))
+    errors = {each.name: each.error for each in surgery.others}
+    for name, found in surgery.located.items():
+        cells = {"Site": name}
+        for title, arc in zip(
+            ("First", "Second", "Check"), (*found.arcs, found.check), strict=True
+        ):
+            cells[f"{title} mark"] = names[arc.first] if arc else "-"
+            cells[f"{title} mm"] = fixed(arc.mm, 1) if arc else "-"
+        rows.append(Row(cells | {"Nearer to": found.side, "Error": fixed(errors.get(name), 1)}))
     steps = [
         "The arm cannot reach these sites. Place them only after the other marks were checked.",
         *numbered(
@@ -221,12 +229,12 @@ def _last_cells(surgery: Surgery, setting: Setting, sinus: list[str]) -> dict[st
     return {"Bone": fixed(thickness, 1), "Flags": ", ".join(remarks), DONE: ""}
 
 
-def _key(rows: list[Row]) -> list[str]:
-    key = (
+def key(rows: list[Row]) -> list[str]:
+    meaning = (
         "'Bone' is the thickness of the bone in mm. Do not drill a site that has a flag, unless "
         "you have read its reason on the first page and accept it."
     )
-    return [key, *[ABOUT_THE_SINUS] * any("SINUS" in row.cells["Flags"] for row in rows)]
+    return [meaning, *[ABOUT_THE_SINUS] * any("SINUS" in row.cells["Flags"] for row in rows)]
 
 
 def _drilling(surgery: Surgery) -> Part:
@@ -253,13 +261,11 @@ def _drilling(surgery: Surgery) -> Part:
         rows.append(Row(cells, flagged=bool(own[name].flags)))
     steps = [
         f"{about_the_drill(surgery)} Drill on each mark, at right angles to the bone.",
-        "'Lean' is the angle between the drill and the vertical. 'Heading' is the direction in "
-        "which the top of the drill leans, seen from above: 0 is towards the nose, 90 to the "
-        "animal's right, 180 towards the back and 270 to its left.",
+        ABOUT_THE_LEAN,
         "To drill with the arm, set its angles away from the animal, and bring the tip onto the "
         "mark by eye. Where the table says 'by hand', the arm has no safe angle for that site.",
     ]
-    return Part("Drill on the marks", steps + _key(rows), rows)
+    return Part("Drill on the marks", steps + key(rows), rows)
 
 
 def aiming(surgery: Surgery) -> list[Part]:
@@ -285,7 +291,7 @@ def aiming(surgery: Surgery) -> list[Part]:
         about_the_drill(surgery),
         *about_the_numbers(surgery),
         *numbered(
-            f"{_CHANGING_ANGLES} Set the angles. {zeros * (not surgery.rig.absolute)}".strip(),
+            f"{CHANGING_ANGLES} Set the angles. {zeros * (not surgery.rig.absolute)}".strip(),
             "Set the drive under 'Travel' to that number before EVERY move of the other two. With "
             "a *, it is safe only close to the site: bring the tool there by eye."
             if surgery.tries.around.outside
@@ -303,5 +309,5 @@ def aiming(surgery: Surgery) -> list[Part]:
         "'Off' is the angle between the tool and the line at right angles to the bone. "
         + _ABOUT_THE_ERROR,
     ]
-    parts = [Part("Aim and drill", steps + _key(rows), rows), _checks(surgery)]
+    parts = [Part("Aim and drill", steps + key(rows), rows), _checks(surgery)]
     return [part for part in parts if part]

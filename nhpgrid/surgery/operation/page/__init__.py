@@ -1,0 +1,1 @@
+"""The page of `operate`: a thin view of an operation."""

@@ -1,0 +1,33 @@
+// Only keys and guards. Every number and every decision comes from the server.
+const form = document.querySelector("form");
+const boxes = [...form.querySelectorAll(".read input")];
+let sent = false;
+
+// A held key or the second half of a double click must not answer the step that follows.
+addEventListener("click", (event) => event.detail > 1 && event.preventDefault(), true);
+form.addEventListener("submit", (event) => {
+  if (sent) event.preventDefault();
+  sent = true;
+});
+
+addEventListener("keydown", (event) => {
+  const key = event.code.replace(/^(Key|Digit|Numpad)/, "").toLowerCase();
+  const target = event.altKey && document.querySelector(`[data-key="${key}"]`);
+  const empty = boxes.find((box) => !box.value.trim());
+  if (event.repeat && (target || event.key === "Enter" || event.target.matches("button"))) {
+    event.preventDefault();
+  } else if (target) {
+    event.preventDefault();
+    target.click();
+  } else if (event.key === "Enter" && empty && !event.target.matches("button, a")) {
+    event.preventDefault();
+    empty.focus();
+  }
+});
+
+// A tab that was left behind would show numbers that no longer hold.
+setInterval(async () => {
+  const reply = await fetch(`/turn${location.search}`).catch(() => null);
+  document.getElementById("offline").hidden = Boolean(reply?.ok) || sent;
+  if (reply?.ok && (await reply.text()) !== form.turn.value && !sent) location.replace(form.action);
+}, 2000);
