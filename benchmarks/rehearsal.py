@@ -131,7 +131,7 @@ def summary(label, runs):
         f"{mean['finished']:.1%}, {mean['drilled']:.1%}, {mean['ok']:.1%}, {errors.mean():.2f}, "
         f"{np.mean(errors <= 2):.2%}, {np.mean(errors <= stated):.1%}, {stated.mean():.2f}, "
         f"{np.sum(errors > 3)}, {errors.max():.1f}, {np.mean(typed):.0f}, {max(typed)}, "
-        f"{np.median(slowest):.2f}"
+        f"{np.sum(np.greater(typed, 100))}, {np.median(slowest):.2f}, {max(slowest):.2f}"
     )
 
 
@@ -160,7 +160,8 @@ def main(count, names):
             print("Look at:", *(run[key] for key in ("theatre", "seed", "slip", "causes")))
     print(
         "surgeries, runs, with no stop, finished, drilled, ok, mean mm, within 2 mm, within the "
-        "stated error, mean stated, over 3 mm, worst, typed, most typed, slowest step (median s)"
+        "stated error, mean stated, over 3 mm, worst, typed, most typed, over 100 typed, "
+        "slowest step in s (median), slowest of all"
     )
     for label in (*names, "NO SLIP", *SLIPS, "ONE SLIP"):
         if groups[label]:

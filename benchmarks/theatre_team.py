@@ -33,6 +33,8 @@ class Team:
     stays_wrong: bool = False
     """Whether a wrong angle or arm is set wrongly again, until a stop makes someone look."""
     watch_paths: bool = False
+    only_upright: bool = False
+    """Whether the arm can neither tilt nor swivel."""
 
     def __post_init__(self):
         self.marks, self.holes, self.seen, self.causes, self.kinds = {}, {}, {}, [], []
@@ -194,8 +196,6 @@ class Team:
     def drill(self, step):
         self.holes[step.name] = bool(step.flags), self.marks[step.name]
         return {}
-
-    only_upright = False
 
     def do(self, step):
         """The answer to a step, as keywords for `answer`."""

@@ -1,4 +1,5 @@
 import os
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -68,6 +69,25 @@ def refused(cli):
         return result
 
     return run
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = (
+        os.environ.get("NHPGRID_BROWSER")
+        or shutil.which("chromium")
+        or shutil.which("google-chrome")
+    )
+    if path is None:
+        pytest.skip("needs Chromium: install it, or set NHPGRID_BROWSER to its path")
+    from playwright.sync_api import sync_playwright
+
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(
+            executable_path=path,
+            args=["--enable-unsafe-swiftshader", "--use-angle=swiftshader", *quiet],
+        )
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ from nhpgrid.core.errors import File, NhpgridError, blame
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.io.electrodes.drilled import drilled_table
 from nhpgrid.io.electrodes.implanted import RECORD, read_implant_record
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.files import positions_file
@@ -17,6 +18,7 @@ from nhpgrid.measured import implant_files
 from nhpgrid.measured.implant_page import implant_page, implant_summary
 from nhpgrid.measured.methods.locate.implant import ByHand, find_implant
 from nhpgrid.montages.montage import Montage
+from nhpgrid.project.drilled import plan_as_drilled, warn_of_moved_sites
 from nhpgrid.project.replacing import write_keeping_edits
 from nhpgrid.project.stored_head import head_for_locating
 from nhpgrid.project.stored_plan import read_stored_plan
@@ -54,14 +56,18 @@ def locate(
 ) -> LocateResult:
     """Find a plan's electrodes in a CT taken after surgery; by default into the plan's `implanted`.
 
-    `points` is a file of the user's own positions, in the CT's coordinates.
+    `plan` may also be the table of positions as drilled. `points` is a file of the user's own
+    positions, in the CT's coordinates.
     """
     with working_on(ct) as warnings:
         table = positions_file(Path(plan))
         with blame(plan):
             with gather_warnings():  # they are about the surgery, which is past
-                stored = read_stored_plan(table)
+                drilled = drilled_table(table)
+                stored = plan_as_drilled(table, drilled) if drilled else read_stored_plan(table)
             head, sites = head_for_locating(stored, table.parent), stored.positions
+        if not drilled:
+            warn_of_moved_sites(table.parent, sites.plan_id)
         folder = table.parent / "implanted" if out is None else Path(out)
         earlier = read_implant_record(folder).file_hashes if (folder / RECORD).exists() else {}
         by_hand = ByHand(_own_points(points), _names(accept), _names(reject))

@@ -10,7 +10,10 @@ from nhpgrid.cli.output import FLAGGED, print_table, progress_bar, tell, warn
 
 
 def command(
-    plan: Annotated[Path, argument("PLAN", "A plan's result folder.")],
+    plan: Annotated[
+        Path,
+        argument("PLAN", "A plan's result folder, or the table of positions as drilled in it."),
+    ],
     ct: Annotated[Path, argument("CT", "The CT after surgery: a file or a DICOM folder.")],
     out: Annotated[
         Path | None,

@@ -8,10 +8,12 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
+from nhpgrid.io.electrodes.drilled import drilled_table
 from nhpgrid.io.electrodes.implanted import RECORD, is_implanted_table, read_implant_record
 from nhpgrid.io.electrodes.reading import format_of
 from nhpgrid.montages.layout import Layout
 from nhpgrid.montages.montage import Montage
+from nhpgrid.project.drilled import plan_as_drilled
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.row_changes import by_written_name
 from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
@@ -107,6 +109,8 @@ def _plan_of(path: Path, required: bool) -> StoredPlan | None:
     try:
         with gather_warnings():  # they are about surgery
             is_table = path.is_file() and format_of(path, None) in ("txt", "tsv", "csv")
+            if required and (drilled := drilled_table(path)):
+                return plan_as_drilled(path, drilled)
             if is_table and has_normals(path):
                 return read_stored_plan(path)
     except NhpgridError:

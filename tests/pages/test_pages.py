@@ -1,9 +1,7 @@
 """The pages, in headless Chromium."""
 
 import io
-import os
 import re
-import shutil
 
 import nibabel
 import numpy as np
@@ -36,25 +34,6 @@ TRACE = """(layer) => {
     const { x, y, z } = document.getElementById("head-view").data.find((t) => t.meta === layer);
     return [x, y, z];
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = (
-        os.environ.get("NHPGRID_BROWSER")
-        or shutil.which("chromium")
-        or shutil.which("google-chrome")
-    )
-    if path is None:
-        pytest.skip("needs Chromium: install it, or set NHPGRID_BROWSER to its path")
-    from playwright.sync_api import sync_playwright
-
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=path,
-            args=["--enable-unsafe-swiftshader", "--use-angle=swiftshader", *quiet],
-        )
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.sphere import fit_sphere
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes import digitisers, implanted, toolbox
+from nhpgrid.io.electrodes import digitisers, drilled, implanted, toolbox
 from nhpgrid.io.electrodes.angles import from_azimuth, from_polar
 from nhpgrid.io.electrodes.conventions import BESA, POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.evidence import axes_from_angles, axes_of_system
@@ -139,6 +139,8 @@ def _from_columns(table: Table) -> Stored:
         return toolbox.stored_sites(table)
     if implanted.came_from_locate(table):
         return implanted.trusted_electrodes(table)
+    if table.has(*drilled.OWN_COLUMNS):
+        return Stored(names, table.numbers(*XYZ), lines, "RAS", "mm", units_certain=True)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
         # A table from nhpgrid: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")

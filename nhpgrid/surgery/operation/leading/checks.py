@@ -26,6 +26,9 @@ _HARMLESS_MM = 2.2
 _RULED_OUT = 9.0
 """A slip of `WRONG_HOLE_MM` is ruled out when it would add this much to the squared misfit. A true
 slip passes that at most once in 700 times, however weak each single reading is (Wald's test)."""
+_SLIP_RULED_OUT = 4.0
+"""The same for a slip of the head. It is asked of the worst moment and direction, which a true
+slip seldom has, and even that passes only once in 40 times."""
 _BAD_LUCK = 0.5
 """Deviations by which the next reading is taken to lean towards the slip, when one is chosen."""
 _LIKELY_SEEN = 5.0
@@ -142,7 +145,7 @@ class Checks:
         misled = slips.changes(places)[:recent].reshape(recent, len(spots), 3, -1)
         sizes = WRONG_HOLE_MM / np.linalg.norm(misled, axis=2).max(axis=1).clip(1e-6)
         shown, pulls = slips.visibility[:recent] * sizes, slips.pulls[:recent] * sizes
-        lacking = _RULED_OUT - shown**2 + 2 * np.abs(pulls)
+        lacking = _SLIP_RULED_OUT - shown**2 + 2 * np.abs(pulls)
         if not (hidden := lacking > 0).any():
             return np.zeros(len(pairs) + len(touchable))
         slopes, variances = self._candidates(pairs, touchable)

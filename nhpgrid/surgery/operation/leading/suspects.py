@@ -25,6 +25,11 @@ _NEARLY_AS_LIKELY = 0.75
 """Of the worst row's deviation. Rows above this cannot be told from it."""
 _MOST_SHIFT_MM = {True: 8.0, False: 15.0}
 """Of the head from its place in the ear bars, for a stereotaxic plan and for an estimated frame."""
+_USUAL_SLIP = np.repeat([np.radians(5), 5.0], 3)
+"""Radians and mm. A much larger slip of the head explains nothing: everyone would have seen it."""
+_FOR_EACH_UNKNOWN, _AS_GOOD = 3.0, 8.0
+"""In squared deviations: what a cause pays for each number that it may choose freely, and how
+much worse than the best cause another may fit, and still be named."""
 _EXPLAINED = 0.35
 """A cause is named if it leaves less than this share of the misfit that noise does not explain."""
 
@@ -84,7 +89,7 @@ class Slips:
     @cached_property
     def explained(self) -> float:
         """The most squared misfit that any one slip explains."""
-        pulls, shown = self._sums[0], self._shown + 1e-2 * np.eye(6)
+        pulls, shown = self._sums[0], self._shown + np.diag(_USUAL_SLIP**-2)
         return float((pulls * np.linalg.solve(shown, pulls[..., None])[..., 0]).sum(axis=1).max())
 
     @cached_property
@@ -151,9 +156,14 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
     if verdict.agrees or not (verdict.suspects or verdict.slips.seen):
         return (
             "The bone is not where it should be, counted from the zero. The zero may be wrong or "
-            "from the other arm, an angle may be wrong, or the ear bars are not in the ear canals."
+            "from the other arm, a scale may be reversed, an angle may be wrong, or the head may "
+            "have slipped in the ear bars."
         )
-    costs = {"The head has slipped in the ear bars.": fit.cost - verdict.slips.explained}
+    costs = {
+        "The head has slipped in the ear bars.": fit.cost
+        - verdict.slips.explained
+        + 6 * _FOR_EACH_UNKNOWN
+    }
     for drive, name in enumerate(DRIVES):
         flipped = replace(known, reversed=known.reversed ^ {(setup.arm, drive)})
         words = (
@@ -170,13 +180,14 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
         fit.redundancy[fit.owners == known.current]
     )
     costs["An angle or the index is wrong."] = min(
-        fit.cost - float(np.square(angles).max()),
+        fit.cost - float(np.square(angles).max()) + _FOR_EACH_UNKNOWN,
         _cost_with(theatre, known, swivel=arm.swivel[setup.index].reading(-swivel)),
         _cost_with(theatre, known, tilt=arm.tilt[setup.index].reading(-tilt)),
         _cost_with(theatre, known, index=other) if other in arm.tilt_errors else np.inf,
     )
     noise = float(fit.redundancy.sum())
-    enough = min(noise + _EXPLAINED * (fit.cost - noise), max(min(costs.values()), noise) + 25)
+    enough = noise + _EXPLAINED * (fit.cost - noise) + 6 * _FOR_EACH_UNKNOWN
+    enough = min(enough, fit.cost, min(costs.values()) + _AS_GOOD)
     causes = [words for words in sorted(costs, key=costs.__getitem__) if costs[words] < enough]
     if len(causes) > 1:
         return f"One of these is the likely cause. {' '.join(causes)}"

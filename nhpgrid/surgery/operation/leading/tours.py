@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
+from nhpgrid.core.vectors import degrees_between
 from nhpgrid.surgery.operation.leading import words
 from nhpgrid.surgery.operation.leading.situation import MOST_ATTEMPTS, Situation
 from nhpgrid.surgery.operation.leading.steps import Step
 from nhpgrid.surgery.operation.leading.theatre import tour_of
-from nhpgrid.surgery.operation.methods.marking import on_two_marks
+from nhpgrid.surgery.operation.methods.marking import MOST_SLANT, on_two_marks
 from nhpgrid.surgery.operation.methods.set_ups import SetUp, back_to_front
 
 OFF_MM, _FAR_OFF_MM = 1.0, 1.6
@@ -31,14 +32,23 @@ def first_marks(now: Situation) -> Step:
 
 
 def next_set_up(now: Situation) -> Step | None:
+    """The planned ones first. Any of them may take a site that its own set-up could not."""
     theatre, names = now.theatre, now.theatre.positions.names
     used = [each.step.setup for each in now.known.since_the_stop("set_up")]
-    for each in sorted(theatre.set_ups, key=lambda each: used.count(theatre.setup(each.pose))):
-        rows = [row for row in each.rows if needs_a_mark(now, names[row], _FAR_OFF_MM)]
-        visits = used.count(theatre.setup(each.pose))
-        is_wanted = (rows and visits < MOST_ATTEMPTS) or not (each.rows or visits)
+    visits = {each: used.count(theatre.setup(each.pose)) for each in theatre.set_ups}
+    waiting = {
+        each: [row for row in each.rows if needs_a_mark(now, names[row], _FAR_OFF_MM)]
+        for each in visits
+    }
+    strays = [row for each, rows in waiting.items() for row in rows if visits[each]]
+    normals = now.fit.model.to_rig.directions(theatre.holes.normals)
+    for each in sorted(visits, key=lambda each: (visits[each], not waiting[each])):
+        slants = degrees_between(theatre.poses.tool[each.pose], normals)
+        rows = [*waiting[each], *(row for row in strays if slants[row] <= MOST_SLANT)]
+        is_wanted = (rows and visits[each] < MOST_ATTEMPTS) or not (each.rows or visits[each])
         planned = [names[row] for row in (each.zero, each.check) if row is not None]
-        if is_wanted and (step := _serving_most(now, each.pose, rows, planned, [*now.known.marks])):
+        rows, marks = list(dict.fromkeys(rows)), list(now.known.marks)
+        if is_wanted and (step := _serving_most(now, each.pose, rows, planned, marks)):
             return step
     return None
 

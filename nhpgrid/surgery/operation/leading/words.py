@@ -6,6 +6,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import listing
+from nhpgrid.surgery.arm.methods.kinematics import arm_axes
 from nhpgrid.surgery.arm.methods.rig import DRIVES, MOVES, RIGHT_ANGLE, STRAIGHT
 from nhpgrid.surgery.operation.leading import steps
 from nhpgrid.surgery.operation.leading.fit import Model
@@ -21,8 +22,9 @@ FAR_FROM_A_PROBE_MM, _FAR_FROM_A_SITE_MM = 8.0, 4.0
 """A tip that has gone this far past the expected bone has missed its place."""
 _PLAINLY_ASIDE_MM = 6.0
 """From the midline: the eye can then tell which side the tip is on."""
+_SLIGHT_DEGREES = 5
 _HEADINGS = (
-    "nose",
+    "front",
     "front right",
     "right",
     "back right",
@@ -75,7 +77,7 @@ def check_the_scales(now: Situation, side: str) -> Step:
         "scales", side, f"Check which way each scale of the {side} arm counts",
         "Make each move, clear of the animal, and watch the number. Left and right are the "
         "animal's. If ML, AP or DV goes the other way, say so here. If an angle does, stop and "
-        "correct `directions` in the rig file.",
+        "correct its direction in the rig file.",
         choices=(DONE, *steps.REVERSALS), facts=tuple(facts),
     )  # fmt: skip
 
@@ -84,10 +86,12 @@ def set_up(
     theatre: Theatre, name: str, setup: Setup, tour: Tour, dv_range: tuple[float, float] | None
 ) -> Step:
     """With no `dv_range`, the holder stays as it is clamped."""
-    swivel, tilt = theatre.true_angles(setup).round()
-    towards = (("left", "right"), ("back", "nose"))[setup.index == "FB"][int(tilt > 0)]
-    looks = f"The top of the arm then leans {abs(tilt):g}° to the animal's {towards}. " * bool(tilt)
-    looks = looks if not swivel else f"The arm is then turned {_turned(swivel)}. "
+    swivel, tilt = theatre.true_angles(setup)
+    looks = ""
+    if abs(swivel) > _SLIGHT_DEGREES:
+        looks += f"Seen from above, the arm is then turned {_turned(swivel)}. "
+    if abs(tilt) > _SLIGHT_DEGREES:
+        looks += f"Its top leans {_lean(arm_axes(setup.index, swivel, tilt)[2])} of the animal. "
     text = (
         "Lift the tip, and slide the arm clear of the animal. Watch the tip: this move is not "
         f"checked. Mount the pointer, and set the angles. {looks}"
@@ -110,7 +114,13 @@ def set_up(
 
 
 def _turned(swivel: float) -> str:
-    return f"{abs(swivel):g}° {'clockwise' if swivel > 0 else 'anticlockwise'}, seen from above"
+    return "clockwise" if swivel % 360 < 180 else "anticlockwise"
+
+
+def _lean(axis: Floats) -> str:
+    lean, heading = drill_direction(axis)
+    towards = _HEADINGS[round(heading / 45) % len(_HEADINGS)]
+    return f"{lean:.0f}° to the {towards}" if round(lean) else "upright"
 
 
 def zero_for_probing(now: Situation, name: str, place: Floats) -> Step:
@@ -232,9 +242,9 @@ def measure(now: Situation, first: str, second: str) -> Step:
     places = [now.known.step(now.known.marks[name]).place for name in (first, second)]
     return Step(
         "measure", f"{first} to {second}", f"Measure from {first} to {second}",
-        "Lift the tip out of the way. With calipers, measure the straight distance between the "
-        "middles of the two marks, in mm.",
-        asks=("distance",), between=(first, second), place=triple(np.mean(np.array(places), 0)),
+        "Lift the tip out of the way, and do not change the angles. " * now.has_the_arm
+        + "With calipers, measure the straight distance between the middles of the two marks.",
+        _as_it_stays(now), asks=("distance",), between=(first, second), place=triple(np.mean(np.array(places), 0)),
     )  # fmt: skip
 
 
@@ -249,7 +259,12 @@ def leave_out(now: Situation, number: int) -> Step:
             "It does not agree with the others, and they agree without it. There may be tissue on "
             "the bone there. You need not do anything."
         )
-    return Step("leave_out", wrong.name, title, text, place=wrong.place, replaces=number)
+    setup = _as_it_stays(now)
+    return Step("leave_out", wrong.name, title, text, setup, place=wrong.place, replaces=number)
+
+
+def _as_it_stays(now: Situation) -> Setup | None:
+    return now.known.mounting.setup if now.has_the_arm else None
 
 
 def offer_calipers(names: list[str]) -> Step:
@@ -305,21 +320,19 @@ def marks_are_checked(now: Situation) -> Step:
 def drill(now: Situation, name: str) -> Step:
     hole, flags = now.hole(name), now.flags(name)
     size, to_rig = now.theatre.holes.size(now.theatre.rows[name]), now.fit.model.to_rig
-    lean, heading = drill_direction(to_rig.directions(hole.normal))
-    towards = _HEADINGS[round(heading / 45) % len(_HEADINGS)]
     alerts = ["This hole is flagged. Drill it only if you accept the reason."] * bool(flags)
     if is_over_the_sinus(now.theatre.seat.to_rig.points(hole.point), size.radius):
         alerts.append(ABOUT_THE_SINUS)
     bone = f"{hole.least_thickness:.1f} mm" if np.isfinite(hole.least_thickness) else "unknown"
     return Step(
         "drill", name, f"Drill site {name}",
-        f"Drill on the mark, at a right angle to the bone, with the depth stop. Choose "
-        f"'{steps.MOVED}' if this place cannot be used, and you get the nearest safe one.",
+        "Drill on the mark, at a right angle to the bone, with the depth stop. If the site must "
+        "move, say so, and you get the nearest safe place.",
         choices=(DONE, SKIPPED, steps.MOVED), alert=" ".join(alerts), flags=flags,
         place=triple(hole.point),
         facts=(
             ("Drill", f"{size.diameter:g} mm"), ("Depth", f"{size.depth:g} mm"),
-            ("Lean", f"{lean:.0f}° to the {towards}" if round(lean) else "upright"),
+            ("Lean", _lean(to_rig.directions(hole.normal))),
             ("Thinnest bone", bone), ("Error", f"{now.errors[name]:.1f} mm"),
         ),
     )  # fmt: skip
@@ -342,9 +355,9 @@ def done(now: Situation) -> Step:
     left = [name for name in now.theatre.positions.names if name not in drilled]
     return Step(
         "done", "surgery", "The surgery is finished",
-        "The record and the positions as drilled are beside the log.", choices=(),
+        "Print the record for the lab's notebook, and keep the log with the plan.", choices=(),
         facts=(
-            ("Drilled", str(len(drilled))), ("Moved", listing(moved, 40) or "none"),
-            ("Not drilled", listing(left, 40) or "none"),
+            ("Holes", str(len(drilled))), ("Moved sites", listing(moved, 40) or "none"),
+            ("Sites not drilled", listing(left, 40) or "none"),
         ),
     )  # fmt: skip

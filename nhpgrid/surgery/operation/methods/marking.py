@@ -15,7 +15,8 @@ from nhpgrid.surgery.operation.methods.set_ups import Choice, SetUp, back_to_fro
 
 _GRID_DEGREES = 10.0
 """Between the set-ups that are tried: round numbers, and fine enough for a slanting tip."""
-_SLANTS = (55, 50, 45, 40, 35, 30)
+MOST_SLANT = 55
+_SLANTS = (MOST_SLANT, 50, 45, 40, 35, 30)
 """Degrees between the pointer and the normal. Beyond the first, a sharp tip skids on wet bone.
 The least is taken that needs no more set-ups than the first."""
 _MOST_ROUNDS = 60
@@ -53,7 +54,7 @@ def choose_marks(tries: Approaches) -> Choice:
     if any([tries.rooms.pop(row, 0) for row in left]):  # noqa: C419 (all must be taken out)
         return choose_marks(tries)
     why = (
-        f"No set-up brings the pointer to this site within {_SLANTS[0]} degrees of the site's "
+        f"No set-up brings the pointer to this site within {MOST_SLANT} degrees of the site's "
         "normal, with a clear way to it."
     )
     if tries.poses.rig.counted_from == "marks":
@@ -92,7 +93,7 @@ class _Marking:
             self.can_touch[near, row] = reaching.within_reach(near, row)
         rooms = np.array([tries.room(row) for row in range(self.slants.shape[1])])
         self.serves: Bools = self.can_touch & (
-            self.slants <= _SLANTS[0] - _SLANT_FOR_EACH_MM * rooms
+            self.slants <= MOST_SLANT - _SLANT_FOR_EACH_MM * rooms
         )
 
     def set_ups(self) -> list[SetUp]:

@@ -15,7 +15,7 @@ from nhpgrid.surgery.operation.leading.steps import DONE, EAR_BAR_ZERO, Step
 from nhpgrid.surgery.operation.leading.theatre import Theatre
 
 _VIEWS = (TOP, LEFT_SIDE, RIGHT_SIDE, BEHIND)
-_FROM_ABOVE = 0.4
+_FROM_ABOVE = 0.6
 """The view from above is the surgeon's own, so it is kept for bone that faces it this much."""
 _SEEN = 0.1
 """A site that faces the viewer less than this is hidden, or at the very edge."""

@@ -2,14 +2,14 @@
 
 from nhpgrid.pages.render import render
 from nhpgrid.sites.cuts import cut_through
-from nhpgrid.surgery.operation.leading.steps import DONE
+from nhpgrid.surgery.operation.leading.steps import DONE, REVERSALS
 from nhpgrid.surgery.operation.page.picture import Skull
 from nhpgrid.surgery.operation.session import Operation
 
 _CUT_PIXELS = 256
 _BUTTONS = {
     "drill": {DONE: "Drilled", "skipped": "Skipped", "moved": "It must move"},
-    "scales": {DONE: "All are right"},
+    "scales": {DONE: "All are right"} | {word: f"{word[-2:]} is reversed" for word in REVERSALS},
     "mark": {"skipped": "Skip this site", "no bone": "It met no bone"},
     "probe": {"no bone": "It met no clean bone"},
     "arcs": {DONE: "Marked", "skipped": "Skip this site"},
