@@ -84,7 +84,7 @@ class Team:
             angles[place] += -2 * angles[place] if flipped else self.random.choice([-1, 1]) * size
         elif self.slips_now("arm"):
             side = "left" if side == "right" else "right"
-        if self.stays_wrong and (side, angles) != (step.setup.arm, list(step.setup[3:])):
+        if self.stays_wrong and (side, angles) != (step.setup[0], list(step.setup[3:])):
             self.wrong_setups[step.setup] = side, angles
         if "Do not change the holder" in step.text:
             return

@@ -12,7 +12,7 @@ from nhpgrid.surgery.operation.leading.fit import Values
 from nhpgrid.surgery.operation.leading.order import next_step
 from nhpgrid.surgery.operation.leading.practice import would_read
 from nhpgrid.surgery.operation.leading.situation import Situation
-from nhpgrid.surgery.operation.leading.steps import DONE, Answer, Step
+from nhpgrid.surgery.operation.leading.steps import DONE, Answer
 from nhpgrid.surgery.operation.leading.theatre import Theatre
 from nhpgrid.surgery.operation.log import Log
 from nhpgrid.surgery.operation.record import DRILLED_HEADER, drilled_text, record_page
@@ -31,7 +31,6 @@ class Operation:
     def __init__(self, theatre: Theatre, log: Log, warnings: Sequence[str]) -> None:
         self.journal, self.situation, self.warnings = log, Situation(theatre), tuple(warnings)
         self._starts: list[Values] = []
-        self._step: Step | None = None
         self.log = log.path
         self.record, self.positions = (
             log.path.with_name(f"{log.path.stem}-{name}") for name in ("record.html", "drilled.tsv")
@@ -39,16 +38,12 @@ class Operation:
         require_ours(self.record, is_our_page)
         require_ours(self.positions, starts_with(DRILLED_HEADER))
         for line in log.lines:
-            self._take(line.answer)
+            self.situation, self._starts = self._after(line.answer)
+        self.step = next_step(self.situation)
         if log.lines:
             self._write_if_done(
                 [path for path in (self.record, self.positions) if not path.exists()]
             )
-
-    @property
-    def step(self) -> Step:
-        self._step = self._step or next_step(self.situation)
-        return self._step
 
     @property
     def flags(self) -> dict[str, Flags]:
@@ -102,17 +97,18 @@ class Operation:
         return record_page(self.situation, self.journal, self.warnings)
 
     def _add(self, answer: Answer | None) -> None:
+        """The next step is worked out first, so that no log holds an answer that leads nowhere."""
+        situation, starts = self._after(answer)
+        step = next_step(situation)
         self.journal.add(answer)
-        self._take(answer)
+        self.situation, self._starts, self.step = situation, starts, step
         self._write_if_done([self.record, self.positions])
 
-    def _take(self, answer: Answer | None) -> None:
-        now, self._step = self.situation, None
+    def _after(self, answer: Answer | None) -> tuple[Situation, list[Values]]:
+        now, starts = self.situation, self._starts
         if answer:
-            self._starts.append(now.start)
-            self.situation = now.after(answer)
-        else:
-            self.situation = Situation(now.theatre, now.answers[:-1], self._starts.pop())
+            return now.after(answer), [*starts, now.start]
+        return Situation(now.theatre, now.answers[:-1], starts[-1]), starts[:-1]
 
     def _write_if_done(self, paths: list[Path]) -> None:
         if self.step.kind != "done":

@@ -103,7 +103,7 @@ class Checks:
         if not (newest and (pairs or touchable)):
             return None
         gains = self._against_dial_slips(doubts, pairs, touchable)
-        if head_may_slip:
+        if recent:
             gains += _OF_A_MARK * self._against_head_slips(pairs, touchable)
         gains[len(pairs) :] /= len(DRIVES)
         options: list[Check] = [*pairs, *((name,) for name in touchable)]
@@ -137,10 +137,11 @@ class Checks:
         return gains
 
     def _against_head_slips(self, pairs: list[tuple[str, str]], touchable: list[str]) -> Floats:
-        """Slips since the arm was set. An earlier one was looked for before the arm was changed."""
+        """Slips since this set-up's first mark. An earlier one was looked for before."""
         model, slips = self.fit.model, self.verdict.slips
         known, spots = model.known, list(model.known.marks.values())
-        recent = sum(number > known.current for number in known.marks.values())
+        first_mark = min(spot for spot in spots if spot > known.current)
+        recent = sum(number >= first_mark for number in known.touches)
         places = np.eye(len(self.fit.spread))[model.spot_columns(spots).ravel()]
         misled = slips.changes(places)[:recent].reshape(recent, len(spots), 3, -1)
         sizes = WRONG_HOLE_MM / np.linalg.norm(misled, axis=2).max(axis=1).clip(1e-6)

@@ -244,7 +244,8 @@ def measure(now: Situation, first: str, second: str) -> Step:
         "measure", f"{first} to {second}", f"Measure from {first} to {second}",
         "Lift the tip out of the way, and do not change the angles. " * now.has_the_arm
         + "With calipers, measure the straight distance between the middles of the two marks.",
-        _as_it_stays(now), asks=("distance",), between=(first, second), place=triple(np.mean(np.array(places), 0)),
+        _as_it_stays(now), asks=("distance",), between=(first, second),
+        place=triple(np.mean(np.array(places), 0)),
     )  # fmt: skip
 
 
