@@ -14,6 +14,7 @@ from playwright.sync_api import Browser, sync_playwright
 
 import nhpgrid
 from nhpgrid.pages.style import INK, png_file
+from nhpgrid.surgery.operation.page.view import View
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 _WIDTH = 1200
@@ -23,9 +24,12 @@ _SECOND_SET_UP = "section:has(h2:text('Set-up 2'))"
 _SOFTWARE_3D = ["--enable-unsafe-swiftshader", "--use-angle=swiftshader"]
 
 
-def shot(browser: Browser, page: Path, selector: str, most: int = 900) -> Image.Image:
+def shot(
+    browser: Browser, page: Path, selector: str, most: int = 900, height: int = 900
+) -> Image.Image:
     """The top of the first element that the selector finds."""
-    tab = browser.new_page(viewport={"width": _WIDTH, "height": 900})
+    tab = browser.new_page(viewport={"width": _WIDTH, "height": height})
+    tab.add_init_script("setInterval = () => {}")  # `operate` would ask for its server
     tab.goto(page.as_uri())
     tab.wait_for_timeout(4000)  # for the 3D view
     image = Image.open(io.BytesIO(tab.locator(selector).first.screenshot()))
@@ -50,7 +54,12 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
     nhpgrid.stereotax_settings(plan, zero_on_marks=True, out=folder / "sheet.html")
     guide = nhpgrid.guide(plan).folder / "guide.html"
     implanted = nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz").folder / "comparison.html"
+    practice = nhpgrid.operate(plan, practice=True)
+    while practice.step.kind != "mark" or not practice.step.setup.tilt:
+        practice.answer(**practice.would_read)
+    (folder / "operate.html").write_text(View(practice, "", "").page(), "utf-8")
     made = {
+        "operate": shot(browser, folder / "operate.html", "body", 620, height=620),
         "glossary": Image.open(io.BytesIO(png_file(glossary_figure(spec)))).reduce(2),
         "landmarks": shot(browser, nhpgrid.suggest_landmarks(spec).page, "section"),
         "slices": Image.open(plan / "figures" / "overview.png").reduce(2),

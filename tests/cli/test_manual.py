@@ -1,5 +1,6 @@
 """The commands that the README and the walk-through show, and a machine with no libusb."""
 
+import json
 import os
 import re
 import shlex
@@ -37,6 +38,16 @@ def follow(page, cli):
             assert result.status == 0, command + result.out + result.err
 
 
+def instead_of_the_page(operation, *_):
+    """The surgery is done with the very readings of the practice before it."""
+    if operation.log.name == "practice.jsonl":
+        while operation.step.kind != "done":
+            operation.answer(**operation.would_read)
+        return
+    for line in operation.log.with_name("practice.jsonl").read_text().splitlines()[1:]:
+        operation.answer(**json.loads(line)["answer"]["readings"])
+
+
 def test_the_readme_gives_the_report_that_it_names(tmp_path, monkeypatch, cli):
     """.ci/readme-install runs the whole line, and the README's second way to install."""
     (line,) = blocks("README.md", "sh")[0].splitlines()
@@ -50,10 +61,12 @@ def test_the_walk_through(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     ct = nibabel.load(MACAQUE / "ct.nii.gz")
     save_all(Path("scanner/CT"), slices(ct.get_fdata().astype("i2"), affine=ct.affine))
+    monkeypatch.setattr("nhpgrid.surgery.operation.page.server.run_page", instead_of_the_page)
     follow("docs/walkthrough.md", cli)
+    follow("docs/probing.md", cli)
     assert cli("check", "from-scanner/spec.yaml").status == 0
     named = re.findall(r"`(\S+\.html)`", (ROOT / "docs/walkthrough.md").read_text())
-    assert len(named) == 3
+    assert len(named) == 4
     assert [page for page in named if not Path(page).exists()] == []
     assert list(Planned(Path("my-animal/results/my-animal")).record["moves"]) == ["20"]
     exported = {row["name"] for row in read_tsv(Path("sub-01_electrodes.tsv"))}

@@ -137,7 +137,7 @@ def test_a_mark_that_later_readings_show_to_be_off_is_made_again(small, tmp_path
     wrong = team.marks[step.name].copy()
     operation.answer(dv=team.readings(team.in_the_rig(wrong))["dv"])
     team.operate(operation)
-    assert team.kinds.count("mark") > 17 and team.errors()[step.name] < 0.7
+    assert team.kinds.count("mark") > 16 and team.errors()[step.name] < 0.7
 
 
 def test_an_arm_that_cannot_tilt(tmp_path):

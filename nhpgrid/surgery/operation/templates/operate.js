@@ -4,7 +4,10 @@ const boxes = [...form.querySelectorAll(".read input")];
 let sent = false;
 
 // A held key or the second half of a double click must not answer the step that follows.
-addEventListener("click", (event) => event.detail > 1 && event.preventDefault(), true);
+// Nor may it move the focus, as Enter would then press another button.
+for (const kind of ["mousedown", "click"]) {
+  addEventListener(kind, (e) => e.detail > 1 && e.target.closest("button, a") && e.preventDefault(), true);
+}
 form.addEventListener("submit", (event) => {
   if (sent) event.preventDefault();
   sent = true;
@@ -19,9 +22,12 @@ addEventListener("keydown", (event) => {
   } else if (target) {
     event.preventDefault();
     target.click();
-  } else if (event.key === "Enter" && empty && !event.target.matches("button, a")) {
+  } else if (event.key === "Enter" && !event.target.matches("button, a")) {
     event.preventDefault();
-    empty.focus();
+    if (empty) empty.focus();
+    else form.querySelector(".first")?.click();
+  } else if (event.target === document.body && event.key.length === 1) {
+    (empty ?? form.querySelector("[autofocus]"))?.focus(); // after a click beside the boxes
   }
 });
 
