@@ -1,5 +1,6 @@
 """The positions as drilled, which `operate` writes, with the plan that they belong to."""
 
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -39,7 +40,8 @@ def plan_as_drilled(path: Path, table: Table) -> StoredPlan:
 def warn_of_moved_sites(folder: Path, plan_id: str | None) -> None:
     """For a command that was given the plan, when the surgery did not keep to it."""
     for path in sorted(folder.glob("*-drilled.tsv")):
-        with gather_warnings():
+        table = None
+        with gather_warnings(), suppress(NhpgridError):  # the user did not ask for this file
             table = drilled_table(path)
         if table and plan_id in table.texts("plan") and "moved" in table.texts("outcome"):
             warn(

@@ -53,6 +53,8 @@ def test_it_goes_on_at_the_same_step_wherever_the_log_was_cut(plan, tmp_path):
         assert again.log.read_bytes().startswith(content[:size])
         assert again.step == steps[answered + 1]
     assert opened("cut").step == again.step and opened("whole").step.kind == "done"
+    (tmp_path / "notepad").write_bytes(b"\xef\xbb\xbf" + content.replace(b"\n", b"\r\n"))
+    assert opened("notepad").step.kind == "done"
     assert json.loads(content.splitlines()[0])["format_version"] == 1
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from codecs import BOM_UTF8
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -47,10 +48,11 @@ class Log:
     def __init__(self, path: Path, heading: Heading) -> None:
         self.path, self.heading, self.lines = path, heading, list[Line]()
         content = path.read_bytes() if path.exists() and require_file(path) else b""
-        if content[: len(_START)].partition(b"\n")[0] != _START[: len(content.partition(b"\n")[0])]:
-            raise NhpgridError("This file is not the log of a surgery.", _ANOTHER_LOG, path)
         self._size, self._count, self._is_open = len(content), 0, content[-1:] not in (b"", b"\n")
-        self._read(content.splitlines())
+        texts = content.removeprefix(BOM_UTF8).splitlines()
+        if texts and not (texts[0].startswith(_START) or _START.startswith(texts[0] or b"?")):
+            raise NhpgridError("This file is not the log of a surgery.", _ANOTHER_LOG, path)
+        self._read(texts)
 
     def _read(self, texts: list[bytes]) -> None:
         """A line that was cut off was never answered, so the next whole line has its number."""
