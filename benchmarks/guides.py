@@ -1,11 +1,18 @@
-"""The time that drill guides take, and their predicted errors: python benchmarks/guides.py [OUT]"""
+"""The time that drill guides take, and their predicted errors: python benchmarks/guides.py [OUT]
+
+If prusa-slicer is installed, it also checks each piece and slices it for a resin printer.
+"""
 
 import json
+import re
+import shutil
+import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from sheet import ZONES
 from timing import NHPGRID, data_folder, process
 
 import nhpgrid
@@ -19,9 +26,12 @@ JESSE = {
     "landmarks": {"tf": [0, -21.5, 6.5], "fp": [0, 50, 22]},
 }
 POST = {"at": [0.8, 0], "diameter": 14, "clearance": 2.5}
+SCREWS = {"count": 8, "lengths": [2, 3, 4]}
 SPECS = {
     "jesse": JESSE,
     "jesse-64": JESSE | {"layout": {"channels": 64}, "keep_out": [POST]},
+    "jesse-implants": JESSE | {"layout": {"channels": 32}, "keep_out": ZONES},
+    "jesse-screws": JESSE | {"layout": {"channels": 32}, "keep_out": ZONES, "screws": SCREWS},
     "cranium": {
         "anatomy": {"brain": "endocast", "skull": DATA / "ct/cranium.nii.gz"},
         "frame": "auto",
@@ -29,10 +39,23 @@ SPECS = {
     },
 }
 
+
+def sliced(piece):
+    """Whether it is one closed solid that needs no repair, and gives a file for the printer."""
+    if not shutil.which("prusa-slicer"):
+        return "not tried"
+    info = subprocess.run(["prusa-slicer", "--info", piece], capture_output=True, text=True).stdout
+    is_sound = "manifold = yes" in info and re.search(r"number_of_parts =\s+1\n", info)
+    options = ["--export-sla", "--layer-height", "0.1", "--no-supports-enable", "--no-pad-enable"]
+    target = piece.with_suffix(".sl1")
+    subprocess.run(["prusa-slicer", *options, "-o", target, piece], capture_output=True)
+    return "ok" if is_sound and "facets_removed" not in info and target.is_file() else "FAILED"
+
+
 if __name__ == "__main__":
     out = Path(sys.argv[1] if len(sys.argv) > 1 else tempfile.mkdtemp())
     out.mkdir(exist_ok=True)
-    print("plan\tsleeves\tpieces\tworst error\twithout anchors\tseconds")
+    print("plan\tsleeves\tpieces\tworst error\twithout anchors\tseconds\tslicer")
     for name, spec in SPECS.items():
         (out / "spec.yaml").write_text(json.dumps({"subject": name} | spec, default=str))
         folder = nhpgrid.plan(out / "spec.yaml", out, report=False).folder
@@ -46,5 +69,6 @@ if __name__ == "__main__":
             len({row[1] for row in served}),
             *errors,
             f"{cost.seconds:.0f}",
+            " ".join(map(sliced, sorted(folder.glob("guide/guide-*.stl")))),
             sep="\t",
         )

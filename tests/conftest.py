@@ -94,6 +94,7 @@ def browser():
 def no_pictures(monkeypatch):
     """Drawing takes a sixth of a guide's time. Tests without this fixture still draw."""
     monkeypatch.setattr("nhpgrid.surgery.guide.page._figure", lambda *_: Figure())
+    monkeypatch.setattr("nhpgrid.surgery.guide.page.exposure_figure", lambda *_: Figure())
 
 
 @pytest.fixture

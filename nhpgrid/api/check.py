@@ -8,9 +8,9 @@ from nhpgrid.core.errors import File
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.coverage.mapping import check_coverage
 from nhpgrid.io.cache import Cache
-from nhpgrid.project.planner import load_rig
+from nhpgrid.project.planner import check_small_files, load_rig
 from nhpgrid.project.spec import read_spec
-from nhpgrid.sites.build import check_layout, lay_out_metric, projector_of
+from nhpgrid.sites.build import lay_out_metric, projector_of
 from nhpgrid.sites.regions import with_regions_placed
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.build import build_subject
@@ -28,7 +28,7 @@ def check(spec: File, *, progress: Progress = no_progress) -> CheckResult:
     """Validate a spec and every file that it names, without placing electrodes."""
     with working_on(spec) as warnings:
         source = read_spec(Path(spec))
-        layout = check_layout(source)
+        layout = check_small_files(source)
         load_rig(source)
         subject = build_subject(source, Cache(True), progress)
         metric = lay_out_metric(source, subject)

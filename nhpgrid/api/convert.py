@@ -11,10 +11,19 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.implanted import RECORD
 from nhpgrid.io.electrodes.reading import format_of
+from nhpgrid.io.electrodes.wiring import (
+    CHANNELS_HEADER,
+    WIRING,
+    channels_path,
+    channels_text,
+    read_wires,
+)
 from nhpgrid.io.electrodes.writing import write_montage
-from nhpgrid.io.files import positions_file, write_file
+from nhpgrid.io.files import IMPLANTED, positions_file, write_file
+from nhpgrid.io.ownership import require_ours, starts_with
 from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.montage import Montage
+from nhpgrid.montages.wiring import Wire, in_channel_order
 from nhpgrid.sites.electrode_sets import load_named
 
 
@@ -74,13 +83,23 @@ def convert(
                 "that have no size of their own.",
                 "Give the radius in mm, or leave out --radius.",
             )
+        wires = _wires_beside(path, montage)
+        montage = in_channel_order(montage, wires) if wires else montage
         layout = layout_of(montage)
         written = None
         if target is not None:
             refuse_to_overwrite(Path(target), source)
+            as_bids = wires and format_of(Path(target), to_format) == "bids"
+            if as_bids:
+                require_ours(channels_path(Path(target)), starts_with(CHANNELS_HEADER))
             written = write_electrodes(
                 replace(montage, layout=layout), Path(target), to_format, out_units, radius
             )
+            if as_bids:
+                write_file(
+                    channels_path(Path(target)), channels_text(wires, montage.placed().names)
+                )
+            written += _about_the_order(montage, wires)
         elif to_format or out_units:
             raise NhpgridError(
                 "--to and --out-units describe a file to write, but no such file was given.",
@@ -95,6 +114,23 @@ def convert(
         tuple(warnings),
         montage.space,
     )
+
+
+def _wires_beside(path: Path, montage: Montage) -> list[Wire]:
+    """For positions from a plan, from `operate` or from `locate`."""
+    is_ours = path.name in ("positions.txt", IMPLANTED) or path.name.endswith("-drilled.tsv")
+    wiring = path.with_name(WIRING) if is_ours else None
+    return read_wires(wiring) if wiring and wiring.is_file() and montage.labelled else []
+
+
+def _about_the_order(montage: Montage, wires: list[Wire]) -> str:
+    placed = montage.placed().names
+    if gaps := [f"{w.channel} ({w.name})" for w in wires if w.channel and w.name not in placed]:
+        warn(
+            f"These channels have no position, so the rows do not count the channels one by one: "
+            f"{listing(gaps, 20)}. Match rows to channels by their names."
+        )
+    return ", in the order of the channels" * bool(wires)
 
 
 def _may_be_a_plan(path: Path) -> bool:

@@ -15,7 +15,7 @@ from nhpgrid.io.ownership import is_ours, require_ours
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.spec_changes import doubted_if_outdated
 from nhpgrid.project.stored_head import head_for_a_guide, stored_probes
-from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
+from nhpgrid.project.stored_plan import StoredPlan, read_whole_implant
 from nhpgrid.surgery.arm.rig_choice import RigChoice
 from nhpgrid.surgery.arm.rigs import build_rig
 from nhpgrid.surgery.guide.build import make_guide
@@ -67,11 +67,13 @@ def guide(
         "include": [include] if isinstance(include, str) else include and list(include),
     }  # fmt: skip
     with working_on(plan) as warnings:
-        stored = read_stored_plan(table := positions_file(Path(plan)))
+        stored = read_whole_implant(table := positions_file(Path(plan)))
         stored = doubted_if_outdated(stored, table.parent)
         head = head_for_a_guide(stored, table.parent)
         assert stored.record
         plan_id, planned = stored.record.plan_id, stored.record.spec.get("guide", {})
+        if (exposed := stored.record.exposure).margin != GuideSpec().exposure:
+            planned = planned | {"exposure": exposed.margin}
         folder = table.parent / "guide" if out is None else Path(out)
         before = earlier_guide(folder, planned)
         if before is None and touched is not None:  # readings for pieces that were printed
@@ -86,7 +88,9 @@ def guide(
         probes, correction = stored_probes(stored, head, arms), stored.correction
         if touched is not None:
             correction = read_correction(Path(touched), stored.positions, arms, head, probes)
-        made = make_guide(stored.positions, head, spec, arms, correction, probes, progress)
+        made = make_guide(
+            stored.positions, head, spec, arms, correction, probes, exposed.max_cover, progress
+        )
         if before and before.id not in (None, made.id):
             warn(
                 f"The pieces have changed. Do not use pieces that show the earlier ID, "

@@ -12,6 +12,7 @@ from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.io.electrodes.drilled import drilled_table
 from nhpgrid.io.electrodes.implanted import RECORD, read_implant_record
 from nhpgrid.io.electrodes.reading import read_montage
+from nhpgrid.io.electrodes.wiring import WIRING
 from nhpgrid.io.files import positions_file
 from nhpgrid.io.volumes import read_volume
 from nhpgrid.measured import implant_files
@@ -21,7 +22,7 @@ from nhpgrid.montages.montage import Montage
 from nhpgrid.project.drilled import plan_as_drilled, warn_of_moved_sites
 from nhpgrid.project.replacing import write_keeping_edits
 from nhpgrid.project.stored_head import head_for_locating
-from nhpgrid.project.stored_plan import read_stored_plan
+from nhpgrid.project.stored_plan import read_whole_implant
 from nhpgrid.subject.methods.ct_levels import without_padding
 
 
@@ -64,8 +65,8 @@ def locate(
         with blame(plan):
             with gather_warnings():  # they are about the surgery, which is past
                 drilled = drilled_table(table)
-                stored = plan_as_drilled(table, drilled) if drilled else read_stored_plan(table)
-            head, sites = head_for_locating(stored, table.parent), stored.positions
+                stored = plan_as_drilled(table, drilled) if drilled else read_whole_implant(table)
+            head, sites = head_for_locating(stored, table.parent), stored.positions.electrodes
         if not drilled:
             warn_of_moved_sites(table.parent, sites.plan_id)
         folder = table.parent / "implanted" if out is None else Path(out)
@@ -76,6 +77,8 @@ def locate(
         implant = find_implant(scan, head, Montage(sites.names, sites.points), by_hand, progress)
         progress("Drawing the cuts", 0.85)
         files = implant_files.implant_files(implant, sites)
+        if (wiring := table.with_name(WIRING)).is_file():  # so that exports keep the channels
+            files[WIRING] = wiring.read_bytes()
         files["comparison.html"] = implant_page(implant, sites, warnings)
         record = implant_files.record_text(implant, sites, files, warnings)
         write_keeping_edits(folder, files, earlier, {RECORD: record})

@@ -7,7 +7,7 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.io.files import positions_file, short_id
 from nhpgrid.project.spec_changes import doubted_if_outdated
 from nhpgrid.project.stored_head import stored_head, stored_probes
-from nhpgrid.project.stored_plan import read_stored_plan
+from nhpgrid.project.stored_plan import read_whole_implant
 from nhpgrid.surgery.arm.rigs import as_relative, build_rig
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.session import Operation
@@ -23,7 +23,7 @@ def operate(
     practice.jsonl with `practice`, which also gives what the scales would read.
     """
     with working_on(plan) as warnings:
-        stored = read_stored_plan(table := positions_file(Path(plan)))
+        stored = read_whole_implant(table := positions_file(Path(plan)))
         if not (stored.belongs and stored.record):
             raise NhpgridError(
                 "`operate` needs the result folder of a plan, with the plan's own plan.json in it.",

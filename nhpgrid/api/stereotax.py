@@ -9,7 +9,7 @@ from nhpgrid.io.files import positions_file, write_file
 from nhpgrid.io.tsv import csv_text, tsv_text
 from nhpgrid.project.spec_changes import doubted_if_outdated
 from nhpgrid.project.stored_head import stored_head, stored_probes
-from nhpgrid.project.stored_plan import read_stored_plan
+from nhpgrid.project.stored_plan import read_whole_implant
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.rig_choice import with_options
 from nhpgrid.surgery.arm.rigs import build_rig
@@ -58,7 +58,7 @@ def stereotax_settings(
             raise NhpgridError(
                 f"There is no method called '{method}'.", "Use --method aim or --method mark."
             )
-        stored = read_stored_plan(table := positions_file(Path(positions)))
+        stored = read_whole_implant(table := positions_file(Path(positions)))
         stored = doubted_if_outdated(stored, table.parent, unused="guide")
         sites = stored.positions
         choice = with_options(

@@ -7,7 +7,10 @@ from nhpgrid.examples.macaque import macaque_files
 from nhpgrid.examples.macaque_template import template_files
 
 EXAMPLES = {
-    "macaque": (specs.MACAQUE, lambda: macaque_files() | template_files()),
+    "macaque": (
+        specs.MACAQUE,
+        lambda: macaque_files() | template_files() | {"paper_implant.yaml": specs.PAPER_IMPLANT},
+    ),
     "human": (specs.HUMAN, human_files),
 }
 

@@ -87,6 +87,50 @@ landmarks:                # [right, nose, up] in mm
     + _OPTIONS
 )
 
+_GRID = [f"{n}: {n - (n > 4)}" for n in range(1, 32) if n != 4]
+PAPER_IMPLANT = f"""\
+# The implant of Li and Teichert's paper, on the synthetic head: the default grid and two electrodes
+# on the brow, with electrode 4, at (2/8, 0), as the reference. The paper gives no screws, ground or
+# channel map, so those here are only examples.
+version: 1
+subject:
+  id: paper-implant
+
+anatomy:
+  brain: brain_mask.nii.gz
+  skull: {{path: ct.nii.gz, threshold: 720}}
+
+frame: stereotaxic
+landmarks:
+  tf: [0, -22.5, 5.5]
+  fp: [0, 49, 23]
+
+layout:
+  base: default
+  add:                    # these two are flagged `raised`, because the brow is a ridge
+    brow-left: {{mm: [-14, 55, 25]}}
+    brow-right: {{mm: [14, 55, 25]}}
+
+screws:
+  count: 8
+  diameter: 2
+  lengths: [1.5, 2, 3]    # mm in the bone
+
+wiring:
+  reference: 4
+  ground: S1
+  channels: {{             # site: channel
+    {", ".join(_GRID[:10])},
+    {", ".join(_GRID[10:20])},
+    {", ".join(_GRID[20:])},
+    brow-left: 31, brow-right: 32
+  }}
+
+stereotax:
+  method: mark
+  holders: [straight, right-angle]
+"""
+
 HUMAN = """\
 # A synthetic human head, made by nhpgrid as an example.
 version: 1

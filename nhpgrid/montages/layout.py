@@ -8,6 +8,7 @@ import numpy as np
 from nhpgrid.core.vectors import Floats, unit
 
 Shorthand = tuple[tuple[int, int], ...]
+SIZES = ("diameter", "hole_depth", "margin")
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,16 @@ class Electrode:
     renamed_from: str | None = None
     region: tuple[str, str] | None = None
     """An atlas's region and a side, until an animal gives that a place."""
+    diameter: float | None = None
+    hole_depth: float | None = None
+    margin: float | None = None
+    """In mm; None for the size that the spec gives all electrodes."""
+    screw: bool = False
+
+    @property
+    def sizes(self) -> dict[str, float]:
+        """Those that it has of its own."""
+        return {key: mm for key in SIZES if (mm := getattr(self, key)) is not None}
 
 
 @dataclass(frozen=True)
@@ -61,6 +72,8 @@ def as_shorthand(layout: Layout) -> Shorthand | None:
     """The shorthand that gives this layout, names and order included, if there is one."""
     if layout.shorthand:
         return layout.shorthand
+    if any(each.sizes for each in layout.electrodes):
+        return None
     ap, ml = layout.coordinates.T
     for last in range(2, 41):
         rows = []

@@ -44,6 +44,7 @@ def three_views(
     paint: Painter,
     frame: Floats,
     keep: Keeper = lambda make: make(),
+    pixels: int = _PIXELS,
 ) -> tuple[Figure, list[tuple[Axes, Floats]]]:
     """Left, top and right at one scale, round the points `frame`; with each view's 3 x 3 axes."""
     figure = Figure((12, 4.6))
@@ -55,7 +56,9 @@ def three_views(
 
     def shaded() -> Ints:
         normals, bases = vertex_normals(surface), [view.axes @ upright[:3, :3] for view in views]
-        images = [shade(surface, normals, basis, middle, half, paint) for basis in bases]
+        images = [
+            shade(surface, normals, basis, middle, half, paint, False, pixels) for basis in bases
+        ]
         return (255 * np.array(images)).astype(np.uint8)
 
     for place, (view, image) in enumerate(zip(views, keep(shaded), strict=True)):

@@ -10,7 +10,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
 from nhpgrid.io.electrodes.drilled import drilled_table
 from nhpgrid.io.table import Table
-from nhpgrid.project.stored_plan import StoredPlan, read_stored_plan
+from nhpgrid.project.stored_plan import StoredPlan, read_whole_implant
 from nhpgrid.sites.position_files import read_position_table
 
 
@@ -18,7 +18,7 @@ def plan_as_drilled(path: Path, table: Table) -> StoredPlan:
     """The plan beside the table, with each site where its hole is. One with no hole has NaN."""
     stored, planned = None, path.with_name("positions.txt")
     if planned.is_file():
-        stored = read_stored_plan(planned)
+        stored = read_whole_implant(planned)
     if stored is None or {stored.positions.plan_id} != set(table.texts("plan")):
         raise NhpgridError(
             f"These holes were drilled from plan {table.texts('plan')[0]}, and that plan is not in "

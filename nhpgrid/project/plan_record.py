@@ -13,6 +13,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.io.files import short_id
 from nhpgrid.io.text import read_json
 from nhpgrid.project.result_folder import require_whole
+from nhpgrid.sites.methods.exposure import USUAL_MARGIN_MM, Exposure
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.frame import Frame, FrameKind
@@ -114,13 +115,14 @@ class RigRecord(Record):
 
 
 class SiteRecord(Record):
-    """A row of positions.txt as it was checked. A value is null where the row has n/a."""
+    """A row of positions.txt or screws.tsv as it was checked. Null stands for n/a."""
 
     point: Triple | None = None
     normal: Triple | None = None
     thickness: float | None = None
     least_thickness: float | None = None
     hole: HoleSize | None = None
+    screw: bool | None = None
     flags: list[str] = Field(
         [], description="The site's flags, without the flags that come from the rig."
     )
@@ -231,6 +233,16 @@ class PlanRecord(Record):
     @property
     def hole_sizes(self) -> dict[str, HoleSize]:
         return {name: site.hole for name, site in (self.sites or {}).items() if site.hole}
+
+    @property
+    def screws(self) -> tuple[str, ...]:
+        return tuple(name for name, site in (self.sites or {}).items() if site.screw)
+
+    @property
+    def exposure(self) -> Exposure:
+        in_guide = self.spec.get("guide", {}).get("exposure", USUAL_MARGIN_MM)
+        given = self.spec.get("exposure", {})
+        return Exposure(given.get("margin", in_guide), given.get("max_cover"))
 
     @property
     def site_flags(self) -> dict[str, Flags]:

@@ -84,7 +84,7 @@ def record_of(
         or None,
         zones=list(map(_zone, plan.zones)) or None,
         coverage=_rounded(coverage),
-        sites=_sites(plan.sites, plan.holes),
+        sites=_sites(plan.with_screws, plan.holes),
         moves={move.before.name: _move(move) for move in plan.moves} or None,
         flags=plan.flags,
         warnings=warnings,
@@ -121,6 +121,7 @@ def _sites(sites: Sites, holes: Holes) -> dict[str, SiteRecord]:
             thickness=known(bone, 2),
             least_thickness=known(least, 2),
             hole=holes.size(row),
+            screw=bool(holes.screws[row]) or None,
             flags=list(flags),
         )
         for row, (name, point, normal, bone, least, flags) in enumerate(rows)

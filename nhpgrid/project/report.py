@@ -21,10 +21,13 @@ from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
 from nhpgrid.project.scene import scene_data
+from nhpgrid.project.wiring_page import wiring_page
 from nhpgrid.sites.cuts import electrode_cuts
+from nhpgrid.sites.exposure_figure import exposure_figure
 from nhpgrid.sites.flat_map import map_figure
 from nhpgrid.sites.head_figure import head_figure, thickness_scale
 from nhpgrid.sites.methods.flags import FLAGS, by_flag
+from nhpgrid.sites.methods.holes import drills
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
 from nhpgrid.sites.overview import overview_figure
@@ -57,6 +60,10 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
     if plan.probes:
         keep = functools.partial(kept.array, "from above", [])
         figures["probes"] = probe_figure(plan.head, plan.positions, plan.probes, keep)
+    if plan.head.bone and plan.sites.placed.any():
+        probes = [each.point for each in plan.probes if not each.spare]
+        keep = functools.partial(kept.array, "cover", painted[1:])
+        figures["exposure"] = exposure_figure(plan.head, plan.holes, probes, keep)
     if coverage:
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
@@ -68,6 +75,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         plan.sites,
         [plan.surgery.cells(each) for each in plan.surgery.settings] if plan.surgery else [],
     )
+    cuts = electrode_cuts(plan)
     page = render(
         "plan",
         plan=plan,
@@ -83,7 +91,10 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan, kept),
         regions=plan.regions,
-        cuts=electrode_cuts(plan),
+        cuts=[cut for cut in cuts if cut.index < len(sites.names)],
+        screw_cuts=[cut for cut in cuts if cut.index >= len(sites.names)],
+        cover=_range(plan.with_screws.cover),
+        drills=drills(plan.holes),
         settings={cells["name"]: cells for cells in settings},
         spacing=spacing_of(sites.points),
         neighbours=nearest_neighbours(sites.points)[0],
@@ -99,6 +110,8 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         hashes=plan.source.hashes(),
         plotly=plotly_script(),
     )
+    if plan.wires:
+        written["wiring.html"] = wiring_page(plan, record.plan_id)
     return written | {"report.html": page}
 
 
@@ -126,9 +139,10 @@ def _range(values: Floats) -> tuple[float, float] | None:
 
 def _by_flag(plan: Plan) -> dict[str, list[dict[str, Any]]]:
     rows = {name: row for row, name in enumerate(plan.sites.names)}
+    flags = {name: own for name, own in plan.flags.items() if name in rows}
     return {
         word: [{"index": rows[name], "name": name, "why": why} for name, why in sites.items()]
-        for word, sites in by_flag(plan.flags).items()
+        for word, sites in by_flag(flags).items()
     }
 
 

@@ -5,6 +5,7 @@ import numpy as np
 from nhpgrid.core.surface import joined
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.toolbox import position_list_text
+from nhpgrid.io.electrodes.wiring import WIRING, wiring_text
 from nhpgrid.io.files import Files
 from nhpgrid.io.itk_transform import itk_transform_text
 from nhpgrid.io.mesh import ply_bytes
@@ -15,7 +16,7 @@ from nhpgrid.project.plan_record import BONE_FILE
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.regions_beneath import RegionBeneath
 from nhpgrid.sites.methods.spacing import nearest_neighbours
-from nhpgrid.sites.position_files import positions_text
+from nhpgrid.sites.position_files import SCREWS, positions_text
 from nhpgrid.surgery.operation.touch_files import probes_text, touch_points_text
 
 
@@ -50,6 +51,12 @@ def plan_files(plan: Plan) -> Files:
         files["keep_out.ply"] = ply_bytes(
             joined([zone.shape.surface for zone in plan.zones]), space
         )
+    if plan.screws.names:
+        files[SCREWS] = positions_text(
+            plan.screws, frame.kind, plan.holes.depths[plan.holes.screws]
+        )
+    if plan.wires:
+        files[WIRING] = wiring_text(plan.wires)
     if plan.probes:
         files["probes.tsv"] = probes_text(plan.probes, plan.positions, plan.arms)
     if plan.touch_points:
@@ -85,9 +92,10 @@ def _checks_text(plan: Plan) -> str:
             fixed(sites.uncertainty[i], 2),
             *moved.get(i, ["0.00", "n/a", "n/a"]),
             *(_region_cells(plan.regions[i]) if plan.regions else ()),
+            fixed(sites.cover[i], 1),
         ]
         for i, name in enumerate(sites.names)
     ]
     header = "name thickness least_thickness clearance neighbour spacing flags why uncertainty"
     regions = ["region", "region_percent", "other_region", "other_percent"] if plan.regions else []
-    return tsv_text([*header.split(), "moved", "moved_for", "moved_why", *regions], rows)
+    return tsv_text([*header.split(), "moved", "moved_for", "moved_why", *regions, "cover"], rows)

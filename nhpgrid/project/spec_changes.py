@@ -12,7 +12,7 @@ from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.spec import read_spec, resolved_spec
 from nhpgrid.project.stored_plan import StoredPlan
 
-_DECIDE_NO_HOLE = ("subject.name", "subject.notes", "coverage")
+_DECIDE_NO_HOLE = ("subject.name", "subject.notes", "coverage", "wiring")
 
 
 def way_to_spec(folder: Path, spec: Path) -> list[str]:
@@ -38,7 +38,8 @@ def doubted_if_outdated(stored: StoredPlan, folder: Path, unused: str = "") -> S
         "`nhpgrid plan` again, or undo the change."
     )
     warn(message)
-    if all(each in _DECIDE_NO_HOLE or each == unused for each in changes):
+    harmless = (*_DECIDE_NO_HOLE, unused, stored.record.spec.get("wiring", {}).get("channels"))
+    if all(each in harmless for each in changes):
         return stored
     flags = tuple(
         own | {"doubtful": f"{message} {own.get('doubtful', '')}".strip()}

@@ -6,6 +6,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface, with_faces
+from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.io.files import content_hash
 from nhpgrid.io.mesh import from_ply_bytes, read_mesh
@@ -17,7 +18,7 @@ from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone, ZoneShape
 from nhpgrid.subject.methods.tissues import Brain, Skull
 from nhpgrid.surgery.arm.methods.rig import Rig
-from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM, Probe, probes_for
+from nhpgrid.surgery.operation.methods.probes import Probe, probes_for
 
 _USE_A_CT = "Give a CT of this animal as the `skull` in the spec, and plan again on that skull."
 _PLAN_AGAIN = "Plan again, so that nhpgrid writes new files."
@@ -52,6 +53,7 @@ def stored_head(stored: StoredPlan, folder: Path) -> Head:
         surface, outside, Brain(brain) if brain else None, scanned, zones,
         " ".join(lacking) or None,
         stored.positions.holes if without_its_ct or without_its_zones else None,
+        Transform.identity(Space.PLAN, Space.UPRIGHT) if stored.positions.frame.upright else None,
     )  # fmt: skip
 
 
@@ -115,7 +117,7 @@ def head_for_locating(stored: StoredPlan, folder: Path) -> PlannedHead:
             "The plan is flagged `doubtful`, so the errors that are measured against it are "
             f"doubtful too. {doubts[0]}"
         )
-    return PlannedHead(Skull.all_bone(skull), Brain(brain), record.hole)
+    return PlannedHead(Skull.all_bone(skull), Brain(brain), record.hole, stored.positions.holes)
 
 
 def stored_probes(stored: StoredPlan, head: Head, rig: Rig) -> tuple[Probe, ...]:
@@ -123,7 +125,7 @@ def stored_probes(stored: StoredPlan, head: Head, rig: Rig) -> tuple[Probe, ...]
     if not (stored.record and head.bone):
         return ()
     if stored.record.format_version < 3:
-        return probes_for(head, stored.positions, rig, USUAL_EXPOSURE_MM)[0]
+        return probes_for(head, stored.positions, rig, stored.record.exposure)[0]
     return tuple(
         Probe(name, np.array(each.point), np.array(each.normal), each.spare)
         for name, each in (stored.record.probes or {}).items()

@@ -13,7 +13,7 @@ from nhpgrid.project.plan_record import PlanRecord, read_plan_record
 from nhpgrid.project.row_changes import by_written_name, row_changes
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.positions import Positions
-from nhpgrid.sites.position_files import FROM_THE_PLAN, read_position_table
+from nhpgrid.sites.position_files import FROM_THE_PLAN, SCREWS, read_position_table
 from nhpgrid.surgery.arm.rig_choice import RigChoice, named_rig
 from nhpgrid.surgery.arm.spec import RigSettings
 from nhpgrid.surgery.operation.methods.correction import DISAGREEMENT, Correction
@@ -105,6 +105,33 @@ def _inline_keys(record: PlanRecord) -> list[str]:
     return [key for key in RigSettings.model_fields if getattr(entry, key) != getattr(usual, key)]
 
 
+def read_whole_implant(path: Path) -> StoredPlan:
+    """For a plan's own positions.txt, with the plan's screws after the electrodes."""
+    stored = read_stored_plan(path)
+    if not (
+        stored.belongs and stored.record and stored.record.screws and path.name == _PLAN_TABLES[0]
+    ):
+        return stored
+    if not (table := path.with_name(SCREWS)).is_file():
+        warn(f"{SCREWS} is missing, so the plan's screws are left out. Plan again to get them.")
+        return stored
+    own, screws = stored.positions, read_stored_plan(table).positions
+    if screws.plan_id != own.plan_id or set(own.names) & set(screws.names):
+        raise NhpgridError(
+            "These screws do not belong to the plan in their folder.", "Plan again.", table
+        )
+    points, normals, thickness = (
+        np.concatenate([getattr(each, key) for each in (own, screws)])
+        for key in ("points", "normals", "thickness")
+    )
+    both = replace(
+        own, names=own.names + screws.names, points=points, normals=normals, thickness=thickness,
+        flags=own.flags + screws.flags, sizes=(*(own.sizes or ()), *(screws.sizes or ())),
+        screws=screws.names,
+    )  # fmt: skip
+    return replace(stored, positions=both)
+
+
 def read_stored_plan(path: Path) -> StoredPlan:
     positions, ours = read_position_table(path)
     record_path = path.with_name("plan.json")
@@ -138,6 +165,7 @@ def read_stored_plan(path: Path) -> StoredPlan:
         sizes=tuple(sizes.get(name, record.hole) for name in positions.names),
         frame_assumed=positions.frame_assumed and not some_match,
         plan_id=record.plan_id,
+        screws=tuple(name for name in positions.names if name in record.screws),
     )
     return StoredPlan(positions, record, belongs=True)
 

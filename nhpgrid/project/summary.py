@@ -6,6 +6,7 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
 from nhpgrid.sites.methods.flags import OF_THE_SCAN, flag_lines
+from nhpgrid.sites.methods.holes import drills
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
 
@@ -21,15 +22,23 @@ def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
         else plan.surface
     )
     count = f"{len(sites.names)} electrode{'s' if len(sites.names) > 1 else ''}"
+    if screws := len(plan.screws.names):
+        count += f" and {screws} screw{'s' * (screws > 1)}"
     lines = [f"{plan.spec.subject.id}: {count} on the {surface}, {len(flags) or 'none'} flagged."]
-    lines += flag_lines(flags, len(sites.names))
+    lines += flag_lines(flags, len(plan.holes))
     lines += _moves(plan)
     if np.isfinite(sites.thickness).any():
-        thinnest, hole = int(np.nanargmin(sites.thickness)), plan.spec.electrode
+        thinnest = int(np.nanargmin(sites.thickness))
+        sizes = [f"{wide:g} mm wide and {deep:g} mm deep" for wide, deep in drills(plan.holes)]
         lines.append(
             f"The bone is {sites.thickness[thinnest]:.1f} to {np.nanmax(sites.thickness):.1f} mm "
             f"thick, and is thinnest at electrode {sites.names[thinnest]}. The holes are "
-            f"{hole.diameter:g} mm wide and {hole.hole_depth:g} mm deep."
+            f"{'; '.join(sizes)}."
+        )
+    if np.isfinite(sites.cover).any():
+        lines.append(
+            f"The electrodes are under {np.nanmin(sites.cover):.1f} to "
+            f"{np.nanmax(sites.cover):.1f} mm of muscle and skin."
         )
     if spacing := spacing_of(sites.points):
         lines.append(

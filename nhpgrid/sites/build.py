@@ -6,13 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.core.progress import Progress
-from nhpgrid.core.vectors import Bools, Floats
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.vectors import Bools, Floats, where_true
+from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
 from nhpgrid.sites.methods.adjust.adjuster import Adjuster
 from nhpgrid.sites.methods.check.sites import check_sites, with_checks
+from nhpgrid.sites.methods.exposure import Exposure, cover, shows_cover
+from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.sites.methods.place.brain_metric import BrainMetric, build_metric
 from nhpgrid.sites.methods.place.drift import drift_of
@@ -24,8 +26,9 @@ from nhpgrid.sites.methods.place.scalp_metric import (
     scalp_labels,
 )
 from nhpgrid.sites.methods.site_plan import Move, SitePlan
-from nhpgrid.sites.methods.sites import PlacedSites, SurfaceName
+from nhpgrid.sites.methods.sites import PlacedSites, Sites, SurfaceName
 from nhpgrid.sites.regions import regions_of, with_regions_placed
+from nhpgrid.sites.screws import with_screws
 from nhpgrid.sites.spec import SitesSpec
 from nhpgrid.sites.zones import resolve_zones
 from nhpgrid.subject.methods.frame import Frame
@@ -40,6 +43,10 @@ def plan_sites(
     projector = projector_of(spec, anatomy, metric)
     zones = resolve_zones(source, subject, projector)
     size = HoleSize(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
+    head, exposure = (
+        Head.of(subject, projector.surface if projector else "scalp", zones),
+        spec.exposed,
+    )
 
     def place(layout: Layout) -> PlacedSites:
         if projector:
@@ -49,7 +56,9 @@ def plan_sites(
 
     def judge(coordinates: Floats) -> Bools:
         tried = Layout(tuple(Electrode("", ap, ml) for ap, ml in coordinates.tolist()))
-        return check_sites(subject, place(tried), zones).safe_places
+        placed = place(tried)
+        shallow = exposure.is_shallow(head.bone, placed.points, placed.holes.normals)
+        return shallow & check_sites(subject, placed, zones).safe_places
 
     progress("Placing and checking the electrodes", 0.55)
     if projector and spec.layout.channels:
@@ -67,13 +76,22 @@ def plan_sites(
             subject, zones, outer, projector, place, spec.adjust.max_move, spec.adjust.symmetric
         )
         layout, moves = adjuster.adjust(layout, placed, checks.flags)
-    if moves:
-        placed = place(layout)
+    whole = layout
+    if spec.screws:
+        progress("Placing the screws", 0.65)
+        with source.blame("screws"):
+            whole = with_screws(spec.screws, layout, place, head, exposure, subject.frame.to_scan)
+    if moves or spec.screws:
+        placed = place(whole)
         checks = check_sites(subject, placed, zones)
     drift: Floats = np.zeros(len(placed.holes))
     if projector:
         drift = drift_of(subject, projector.metric, placed, spec.metric.oz, spec.metric.fpz)
-    sites = with_checks(placed, checks, drift)
+    every = with_checks(
+        placed, checks, drift, cover(head.bone, placed.points, placed.holes.normals)
+    )
+    sites = every.rows(slice(len(layout.electrodes)))
+    _warn_of_cover(every, head, exposure)
     return SitePlan(
         subject,
         metric,
@@ -84,7 +102,21 @@ def plan_sites(
         sites,
         moves,
         regions_of(source, subject, sites.points),
+        every,
     )
+
+
+def _warn_of_cover(sites: Sites, head: Head, exposure: Exposure) -> None:
+    if exposure.max_cover is None:
+        return
+    if not shows_cover(head.bone):
+        warn("`max_cover` is not used, because it needs a CT that shows the muscle and the skin.")
+    elif deep := where_true(sites.placed & ~(sites.cover <= exposure.max_cover)):
+        warn(
+            f"These sites are under more than {exposure.max_cover:g} mm of muscle and skin, or the "
+            f"CT ends before their skin: {listing([sites.names[row] for row in deep], 20)}. Drop "
+            "them from the layout, or raise `max_cover`."
+        )
 
 
 def projector_of(

@@ -38,7 +38,7 @@ class Cut:
 
 def electrode_cuts(plan: SitePlan) -> list[Cut]:
     """Each in the plane that holds the electrode's axis and the left-right axis."""
-    anatomy, sites, holes = plan.subject.anatomy, plan.sites, plan.holes
+    anatomy, sites, holes = plan.subject.anatomy, plan.with_screws, plan.holes
     if plan.surface != "skull" or anatomy.skull is None or anatomy.brain is None:
         return []
     placed = sorted(np.flatnonzero(sites.placed), key=lambda i: not sites.flags[i])

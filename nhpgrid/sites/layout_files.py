@@ -8,8 +8,8 @@ from nhpgrid.core.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.io.electrodes.shorthand import layout_from_rows
 from nhpgrid.io.yaml_document import read_yaml
 from nhpgrid.io.yaml_validation import validate
-from nhpgrid.montages.layout import Electrode, Layout, first_repeat
-from nhpgrid.sites.layout_spec import LayoutFile, LayoutSpec, Place, PlaceOrRegion
+from nhpgrid.montages.layout import SIZES, Electrode, Layout, first_repeat
+from nhpgrid.sites.layout_spec import LayoutFile, LayoutSpec, Place, PlaceOrRegion, SizedPlace
 
 
 def read_layout_file(path: Path) -> Layout:
@@ -23,7 +23,7 @@ def listed_layout(entry: LayoutFile | LayoutSpec) -> Layout:
     return checked_layout(electrodes_at(entry.electrodes or {}))
 
 
-def electrodes_at(places: Mapping[str, Place]) -> list[Electrode]:
+def electrodes_at(places: Mapping[str, SizedPlace]) -> list[Electrode]:
     def region(place: Place) -> tuple[str, str] | None:
         return (
             (place.region, place.side)
@@ -31,7 +31,10 @@ def electrodes_at(places: Mapping[str, Place]) -> list[Electrode]:
             else None
         )
 
-    return [Electrode(name, at.ap, at.ml, at.mm, region=region(at)) for name, at in places.items()]
+    return [
+        Electrode(name, at.ap, at.ml, at.mm, region=region(at), **at.model_dump(include=set(SIZES)))
+        for name, at in places.items()
+    ]
 
 
 def checked_layout(electrodes: list[Electrode]) -> Layout:

@@ -82,7 +82,19 @@ class Place(Section):
             raise ValueError(fault)
 
 
-class PlaceOrRegion(Place):
+class OwnSizes(Section):
+    """In mm. A size that is not given is the one under `electrode`."""
+
+    diameter: float | None = Field(None, ge=0.05, le=50)
+    hole_depth: float | None = Field(None, ge=0, le=50)
+    margin: float | None = Field(None, ge=0, le=50)
+
+
+class SizedPlace(OwnSizes, Place):
+    """A place, as [ap, ml] or {mm: [x, y, z]}. With {ap, ml} or {mm}, it may have its own sizes."""
+
+
+class PlaceOrRegion(SizedPlace):
     """A place: [ap, ml], {mm: [x, y, z]}, or {region, side} from the template's CHARM atlas."""
 
     region: Label | None = None
@@ -91,15 +103,15 @@ class PlaceOrRegion(Place):
     def require_one_place(self) -> None:
         if self.region is None and self.side is None:
             super().require_one_place()
-        elif self.model_fields_set != {"region", "side"} or not (self.region and self.side):
-            raise ValueError("Give both `region` and `side` (left or right), and no other key.")
+        elif self.model_fields_set & {"ap", "ml", "mm"} or not (self.region and self.side):
+            raise ValueError("Give both `region` and `side` (left or right), and no other place.")
 
 
 class LayoutFile(Section):
     """An nhpgrid layout."""
 
     shorthand: Shorthand | None = None
-    electrodes: dict[Label, Place] | None = None
+    electrodes: dict[Label, SizedPlace] | None = None
     version: FormatVersion = 1
 
     @model_validator(mode="after")
@@ -110,7 +122,8 @@ class LayoutFile(Section):
 
 
 class LayoutSpec(Section):
-    """The electrodes to start from. Changes are made in the order select, drop, rename, add."""
+    """The electrodes to start from. Changes are made in the order select, drop, rename, add, and
+    then sizes."""
 
     short_forms = [{"type": "string"}]
 
@@ -129,6 +142,7 @@ class LayoutSpec(Section):
     drop: OneOrMany[Label] = Field([], description="Leave out these electrodes.")
     rename: dict[Label, Label] = Field({}, description="Each old name, with its new name.")
     add: dict[Label, PlaceOrRegion] = Field({}, description="More electrodes, with their places.")
+    sizes: dict[Label, OwnSizes] = Field({}, description="Electrodes with sizes of their own.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:

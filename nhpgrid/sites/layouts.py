@@ -55,7 +55,7 @@ def _in_folder(name: str, locate: Callable[[str], Path]) -> str:
 
 
 def _changed(layout: Layout, entry: LayoutSpec) -> Layout:
-    if entry.select is None and not (entry.drop or entry.rename or entry.add):
+    if entry.select is None and not (entry.drop or entry.rename or entry.add or entry.sizes):
         return layout
     kept = {electrode.name: electrode for electrode in layout.electrodes}
     if entry.select is not None:
@@ -64,7 +64,10 @@ def _changed(layout: Layout, entry: LayoutSpec) -> Layout:
     kept = {name: electrode for name, electrode in kept.items() if name not in dropped}
     for old, new in zip(_known(entry.rename, kept, "rename"), entry.rename.values(), strict=True):
         kept[old] = replace(kept[old], name=new, renamed_from=old)
-    return checked_layout([*kept.values(), *electrodes_at(entry.add)])
+    whole = checked_layout([*kept.values(), *electrodes_at(entry.add)])
+    _known(entry.sizes, whole.names, "sizes")
+    sizes = {name: own.model_dump(exclude_none=True) for name, own in entry.sizes.items()}
+    return Layout(tuple(replace(each, **sizes.get(each.name, {})) for each in whole.electrodes))
 
 
 def _known(wanted: Iterable[str], names: Iterable[str], key: str) -> list[str]:

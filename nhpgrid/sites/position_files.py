@@ -23,6 +23,7 @@ COLUMNS = (
     "name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "ap", "ml", "brain_x", "brain_y",
     "brain_z", "thickness", "flags", "frame",
 )  # fmt: skip
+SCREWS = "screws.tsv"
 FROM_THE_PLAN = "From the plan: "
 """Put before a plan's own warnings when its positions are read again."""
 _MM_DECIMALS, _UNIT_DECIMALS = 4, 5
@@ -33,7 +34,7 @@ _HEADERS: list[tuple[str, ...]] = [
 ]
 
 
-def positions_text(sites: Sites, frame: FrameKind) -> str:
+def positions_text(sites: Sites, frame: FrameKind, screw_lengths: Floats | None = None) -> str:
     numbers = np.column_stack(
         [sites.points, sites.normals, sites.coordinates, sites.brain_points, sites.thickness]
     )
@@ -42,7 +43,10 @@ def positions_text(sites: Sites, frame: FrameKind) -> str:
         [name, *map(fixed, row, decimals), flag_words(flags), frame.word]
         for name, row, flags in zip(sites.names, numbers.tolist(), sites.flags, strict=True)
     ]
-    return tsv_text(COLUMNS, rows)
+    if screw_lengths is None:
+        return tsv_text(COLUMNS, rows)
+    rows = [[*row, f"{mm:g}"] for row, mm in zip(rows, screw_lengths, strict=True)]
+    return tsv_text((*COLUMNS, "length"), rows)
 
 
 def as_written(sites: Sites) -> tuple[Floats, Floats]:

@@ -1,11 +1,12 @@
 """The part of the spec that says where electrodes go, and where they must not."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AliasChoices, Field, model_validator
 
-from nhpgrid.io.yaml_model import Label, Length, Point, Section
-from nhpgrid.sites.layout_spec import LayoutSpec, Place
+from nhpgrid.io.yaml_model import Label, Length, OneOrMany, Point, Section
+from nhpgrid.sites.layout_spec import LayoutSpec, Place, SizedPlace
+from nhpgrid.sites.methods.exposure import Exposure
 from nhpgrid.subject.anatomy_spec import Source
 from nhpgrid.subject.spec import SubjectSpec
 
@@ -84,12 +85,47 @@ class AdjustSpec(Section):
     )
 
 
+class ScrewsSpec(Section):
+    """Screws that hold the cap. Sizes are in mm."""
+
+    count: int = Field(0, ge=0, le=40, description="How many screws nhpgrid places.")
+    diameter: float = Field(2, ge=0.3, le=10, description="The width of the thread.")
+    lengths: OneOrMany[Annotated[float, Field(gt=0, le=50)]] = Field(
+        min_length=1, max_length=20, description="How deep each of your screws goes into the bone."
+    )
+    margin: float = Field(0.5, ge=0, le=50, description="The bone that must stay under a screw.")
+    add: dict[Label, SizedPlace] = Field({}, description="More screws, with their places.")
+
+    @model_validator(mode="after")
+    def _has_some(self) -> Self:
+        if not (self.count or self.add):
+            raise ValueError("Give `count`, or place screws under `add`.")
+        return self
+
+
+class ExposureSpec(Section):
+    """How much of the bone the surgery may expose, in mm."""
+
+    margin: float | None = Field(
+        None, ge=0, le=50, description="How far beyond the outermost electrodes. The default is 8."
+    )
+    max_cover: float | None = Field(
+        None, gt=0, le=50, description="The deepest muscle and skin that may be lifted."
+    )
+
+
 class SitesSpec(SubjectSpec):
     layout: LayoutSpec = Field(default_factory=LayoutSpec)
     projection: Literal["closest", "normal"] = "closest"
     electrode: ElectrodeSpec = Field(default_factory=ElectrodeSpec)
     keep_out: list[ZoneSpec] = Field([], max_length=100)
     adjust: AdjustSpec | None = None
+    screws: ScrewsSpec | None = None
+    exposure: ExposureSpec | None = None
+
+    @property
+    def exposed(self) -> Exposure:
+        return Exposure(**self.exposure.model_dump(exclude_none=True) if self.exposure else {})
 
     @property
     def default_layout(self) -> str:

@@ -105,7 +105,9 @@ def test_the_reference_is_complete(cli):
         for n, v in vars(limits).items()
         if n.startswith("MAX_") and f"{v:,.0f}" not in page("limits.md")
     ] == []
-    text = "".join(page(f"{n}.md") for n in ("spec", "coverage", "stereotax", "template", "guide"))
+    text = "".join(
+        page(f"{n}.md") for n in ("spec", "coverage", "stereotax", "template", "guide", "implant")
+    )
     keys = set(re.findall(r'"([a-z_0-9]+)": \{\n', (ROOT / "schemas/spec.schema.json").read_text()))
     assert {
         key for key in keys - {"properties", "items"} if not re.search(rf"\b{key}\b", text)

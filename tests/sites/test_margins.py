@@ -318,7 +318,7 @@ def test_checking_moves_nothing():
     zone = Zone("post", Ball(CENTRE + OUTER * TOP, 5), 1)
     before, skull = deepcopy(sites), subject.anatomy.skull.surface.vertices.copy()
     checks = check_sites(subject, sites, [zone])
-    result = with_checks(sites, checks, np.zeros(3))
+    result = with_checks(sites, checks, *np.zeros((2, 3)))
     assert all(checks.flags) and result.flags == checks.flags
     np.testing.assert_equal(asdict(sites), asdict(before))
     np.testing.assert_equal(subject.anatomy.skull.surface.vertices, skull)

@@ -21,6 +21,8 @@ def layout_yaml_text(layout: Layout, about: str = "An nhpgrid layout.") -> str:
 
 
 def _place(electrode: Electrode) -> str:
+    sizes = "".join(f", {key}: {mm:g}" for key, mm in electrode.sizes.items())
     if electrode.point is not None:
-        return f"{{mm: [{', '.join(fixed(value) for value in electrode.point)}]}}"
-    return f"[{fixed(electrode.ap, 6)}, {fixed(electrode.ml, 6)}]"
+        return f"{{mm: [{', '.join(fixed(value) for value in electrode.point)}]{sizes}}}"
+    ap, ml = fixed(electrode.ap, 6), fixed(electrode.ml, 6)
+    return f"{{ap: {ap}, ml: {ml}{sizes}}}" if sizes else f"[{ap}, {ml}]"

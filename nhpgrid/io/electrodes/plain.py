@@ -140,7 +140,7 @@ def _from_columns(table: Table) -> Stored:
     if implanted.came_from_locate(table):
         return implanted.trusted_electrodes(table)
     if table.has(*drilled.OWN_COLUMNS):
-        return Stored(names, table.numbers(*XYZ), lines, "RAS", "mm", units_certain=True)
+        return drilled.drilled_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
         # A table from nhpgrid: positions.txt, or what `convert` prints.
         points, planned = table.numbers(*XYZ), table.has("normalx")

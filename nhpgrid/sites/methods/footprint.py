@@ -38,13 +38,15 @@ class Footprints:
     faces: Ints
 
 
-def fit_normals(surface: Surface, sites: Floats, outwards: Floats, radius: float) -> Floats:
+def fit_normals(
+    surface: Surface, sites: Floats, outwards: Floats, radius: float | Floats
+) -> Floats:
     """Fit a plane to the surface within `radius` of each site, starting from a rough normal."""
     normals = outwards
     for _ in range(_NORMAL_ROUNDS):
         heights = sample_footprints(surface, sites, normals, radius).heights
         seen = np.isfinite(heights)
-        terms = np.column_stack([radius * _DISC, np.ones(len(_DISC))]) * seen[..., None]
+        terms = np.insert(np.reshape(radius, (-1, 1, 1)) * _DISC, 2, 1, axis=2) * seen[..., None]
         # The ridge term keeps the rough normal where too little surface is seen to fit one.
         gram = terms.swapaxes(1, 2) @ terms + _RIDGE * np.eye(3)
         moments = terms.swapaxes(1, 2) @ np.nan_to_num(heights)[..., None]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from nhpgrid.core.transform import Transform
 from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.place.projector import is_scanned_bone, outside_of
 from nhpgrid.sites.methods.sites import SurfaceName
@@ -28,12 +29,14 @@ class Head:
     planned_holes: Holes | None = None
     """For a folder from a release that did not store its CT or its zones: the holes that were
     checked against them. No other hole can be."""
+    upright: Transform | None = None
+    """To a space with the midline at x = 0 and the top up; None if that is not known."""
 
     @classmethod
     def of(cls, subject: Subject, surface: SurfaceName, zones: Sequence[Zone] = ()) -> "Head":
         anatomy = subject.anatomy
         outside, scanned = outside_of(anatomy, surface), is_scanned_bone(anatomy, surface)
-        return cls(surface, outside, anatomy.brain, scanned, tuple(zones))
+        return cls(surface, outside, anatomy.brain, scanned, tuple(zones), upright=subject.upright)
 
     @property
     def bone(self) -> tuple[Skull, Brain] | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats, Ints, degrees_between
+from nhpgrid.montages.layout import Electrode
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class HoleSize:
     @property
     def radius(self) -> float:
         return self.diameter / 2
+
+    def of(self, electrode: Electrode) -> "HoleSize":
+        """With the sizes that this electrode has of its own."""
+        own = (electrode.diameter, electrode.hole_depth, electrode.margin)
+        pairs = zip(own, (self.diameter, self.depth, self.margin), strict=True)
+        return HoleSize(*(usual if given is None else given for given, usual in pairs))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,8 @@ class Holes:
     depths: Floats
     margins: Floats
     """(n,) each, as in `HoleSize`."""
+    screws: Bools
+    """(n,): whether it is for a screw, and not for an electrode."""
 
     @classmethod
     def along_normals(
@@ -48,11 +57,14 @@ class Holes:
         points: Floats,
         normals: Floats,
         sizes: HoleSize | Sequence[HoleSize],
+        screws: Sequence[bool] | bool = False,
     ) -> "Holes":
         """`sizes` has one size for each hole, or is the size of them all."""
         listed = [sizes] * len(names) if isinstance(sizes, HoleSize) else sizes
         columns = np.reshape([(s.diameter, s.depth, s.margin) for s in listed], (-1, 3)).T
-        return cls(tuple(names), points, normals, normals, *columns.astype(float))
+        diameters, depths, margins = columns.astype(float)
+        kinds = np.full(len(names), screws, bool)
+        return cls(tuple(names), points, normals, normals, diameters, depths, margins, kinds)
 
     def __len__(self) -> int:
         return len(self.names)
@@ -80,3 +92,11 @@ class Holes:
     def slants(self) -> Floats:
         """(n,) degrees between each axis and its normal."""
         return degrees_between(self.axes, self.normals)
+
+
+def drills(holes: Holes) -> dict[tuple[float, float], list[int]]:
+    """The rows for each diameter and depth. This is the order in which they are drilled."""
+    groups: dict[tuple[float, float], list[int]] = {}
+    for row in range(len(holes)):
+        groups.setdefault((float(holes.diameters[row]), float(holes.depths[row])), []).append(row)
+    return dict(sorted(groups.items()))

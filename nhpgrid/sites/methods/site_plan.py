@@ -50,6 +50,12 @@ class SitePlan:
     """What `adjust` did. `layout` and `sites` hold the places that it led to."""
     regions: tuple[RegionBeneath | None, ...]
     """For each site; empty with no template."""
+    with_screws: Sites
+    """The electrodes, which are `sites`, and after them the screws. `holes` has these rows."""
+
+    @property
+    def screws(self) -> Sites:
+        return self.with_screws.rows(slice(len(self.sites.names), None))
 
     @property
     def head(self) -> Head:
@@ -57,8 +63,8 @@ class SitePlan:
 
     @property
     def flags(self) -> dict[str, Flags]:
-        """Of the flagged electrodes."""
-        pairs = zip(self.sites.names, self.sites.flags, strict=True)
+        """Of the flagged electrodes and screws."""
+        pairs = zip(self.with_screws.names, self.with_screws.flags, strict=True)
         return {name: flags for name, flags in pairs if flags}
 
     @property

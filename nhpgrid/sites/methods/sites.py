@@ -56,6 +56,11 @@ class Sites:
     flags: tuple[Flags, ...]
     uncertainty: Floats
     """How far it moves over the plausible thresholds, and with estimated landmarks or frames."""
+    cover: Floats
+    """The depth of muscle and skin over it."""
+
+    def rows(self, rows: slice) -> "Sites":
+        return Sites(*(column[rows] for column in vars(self).values()))
 
     @property
     def placed(self) -> Bools:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import count, product
 from string import ascii_uppercase
 
@@ -15,9 +16,10 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.io.files import short_id
 from nhpgrid.pages.lettering import outlines
 from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.exposure import Exposure
 from nhpgrid.sites.methods.flags import by_flag, with_more
 from nhpgrid.sites.methods.head import Head
-from nhpgrid.sites.methods.holes import Holes
+from nhpgrid.sites.methods.holes import Holes, drills
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.rig import Rig
 from nhpgrid.surgery.guide.methods.design import LIMIT_MM, Design, design_guide
@@ -86,16 +88,30 @@ class Guide:
         """None also while the plan's frame needs the probes first."""
         return self.on_the_day if self.on_the_day and self.on_the_day.settings else None
 
+    @property
+    def by_drill(self) -> list[str]:
+        """A sentence for each drill and depth that goes through a sleeve."""
+        names, groups = self.positions.names, drills(self.positions.holes)
+        served = {key: [r for r in rows if r in self.design.errors] for key, rows in groups.items()}
+        return [
+            f"Holes {wide:g} mm wide and {deep:g} mm deep, through bores of "
+            f"{self.sizes.bores[rows[0]]:g} mm: {listing([names[row] for row in rows], len(rows))}."
+            for (wide, deep), rows in served.items()
+            if rows and self.spec.tool != "pen"
+        ]
+
     def summary(self) -> list[str]:
         sizes, served = self.sizes, len(self.design.errors)
+        depths = " or ".join(f"{mm:g}" for mm in sorted(set(sizes.depths)))
         lines = [
-            f"{served} of {len(self.positions.names)} sites have a sleeve. Guide {self.id} "
-            "has "
-            f"{_counted(len(self.pieces), 'piece')}, and its bores are {sizes.bore:g} mm wide.",
+            f"{served} of {len(self.positions.names)} sites have a sleeve. Guide {self.id} has "
+            f"{_counted(len(self.pieces), 'piece')}, and its bores are "
+            f"{sizes.bores_in_words} mm wide.",
             "The bores are for a marker pen. Do not drill through them."
             if self.spec.tool == "pen"
             else f"Set the drill's collar {sizes.stop:g} mm from its tip. The holes will then be "
-            f"{sizes.hole_depth:g} mm deep.",
+            f"{depths} mm deep.",
+            *(self.by_drill if len(self.by_drill) > 1 else ()),
             *(piece.describe() for piece in self.pieces),
         ]
         if self.added_flags:
@@ -155,13 +171,19 @@ def make_guide(
     rig: Rig,
     correction: Correction | None,
     probes: Sequence[Probe],
+    max_cover: float | None,
     progress: Progress,
 ) -> Guide:
     assert head.bone
     skull, brain = head.bone
     zones = joined([zone.shape.surface for zone in head.zones]) if head.zones else None
-    size = planned.holes.size(0)
-    surfaces, sizes = Surfaces(skull.surface, brain.surface, zones), spec.sizes(size)
+    size, sizes = planned.holes.size(int(planned.holes.depths.argmin())), spec.sizes(planned.holes)
+    exposure = Exposure(spec.exposure, max_cover)
+    surfaces = Surfaces(
+        skull.surface, brain.surface, zones,
+        partial(exposure.is_near, electrodes=planned.electrode_points),
+        partial(exposure.is_shallow, head.bone),
+    )  # fmt: skip
     positions, names = _checked_with_its_drill(planned, head, spec), planned.names
     left_out = _without_sleeves(positions, spec)
 
@@ -236,7 +258,9 @@ def _guide_id(positions: Positions, spec: GuideSpec, sizes: Sizes, design: Desig
 
 
 def _about_the_tool(spec: GuideSpec, sizes: Sizes) -> str:
-    return f"Ø{sizes.bore:g} " + ("PEN ONLY" if spec.tool == "pen" else f"COLLAR {sizes.stop:g}")
+    return f"Ø{sizes.bores_in_words} " + (
+        "PEN ONLY" if spec.tool == "pen" else f"COLLAR {sizes.stop:g}"
+    )
 
 
 def _without_sleeves(positions: Positions, spec: GuideSpec) -> dict[str, str]:
@@ -282,6 +306,6 @@ def _readings(
     marks = replace(
         positions, names=tuple(anchors), points=points,
         normals=normals, thickness=np.full(len(anchors), np.nan),
-        flags=tuple({} for _ in anchors), sizes=None,
+        flags=tuple({} for _ in anchors), sizes=None, screws=(),
     )  # fmt: skip
     return plan_surgery(marks, rig, correction, head, "upright", probes)

@@ -19,6 +19,8 @@ SITE_COLUMNS = (
     "lift_z",
     "flags",
     "why",
+    "bore",
+    "depth",
 )
 ANCHOR_COLUMNS = ("name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "frame", "pieces")
 
@@ -29,7 +31,7 @@ def site_rows(guide: Guide) -> list[list[str]]:
     for row, name in enumerate(guide.positions.names):
         if (piece := owners.get(row)) is None:
             words = ",".join([*guide.added_flags.get(name, []), "no_sleeve"])
-            rows.append([name, *[MISSING] * 7, words, guide.left_out[name]])
+            rows.append([name, *[MISSING] * 7, words, guide.left_out[name], MISSING, MISSING])
             continue
         flags = dict(guide.positions.flags[row])
         for anchor in guide.readings.settings if guide.readings else ():
@@ -52,6 +54,7 @@ def site_rows(guide: Guide) -> list[list[str]]:
                 *lift,
                 ",".join(flags) or "ok",
                 " ".join(flags.values()) or MISSING,
+                *(f"{each[row]:g}" for each in (guide.sizes.bores, guide.sizes.depths)),
             ]
         )
     return rows
@@ -86,7 +89,8 @@ def guide_files(guide: Guide) -> Files:
 
 
 def is_guide_file(content: bytes) -> bool:
-    headers = tuple("\t".join(columns).encode() for columns in (SITE_COLUMNS, ANCHOR_COLUMNS))
+    first = SITE_COLUMNS[: SITE_COLUMNS.index("why")]  # earlier releases had no more columns
+    headers = tuple("\t".join(columns).encode() for columns in (first, ANCHOR_COLUMNS))
     return (
         content.startswith(headers)
         or is_guide_record(content)

@@ -1,10 +1,13 @@
 """guide.html."""
 
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from nhpgrid.core.surface import Surface, area_vectors, joined
+from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Floats, unit
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import plotly_script, render
@@ -21,8 +24,10 @@ from nhpgrid.pages.style import (
     styled,
     svg_file,
 )
+from nhpgrid.sites.exposure_figure import exposure_figure
 from nhpgrid.surgery.guide.build import Guide
 from nhpgrid.surgery.guide.files import site_rows
+from nhpgrid.surgery.guide.methods.bending import PUSH_NEWTONS
 from nhpgrid.surgery.guide.methods.design import LIMIT_MM
 from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, axes_facing
 from nhpgrid.surgery.operation.methods.marking import drill_direction
@@ -83,6 +88,10 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         piece.name: _figure(piece.solid, guide.practice, piece.layout.direction, colour)
         for piece, colour in zip(guide.pieces, colours, strict=True)
     } | {"practice": _figure(guide.practice, None, UP, BONE)}
+    # A guide is cast in the plan's frame, whichever way up that is.
+    head = replace(guide.head, upright=Transform.identity(Space.PLAN, Space.UPRIGHT))
+    pads = [pad.point for piece in guide.pieces for pad in piece.layout.pads]
+    figures["exposure"] = exposure_figure(head, guide.positions.holes, pads)
     then = (
         "Run `nhpgrid guide` again with --touched and your table, and with the same -o if you gave "
         f"one. The guide keeps its sizes and its rig. If its ID is still {guide.id}, your printed "
@@ -96,6 +105,7 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         site_rows=site_rows(guide),
         warnings=warnings,
         limit=LIMIT_MM,
+        push=PUSH_NEWTONS,
         anchor_bore=ANCHOR_BORE,
         lifts={piece.name: drill_direction(piece.layout.direction) for piece in guide.pieces},
         parts=parts,

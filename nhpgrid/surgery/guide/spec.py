@@ -8,9 +8,9 @@ from pydantic import Field
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.yaml_model import Label, OneOrMany, Section
-from nhpgrid.sites.methods.holes import HoleSize
+from nhpgrid.sites.methods.exposure import USUAL_MARGIN_MM
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.surgery.guide.methods.parts import Sizes, bar_height_for
-from nhpgrid.surgery.operation.methods.probes import USUAL_EXPOSURE_MM
 
 _PEN_MM = 2.0
 """The tube of a long-nosed surgical marker."""
@@ -48,7 +48,7 @@ class GuideSpec(Section):
         0.3, ge=0.01, le=5, description="The expected error in marking an anchor, along each axis."
     )
     exposure: float = Field(
-        USUAL_EXPOSURE_MM,
+        USUAL_MARGIN_MM,
         ge=0,
         le=50,
         description="How far beyond the outermost sites the bone is exposed.",
@@ -57,22 +57,25 @@ class GuideSpec(Section):
         [], description="The names of flagged sites that should get a sleeve despite their flags."
     )
 
+    def tools(self, planned: Floats) -> Floats:
+        """The outer diameter of what goes into each sleeve. `bore` is for the commonest hole."""
+        if self.tool == "pen":
+            return np.full(len(planned), self.bore or _PEN_MM)
+        diameters, counts = np.unique(planned, return_counts=True)
+        usual = planned + 2 * _INSERT_WALL_MM * (self.tool == "insert")
+        return np.where(planned == diameters[counts.argmax()], self.bore or usual, usual)
+
     def drilled_diameters(self, planned: Floats) -> Floats:
         """How wide the bone is that a drill can reach through each site's sleeve."""
         if self.tool == "pen":
             return planned
-        drill = (self.bore or 0) - 2 * _INSERT_WALL_MM * (self.tool == "insert")
+        drills = self.tools(planned) - 2 * _INSERT_WALL_MM * (self.tool == "insert")
         play = max((self.clearance or 0) - USUAL_CLEARANCE_MM[self.tool], 0)
-        return np.maximum(planned, drill) + play
+        return np.maximum(planned, drills) + play
 
-    def sizes(self, hole: HoleSize) -> Sizes:
-        usual = {
-            "drill": hole.diameter,
-            "pen": _PEN_MM,
-            "insert": hole.diameter + 2 * _INSERT_WALL_MM,
-        }
+    def sizes(self, holes: Holes) -> Sizes:
         clearance = USUAL_CLEARANCE_MM[self.tool] if self.clearance is None else self.clearance
-        least = hole.depth + bar_height_for(self.wall) + _LABEL_BAND_MM
+        least = holes.depths.max() + bar_height_for(self.wall) + _LABEL_BAND_MM
         if self.stop and self.stop < least:
             raise NhpgridError(
                 f"A `stop` of {self.stop:g} mm is too short. The sleeves would not be tall enough "
@@ -80,11 +83,11 @@ class GuideSpec(Section):
                 f"Set `stop` to {least:g} mm or more.",
             )
         return Sizes(
-            round((self.bore or usual[self.tool]) + clearance, 6),
+            tuple((self.tools(holes.diameters) + clearance).round(6).tolist()),
             self.wall,
             self.stop or float(int(least + 1.5)),
-            hole.depth,
-            hole.radius,
+            tuple(holes.depths.tolist()),
+            float(holes.radii.max()),
             self.fit,
             self.marking_error,
             self.exposure,

@@ -15,7 +15,7 @@ from nhpgrid.surgery.operation.log import Line, Log
 
 _COLUMNS = (
     "name", *XYZ, "normal_x", "normal_y", "normal_z", "outcome", "from_site", "error",
-    "least_thickness", "flags", "frame", "plan", "note",
+    "least_thickness", "flags", "frame", "plan", "note", "kind",
 )  # fmt: skip
 DRILLED_HEADER = tsv_text(_COLUMNS, []).rstrip()
 
@@ -29,6 +29,7 @@ def _sites(now: Situation) -> list[dict[str, str]]:
     positions, known, rows = now.theatre.positions, now.known, []
     for name, site in zip(positions.names, positions.points, strict=True):
         cells = dict.fromkeys(_COLUMNS, MISSING) | {"name": name, "outcome": SKIPPED}
+        cells["kind"] = "screw" if name in positions.screws else "electrode"
         if name in known.outcomes and known.outcomes[name].choice == DONE:
             hole = now.hole(name)
             point = np.array(known.outcomes[name].step.place)
@@ -47,7 +48,17 @@ def _sites(now: Situation) -> list[dict[str, str]]:
 
 
 def record_page(now: Situation, log: Log, warnings: Sequence[str]) -> str:
-    shown = ("name", "outcome", *XYZ, "from_site", "error", "least_thickness", "flags", "note")
+    shown = (
+        "name",
+        "kind",
+        "outcome",
+        *XYZ,
+        "from_site",
+        "error",
+        "least_thickness",
+        "flags",
+        "note",
+    )
     sites, positions = _sites(now), now.theatre.positions
     reasons = [f"Site {n} ({w}): {why}" for n in positions.names for w, why in now.flags(n).items()]
     found = [each.step.facts for each in now.answers if each.step.kind == "found"]

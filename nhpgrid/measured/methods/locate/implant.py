@@ -22,6 +22,7 @@ from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.measured.methods.locate.stud_fit import Stud, fit_studs
 from nhpgrid.measured.methods.locate.stud_kinds import JudgedStud, Kind, is_seated, judge_studs
 from nhpgrid.montages.montage import Montage, Status
+from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.braincase import find_braincase
 
 _SPARE_FEET = 60
@@ -99,7 +100,7 @@ def find_implant(
     fit = fit_bone(ct, case, scan.metal, head)
     scan = scan.near_head(fit.ct_to_plan.matrix_from(fit.ct_to_plan.source), head)
     progress("Measuring the metal", 0.45)
-    studs = _studs(scan, head, plan.points)
+    studs = _studs(scan, head)
 
     def named(settled: dict[str, Implanted]) -> list[Implanted]:
         return _named(plan, studs, scan, head, fit, settled)
@@ -121,8 +122,8 @@ def find_implant(
     return Implant(head, scan, fit, electrodes, leftovers)
 
 
-def _studs(scan: MetalScan, head: PlannedHead, sites: Floats) -> list[JudgedStud]:
-    feet = find_feet(scan, head)
+def _studs(scan: MetalScan, head: PlannedHead) -> list[JudgedStud]:
+    feet, sites = find_feet(scan, head), head.holes.points
     to_site = _least_distance(feet.points, sites)
     order = np.argsort(to_site, kind="stable")[: 2 * len(sites) + _SPARE_FEET]
     studs: list[Stud] = []
@@ -131,8 +132,7 @@ def _studs(scan: MetalScan, head: PlannedHead, sites: Floats) -> list[JudgedStud
     ):
         if all(lengths(stud.point - other.point) > head.hole.radius for other in studs):
             studs.append(stud)
-    at_sites = [s for s in studs if _least_distance(s.point[None], sites)[0] < SURE_REACH_MM]
-    judged = judge_studs(studs, at_sites, head.hole)
+    judged = _judged_by_their_sites(studs, head)
     beside = _least_distance(np.reshape([s.point for s in studs], (-1, 3)), feet.covered)
     return [
         JudgedStud(each.stud, Kind.PART)
@@ -140,6 +140,29 @@ def _studs(scan: MetalScan, head: PlannedHead, sites: Floats) -> list[JudgedStud
         else each
         for each, apart in zip(judged, beside, strict=True)
     ]
+
+
+def _judged_by_their_sites(studs: list[Stud], head: PlannedHead) -> list[JudgedStud]:
+    """Each is compared with what was planned nearest to it: a screw, or an electrode's size."""
+    holes, judged = head.holes, dict[int, JudgedStud]()
+    groups: dict[HoleSize, dict[int, bool]] = {}
+    for place, stud in enumerate(studs):
+        apart = np.nan_to_num(lengths(holes.points - stud.point), nan=np.inf)
+        row, is_near = int(apart.argmin()), bool(apart.min() < SURE_REACH_MM)
+        if is_near and holes.screws[row] and is_seated(stud, head.hole):
+            why = (
+                f"It is the planned screw {holes.names[row]}. It is {apart[row]:.1f} mm from its "
+                f"place, and about {stud.depth:.1f} mm deep."
+            )
+            judged[place] = JudgedStud(stud, Kind.SCREW, why)
+        elif is_near and holes.screws[row]:
+            judged[place] = JudgedStud(stud, Kind.PART)
+        else:
+            groups.setdefault(holes.size(row) if is_near else head.hole, {})[place] = is_near
+    for size, own in groups.items():
+        at_sites = [studs[place] for place, is_near in own.items() if is_near]
+        judged |= zip(own, judge_studs([studs[p] for p in own], at_sites, size), strict=True)
+    return [judged[place] for place in range(len(studs))]
 
 
 def _least_distance(points: Floats, others: Floats) -> Floats:

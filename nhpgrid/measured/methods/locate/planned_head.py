@@ -7,7 +7,7 @@ import numpy as np
 from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.vectors import Bools, Floats, dots, lengths, unit
 from nhpgrid.sites.methods.footprint import bone_depth, distance_to_brain, fit_normals
-from nhpgrid.sites.methods.holes import HoleSize
+from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, outer_table_distance
 from nhpgrid.sites.methods.place.projection import project_fixed
 from nhpgrid.subject.methods.symmetry import surface_samples
@@ -40,6 +40,9 @@ class PlannedHead:
     skull: Skull
     brain: Brain
     hole: HoleSize
+    """Of the usual electrode."""
+    holes: Holes
+    """Of every electrode and screw."""
 
     def table_points(self, rays: int) -> TablePoints:
         """Where rays out of the brain enter the bone, and where they leave it."""

@@ -65,11 +65,11 @@ class Adjuster:
         if self.symmetric and any(faults):
             mirror = partners(layout, sites, self.subject.upright.matrix, self.projector is None)
         now, moves = sites.points.copy(), dict[int, Move]()
-        done, widths = set[int](), sites.holes.diameters
+        done, radii = set[int](), sites.holes.radii
         # Those that only overlap come last, as their neighbour may have left by then.
         for row in sorted(range(len(faults)), key=lambda i: set(faults[i]) == {"overlap"}):
             rows = [row] if mirror[row] in (-1, row) else [row, int(mirror[row])]
-            crowded = (lengths(now - now[row]) < widths[row]).sum() > 1
+            crowded = (lengths(now - now[row]) < radii + radii[row]).sum() > 1
             if (
                 row in done
                 or not movable[rows].all()
@@ -77,7 +77,8 @@ class Adjuster:
             ):
                 continue
             done.update(rows)
-            found = self._nearest(layout, sites, rows, np.delete(now, rows, 0), mirror[row] == row)
+            others = np.delete(np.column_stack([now, radii]), rows, 0)
+            found = self._nearest(layout, sites, rows, others, mirror[row] == row)
             for own, (electrode, point) in zip(rows, found, strict=False):
                 electrodes[own], now[own] = electrode, point
                 why = (
@@ -102,12 +103,15 @@ class Adjuster:
     def _nearest(
         self, layout: Layout, sites: PlacedSites, rows: list[int], others: Floats, on_midline: bool
     ) -> list[tuple[Electrode, Floats]]:
-        """For one site or a pair, which is as near as the farther of its two. Empty if none."""
+        """For one site or a pair, which is as near as the farther of its two. Empty if none.
+
+        `others` is (n, 4): the place and the radius of each other hole.
+        """
         nodes = lattice(self.max_move, on_midline)
         places, ups = self._places(sites, rows, nodes, on_midline)
         starts, size = sites.points[rows], sites.holes.size(rows[0])
         cost = lengths(places - starts[:, None]).max(axis=0)
-        hopeful = (cost <= self.max_move) & _apart(places, others, size.diameter)
+        hopeful = (cost <= self.max_move) & _apart(places, others, size.radius)
         ball, lift = _ROUGH_RADIUS * size.radius, max(size.radius - size.depth, 0)
         for zone in self.zones:
             gaps = zone.shape.distance((places + lift * ups)[:, hopeful]) - ball
@@ -141,7 +145,7 @@ class Adjuster:
 
     def _is_safe(self, placed: PlacedSites, others: Floats) -> bool:
         return bool(
-            _apart(placed.points[:, None], others, placed.holes.diameters.max())[0]
+            _apart(placed.points[:, None], others, placed.holes.radii.max())[0]
             and not any(metric_fault(ap, ml) for ap, ml in placed.coordinates if np.isfinite(ap))
             and check_sites(self.subject, placed, self.zones).safe_places.all()
         )
@@ -216,12 +220,14 @@ class Adjuster:
         ]
 
 
-def _apart(places: Floats, others: Floats, diameter: float) -> Bools:
+def _apart(places: Floats, others: Floats, radius: float) -> Bools:
     """For (1 or 2, n, 3) places: whether they are clear of the others and of each other."""
-    clear = lengths(places[0] - places[-1]) >= (diameter if len(places) > 1 else 0)
+    clear = lengths(places[0] - places[-1]) >= (2 * radius if len(places) > 1 else 0)
     for own in places:
         known = own[np.isfinite(own[:, 0])]
         low, high = known.min(axis=0, initial=np.inf), known.max(axis=0, initial=-np.inf)
-        for other in others[((others > low - diameter) & (others < high + diameter)).all(axis=1)]:
-            clear &= lengths(own - other) >= diameter
+        points, gaps = others[:, :3], others[:, 3:] + radius
+        near = ((points > low - gaps) & (points < high + gaps)).all(axis=1)
+        for point, gap in zip(points[near], gaps[near], strict=True):
+            clear &= lengths(own - point) >= gap
     return np.asarray(clear)

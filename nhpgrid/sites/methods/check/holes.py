@@ -10,6 +10,7 @@ from nhpgrid.sites.methods.check.keep_out import zone_findings
 from nhpgrid.sites.methods.check.overlap import overlap_findings
 from nhpgrid.sites.methods.check.raised import raised_findings
 from nhpgrid.sites.methods.check.scan import coarse_findings, foreign_findings
+from nhpgrid.sites.methods.check.screws import screw_findings
 from nhpgrid.sites.methods.check.seat import seat_findings
 from nhpgrid.sites.methods.check.survey import survey
 from nhpgrid.sites.methods.check.thickness import thickness_findings
@@ -25,7 +26,7 @@ _OF_THE_BONE = (
     raised_findings,
     coarse_findings,
 )
-_OF_ANY_HOLE = (unchecked_findings, overlap_findings, zone_findings)
+_OF_ANY_HOLE = (unchecked_findings, overlap_findings, zone_findings, screw_findings)
 """A check that is listed in one of these two reaches every command."""
 _FLAGS_WITH_SEVERAL_CAUSES = ("keep_out", "doubtful")
 """Each cause needs its own fix, so all are given. For other flags, the first says enough."""
@@ -81,7 +82,8 @@ def check_holes(head: Head, holes: Holes) -> Checks:
         if found.profiles:
             wander = np.where(holes.placed, np.median(found.profiles.wander, axis=1), np.nan)
     findings += [finding for check in _OF_ANY_HOLE for finding in check(head, holes)]
+    # The zones come first, and a screw's gap to the sinus after them.
     to_zones = [finding.margin for finding in findings if finding.flag == "keep_out"]
-    gaps = [margin + zone.clearance for margin, zone in zip(to_zones, head.zones, strict=True)]
+    gaps = [margin + zone.clearance for margin, zone in zip(to_zones, head.zones, strict=False)]
     clearance = np.fmin.reduce([np.full(len(holes), np.nan), *gaps])
     return Checks(tuple(findings), thickness, least, clearance, wander)

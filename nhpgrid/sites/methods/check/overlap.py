@@ -22,10 +22,13 @@ def overlap_findings(_: Head, holes: Holes) -> Iterator[Finding]:
         apart[(names[rows, None] == names) | np.isnan(apart)] = np.inf
         gaps[rows], other[rows] = apart.min(axis=1) - holes.radii[rows], apart.argmin(axis=1)
 
+    kinds = np.where(holes.screws, "screw", "electrode")
+
     def reason(row: int) -> str:
         apart = lengths(holes.points[row] - holes.points[other[row]])
         return (
-            f"This electrode overlaps electrode {holes.names[other[row]]}: their centres are "
+            f"This {kinds[row]} overlaps {kinds[other[row]]} {holes.names[other[row]]}: their "
+            "centres are "
             f"{apart:.1f} mm apart, and this hole is {holes.diameters[row]:g} mm wide."
         )
 

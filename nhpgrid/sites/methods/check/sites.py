@@ -23,11 +23,11 @@ def check_sites(subject: Subject, sites: PlacedSites, zones: Sequence[Zone] = ()
     return replace(checks, findings=(*doubts, *position_findings(subject, sites), *checks.findings))
 
 
-def with_checks(sites: PlacedSites, checks: Checks, drift: Floats) -> Sites:
+def with_checks(sites: PlacedSites, checks: Checks, drift: Floats, cover: Floats) -> Sites:
     """`drift` is how far each site moves with the landmarks and the frame."""
     holes = sites.holes
     return Sites(
         holes.names, holes.points, holes.normals, sites.coordinates, sites.brain_points,
         checks.thickness, checks.least_thickness, checks.clearance, checks.flags,
-        np.where(sites.placed, np.hypot(checks.wander, drift), np.nan),
+        np.where(sites.placed, np.hypot(checks.wander, drift), np.nan), cover,
     )  # fmt: skip

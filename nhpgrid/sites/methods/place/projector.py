@@ -85,6 +85,16 @@ class Projector:
         return points, normals, np.vstack([np.zeros((0, 3)), *sites])
 
 
+def holes_at(
+    surface: Surface, layout: Layout, sites: Floats, outwards: Floats, usual: HoleSize
+) -> Holes:
+    """Each of its own size, and along the normal of its own footprint."""
+    sizes = list(map(usual.of, layout.electrodes))
+    normals = fit_normals(surface, sites, outwards, np.array([size.radius for size in sizes]))
+    screws = [each.screw for each in layout.electrodes]
+    return Holes.along_normals(layout.names, sites, normals, sizes, screws)
+
+
 def place_on_brain_metric(projector: Projector, layout: Layout, size: HoleSize) -> PlacedSites:
     """The points of electrodes that are fixed in mm must be in the plan's frame."""
     brain, outside = projector.brain, projector.outside
@@ -113,8 +123,7 @@ def place_on_brain_metric(projector: Projector, layout: Layout, size: HoleSize) 
         )
         sites[lengths(sites - wanted) > farthest] = np.nan
     outwards[np.isnan(sites).any(axis=1)] = np.nan
-    normals = fit_normals(projector.outer, sites, outwards, size.radius)
-    holes = Holes.along_normals(layout.names, sites, normals, size)
+    holes = holes_at(projector.outer, layout, sites, outwards, size)
     return PlacedSites(
         holes, projector.surface, layout.coordinates, on_brain, brain_normals, wanted, fixed
     )

@@ -10,8 +10,8 @@ from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.vectors import Bools, Floats, dots, lengths, unit
 from nhpgrid.montages.layout import Layout
 from nhpgrid.montages.ten_five import place_ten_five, standard_label, ten_five_arcs
-from nhpgrid.sites.methods.footprint import fit_normals
-from nhpgrid.sites.methods.holes import Holes, HoleSize
+from nhpgrid.sites.methods.holes import HoleSize
+from nhpgrid.sites.methods.place.projector import holes_at
 from nhpgrid.sites.methods.place.scalp_arcs import ScalpArcs
 from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.subject.methods.fiducials import FIDUCIALS
@@ -141,9 +141,8 @@ def place_on_scalp_metric(
     sites = np.where((lengths(closest - wanted) < _ON_MESH_MM)[:, None], wanted, closest)
     inside = np.mean([metric.landmarks[name] for name in FIDUCIALS], axis=0)
     outwards = facing * np.copysign(1, dots(facing, sites - inside))[:, None]
-    normals = fit_normals(scalp, sites, outwards, size.radius)
     fixed = np.array([each.point is not None for each in layout.electrodes])
     past_a_cut = np.array([label in metric.past_a_cut for label in scalp_labels(layout)])
     blank = np.full((len(sites), 3), np.nan)
-    holes = Holes.along_normals(layout.names, sites, normals, size)
+    holes = holes_at(scalp, layout, sites, outwards, size)
     return PlacedSites(holes, "scalp", blank[:, :2], blank, blank, wanted, fixed, past_a_cut)

@@ -7,6 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats, lengths
+from nhpgrid.surgery.guide.methods.bending import Frame
 from nhpgrid.surgery.guide.methods.joining import joined_groups
 from nhpgrid.surgery.guide.methods.keying import free_spots, keyed_piece
 from nhpgrid.surgery.guide.methods.lifting import Surfaces, share_out
@@ -43,7 +44,7 @@ def design_guide(
     all_sites = points[np.isfinite(points[:, 0])]
     pieces: list[Piece] = []
     for sight, own in share_out(head, sizes, points[rows], normals[rows]) if rows else ():
-        spots = free_spots(sight, list(own.values()), all_sites)
+        spots = free_spots(sight, list(own.values()))
         for sleeves, bars in joined_groups(sight, {rows[i]: pad for i, pad in own.items()}, spots):
             earlier = [anchor for piece in pieces for anchor in piece.anchors]
             pieces.append(keyed_piece(sight, sleeves, bars, spots, all_sites, earlier, markable))
@@ -51,7 +52,13 @@ def design_guide(
     unanchored: dict[int, float] = {}
     for piece in pieces:
         seat = Seat(points[list(piece.sleeves)], piece.pads, sizes)
-        errors |= zip(piece.sleeves, seat.errors(piece.anchors).tolist(), strict=True)
+        bent: Floats = np.zeros(len(piece.sleeves))
+        if len(piece.anchors) > 1:  # with fewer it slides, and does not bend
+            nodes = [*piece.sleeves.values(), *piece.anchors, *piece.feet]
+            bent = Frame(nodes, piece.anchors, list(piece.bars), sizes).bending(len(bent))
+        errors |= zip(
+            piece.sleeves, np.hypot(seat.errors(piece.anchors), bent).tolist(), strict=True
+        )
         unanchored |= zip(piece.sleeves, seat.errors().tolist(), strict=True)
     why = (
         "A sleeve at this site would touch a keep-out zone, would stand on a step in the bone, "

@@ -6,12 +6,13 @@ import numpy as np
 
 from nhpgrid.core.surface import volume_and_centre
 from nhpgrid.core.vectors import UP, Bools, Floats, lengths, unit
+from nhpgrid.surgery.guide.methods.bending import braced
 from nhpgrid.surgery.guide.methods.joining import Bars
 from nhpgrid.surgery.guide.methods.lifting import AIR, STEEPEST, Sight, outer_table
 from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, Pad, Piece, axes_facing
 from nhpgrid.surgery.guide.methods.plaque import place_plaque
 from nhpgrid.surgery.guide.methods.seating import Seat
-from nhpgrid.surgery.operation.methods.probes import POINTER_SLOPE, is_exposed
+from nhpgrid.surgery.operation.methods.probes import POINTER_SLOPE
 
 _AIM_MM = 0.5
 """The error at a site that a piece is keyed for."""
@@ -32,7 +33,7 @@ _SHORTEST_REACH_MM = 20.0
 """How far from its own sleeves a piece may reach for an anchor, even where sites are dense."""
 
 
-def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]:
+def free_spots(sight: Sight, sleeves: list[Pad]) -> list[Pad]:
     """Places on the exposed bone where a foot or an anchor could stand."""
     sizes, brain, axes = sight.sizes, sight.head.brain, axes_facing(sight.direction)
     own = np.array([pad.point for pad in sleeves])
@@ -44,7 +45,7 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
         (across[:, None, None] * axes[0] + along[:, None] * axes[1]).reshape(-1, 3)
     )
     points = points[np.isfinite(points[:, 0])]
-    points = points[(_nearest(points, own) < reach) & is_exposed(points, all_sites, sizes.exposure)]
+    points = points[(_nearest(points, own) < reach) & sight.head.is_near(points)]
     beneath, normals = brain.scene.closest(points)
     near = lengths(points - beneath) < _NEAR_THE_BRAIN * length
     # Not an arch, which stands off from the vault and is not exposed.
@@ -53,6 +54,7 @@ def free_spots(sight: Sight, sleeves: list[Pad], all_sites: Floats) -> list[Pad]
     in_brain = brain.scene.cast(centre, rays).distance
     vault = outer_table(sight.head.skull, centre, rays, in_brain, AIR * length)
     near &= np.abs(vault - lengths(points - centre)) < 0.1
+    near &= sight.head.is_shallow(points, normals)
     pads = sight.pads(points[near], normals[near], sizes.bar_radius, sizes.bar_height, True)
     return [pad for pad in pads if pad and pad.normal @ sight.direction > STEEPEST]
 
@@ -122,6 +124,7 @@ def keyed_piece(
         if (foot := attach(ranked)) is None:
             break
         feet.append(foot)
+    bars = braced(sight, nodes, len(sleeves), anchors, bars)
     plaque = place_plaque(
         sight, list(sleeves.values()), anchors, [*feet, *(p for b in bars for p in b)]
     )

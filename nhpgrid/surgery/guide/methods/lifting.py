@@ -1,5 +1,6 @@
 """The head as it is seen along one direction. A piece lifts off only from what is seen."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
 
@@ -39,6 +40,10 @@ class Surfaces:
     skull: Surface
     brain: Surface
     zones: Surface | None
+    is_near: Callable[[Floats], Bools]
+    """Whether points are within the margin of the exposure."""
+    is_shallow: Callable[[Floats, Floats], Bools]
+    """Whether the muscle over points, which have these normals, may be lifted."""
 
 
 def outer_table(
@@ -132,6 +137,9 @@ class Sight:
         if not lengths(np.diff(points, axis=0)).max() < 2 * _BAR_STEP_MM:
             return None
         normals = unit(start.normal + shares * (end.normal - start.normal))
+        shallow = self.head.is_shallow(points, normals)
+        if shallow[0] and shallow[-1] and not shallow.all():  # or else a site is deep anyway
+            return None
         pads = self.pads(points, normals, self.sizes.bar_radius, self.sizes.bar_height, True)
         return tuple(filter(None, pads)) if all(pads) else None
 

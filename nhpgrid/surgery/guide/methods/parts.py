@@ -24,19 +24,35 @@ def bar_height_for(wall: float) -> float:
 
 @dataclass(frozen=True)
 class Sizes:
-    bore: float
-    """With its clearance."""
+    bores: tuple[float, ...]
+    """For each site, with its clearance."""
     wall: float
     stop: float
     """From the top of each sleeve to the floor of its hole."""
-    hole_depth: float
+    depths: tuple[float, ...]
+    """Of each site's hole. A sleeve is shorter over a deeper one, so one collar suits all."""
     hole_radius: float
     fit: float
     marking_error: float
     exposure: float
 
     @property
+    def bore(self) -> float:
+        """The widest. All sleeves are as wide outside as this one needs."""
+        return max(self.bores)
+
+    @property
+    def bores_in_words(self) -> str:
+        return "/".join(f"{bore:g}" for bore in sorted(set(self.bores)))
+
+    @property
+    def hole_depth(self) -> float:
+        """The least."""
+        return min(self.depths)
+
+    @property
     def sleeve_height(self) -> float:
+        """The greatest."""
         return self.stop - self.hole_depth
 
     @property

@@ -64,7 +64,14 @@ def piece_solid(
     bores, anchor_top = [], sizes.bar_height + _ANCHOR_LETTER_MM + 1
     posts = [
         *(
-            (pad, labels[row], sizes.bore, sizes.sleeve_radius, sizes.sleeve_height, _LETTER_MM)
+            (
+                pad,
+                labels[row],
+                sizes.bores[row],
+                sizes.sleeve_radius,
+                sizes.stop - sizes.depths[row],
+                _LETTER_MM,
+            )
             for row, pad in piece.sleeves.items()
         ),
         *(

@@ -1,6 +1,6 @@
 """A hole on its mark: checked wherever the mark may really be, and moved if it must be."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -56,8 +56,8 @@ def _check_around(
     planned = theatre.holes.rows([theatre.rows[each] for each in names])
     rim = place + error * spokes_round(planned.normals[0], _AROUND)
     points = _on_the_bone(theatre, np.vstack([place, rim, *others.values()]), planned.normals)
-    normals = fit_normals(theatre.skull, points, planned.normals, planned.radii[0])
-    holes = Holes.along_normals(names, points, normals, list(map(planned.size, range(len(names)))))
+    normals = fit_normals(theatre.skull, points, planned.normals, planned.radii)
+    holes = replace(planned, points=points, normals=normals, axes=normals)
     return holes, check_holes(theatre.head, holes)
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.core.vectors import Floats
+from nhpgrid.sites.methods.check.screws import HEAD_WIDTH
 from nhpgrid.sites.methods.flags import PLACELESS
 from nhpgrid.surgery.operation.leading import words
 from nhpgrid.surgery.operation.leading.evidence import keeps_its_zero
@@ -186,8 +187,9 @@ def _moved(now: Situation, name: str) -> Step | None:
         (np.array(left.place), _LEAST_MOVE_MM if set(left.flags) - {*PLACELESS} else size.diameter)
         for left in now.known.refused[name]
     ]
+    radii = holes.radii * np.where(holes.screws, HEAD_WIDTH, 1)
     avoid += [
-        (place, size.radius + holes.radii[rows[other]] + error)
+        (place, radii[rows[name]] + radii[rows[other]] + error)
         for other, place in now.places.items()
     ]
     found = nearest_safe_place(now.theatre, name, error, avoid)
@@ -197,8 +199,6 @@ def _moved(now: Situation, name: str) -> Step | None:
 def _drill(now: Situation) -> Step | None:
     if not now.marks_are_checked:
         return words.marks_are_checked(now)
-    holes, rows = now.theatre.holes, now.theatre.rows
-    waiting = [name for name in rows if name in now.known.marks and name not in now.known.outcomes]
-    # By drill, so that it is changed as seldom as can be.
-    waiting.sort(key=lambda name: (holes.diameters[rows[name]], holes.depths[rows[name]]))
+    names, known = now.theatre.in_drilling_order, now.known
+    waiting = [name for name in names if name in known.marks and name not in known.outcomes]
     return words.drill(now, waiting[0]) if waiting else None

@@ -9,7 +9,7 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import Bools, Floats, where_true
 from nhpgrid.sites.methods.head import Head
-from nhpgrid.sites.methods.holes import Holes
+from nhpgrid.sites.methods.holes import Holes, drills
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.paths import Route
@@ -62,6 +62,12 @@ class Theatre:
     def rows(self) -> dict[str, int]:
         """Of the sites that have a place."""
         return {self.holes.names[row]: row for row in where_true(self.holes.placed)}
+
+    @cached_property
+    def in_drilling_order(self) -> list[str]:
+        """By drill, so that it is changed as seldom as can be."""
+        names = (self.holes.names[row] for rows in drills(self.holes).values() for row in rows)
+        return [name for name in names if name in self.rows]
 
     @cached_property
     def can_span(self) -> Bools:

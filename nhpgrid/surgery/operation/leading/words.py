@@ -6,6 +6,8 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import listing
+from nhpgrid.sites.methods.holes import drills
+from nhpgrid.sites.methods.sinus import ABOUT_THE_SINUS, gap_to_the_sinus
 from nhpgrid.surgery.arm.methods.kinematics import arm_axes
 from nhpgrid.surgery.arm.methods.rig import DRIVES, MOVES, RIGHT_ANGLE, STRAIGHT
 from nhpgrid.surgery.operation.leading import steps
@@ -16,7 +18,6 @@ from nhpgrid.surgery.operation.leading.steps import DONE, SKIPPED, Setup, Step, 
 from nhpgrid.surgery.operation.leading.theatre import Theatre, triple
 from nhpgrid.surgery.operation.methods.calipers import Located
 from nhpgrid.surgery.operation.methods.marking import drill_direction
-from nhpgrid.surgery.operation.methods.sinus import ABOUT_THE_SINUS, is_over_the_sinus
 
 FAR_FROM_A_PROBE_MM, _FAR_FROM_A_SITE_MM = 8.0, 4.0
 """A tip that has gone this far past the expected bone has missed its place."""
@@ -36,8 +37,7 @@ _HEADINGS = (
 
 
 def about_the_drills(theatre: Theatre) -> str:
-    sizes = dict.fromkeys(theatre.holes.size(row) for row in theatre.rows.values())
-    return "; ".join(dict.fromkeys(f"{s.diameter:g} mm wide, {s.depth:g} mm deep" for s in sizes))
+    return "; ".join(f"{wide:g} mm wide, {deep:g} mm deep" for wide, deep in drills(theatre.holes))
 
 
 def check_the_plan(theatre: Theatre) -> Step:
@@ -322,17 +322,21 @@ def drill(now: Situation, name: str) -> Step:
     hole, flags = now.hole(name), now.flags(name)
     size, to_rig = now.theatre.holes.size(now.theatre.rows[name]), now.fit.model.to_rig
     alerts = ["This hole is flagged. Drill it only if you accept the reason."] * bool(flags)
-    if is_over_the_sinus(now.theatre.seat.to_rig.points(hole.point), size.radius):
+    if gap_to_the_sinus(now.theatre.seat.to_rig.points(hole.point), size.radius) < 0:
         alerts.append(ABOUT_THE_SINUS)
+    sizes = (("Drill", f"{size.diameter:g} mm"), ("Depth", f"{size.depth:g} mm"))
+    if (before := now.known.since(-1, "drill")) and before[-1].step.facts[:2] != sizes:
+        alerts.insert(0, "CHANGE the drill or its depth stop: this hole has another size.")
+    kind = "screw" if name in now.theatre.positions.screws else "site"
     bone = f"{hole.least_thickness:.1f} mm" if np.isfinite(hole.least_thickness) else "unknown"
     return Step(
-        "drill", name, f"Drill site {name}",
+        "drill", name, f"Drill {kind} {name}",
         "Drill on the mark, at a right angle to the bone, with the depth stop. If the site must "
         "move, say so, and you get the nearest safe place.",
         choices=(DONE, SKIPPED, steps.MOVED), alert=" ".join(alerts), flags=flags,
         place=triple(hole.point),
         facts=(
-            ("Drill", f"{size.diameter:g} mm"), ("Depth", f"{size.depth:g} mm"),
+            *sizes,
             ("Lean", _lean(to_rig.directions(hole.normal))),
             ("Thinnest bone", bone), ("Error", f"{now.errors[name]:.1f} mm"),
         ),

@@ -7,6 +7,7 @@ import numpy as np
 
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, unit
+from nhpgrid.sites.methods.exposure import CORNERS, Exposure
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.kinematics import arm_axes, tip_move
@@ -20,10 +21,6 @@ from nhpgrid.surgery.operation.methods.head_pose import (
     point_motions,
 )
 
-USUAL_EXPOSURE_MM = 8
-"""How far beyond its sites a surgery exposes the bone, unless the spec says otherwise."""
-_CORNERS = 1.5
-"""Times that distance: the opening is round, so the corners of its box are not exposed."""
 USUAL_PROBES, _MOST_COUNT, _SPARES = 12, 14, 6
 """More than twelve gain little, unless the skull is so round that they cannot check each other.
 The spares are for when that shows only on the day."""
@@ -72,11 +69,11 @@ class Spots:
     """(k, n, 3) each: where the pointer may meet the bone, and the normal there."""
 
 
-def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: float) -> Spots:
+def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: Exposure) -> Spots:
     """On the exposed bone, no lower than the lowest site, and clear of zones and edges."""
     assert head.bone
     skull, shift = head.bone[0], seat.to_rig.matrix[:3, 3] - rig.touch_origin
-    reach = exposure + 2 * _EDGE_MM
+    reach = exposure.margin + 2 * _EDGE_MM
     low, high = (sites.min(axis=0) + shift - reach) // _GRID_MM, sites.max(axis=0) + shift + reach
     x, y = (np.arange(_GRID_MM * low[i], high[i]) - shift[i] for i in (0, 1))
     above = np.stack(np.broadcast_arrays(x[:, None], y, skull.surface.bounds[1][2] + 1), -1)
@@ -88,21 +85,15 @@ def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: flo
     usable &= (normals[..., 2] >= POINTER_SLOPE) & (relief[..., 2] >= sites[:, 2].min())
     cells = _GRID_MM * np.argwhere(usable[::_GRID_MM, ::_GRID_MM])
     points = relief[tuple(cells.T)]
-    kept = is_exposed(points, sites, exposure)
-    kept &= np.min([lengths(points - site) for site in sites], axis=0) <= _CORNERS * exposure
+    kept = exposure.is_near(points, sites)
+    kept &= exposure.is_shallow(head.bone, points, normals[tuple(cells.T)])
+    kept &= np.min([lengths(points - site) for site in sites], axis=0) <= CORNERS * exposure.margin
     kept &= in_upright_reach(seat.to_rig.points(points), rig)
     for scene in (zone.shape.surface.scene for zone in head.zones):
         line = points[:, None] + np.arange(0, 60, 4)[:, None] * UP
         kept &= (scene.distance(line).min(axis=1) > _CLEAR_OF_ZONES_MM) & ~scene.blocked(points, UP)
     landed = tuple(np.moveaxis(cells[kept] + _LANDINGS[:, None], -1, 0))
     return Spots(points[kept], relief[landed], normals[landed])
-
-
-def is_exposed(points: Floats, sites: Floats, margin: float) -> Bools:
-    """Within the box around the sites that surgery exposes. Lower down, muscle is attached."""
-    low, high = sites.min(axis=0) - margin, sites.max(axis=0) + margin
-    low[2] += margin / 2
-    return np.asarray(((points > low) & (points < high)).all(axis=1))
 
 
 def _around(grid: Floats | Bools, reach: int) -> Floats:
@@ -206,11 +197,11 @@ def probing_axes(rig: Rig) -> Floats:
 
 
 def probes_for(
-    head: Head, positions: Positions, rig: Rig, exposure: float
+    head: Head, positions: Positions, rig: Rig, exposure: Exposure
 ) -> tuple[tuple[Probe, ...], Spots | None]:
     """None can be given without a scanned skull, or for a head whose way up is unknown."""
     sites, seat = positions.points[positions.holes.placed], seat_of(positions)
-    if not (head.bone and len(sites) and seat.turn_degrees):
+    if not (head.bone and len(positions.electrode_points) and seat.turn_degrees):
         return (), None
-    spots = exposed_spots(head, sites, rig, seat, exposure)
+    spots = exposed_spots(head, positions.electrode_points, rig, seat, exposure)
     return suggest_probes(spots, sites, seat), spots

@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 
 from nhpgrid.core.vectors import Floats
+from nhpgrid.core.warning_log import listing
 from nhpgrid.io.tsv import fixed
+from nhpgrid.sites.methods.holes import drills
 from nhpgrid.sites.methods.positions import Positions
+from nhpgrid.sites.methods.sinus import gap_to_the_sinus
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.arm.methods.rig import DRIVES, RIGHT_ANGLE, Arm
-from nhpgrid.surgery.operation.methods.sinus import is_over_the_sinus
 from nhpgrid.surgery.operation.settings import Surgery
 
 SET_UP = {"Arm": "arm", "Holder": "holder", "Index": "index", "Swivel°": "swivel", "Tilt°": "tilt"}
@@ -75,16 +77,24 @@ def over_the_sinus(positions: Positions, in_rig: Floats | None = None) -> list[s
     """`in_rig` are the same points, for a plan whose frame has its midline elsewhere."""
     points = positions.points if positions.frame.upright or in_rig is None else in_rig
     radii = np.where(positions.holes.radii, positions.holes.radii, _USUAL_HOLE_RADIUS_MM)
-    near = is_over_the_sinus(points, radii)
+    near = gap_to_the_sinus(points, radii) < 0
     return [name for name, over in zip(positions.names, near, strict=True) if over]
 
 
 def about_the_drill(surgery: Surgery) -> str:
-    sizes = dict.fromkeys(surgery.positions.sizes or ())
-    if surgery.tries.around.head.surface != "skull" or not sizes:
-        return "This table does not give the drill's diameter or the depth of the holes."
-    return " ".join(
-        f"Use a drill of {size.diameter:g} mm diameter. Drill {size.depth:g} mm deep, with a depth "
-        "stop."
-        for size in sizes
-    )
+    return " ".join(sentence for sentence, _ in by_drill(surgery))
+
+
+def by_drill(surgery: Surgery) -> list[tuple[str, list[str]]]:
+    """For each drill and depth, what to use, and the names of its sites."""
+    positions = surgery.positions
+    if surgery.tries.around.head.surface != "skull" or not positions.sizes:
+        unknown = "This table does not give the drill's diameter or the depth of the holes."
+        return [(unknown, list(positions.names))]
+    groups, sentences = drills(positions.holes), []
+    for (wide, deep), rows in groups.items():
+        names = [positions.names[row] for row in rows]
+        which = f" for {listing(names, 12)}" if len(groups) > 1 else ""
+        drill = f"Use a drill of {wide:g} mm diameter{which}."
+        sentences.append((f"{drill} Drill {deep:g} mm deep, with a depth stop.", names))
+    return sentences

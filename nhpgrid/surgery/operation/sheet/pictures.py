@@ -39,13 +39,17 @@ _ONE_PATCH_MM = 4.0
 
 def draw_sites(axes: Axes, surgery: Surgery) -> None:
     positions = surgery.positions
-    flags = {each.name: each.flags for each in surgery.settings}
-    flagged = np.array(
-        [bool(flags.get(n, own)) for n, own in zip(positions.names, positions.flags, strict=True)]
-    )
+    flags = dict(zip(positions.names, positions.flags, strict=True))
+    flags |= {each.name: each.flags for each in surgery.settings}
+    draw_map(axes, positions, surgery.tries.around.head, {n for n, own in flags.items() if own})
+
+
+def draw_map(axes: Axes, positions: Positions, head: Head | None, with_flags: set[str]) -> None:
+    """The head's zones are drawn too, if it is given."""
+    flagged, screws = np.isin(positions.names, list(with_flags)), positions.holes.screws
     unrolled = _unrolling(positions)
     flat, placed = unrolled(positions.points), np.flatnonzero(positions.holes.placed)
-    zones = [(name, unrolled(points)) for name, points in _covered(surgery.tries.around.head)]
+    zones = [(name, unrolled(points)) for name, points in (_covered(head) if head else ())]
     shown = np.vstack([flat[placed], *(points for _, points in zones)])
     low, high = shown.min(axis=0), shown.max(axis=0)
     middle, half = (low + high) / 2, 0.6 * (high - low).max() + 2
@@ -54,7 +58,8 @@ def draw_sites(axes: Axes, surgery: Surgery) -> None:
     for name, points in zones:
         _draw_zone(axes, name, points)
     size = float(np.clip(50 / np.sqrt(len(placed)), 3, 9))
-    axes.plot(*flat[~flagged].T, "o", color=BLUE, ms=0.7 * size)
+    axes.plot(*flat[~flagged & ~screws].T, "o", color=BLUE, ms=0.7 * size)
+    axes.plot(*flat[~flagged & screws].T, "P", color=INK, ms=0.9 * size)
     axes.plot(*flat[flagged].T, "D", color=VERMILLION, ms=0.7 * size)
     label_points(axes, flat[placed], [positions.names[i] for i in placed], size, 0.4 * size)
     axes.text(

@@ -178,7 +178,9 @@ def _distances(
 def _holes(now: Situation, surgery: Surgery, names: list[str]) -> Part | None:
     theatre, rows = now.theatre, []
     sinus = over_the_sinus(theatre.positions, surgery.tries.in_rig.points)
-    for name in (n for n in theatre.rows if n in names and n not in now.known.outcomes):
+    for name in (
+        n for n in theatre.in_drilling_order if n in names and n not in now.known.outcomes
+    ):
         row, flags = theatre.rows[name], now.flags(name)
         size, checked = theatre.holes.size(row), now.marks_are_checked and name in now.known.marks
         lean, heading = drill_direction(surgery.tries.in_rig.normals[row])

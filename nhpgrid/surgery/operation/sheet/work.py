@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nhpgrid.io.tsv import MISSING, fixed
+from nhpgrid.sites.methods.sinus import ABOUT_THE_SINUS
 from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.operation.methods.aiming import aiming_poses, choose_aims
 from nhpgrid.surgery.operation.methods.calipers import (
@@ -16,7 +17,6 @@ from nhpgrid.surgery.operation.methods.calipers import (
 )
 from nhpgrid.surgery.operation.methods.errors import check_error
 from nhpgrid.surgery.operation.methods.set_ups import Dialled, dial
-from nhpgrid.surgery.operation.methods.sinus import ABOUT_THE_SINUS
 from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.parts import (
     DONE,
@@ -25,6 +25,7 @@ from nhpgrid.surgery.operation.sheet.parts import (
     Row,
     about_the_drill,
     along_the_tool,
+    by_drill,
     numbered,
     over_the_sinus,
     printed,
@@ -65,7 +66,7 @@ def marking(surgery: Surgery) -> list[Part]:
         _ABOUT_THE_ERROR,
     ]
     parts = [Part("Mark the sites", steps), *pointer_parts(surgery)]
-    return [part for part in (*parts, by_calipers(surgery), _drilling(surgery)) if part]
+    return [part for part in (*parts, by_calipers(surgery), *_drilling(surgery)) if part]
 
 
 def pointer_parts(surgery: Surgery) -> list[Part]:
@@ -237,7 +238,8 @@ def key(rows: list[Row]) -> list[str]:
     return [meaning, *[ABOUT_THE_SINUS] * any("SINUS" in row.cells["Flags"] for row in rows)]
 
 
-def _drilling(surgery: Surgery) -> Part:
+def _drilling(surgery: Surgery) -> list[Part]:
+    """One part for each drill and depth."""
     marking = surgery.tries
     poses = aiming_poses(replace(surgery.rig, max_angle_error=0), marking.in_rig)
     tries = replace(marking, poses=poses, drills=True, reference=None)
@@ -260,12 +262,18 @@ def _drilling(surgery: Surgery) -> Part:
         cells = {"Site": name} | leaning | angles | _last_cells(surgery, own[name], sinus)
         rows.append(Row(cells, flagged=bool(own[name].flags)))
     steps = [
-        f"{about_the_drill(surgery)} Drill on each mark, at right angles to the bone.",
         ABOUT_THE_LEAN,
         "To drill with the arm, set its angles away from the animal, and bring the tip onto the "
         "mark by eye. Where the table says 'by hand', the arm has no safe angle for that site.",
     ]
-    return Part("Drill on the marks", steps + key(rows), rows)
+    groups, parts = by_drill(surgery), list[Part]()
+    for number, (drill, names) in enumerate(groups, 1):
+        listed = [row for row in rows if row.cells["Site"] in names]
+        title = "Drill on the marks" + f": size {number} of {len(groups)}" * (len(groups) > 1)
+        first = f"{drill} Drill on each mark, at right angles to the bone."
+        more = [] if parts else steps + key(rows)
+        parts.append(Part(title, [first, *more], listed, new_page=not parts))
+    return parts
 
 
 def aiming(surgery: Surgery) -> list[Part]:
@@ -280,6 +288,9 @@ def aiming(surgery: Surgery) -> list[Part]:
         row |= titled(cells, _DRIVES)
         row["Full depth"] = MISSING if setting.at_depth is None else f"{feed} {cells['at_depth']}"
         row |= titled(cells, {"Off°": "angle_error", "Error": "error"})
+        if len(by_drill(surgery)) > 1:
+            size = surgery.positions.holes.size(surgery.positions.names.index(setting.name))
+            row["Drill"] = f"{size.diameter:g}"
         is_new = own is None or setting is own.settings[0]
         rows.append(Row(row | _last_cells(surgery, setting, sinus), is_new, bool(setting.flags)))
     zeros = (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.vectors import Floats
 
 _HALF_WIDTH_MM = 2.0
 """In a macaque, with room for it to be a little off the midline."""
@@ -12,6 +12,6 @@ ABOUT_THE_SINUS = (
 )
 
 
-def is_over_the_sinus(points: Floats, radii: Floats | float) -> Bools:
-    """For holes at (..., 3) points, in a frame whose midline is at x = 0."""
-    return np.asarray(np.abs(points[..., 0]) < _HALF_WIDTH_MM + radii)
+def gap_to_the_sinus(points: Floats, radii: Floats | float) -> Floats:
+    """mm, for holes at (..., 3) points in a frame whose midline is at x = 0. Negative over it."""
+    return np.asarray(np.abs(points[..., 0]) - _HALF_WIDTH_MM - radii)
