@@ -1,5 +1,5 @@
 # The implant of Li and Teichert's paper, on the synthetic head: the default grid and two electrodes
-# on the brow, with electrode 4, at (2/8, 0), as the reference. The paper gives no screws, ground or
+# on the brow, with electrode 2, at (2/8, 0), as the reference. The paper gives no screws, ground or
 # channel map, so those here are only examples.
 version: 1
 subject:
@@ -26,10 +26,10 @@ screws:
   lengths: [1.5, 2, 3]    # mm in the bone
 
 wiring:
-  reference: 4
+  reference: 2
   ground: S1
   channels: {             # site: channel
-    1: 1, 2: 2, 3: 3, 5: 4, 6: 5, 7: 6, 8: 7, 9: 8, 10: 9, 11: 10,
+    1: 1, 3: 2, 4: 3, 5: 4, 6: 5, 7: 6, 8: 7, 9: 8, 10: 9, 11: 10,
     12: 11, 13: 12, 14: 13, 15: 14, 16: 15, 17: 16, 18: 17, 19: 18, 20: 19, 21: 20,
     22: 21, 23: 22, 24: 23, 25: 24, 26: 25, 27: 26, 28: 27, 29: 28, 30: 29, 31: 30,
     brow-left: 31, brow-right: 32

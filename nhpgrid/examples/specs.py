@@ -87,10 +87,10 @@ landmarks:                # [right, nose, up] in mm
     + _OPTIONS
 )
 
-_GRID = [f"{n}: {n - (n > 4)}" for n in range(1, 32) if n != 4]
+_GRID = [f"{n}: {n - (n > 2)}" for n in range(1, 32) if n != 2]
 PAPER_IMPLANT = f"""\
 # The implant of Li and Teichert's paper, on the synthetic head: the default grid and two electrodes
-# on the brow, with electrode 4, at (2/8, 0), as the reference. The paper gives no screws, ground or
+# on the brow, with electrode 2, at (2/8, 0), as the reference. The paper gives no screws, ground or
 # channel map, so those here are only examples.
 version: 1
 subject:
@@ -117,7 +117,7 @@ screws:
   lengths: [1.5, 2, 3]    # mm in the bone
 
 wiring:
-  reference: 4
+  reference: 2
   ground: S1
   channels: {{             # site: channel
     {", ".join(_GRID[:10])},

@@ -62,10 +62,10 @@ def test_eight_screws_on_jesse_against_rays_cast_separately(data, tmp_path):
     )  # fmt: skip
     rows, points, normals, lengths = screws_of(plan)
     assert len(rows) == 8 and len(plan.names) == 32 and not plan.record["flags"]
-    skull, zones = (Solid(plan.folder / f"{n}.ply") for n in ("skull", "keep_out"))
+    skull, brain, zones = (Solid(plan.folder / f"{n}.ply") for n in ("skull", "brain", "keep_out"))
     for point, normal, length in zip(points, normals, lengths, strict=True):
         disc = np.vstack([point, point + spokes(normal, 12)]) - 0.8 * normal
-        bone = 0.8 + skull.ray(disc, -normal).min()
+        bone = 0.8 + min(each.ray(disc, -normal).min() for each in (skull, brain))
         assert length + 0.5 <= bone, "it leaves the margin"
         assert length == 4 or bone < length + 1 + 0.5 + 0.4, "the next would not, in this scan"
     assert len(set(lengths)) > 1 and np.abs(points[:, 0]).min() > 4
@@ -123,7 +123,10 @@ def test_the_sheet_and_operate_take_one_drill_at_a_time(mixed, tmp_path):
     assert [step.name for step in steps if "CHANGE" in step.alert] == ["deep", "e0-1"]
     assert steps[0].title.startswith("Drill screw") and dict(steps[3].facts)["Depth"] == "2.5 mm"
     assert len(read_tsv(operation.positions)) == 10
-    assert nhpgrid.convert(operation.positions).names == (*reversed(TOP), "deep")
+    assert nhpgrid.convert(operation.positions).names == (
+        *(n for n in reversed(TOP) if n != "e01"),
+        "deep",
+    )
 
 
 def test_each_sleeve_has_its_own_bore_and_stops_at_its_own_depth(mixed, pieces_only):
