@@ -1,5 +1,6 @@
 import os
 import shutil
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,26 @@ from matplotlib.figure import Figure
 import nhpgrid
 from nhpgrid.cli.main import main
 from nhpgrid.core.solids import sphere
+
+CORES = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
+
+
+def pytest_configure():
+    """One core for each worker, or each one's ray caster starts a thread on every core."""
+    if (worker := os.environ.get("PYTEST_XDIST_WORKER")) and CORES:
+        os.sched_setaffinity(0, {CORES[int(worker.removeprefix("gw")) % len(CORES)]})
+
+
+@contextmanager
+def on_every_core():
+    """For starting a program that draws in software."""
+    if not CORES:
+        yield
+        return
+    own = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, CORES)
+    yield
+    os.sched_setaffinity(0, own)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -83,7 +104,9 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-    with sync_playwright() as playwright:
+    with ExitStack() as running:
+        with on_every_core():
+            playwright = running.enter_context(sync_playwright())
         yield playwright.chromium.launch(
             executable_path=path,
             args=["--enable-unsafe-swiftshader", "--use-angle=swiftshader", *quiet],

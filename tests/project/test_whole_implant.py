@@ -63,11 +63,12 @@ def test_eight_screws_on_jesse_against_rays_cast_separately(data, tmp_path):
     rows, points, normals, lengths = screws_of(plan)
     assert len(rows) == 8 and len(plan.names) == 32 and not plan.record["flags"]
     skull, brain, zones = (Solid(plan.folder / f"{n}.ply") for n in ("skull", "brain", "keep_out"))
+    voxel = max(nibabel.load(jesse_spec(data)["anatomy"]["skull"]["path"]).header.get_zooms())
     for point, normal, length in zip(points, normals, lengths, strict=True):
         disc = np.vstack([point, point + spokes(normal, 12)]) - 0.8 * normal
         bone = 0.8 + min(each.ray(disc, -normal).min() for each in (skull, brain))
         assert length + 0.5 <= bone, "it leaves the margin"
-        assert length == 4 or bone < length + 1 + 0.5 + 0.4, "the next would not, in this scan"
+        assert length == 4 or bone < length + 1 + 0.5 + voxel, "the next has no voxel to spare"
     assert len(set(lengths)) > 1 and np.abs(points[:, 0]).min() > 4
     assert cdist(points, plan.points).min() > 4.9 and zones.distance(points).min() > 5
     assert pdist(points).min() > 12 and (np.ptp(points, axis=0)[:2] > [40, 55]).all()

@@ -8,7 +8,6 @@ import numpy as np
 from nhpgrid.core.vectors import UP, Bools, Floats, lengths, sphere_directions, spokes_round, unit
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.check.screws import HEAD_WIDTH
-from nhpgrid.sites.methods.check.survey import survey
 from nhpgrid.sites.methods.exposure import CORNERS, Exposure
 from nhpgrid.sites.methods.footprint import bone_depth, fit_normals
 from nhpgrid.sites.methods.head import Head
@@ -28,7 +27,10 @@ _ERROR_MM = 1.0
 """A screw should pass its checks this far from its place too, as its mark may be there."""
 _THICKNESS_WEIGHT = 0.7
 """A place counts as its distance from the other screws times this power of its screw's length."""
-_MOST_TRIALS = 10
+_SPARE_MM, _IF_BARELY = 0.9, 0.65
+"""With less bone to spare in its middle, a screw's rim or the scan's error may cost it one length.
+Such a place counts for this share."""
+_MOST_TRIALS = 6
 """For each screw, before a place that passes only at its very middle is taken."""
 
 
@@ -65,8 +67,12 @@ def place_screws(
     """
     assert head.bone
     points, normals, room, why = _free_places(head, taken, exposure, kind)
-    fitting = np.array([0, *kind.lengths])[np.searchsorted(kind.lengths, room, side="right")]
-    weights = (fitting / kind.lengths[-1]) ** _THICKNESS_WEIGHT
+    surely, barely = (
+        np.array([0, *kind.lengths])[np.searchsorted(kind.lengths, room - spare, side="right")]
+        for spare in (_SPARE_MM, 0)
+    )
+    weights = (barely / kind.lengths[-1]) ** _THICKNESS_WEIGHT
+    weights[surely != barely] *= _IF_BARELY
     screws, chosen = taken.points[taken.screws & taken.placed], list[tuple[Floats, float]]()
     while len(chosen) < count and weights.any():
         apart = lengths(points[:, None] - (screws if len(screws) else points.mean(axis=0)))
@@ -90,16 +96,12 @@ def place_screws(
 
 
 def _is_robust(head: Head, point: Floats, normal: Floats, kind: ScrewKind, length: float) -> bool:
-    """Whether it passes around its place too, and no longer screw nearly fits."""
+    """Whether it passes around its place too."""
     assert head.bone
     starts = point + _ERROR_MM * (spokes_round(normal, 6) + normal)
     drops = head.bone[0].surface.scene.cast(starts, -normal).distance
     ring = starts - np.minimum(drops, 3 * _ERROR_MM)[:, None] * normal
     holes = _screw_holes(ring, np.tile(normal, (len(ring), 1)), [kind.size(length)] * len(ring))
-    longer = [each for each in kind.lengths if each > length][:1]
-    own = _screw_holes(point[None], normal[None], [kind.size(*longer or [length])])
-    if longer and survey(*head.bone, own, read_ct=False).spare[0] >= 0:
-        return False
     return bool(check_holes(head, holes).safe_places.all())
 
 
@@ -152,4 +154,4 @@ def _free_places(
         if shares
         else "No bone is exposed beside the electrodes."
     )
-    return points[free], normals[free], room[free] - _ERROR_MM / 4, why
+    return points[free], normals[free], room[free], why

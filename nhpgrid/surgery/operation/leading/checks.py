@@ -10,7 +10,6 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from nhpgrid.core.matrices import rotation
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.rig import DRIVES
@@ -220,10 +219,9 @@ def _dial_slips(
 def _arc_slips(theatre: Theatre, place: Floats, centres: Floats) -> Floats:
     """(k, 3): with one arc wrong, or the wrong crossing taken, the mark is on the other arc."""
     assert theatre.head.brain
-    moves = [np.zeros(3)]
+    moves = [np.zeros((0, 3))]
     for centre in centres:
-        axis = unit(centre - theatre.head.brain.centre)
-        radius = lengths(np.cross(place - centre, axis))
-        turns = (_SLIPS_MM / radius)[np.abs(_SLIPS_MM) < np.pi * radius]
-        moves += [rotation(turn * axis) @ (place - centre) + centre - place for turn in turns]
-    return np.array(moves)[lengths(np.array(moves)) > _HARMLESS_MM]
+        onwards = np.cross(axis := unit(centre - theatre.head.brain.centre), place - centre)
+        turns = (_SLIPS_MM / lengths(onwards))[np.abs(_SLIPS_MM) < np.pi * lengths(onwards), None]
+        moves.append(np.sin(turns) * onwards + (1 - np.cos(turns)) * np.cross(axis, onwards))
+    return np.vstack(moves)[lengths(np.vstack(moves)) > _HARMLESS_MM]
