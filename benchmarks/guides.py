@@ -46,11 +46,10 @@ def sliced(piece):
         return "not tried"
     info = subprocess.run(["prusa-slicer", "--info", piece], capture_output=True, text=True).stdout
     is_sound = "manifold = yes" in info and re.search(r"number_of_parts =\s+1\n", info)
-    options = (
-        "--export-sla --printer-technology SLA --layer-height 0.1 --no-supports-enable "
-        "--no-pad-enable --bed-shape 0x0,250x0,250x250,0x250 --center 125,125 "
-        "--display-width 250 --display-height 250"
-    ).split()
+    options = ["--export-sla", "--printer-technology", "SLA", "--layer-height", "0.1"]
+    options += ["--no-supports-enable", "--no-pad-enable", "--center", "125,125"]
+    options += ["--bed-shape", "0x0,250x0,250x250,0x250"]
+    options += ["--display-width", "250", "--display-height", "250"]
     target = piece.with_suffix(".sl1")
     subprocess.run(["prusa-slicer", *options, "-o", target, piece], capture_output=True)
     return "ok" if is_sound and "facets_removed" not in info and target.is_file() else "FAILED"

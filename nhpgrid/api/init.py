@@ -1,17 +1,18 @@
 """`init`."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from nhpgrid.api.common import working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.resources import data_folder
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.examples import specs
 from nhpgrid.io.files import write_file
 from nhpgrid.io.toolbox_folder import read_toolbox_folder
-from nhpgrid.io.volumes.reading import read_header
+from nhpgrid.io.volumes.reading import read_header, read_volume
 
 _SCHEMA = "spec.schema.json"
 
@@ -59,9 +60,10 @@ def init(
             text = specs.toolbox_spec(read_toolbox_folder(source), source.resolve().name, folder)
             files["spec.yaml"] = specs.with_schema(text, _SCHEMA)
         elif ct or t1:
-            paths = (_scan(Path(scan)) if scan else None for scan in (ct, t1))
+            ct, t1 = (_scan(Path(scan)) if scan else None for scan in (ct, t1))
+            shows_head = t1 is not None and not ct and _shows_head(t1)
             own = None if str(template).lower() == "nmt2" or not template else Path(template)
-            text = specs.scans_spec(next(paths), next(paths), own, bool(template), folder)
+            text = specs.scans_spec(ct, t1, shows_head, own, bool(template), folder)
             files["spec.yaml"] = specs.with_schema(text, _SCHEMA)
         for name in files:
             if (folder / name).exists():
@@ -89,3 +91,12 @@ def _scan(path: Path) -> Path:
             f"{error.mend}"
         )
     return path
+
+
+def _shows_head(t1: Path) -> bool:
+    """An image that needs more lines in the spec is taken to show it, as most do."""
+    from nhpgrid.subject.methods.bare_brain import bare_brain
+
+    with gather_warnings(), suppress(NhpgridError):
+        return bare_brain(read_volume(t1)) is None
+    return True

@@ -181,9 +181,14 @@ def _safe_id(subject: str) -> str:
 
 
 def scans_spec(
-    ct: Path | None, t1: Path | None, template: Path | None, with_template: bool, spec_folder: Path
+    ct: Path | None,
+    t1: Path | None,
+    shows_head: bool,
+    template: Path | None,
+    with_template: bool,
+    spec_folder: Path,
 ) -> str:
-    """For scans as they come from the scanner, in any pose."""
+    """For scans as they come from the scanner, in any pose. `shows_head` is about the T1."""
     found = ["anatomy:"]
     if t1:
         brain = (
@@ -196,8 +201,10 @@ def scans_spec(
         found += ["  brain: endocast    # the cavity in the CT"]
     if ct:
         found += [f"  skull:\n    path: {_path_from(spec_folder, ct)}\n    threshold: auto"]
+    elif shows_head:
+        found += ["  skull: t1    # its surface is found in the T1, but no hole can be checked"]
     else:
-        found += ["  skull: {offset: 3.5}    # estimated: with no CT, no hole can be checked"]
+        found += ["  skull: {offset: 2}    # estimated, because the T1 does not show the skull"]
     way = "template" if t1 or with_template else "auto"
     named = _path_from(spec_folder, template) if template else "nmt2"
     return f"""\

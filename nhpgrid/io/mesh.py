@@ -27,7 +27,7 @@ _SIMPLIFY = "Simplify the mesh, so that it has fewer faces."
 
 
 def read_mesh(
-    path: Path, axes: str | None = None, units: str | None = None, scanner: bool = False
+    path: Path, axes: str | None = None, units: str | float | None = None, scanner: bool = False
 ) -> Surface:
     """Vertices keep the file's order. `scanner` moves a FreeSurfer or GIFTI file to its scan."""
     size = require_file(path)
@@ -65,7 +65,8 @@ def read_mesh(
             "mesh was turned to RAS."
         )
         axes = "LPS"
-    return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * MM_PER_UNIT[units or "mm"]))
+    scale = units if isinstance(units, float) else MM_PER_UNIT[units or "mm"]
+    return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * scale))
 
 
 def _checked(vertices: Any, faces: Any, path: Path) -> Surface:

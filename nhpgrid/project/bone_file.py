@@ -7,12 +7,13 @@ import numpy as np
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.packing import from_arrays, to_arrays
-from nhpgrid.subject.methods.tissues import Skull
+from nhpgrid.subject.methods.tissues import Skull, T1Reading
 
 
 def bone_bytes(skull: Skull) -> bytes:
     content = io.BytesIO()
     arrays = to_arrays(skull.density, "density") | to_arrays(skull.samples, "samples")
+    arrays |= to_arrays(skull.t1, "t1")
     np.savez(
         content,
         allow_pickle=False,
@@ -33,4 +34,5 @@ def with_bone(surface: Surface, content: bytes) -> Skull:
         density=from_arrays(Volume, arrays, "density"),
         samples=from_arrays(Volume, arrays, "samples"),
         dense_share=float(arrays["dense_share"]),
+        t1=from_arrays(T1Reading, arrays, "t1"),
     )

@@ -18,6 +18,7 @@ class HeadCache:
         surfaces = [part and part.surface for part in (anatomy.brain, anatomy.skull)]
         arrays: list[Any] = [each.vertices for each in (*surfaces, anatomy.scalp) if each]
         marks = [anatomy.skull.not_bone if anatomy.skull else None, anatomy.scalp_cut]
+        marks += [anatomy.skull.t1.implant if anatomy.skull and anatomy.skull.t1 else None]
         arrays += [plan.subject.upright.matrix, *(each for each in marks if each is not None)]
         self._head, self._cache = [plan.surface, _digest(arrays)], cache
 

@@ -17,6 +17,7 @@ from nhpgrid.sites.methods.exposure import USUAL_MARGIN_MM, Exposure
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.frame import Frame, FrameKind
+from nhpgrid.subject.methods.subject import SkullKind
 from nhpgrid.surgery.arm.spec import RigSettings
 
 FORMAT_VERSION = 3
@@ -175,7 +176,7 @@ class PlanRecord(Record):
     arc_lengths: dict[str, float]
     cz_steps: int | None = None
     electrodes_on: Literal["skull", "scalp", "brain"]
-    skull: Literal["scanned", "estimated", "none"]
+    skull: SkullKind
     bone_threshold: float | None = None
     skull_alignment: AlignmentRecord | None = None
     template_to_scan: Matrix | None = Field(

@@ -60,7 +60,7 @@ def record_of(
         arc_lengths=_rounded(plan.arc_lengths),
         cz_steps=plan.metric.cz_steps if isinstance(plan.metric, ScalpMetric) else None,
         electrodes_on=plan.surface,
-        skull="estimated" if anatomy.skull_estimated else "scanned" if anatomy.skull else "none",
+        skull=anatomy.skull_kind,
         bone_threshold=anatomy.bone_threshold,
         skull_alignment=_alignment(anatomy.cavity_fit) if anatomy.cavity_fit else None,
         template_to_scan=anatomy.template

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from nhpgrid.core.matrices import transform_directions, transform_points
-from nhpgrid.core.surface import Surface, area_vectors, vertex_normals, with_vertices
+from nhpgrid.core.surface import Surface, area_vectors, offset, vertex_normals, with_vertices
 from nhpgrid.core.vectors import Floats, lengths, unit
 from nhpgrid.pages import style
 from nhpgrid.pages.meshes import mesh_data, reduced
@@ -29,6 +29,9 @@ def scene_data(plan: Plan, kept: HeadCache) -> dict[str, Any]:
     for zone in plan.zones:
         shape = reduced(zone.shape.surface, 6000 // len(plan.zones) + 200)
         meshes.append(mesh_data(shape, upright) | {"layer": "zones", "colour": style.PURPLE})
+    if implants := subject.anatomy.skull and subject.anatomy.skull.under_implants:
+        lifted = mesh_data(offset(implants, 0.2), upright)
+        meshes.append(lifted | {"layer": "implants", "colour": style.GREEN})
     midline, ring = metric_lines(plan)
     flags = plan.flags
     starts = {move.index: _listed(transform_points(upright, move.start)) for move in plan.moves}

@@ -34,7 +34,7 @@ def stored_head(stored: StoredPlan, folder: Path) -> Head:
         )
         return Head("skull", lacking=why)
     surface = record.electrodes_on
-    scanned = surface == "skull" and record.skull == "scanned"
+    scanned = surface == "skull" and record.skull in ("scanned", "t1")
     with gather_warnings() as lacking:
         mesh = _surface(folder, f"{surface}.ply", record) if surface != "brain" else None
         brain = _surface(folder, "brain.ply", record) if scanned else None
@@ -72,9 +72,9 @@ def head_for_a_guide(stored: StoredPlan, folder: Path) -> Head:
             _USE_A_CT,
         )
     if record.skull != "scanned":
+        origin = "from an MRI" if record.skull == "t1" else "estimated and not scanned"
         raise NhpgridError(
-            "This plan's skull is estimated and not scanned, so a guide would not fit the real "
-            "skull.",
+            f"This plan's skull is {origin}, so a guide would not fit the real skull.",
             _USE_A_CT,
         )
     for flags in stored.positions.flags:

@@ -16,10 +16,9 @@ _MOST_LISTED = 12
 
 def summarise(plan: Plan, coverage: Coverage | None) -> list[str]:
     sites, subject, flags = plan.sites, plan.subject, plan.flags
+    named = {"estimated": "estimated skull", "t1": "skull in the T1"}
     surface = (
-        "estimated skull"
-        if subject.anatomy.skull_estimated and plan.surface == "skull"
-        else plan.surface
+        named.get(subject.anatomy.skull_kind, "skull") if plan.surface == "skull" else plan.surface
     )
     count = f"{len(sites.names)} electrode{'s' if len(sites.names) > 1 else ''}"
     if screws := len(plan.screws.names):

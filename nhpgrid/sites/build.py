@@ -110,11 +110,11 @@ def _warn_of_cover(sites: Sites, head: Head, exposure: Exposure) -> None:
     if exposure.max_cover is None:
         return
     if not shows_cover(head.bone):
-        warn("`max_cover` is not used, because it needs a CT that shows the muscle and the skin.")
+        warn("`max_cover` is not used, because it needs a scan that shows muscle and skin.")
     elif deep := where_true(sites.placed & ~(sites.cover <= exposure.max_cover)):
         warn(
             f"These sites are under more than {exposure.max_cover:g} mm of muscle and skin, or the "
-            f"CT ends before their skin: {listing([sites.names[row] for row in deep], 20)}. Drop "
+            f"scan ends before their skin: {listing([sites.names[row] for row in deep], 20)}. Drop "
             "them from the layout, or raise `max_cover`."
         )
 

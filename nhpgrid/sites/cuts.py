@@ -11,13 +11,14 @@ from nhpgrid.pages.render import image_url
 from nhpgrid.pages.style import round_length
 from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.site_plan import SitePlan
-from nhpgrid.subject.methods.tissues import Brain, Skull
+from nhpgrid.subject.methods.tissues import BRAIN_BYTE, Brain, Skull
 
 MOST_CUTS = 400
 
 _PIXELS = 128
 _SOFT_SHADE, _BONE_SHADE = 0.18, 0.55
 """Soft tissue is told from air, and metal from bone."""
+_BRAIN_SHADE = 0.6
 
 
 @dataclass(frozen=True)
@@ -63,11 +64,13 @@ def cut_through(
     rise = unit(normal * [0, 1, 1] + 1e-6 * UP)
     rise = rise * (-1 if rise[2] < -0.7 else 1)
     plane, image = np.array([RIGHT, -rise]), None
+    points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
     if skull.density:
-        points = site + steps[:, None] * plane[0] + steps[:, None, None] * plane[1]
         density = np.nan_to_num(skull.bone_share(points), nan=-1)
         image = image_url(_SOFT_SHADE + _BONE_SHADE * density)
-    bone = "" if image else outline_path(skull.surface, site, plane, half)
+    elif skull.t1:
+        image = image_url(_BRAIN_SHADE * skull.t1.image.interpolated(points, 0) / BRAIN_BYTE)
+    bone = "" if skull.density else outline_path(skull.surface, site, plane, half)
     top = "nose" if rise[1] > 0.7 else "back" if rise[1] < -0.7 else "up"
     lean = float(np.degrees(np.arctan2(normal[0], normal @ rise)))
     cortex = outline_path(brain.surface, site, plane, half)

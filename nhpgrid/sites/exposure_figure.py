@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 from nhpgrid.core.vectors import Floats, Ints, lengths, spokes_round, unit
 from nhpgrid.montages.layout import from_flat, to_flat
 from nhpgrid.pages.shading import Keeper, facing_viewer, label_points, three_views
-from nhpgrid.pages.style import BLUE, BONE, INK, MUTED, PURPLE, styled
+from nhpgrid.pages.style import BLUE, BONE, INK, MUTED, styled
+from nhpgrid.sites.head_figure import obstacle_key, with_obstacles
 from nhpgrid.sites.methods.exposure import cover, shows_cover
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
@@ -55,17 +56,14 @@ def exposure_figure(
     assert head.bone and head.upright
     skull, brain = head.bone
 
-    def paint(points: Floats, normals: Floats, _: Ints) -> Floats:
+    def paint(points: Floats, normals: Floats, faces: Ints) -> Floats:
         shades = np.tile(to_rgb(BONE), (len(points), 1))
         near = brain.surface.scene.cast(points, -normals).distance < _OVER_THE_BRAIN * brain.size
         depths = np.full(len(points), np.nan)
         depths[near] = cover(head.bone, points[near], normals[near])
         known = np.isfinite(depths)
         shades[known] = _COVER(depths[known] / _DEEPEST_MM)[:, :3]
-        for zone in head.zones:
-            covered = zone.shape.distance(points) < 0
-            shades[covered] = (shades[covered] + to_rgb(PURPLE)) / 2
-        return shades
+        return with_obstacles(shades, head, points, faces)
 
     frame = skull.surface.vertices[:: max(len(skull.surface.vertices) // 5000, 1)]
     frame = frame[lengths(frame - brain.centre) < 1.2 * brain.size]
@@ -79,8 +77,9 @@ def exposure_figure(
         screws = np.flatnonzero(seen & holes.screws)
         axes.plot(*flat[screws].T, "P", color=INK, mec="white", mew=0.6, ms=9)
         label_points(axes, flat[screws], [holes.names[row] for row in screws], 9, 5)
-    key = "Line: the bone that must be exposed." + "\nCross: a screw." * bool(holes.screws.any())
-    figure.text(0.99, 0.04, key, ha="right", size=8, color=MUTED)
+    keys = ["Line: the bone that must be exposed.", *obstacle_key(head)]
+    keys += ["Cross: a screw."] * bool(holes.screws.any())
+    figure.text(0.99, 0.02, "\n".join(keys), ha="right", size=8, color=MUTED)
     if shows_cover(head.bone):
         scale, place = ScalarMappable(Normalize(0, _DEEPEST_MM), _COVER), (0.42, 0.06, 0.25, 0.025)
         bar = figure.colorbar(scale, figure.add_axes(place), orientation="horizontal", extend="max")

@@ -12,6 +12,7 @@ from nhpgrid.pages.style import (
     BLUE,
     BONE,
     BRAIN,
+    GREEN,
     MUTED,
     PURPLE,
     SKIN,
@@ -22,6 +23,7 @@ from nhpgrid.pages.style import (
 )
 from nhpgrid.sites.flat_map import draw_moves
 from nhpgrid.sites.methods.footprint import bone_depth
+from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.site_plan import SitePlan
 
 
@@ -52,18 +54,32 @@ def vault_thickness(plan: SitePlan, points: Floats, normals: Floats) -> Floats:
     return np.where(over_brain, bone_depth(skull, brain, points, normals), np.nan)
 
 
+def with_obstacles(shades: Floats, head: Head, points: Floats, faces: Ints) -> Floats:
+    """Tint (n, 3) colours of the head's surface where there are zones and old implants."""
+    if head.outside and head.outside.t1:
+        under = head.outside.at_faces(head.outside.t1.implant, faces, np.ones(len(faces), bool))
+        shades[under > 0] = to_rgb(GREEN)
+    for zone in head.zones:
+        covered = zone.shape.distance(points) < 0
+        shades[covered] = (shades[covered] + to_rgb(PURPLE)) / 2
+    return shades
+
+
+def obstacle_key(head: Head) -> list[str]:
+    implants = bool(head.outside and head.outside.under_implants)
+    zones = ["Purple: in a keep-out zone."] * bool(head.zones)
+    return zones + ["Green: under an implant that the T1 shows."] * implants
+
+
 @styled()
 def head_figure(plan: SitePlan, keep: Keeper) -> Figure:
     (surface, colour), most, sites = outer_surface(plan), thickness_scale(plan), plan.sites
 
-    def paint(points: Floats, normals: Floats, _: Ints) -> Floats:
+    def paint(points: Floats, normals: Floats, faces: Ints) -> Floats:
         shades = np.tile(to_rgb(colour), (len(points), 1))
         if most:
             shades = THICKNESS(vault_thickness(plan, points, normals) / most)[:, :3]
-        for zone in plan.zones:
-            covered = zone.shape.distance(points) < 0
-            shades[covered] = (shades[covered] + to_rgb(PURPLE)) / 2
-        return shades
+        return with_obstacles(shades, plan.head, points, faces)
 
     frame = surface.vertices[:: max(len(surface.vertices) // 5000, 1)]
     figure, panels = three_views(surface, plan.subject.upright.matrix, paint, frame, keep)
@@ -79,7 +95,7 @@ def head_figure(plan: SitePlan, keep: Keeper) -> Figure:
         axes.plot(*flat[seen & flagged].T, "D", color=VERMILLION, mec="white", mew=0.6, ms=size)
         named = np.flatnonzero(seen & (sites.normals @ basis[2] > 0.3) & (len(flagged) <= 140))
         label_points(axes, flat[named], [sites.names[i] for i in named], size + 1, size / 2)
-    keys = ["Purple: in a keep-out zone."] * bool(plan.zones)
+    keys = obstacle_key(plan.head)
     keys += ["Ring: where a moved electrode was."] * bool(plan.moves)
     if keys:
         figure.text(0.99, 0.04, "\n".join(keys), ha="right", size=8, color=MUTED)

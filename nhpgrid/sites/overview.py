@@ -101,6 +101,7 @@ def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
     anatomy = plan.subject.anatomy
     parts = (
         (anatomy.skull and anatomy.skull.surface, BONE_LINE, "bone"),
+        (anatomy.skull and anatomy.skull.under_implants, _LEFT_OUT, "under an implant"),
         (anatomy.scalp, _SKIN, "scalp"),
         (anatomy.brain and anatomy.brain.surface, _BRAIN, "brain"),
     )

@@ -9,6 +9,7 @@ from nhpgrid.core.transform import Transform
 from nhpgrid.core.warning_log import warn
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layout_files import checked_layout, electrodes_at
+from nhpgrid.sites.methods.check.survey import has_inner_table
 from nhpgrid.sites.methods.exposure import Exposure
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.screws import ScrewKind, longest_that_passes, place_screws
@@ -36,9 +37,10 @@ def with_screws(
     to_scan: Transform,
 ) -> Layout:
     """The electrodes, and after them each screw with the depth of its hole."""
-    if not head.bone:
+    if not (head.bone and has_inner_table(*head.bone)):
         raise NhpgridError(
-            "Screws need a skull from a scan, because their length depends on its thickness.",
+            "The length of a screw depends on the thickness of the bone, and this skull does not "
+            "show it.",
             "Give a CT as the `skull`, or remove `screws`.",
         )
     kind = ScrewKind(entry.diameter, tuple(sorted(set(entry.lengths))), entry.margin)

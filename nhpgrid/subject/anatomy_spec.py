@@ -13,16 +13,27 @@ from nhpgrid.io.yaml_model import (
     Units,
 )
 
+CT_CALLED_T1 = "./t1"
 
-def _number_or_auto(value: Any, handler: Any) -> Any:
-    try:
-        return handler(value)
-    except ValueError:
-        raise ValueError(f"It is {value!r:.40}. It should be a number, or auto.") from None
+
+def _one_message(expected: str) -> WrapValidator:
+    """Instead of one message for each kind of value that is allowed."""
+
+    def validate(value: Any, handler: Any) -> Any:
+        try:
+            return handler(value)
+        except ValueError:
+            raise ValueError(f"It is {value!r:.40}. It should be {expected}.") from None
+
+    return WrapValidator(validate)
 
 
 Threshold = Annotated[
-    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], WrapValidator(_number_or_auto)
+    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], _one_message("a number, or auto")
+]
+Scale = Annotated[
+    Units | Annotated[float, Field(ge=1e-4, le=1e4)],
+    _one_message("um, mm, cm or m, or the length of the file's unit in mm"),
 ]
 
 
@@ -36,7 +47,11 @@ class Placed(Section):
         description="Where the file's +x, +y and +z point, if they are not right, nose and up "
         "(RAS).",
     )
-    units: Units | None = Field(None, description="The file's unit of length, if it is not mm.")
+    units: Scale | None = Field(
+        None,
+        description="The file's unit of length, if it is not mm. A number is the length of that "
+        "unit in mm.",
+    )
     scanner: bool = Field(
         False, description="Move a FreeSurfer or GIFTI surface to the scan's coordinates."
     )
@@ -84,7 +99,7 @@ class BrainSource(SurfaceSource):
 
 
 class SkullSource(Placed):
-    """A CT or a mesh of the skull, or a skull estimated from the brain."""
+    """A CT or a mesh of the skull. `t1` finds it in the MRI, and `offset` estimates it."""
 
     path: FileName | None = None
     threshold: Threshold = Field("auto", description="Voxels above this value are bone.")
@@ -99,7 +114,7 @@ class SkullSource(Placed):
 
     @property
     def file(self) -> str | None:
-        return self.path
+        return None if self.path == "t1" else self.path
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -125,8 +140,8 @@ class AnatomySpec(Section):
     scalp: SurfaceSource | None = None
     t1: Source | None = Field(
         None,
-        description="A T1-weighted MRI. `brain: t1` needs it. With any other brain, it must be in "
-        "the same coordinates as that brain.",
+        description="A T1-weighted MRI. `brain: t1` and `skull: t1` need it. With any other brain, "
+        "it must be in the same coordinates as that brain.",
     )
 
     @property
@@ -137,8 +152,28 @@ class AnatomySpec(Section):
     def from_t1(self) -> bool:
         return self.brain is not None and self.brain.path == "t1"
 
+    @property
+    def skull_from_t1(self) -> bool:
+        return self.skull is not None and self.skull.path == "t1"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_ct_may_be_called_t1(cls, given: Any) -> Any:
+        """With no MRI, `skull: t1` has always named a folder or a file."""
+        if isinstance(given, dict) and given.get("t1") is None:
+            skull = given.get("skull")
+            skull = skull if isinstance(skull, dict) else {"path": skull}
+            if skull.get("path") == "t1":
+                return given | {"skull": skull | {"path": CT_CALLED_T1}}
+        return given
+
     @model_validator(mode="after")
     def _t1_is_named(self) -> Self:
+        if self.skull_from_t1 and self.skull and self.skull.model_fields_set - {"path"}:
+            raise ValueError(
+                "`skull: t1` has no file and no settings of its own. Put the settings for the "
+                "MRI's file under `t1`."
+            )
         if self.from_t1 and self.t1 is None:
             raise ValueError("`brain: t1` needs a T1-weighted MRI. Name its file under `t1`.")
         if self.from_t1 and self.brain and self.brain.model_fields_set - {"path", "align"}:
@@ -150,7 +185,7 @@ class AnatomySpec(Section):
 
     @model_validator(mode="after")
     def _skull_has_a_brain(self) -> Self:
-        if self.endocast and (self.skull is None or self.skull.path is None):
+        if self.endocast and (self.skull is None or self.skull.file is None):
             raise ValueError("`brain: endocast` needs a CT. Name its file under `skull`.")
         if self.endocast and self.brain and (self.brain.series or self.brain.segment):
             raise ValueError(
@@ -166,7 +201,7 @@ class AnatomySpec(Section):
     @model_validator(mode="after")
     def _one_scan_moves(self) -> Self:
         if self.brain and self.brain.align:
-            if self.skull is None or self.skull.path is None:
+            if self.skull is None or self.skull.file is None:
                 raise ValueError(
                     "`align` moves the brain onto a CT, but the spec has no CT. Name one under "
                     "`skull`."

@@ -15,14 +15,15 @@ from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes import is_volume
-from nhpgrid.subject.anatomy_spec import SkullSource, SurfaceSource
+from nhpgrid.subject.anatomy_spec import CT_CALLED_T1, SkullSource, SurfaceSource
 from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavity
+from nhpgrid.subject.methods.levelling import bearing_of
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
 from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_volume
 from nhpgrid.subject.steps import Scans, step
-from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template
+from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template, read_t1
 
 _HEAD_LENGTHS_MM = (15, 2500)
 """From a mouse's head to a whole person; a scalp outside this range is in another unit."""
@@ -46,12 +47,16 @@ class FoundBrain:
 class FoundSkull:
     skull: Skull
     threshold: float | None
-    """None for a mesh."""
+    """None for a mesh or a T1."""
 
 
 def make_anatomy(scans: Scans) -> Anatomy:
     """In the scan's coordinates."""
-    spec, anatomy = scans.spec, _seated_brain(scans)
+    spec = scans.spec
+    if spec.skull and spec.skull.path == CT_CALLED_T1 and not scans.source.locate("t1").exists():
+        with scans.source.blame("anatomy"):
+            raise NhpgridError("`skull: t1` needs a T1-weighted MRI.", "Name its file under `t1`.")
+    anatomy = _seated_brain(scans)
     if scans.source.spec.template:
         found_in = _found_brain(scans)
         fit = fit_template(scans, found_in.brain, found_in.mirror_plane)
@@ -175,6 +180,13 @@ def align_scans(scans: Scans) -> CavityFit:
 def make_skull(scans: Scans) -> FoundSkull:
     entry, seated = scans.spec.skull, _seated_brain(scans)
     assert entry and seated.brain and seated.mirror_plane
+    if scans.spec.skull_from_t1:
+        from nhpgrid.subject.methods.t1_skull import skull_from_t1
+
+        assert scans.spec.t1
+        up = bearing_of(seated.brain, seated.mirror_plane).levelling[2, :3]
+        with blame(scans.source.file(scans.spec.t1.path)):
+            return FoundSkull(skull_from_t1(read_t1(scans), seated.brain, up), None)
     with blame(path := _skull_file(scans)):
         if is_volume(path):
             from nhpgrid.subject.methods.bone import skull_from_ct

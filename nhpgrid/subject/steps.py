@@ -39,6 +39,7 @@ class Scans:
     def fingerprint(self, keys: tuple[str, ...]) -> list[Any]:
         """The settings of these entries under `anatomy`, and the content of their files."""
         keys += ("t1", "template") if "brain" in keys and self.spec.from_t1 else ()
+        keys += ("t1",) if "skull" in keys and self.spec.skull_from_t1 else ()
         return [self.template.fingerprint() if "template" in keys else None] + [
             entry and [entry.model_dump(), entry.file and self.source.hash_of(entry.file)]
             for entry in (getattr(self.spec, key) for key in keys if key != "template")

@@ -62,16 +62,22 @@ def read_template(scans: Scans) -> TemplateBrain:
         return TemplateBrain(brain, np.array(list(suggest_poles(brain).points.values())))
 
 
+@step("Reading the T1", 0.06, reads=None)
+def read_t1(scans: Scans) -> Volume:
+    assert scans.spec.t1
+    with blame(path := scans.source.file(scans.spec.t1.path)):
+        if not is_volume(path):
+            raise NhpgridError("This file is not an image.", "Name a T1-weighted MRI under `t1`.")
+        return load_volume(scans.source, scans.spec.t1)
+
+
 @step("Finding the brain in the T1", 0.07, reads=("t1", "template"))
 def find_brain_in_t1(scans: Scans) -> BrainInT1:
     from nhpgrid.subject.methods.t1_fit import envelope_depth, fit_t1
 
-    entry, files, poles = scans.spec.t1, scans.template, read_template(scans).poles
-    assert entry
-    with blame(path := scans.source.file(entry.path)):
-        if not is_volume(path):
-            raise NhpgridError("This file is not an image.", "Name a T1-weighted MRI under `t1`.")
-        t1 = load_volume(scans.source, entry)
+    assert scans.spec.t1
+    files, poles, t1 = scans.template, read_template(scans).poles, read_t1(scans)
+    with blame(scans.source.file(scans.spec.t1.path)):
         found = fit_t1(t1, files.volume("t1"), envelope_depth(files.volume("mask")))
     low, high = bounding_box(found.mask.values > 0)
     margins = np.column_stack([low, t1.values.shape - high])

@@ -30,7 +30,7 @@ class VolumeHeader:
 
 
 def read_header(
-    path: Path, axes: str | None = None, units: str | None = None, series: str | None = None
+    path: Path, axes: str | None = None, units: str | float | None = None, series: str | None = None
 ) -> VolumeHeader:
     found = _format(path, Choice(series))
     with found.reading(path) as reader:
@@ -41,7 +41,7 @@ def read_header(
 def read_volume(
     path: Path,
     axes: str | None = None,
-    units: str | None = None,
+    units: str | float | None = None,
     series: str | None = None,
     segment: str | None = None,
     labels: bool = False,
@@ -89,11 +89,12 @@ def _format(path: Path, choice: Choice) -> Format:
 
 
 def _in_ras_mm(
-    stored: StoredVolume, path: Path, axes: str | None, units: str | None
+    stored: StoredVolume, path: Path, axes: str | None, units: str | float | None
 ) -> StoredVolume:
     if stored.unoriented and not axes:
         raise stored.unoriented
-    if (scale := MM_PER_UNIT.get(units or stored.unit)) is None:
+    scale = units if isinstance(units, float) else MM_PER_UNIT.get(units or stored.unit)
+    if scale is None:
         raise NhpgridError(
             f"This file gives its lengths in {stored.unit!r:.20}. nhpgrid does not know that unit.",
             "Give the correct unit with `units` beside the file's `path` in the spec, or export "

@@ -9,7 +9,7 @@
   const LAYERS = {
     brain: "Brain", skull: "Skull", scalp: "Scalp", clear: "See-through", thickness: "Thickness",
     midline: "Midline", circumference: "Circumference", landmarks: "Landmarks", labels: "Labels",
-    approach: "Approach", zones: "Keep-out zones", moves: "Moves",
+    approach: "Approach", zones: "Keep-out zones", implants: "Old implants", moves: "Moves",
   };
   const INSIDE = ["brain", "midline", "circumference", "landmarks"];
   const EYES = {

@@ -28,14 +28,16 @@ def _skin_level(skull: Skull, _: Brain) -> float | None:
 
 
 def shows_cover(bone: tuple[Skull, Brain] | None) -> bool:
-    return bone is not None and _skin_level(*bone) is not None
+    return bone is not None and (bone[0].t1 is not None or _skin_level(*bone) is not None)
 
 
 def cover(bone: tuple[Skull, Brain] | None, points: Floats, normals: Floats) -> Floats:
     """(n,) mm from (n, 3) points of the outer table out to the air, along their normals.
 
-    NaN with no CT, and where the CT ends before the skin does.
+    NaN with no CT or T1, and where the scan ends before the skin does.
     """
+    if bone and bone[0].t1 and len(points):
+        return bone[0].beneath(bone[0].t1.cover, points, normals)
     if bone is None or (level := _skin_level(*bone)) is None or not len(points):
         return np.full(len(points), np.nan)
     lines = np.nan_to_num(points[:, None] + _HEIGHTS_MM[:, None] * normals[:, None])

@@ -11,6 +11,10 @@ from nhpgrid.sites.methods.zones.shapes import Zone
 from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
+_T1_FIT_ERROR_MM = 0.35
+"""Along the bone, where errors of a T1's surface show only through the fitted pose. Without it,
+simulated surgeries from a T1 miss their stated error too often (benchmarks/t1_skull.py)."""
+
 
 @dataclass(frozen=True, eq=False)
 class Head:
@@ -42,3 +46,8 @@ class Head:
     def bone(self) -> tuple[Skull, Brain] | None:
         """The scanned skull and the brain in it, if there is bone to measure."""
         return (self.outside, self.brain) if self.scanned and self.outside and self.brain else None
+
+    @property
+    def fit_error(self) -> float:
+        """mm by which a fit to this surface may be off, with no reading to show it."""
+        return _T1_FIT_ERROR_MM if self.outside and self.outside.t1 else 0.0

@@ -68,6 +68,10 @@ _DIRECTION_WORDS = {
     "R": "to the right", "L": "to the left", "A": "forwards", "P": "backwards", "S": "up",
     "I": "down",
 }  # fmt: skip
+SCALE_ADVICE = (
+    "Divide it by the size in the file, and write the result as `units` beside `path`. If the spec "
+    "has `units` there already, try without it first."
+)
 
 
 def _cc(brain: Brain) -> float:
@@ -83,8 +87,8 @@ def check_species(brain: Brain, species: str | None) -> None:
                 doubt(
                     f"The brain's volume is {cc:.3g} cc, but for the species {species} it should "
                     f"be {least:g} to {most:g} cc. The brain is about {factor:.1f} times as long "
-                    "as usual. Check the voxel size in the file's header, the file's `units`, and "
-                    "`species`."
+                    "as usual. Check `species`, and the voxel size in the file's header. If that "
+                    f"size is wrong, look up the true one. {SCALE_ADVICE}"
                 )
             return
 

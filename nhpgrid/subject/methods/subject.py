@@ -1,6 +1,7 @@
 """One animal, as all later steps see it."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from nhpgrid.core.matrices import fiducial_frame
 from nhpgrid.core.surface import Surface
@@ -12,6 +13,8 @@ from nhpgrid.subject.methods.frame import Frame
 from nhpgrid.subject.methods.symmetry import MirrorPlane
 from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain, Skull
+
+SkullKind = Literal["scanned", "t1", "estimated", "none"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,12 @@ class Anatomy:
     from_brain_scan: Transform = field(default=Transform.identity(Space.BRAIN_SCAN, Space.SCAN))
     from_ct: Transform = field(default=Transform.identity(Space.CT, Space.SCAN))
     """Both end in `space`: they bring the two scans, and what was made from them, to here."""
+
+    @property
+    def skull_kind(self) -> SkullKind:
+        if self.skull is None:
+            return "none"
+        return "estimated" if self.skull_estimated else "t1" if self.skull.t1 else "scanned"
 
     def transformed(self, transform: Transform) -> "Anatomy":
         matrix = transform.matrix_from(self.space)

@@ -1,5 +1,6 @@
 """The brain in a T1, found by fitting a template, and whether that fit can be trusted."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,9 +10,11 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Bools, Floats, dots, unit
 from nhpgrid.core.volume import Volume, bounding_box, voxel_centres
-from nhpgrid.core.warning_log import doubt
+from nhpgrid.core.warning_log import doubt, warn
+from nhpgrid.subject.methods.bare_brain import bare_brain
 from nhpgrid.subject.methods.contrast import STEP_MM, local_contrast, sampled, softened
-from nhpgrid.subject.methods.t1_linear import fit_linear
+from nhpgrid.subject.methods.plausibility import SCALE_ADVICE
+from nhpgrid.subject.methods.t1_linear import FOUND, fit_linear
 from nhpgrid.subject.methods.t1_warp import fit_warp
 from nhpgrid.subject.methods.template_fit import GOOD_T1_SCORE, TemplateFit
 from nhpgrid.subject.methods.voxels import depth
@@ -38,8 +41,17 @@ _OUTER_LAYER_MM = 3.0
 """The part of the brain that decides where its surface, and so each site, is."""
 _MOST_UNSEEN_SHARE = 0.03
 """Of that layer, beyond the image. The brain's ends may just touch a tight crop."""
-_DEEPEST_DENT_MM = 2.2
-"""How far the warp may move that layer in or out. On good scans it moves by under 1.7 mm."""
+_DEEPEST_DENT_MM, _DENT_WIDTH_MM, _TOP_SINE = 1.5, 3.0, 0.4
+"""How far the warp may move a patch of that layer in or out, where it faces up. Six real scans have
+0.7 to 0.9 mm, and nine spoilt fits that are 3 mm wrong have 2.1 or more. Single voxels, and the
+brain's lower edge, differ too much between sound animals."""
+_SAME_BRAIN_SHARE = 0.85
+"""Of a bare brain, inside the fitted template. A whole head has less than half of itself there."""
+_WRONG_SCALES = (0.5, 0.7)
+"""Tried after a failure. FreeSurfer's users often call voxels of 0.4 to 0.8 mm "1 mm"."""
+_USUAL_STRETCH = 1.05
+"""Of NMT, in six real scans: from 1.01 to 1.11."""
+_USUAL_BRAIN_MM3 = 110_000
 _CHECK = (
     "Look at the brain's outline in the report. If it is wrong, copy brain_mask.nii.gz from the "
     "result folder and correct it in a viewer. Then name your copy under `brain`."
@@ -69,20 +81,72 @@ def envelope_depth(mask: Volume) -> Volume:
     return Volume(ndimage.gaussian_filter(inside.astype(np.float32), 1), solid.affine)
 
 
+@dataclass(frozen=True, eq=False)
+class _Start:
+    """The template, laid on the T1 by a linear map. Both images are local contrast."""
+
+    template: Volume
+    image: Volume
+    inside: Floats
+    """mm inside the brain, at each of the template's voxels."""
+    region: Bools
+    """Its voxels that are compared."""
+    linear: Floats
+    match: float
+    """The correlation of the two, blurred."""
+    bare: Volume | None
+    """The brain's mask, if the T1 shows nothing else."""
+
+    @property
+    def stretches(self) -> Floats:
+        return np.asarray(np.linalg.svd(np.nan_to_num(self.linear[:3, :3]), compute_uv=False))
+
+    @property
+    def is_possible(self) -> bool:
+        return bool(_STRETCHES[0] <= self.stretches.min() <= self.stretches.max() <= _STRETCHES[1])
+
+
+def _start(t1: Volume, template_t1: Volume, envelope: Volume, any_turn: bool) -> _Start:
+    """A bare brain gets a bare template, whose scalp would else be laid on that brain's edge."""
+    image = local_contrast(t1)
+
+    def laid(source: Volume, bare: Volume | None) -> _Start:
+        template = local_contrast(source).padded(_PADDING, np.nan)
+        inside = sampled(envelope, voxel_centres(template.affine, template.values.shape), -np.inf)
+        region = (depth(~(inside > 0)) * STEP_MM <= _RIM_MM) & np.isfinite(template.values)
+        return _Start(
+            template, image, inside, region, *fit_linear(template, region, image, any_turn), bare
+        )
+
+    if bare := bare_brain(t1):
+        volume = np.count_nonzero(bare.values) * t1.voxel_size.prod()
+        if error := _size_error(t1, float(volume / _USUAL_BRAIN_MM3) ** (1 / 3)):
+            raise error
+        places = voxel_centres(template_t1.affine, template_t1.values.shape)
+        brain = template_t1.values * (sampled(envelope, places, -1) > 0)
+        start = laid(Volume(brain, template_t1.affine), bare)
+        shown = transform_points(t1.affine, np.argwhere(bare.values)[::50].astype(float))
+        depths = sampled(envelope, transform_points(np.linalg.pinv(start.linear), shown), -np.inf)
+        if np.mean(depths > -1) > _SAME_BRAIN_SHARE:
+            return start
+    return laid(template_t1, None)
+
+
 def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
-    template, image = local_contrast(template_t1).padded(_PADDING, np.nan), local_contrast(t1)
-    places = voxel_centres(template.affine, template.values.shape)
-    inside = sampled(envelope, places, -np.inf)
-    region = (depth(~(inside > 0)) * STEP_MM <= _RIM_MM) & np.isfinite(template.values)
-    linear = fit_linear(template, region, image)
-    _refuse_stretch(linear)
+    """`envelope` is the `envelope_depth` of the template."""
+    start = _start(t1, template_t1, envelope, True)
+    template, image, inside, region = start.template, start.image, start.inside, start.region
+    places, linear = voxel_centres(template.affine, template.values.shape), start.linear
+    if not start.is_possible:
+        why = "The template fits only if it is stretched or shrunk too much."
+        raise _wrong_size(t1, template_t1, envelope, start) or _no_brain(why)
     unscored = TemplateFit(linear, fit_warp(template, region, image, linear), 0)
     carried = unscored.to_animal(places[region])
     ours, theirs = softened(template, 0.5).values * region, np.zeros(region.shape, np.float32)
     theirs[region] = sampled(softened(image, 0.5), carried)
     score = float(np.nan_to_num(np.corrcoef(ours[region], theirs[region])[0, 1]))
     if score < _LEAST_SCORE:
-        raise _no_brain(
+        raise _wrong_size(t1, template_t1, envelope, start) or _no_brain(
             f"The template's best fit has a score of {score:.2f}, and a good fit has "
             f"{GOOD_T1_SCORE} or more."
         )
@@ -103,28 +167,72 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
             f"The T1 cuts off {unseen:.0%} of the brain's upper surface. Use a scan of the whole "
             "brain."
         )
+    elif start.bare:
+        pass  # its surface is not taken from the template
     elif poor.mean() > _MOST_POOR_SHARE:
         doubt(
             f"In the T1, {poor.mean():.0%} of the brain's upper surface does not match the "
             f"template. An implant or a lesion can cause this. {_CHECK}"
         )
-    elif (dent := _deepest_dent(fit, envelope, places[layer])) > _DEEPEST_DENT_MM:
+    elif (dent := _deepest_dent(fit, envelope, places, layer)) > _DEEPEST_DENT_MM:
         doubt(
             f"The brain that was found in the T1 has a dent or a bump of {dent:.1f} mm. An implant "
             f"that darkens the image can cause this. {_CHECK}"
         )
-    return T1Fit(fit, _mask_on(t1, fit, envelope))
+    if start.bare:
+        warn(
+            "This T1 shows only the brain: the skull was removed from the image (skull stripping). "
+            "The plan uses the brain that it shows, so check in the report that all of it is there."
+        )
+    return T1Fit(fit, start.bare or _mask_on(t1, fit, envelope))
 
 
-def _deepest_dent(fit: TemplateFit, envelope: Volume, points: Floats) -> float:
+def _deepest_dent(fit: TemplateFit, envelope: Volume, places: Floats, layer: Bools) -> float:
     """The warp follows the edge of a dark patch as gladly as that of the brain."""
     assert fit.warp
+    points = places[layer]
     slopes = [
         sampled(envelope, points - step) - sampled(envelope, points + step) for step in np.eye(3)
     ]
-    normals = unit(np.stack(slopes, -1))
-    # Not the underside, where olfactory bulbs differ from one animal to the next.
-    return float(np.abs(dots(fit.warp.at(points), normals))[normals[:, 2] > 0].max())
+    normals, moves = unit(np.stack(slopes, -1)), np.zeros(layer.shape)
+    moves[layer] = dots(fit.warp.at(points), normals)
+    sums, weights = (
+        ndimage.gaussian_filter(each, _DENT_WIDTH_MM / STEP_MM)[layer]
+        for each in (moves, 1.0 * layer)
+    )
+    return float(np.abs(sums / weights)[normals[:, 2] > _TOP_SINE].max())
+
+
+def _wrong_size(
+    t1: Volume, template_t1: Volume, envelope: Volume, first: _Start
+) -> NhpgridError | None:
+    """The error for an image that holds a macaque's brain at another scale; else None."""
+
+    def at(scale: float) -> _Start | None:
+        with suppress(NhpgridError):
+            scaled = t1.transformed(affine_from(scale * np.eye(3)))
+            return _start(scaled, template_t1, envelope, False)
+        return None
+
+    for scale in (1, *_WRONG_SCALES):
+        start = first if scale == 1 else at(scale)
+        if start and start.match > FOUND:
+            return _size_error(t1, start.stretches.prod() ** (1 / 3) / scale / _USUAL_STRETCH)
+    return None
+
+
+def _size_error(t1: Volume, factor: float) -> NhpgridError | None:
+    """For a brain that is `factor` times as long as usual; None if a macaque's can be."""
+    if _STRETCHES[0] < factor * _USUAL_STRETCH < _STRETCHES[1]:
+        return None
+    voxel, units = t1.voxel_size.min(), float(f"{1 / factor:.1g}")
+    return NhpgridError(
+        f"The brain in this image is about {factor:.2g} times as long as a macaque's. If it is a "
+        f"macaque's, then the voxel size of {voxel:.3g} mm is wrong.",
+        f"Look up the true voxel size in the scan's protocol. {SCALE_ADVICE} For example, write "
+        f"`units: {units:g}` if the voxels are truly {voxel * units:.3g} mm. Do not guess, because "
+        "an error of 5% moves the sites by 2 mm.",
+    )
 
 
 def _no_brain(why: str) -> NhpgridError:
@@ -133,12 +241,6 @@ def _no_brain(why: str) -> NhpgridError:
         "Check that it is a T1-weighted MRI, not a T2 or a CT, and that its `units` are right. Or "
         "name a brain mask under `brain`.",
     )
-
-
-def _refuse_stretch(linear: Floats) -> None:
-    stretches = np.linalg.svd(np.nan_to_num(linear[:3, :3]), compute_uv=False)
-    if stretches.min() < _STRETCHES[0] or stretches.max() > _STRETCHES[1]:
-        raise _no_brain("The template fits only if it is stretched or shrunk too much.")
 
 
 def _local_correlation(first: Floats, second: Floats) -> Floats:

@@ -23,7 +23,7 @@ _ALL_TURNS = 600
 """Spread evenly, these leave no pose more than about 25 degrees from one of them."""
 _STARTS = 10
 """The best of a search, which are then refined, as a true pose may rank low while it is askew."""
-_FOUND = 0.6
+FOUND = 0.6
 """The correlation of blurred images that no wrong pose reaches."""
 
 _LEVELS = ((2.0, 3), (1.0, 2), (0.4, 1))
@@ -86,8 +86,12 @@ class _Pattern:
         return score, linear
 
 
-def fit_linear(template: Volume, region: Bools, t1: Volume) -> Floats:
-    """The 4 x 4 from the template to the T1. Both are local contrast; `region` is compared."""
+def fit_linear(template: Volume, region: Bools, t1: Volume, any_turn: bool) -> tuple[Floats, float]:
+    """The 4 x 4 from the template to the T1, and the correlation of the blurred images.
+
+    Both are local contrast, and `region` is compared. Without `any_turn`, only the poses that are
+    usual in a scanner are tried.
+    """
     (blur, stride), *finer = _LEVELS
     rough, image = _Pattern.of(template, region, blur, stride + 1, _RIGID), softened(t1, blur)
     sized = _Pattern.of(template, region, blur, stride, _SIMILAR)
@@ -98,13 +102,13 @@ def fit_linear(template: Volume, region: Bools, t1: Volume) -> Floats:
             sized.refine(image, rough.refine(image, m, 25)[1], 10) for _, m in starts[:_STARTS]
         ]
         score, linear = max(tried, key=lambda each: each[0])
-        if score > _FOUND:
+        if score > FOUND or not any_turn:
             break
-    linear = sized.refine(image, linear)[1]
+    score, linear = sized.refine(image, linear)
     for blur, stride in finer:
         pattern = _Pattern.of(template, region, blur, stride, _AFFINE)
         linear = pattern.refine(softened(t1, blur), linear)[1]
-    return linear
+    return linear, score
 
 
 def _likely_turns() -> Floats:

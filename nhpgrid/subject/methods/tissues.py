@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from nhpgrid.core.surface import Surface, area_vectors, volume_and_centre
-from nhpgrid.core.vectors import UP, Bools, Floats, lengths, sphere_directions
+from nhpgrid.core.surface import Surface, area_vectors, volume_and_centre, with_vertices
+from nhpgrid.core.vectors import UP, Bools, Floats, Ints, lengths, sphere_directions
 from nhpgrid.core.volume import Volume
 
 SOFT_BYTE, BYTES_TO_BONE = 55, 80
 """Bytes then hold air at one end, and 2.5 times the density of bone at the other."""
+BRAIN_BYTE = 100
+"""In a T1, with air at 0. Fat is up to twice as bright."""
+T1_ERROR_MM = 0.7
+"""Of an outer table that was found in a T1, along its normal. A guess, as no real pair of a CT and
+a T1 was at hand: two scans of one animal agree within 0.5 mm, and fat can shift by as much."""
+T1_GUESS_MM = 2.0
+"""The same where the T1 does not show the outer table: about its height above the brain."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +47,25 @@ class Brain:
 
 
 @dataclass(frozen=True, eq=False)
+class T1Reading:
+    """What a T1 shows at each vertex of the skull. Lengths are mm, and NaN if they are unknown."""
+
+    image: Volume
+    """Around the brain, as bytes."""
+    band: Floats
+    """The width of the dark band of bone, dura and fluid."""
+    cover: Floats
+    implant: Bools
+    measured: Bools
+    """Elsewhere, the surface only continues its surroundings."""
+    cut_off: Bools
+    """Whether the image ends before the scalp begins."""
+
+    def transformed(self, matrix: Floats) -> "T1Reading":
+        return replace(self, image=self.image.transformed(matrix))
+
+
+@dataclass(frozen=True, eq=False)
 class Skull:
     surface: Surface
     """All the bone: both tables where the source has them."""
@@ -53,11 +79,29 @@ class Skull:
     """The scan's grid with no values, for `sample_edges`; None for a mesh."""
     dense_share: float = 1.0
     """The upper quartile of the vault's density, as a `bone_share`."""
+    t1: T1Reading | None = None
+    """For an outer table that was found in a T1."""
 
     def bone_share(self, points: Floats) -> Floats:
         """The CT at (..., 3) points: 0 in soft tissue and 1 in the vault's usual bone."""
         assert self.density
         return (self.density.interpolated(points, np.nan) - SOFT_BYTE) / BYTES_TO_BONE
+
+    @property
+    def under_implants(self) -> Surface | None:
+        """The part of the surface over which a T1 shows an implant."""
+        if self.t1 is None or not self.t1.implant.any():
+            return None
+        return with_vertices(self.surface, self.t1.implant)
+
+    def at_faces(self, values: Floats | Bools, faces: Ints, met: Bools) -> Floats:
+        """The mean of each face's corners, from one value a vertex; NaN where no face was `met`."""
+        return np.where(met, values[self.surface.faces[faces * met]].mean(axis=-1), np.nan)
+
+    def beneath(self, values: Floats | Bools, points: Floats, normals: Floats) -> Floats:
+        """From one value a vertex to (..., 3) points on the surface."""
+        hits = self.surface.scene.cast(points + normals, -normals)
+        return self.at_faces(values, hits.face, hits.distance < 2)
 
     @classmethod
     def all_bone(cls, surface: Surface) -> "Skull":
@@ -65,7 +109,8 @@ class Skull:
 
     def transformed(self, matrix: Floats) -> "Skull":
         volumes = {"density": self.density, "equipment": self.equipment, "samples": self.samples}
-        moved: dict[str, Any] = {n: each.transformed(matrix) for n, each in volumes.items() if each}
+        parts = {**volumes, "t1": self.t1}
+        moved: dict[str, Any] = {n: each.transformed(matrix) for n, each in parts.items() if each}
         return replace(self, surface=self.surface.transformed(matrix), **moved)
 
 

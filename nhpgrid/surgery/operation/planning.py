@@ -155,7 +155,9 @@ def _with_errors(surgery: Surgery) -> Surgery:
     errors: dict[int, float] = {}
     set_ups, others, located = [], [], {}
     for each in surgery.set_ups:
-        own = site_errors(tries, each.set_up, spread).tolist()
+        own = np.hypot(
+            site_errors(tries, each.set_up, spread), tries.around.head.fit_error
+        ).tolist()
         errors |= zip(each.set_up.rows, own, strict=True)
         settings = [replace(s, error=mm) for s, mm in zip(each.settings, own, strict=True)]
         set_ups.append(replace(each, settings=settings))

@@ -13,14 +13,17 @@ from nhpgrid.sites.methods.check.scan import coarse_findings, foreign_findings
 from nhpgrid.sites.methods.check.screws import screw_findings
 from nhpgrid.sites.methods.check.seat import seat_findings
 from nhpgrid.sites.methods.check.survey import survey
+from nhpgrid.sites.methods.check.t1 import t1_findings
 from nhpgrid.sites.methods.check.thickness import thickness_findings
 from nhpgrid.sites.methods.check.unchecked import unchecked_findings
 from nhpgrid.sites.methods.flags import PLACELESS, Flags
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
+from nhpgrid.subject.methods.tissues import T1_ERROR_MM, T1_GUESS_MM
 
 _OF_THE_BONE = (
     foreign_findings,
+    t1_findings,
     thickness_findings,
     seat_findings,
     raised_findings,
@@ -41,7 +44,7 @@ class Checks:
     least_thickness: Floats
     clearance: Floats
     wander: Floats
-    """How far it moves over the plausible thresholds."""
+    """How far the surface may be off: in a CT, how far it moves over the plausible thresholds."""
 
     def margin(self, flag: str) -> Floats:
         """The least margin of the checks behind a flag; NaN where none of them applies."""
@@ -81,6 +84,9 @@ def check_holes(head: Head, holes: Holes) -> Checks:
         least = np.where(found.unknown.any(axis=1) | np.isinf(found.least), np.nan, found.least)
         if found.profiles:
             wander = np.where(holes.placed, np.median(found.profiles.wander, axis=1), np.nan)
+        if t1 := found.skull.t1:
+            seen = found.skull.beneath(t1.measured & ~t1.cut_off, holes.points, holes.normals) == 1
+            wander = np.where(seen, T1_ERROR_MM, T1_GUESS_MM)
     findings += [finding for check in _OF_ANY_HOLE for finding in check(head, holes)]
     # The zones come first, and a screw's gap to the sinus after them.
     to_zones = [finding.margin for finding in findings if finding.flag == "keep_out"]

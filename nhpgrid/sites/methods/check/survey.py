@@ -80,6 +80,8 @@ def survey(skull: Skull, brain: Brain, holes: Holes, read_ct: bool = True) -> Su
     # The hole's floor is flat, so bone that stands above the site does not count.
     room = np.fmin(bone, distance_to_brain(brain, prints.points, axes))
     room = np.fmin.reduce(room - np.maximum(prints.heights, 0), axis=1)
+    if skull.t1:  # its brain takes in fluid and dura, so the way to it says nothing of the bone
+        room[:] = np.nan
     least = holes.depths + (room - holes.depths) * cosines[:, 0]
     return Survey(skull, brain, holes, prints, bone, least, profiles, on_metal, on_layer)
 

@@ -36,6 +36,11 @@ def _why_nothing_is_measured(head: Head) -> str | None:
         return f"The plan has no skull, so no bone was measured. {_GIVE_A_CT}"
     if head.bone is None:
         return f"The skull is only an estimate, so its thickness was not measured. {_GIVE_A_CT}"
+    if head.bone[0].t1:
+        return (
+            "The skull was found in an MRI, which cannot tell bone from dura and fluid. So the "
+            f"bone may be too thin for the hole. {_GIVE_A_CT}"
+        )
     if not has_inner_table(*head.bone):
         return (
             "The skull has no inner table (the inner surface of the bone), so its thickness was "

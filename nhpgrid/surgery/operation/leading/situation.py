@@ -126,10 +126,12 @@ class Situation:
             upright = max(n for n, each in self.known.mountings.items() if each.probing)
             slopes, spread = self.fit.model.slopes(upright, points), self.fit.spread
         unmarked = _NEARLY_ALWAYS * np.sqrt(dots(slopes @ spread, slopes).sum(axis=1))
-        return dict(zip(rows, unmarked.tolist(), strict=True)) | {
+        errors = dict(zip(rows, unmarked.tolist(), strict=True)) | {
             name: float(np.hypot(_OF_AN_OFFSET * self.offsets[name], scatter))
             for name, scatter in self.scatter.items()
         }
+        of_the_scan = _NEARLY_ALWAYS * self.theatre.head.fit_error
+        return {name: float(np.hypot(own, of_the_scan)) for name, own in errors.items()}
 
     def hole(self, name: str) -> CheckedHole:
         """On its mark, checked wherever that mark may really be."""
