@@ -25,7 +25,9 @@ _DIGEST_BYTES = 32
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("NHPGRID_CACHE") or user_cache_path("nhpgrid"))
+    return (
+        Path(os.environ.get("NHPGRID_CACHE") or user_cache_path("nhpgrid")).expanduser().absolute()
+    )
 
 
 class Cache:

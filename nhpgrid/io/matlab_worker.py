@@ -19,7 +19,21 @@ _COMPRESSED = 15
 _CHUNK = 16_384
 
 
-def _unpacked_bytes(path: Path, limit: int) -> int:
+def _skipped(path: Path) -> list[str]:
+    """In EEGLAB, `data` is the signal. In FieldTrip, it is the structure that holds everything."""
+    import h5py
+
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as file:
+            return [name for name in _SIGNALS if name != "data" or not _holds_elec(file.get(name))]
+    return _SIGNALS.copy()
+
+
+def _holds_elec(item: Any) -> bool:
+    return hasattr(item, "keys") and bool({"elec", "hdr", "elecpos"} & set(item))
+
+
+def _unpacked_bytes(path: Path, limit: int, skipped: list[str]) -> int:
     import h5py
 
     total = 0
@@ -27,7 +41,7 @@ def _unpacked_bytes(path: Path, limit: int) -> int:
 
         def add(name: str, item: Any) -> None:
             nonlocal total
-            if isinstance(item, h5py.Dataset) and not set(name.split("/")) & set(_SIGNALS):
+            if isinstance(item, h5py.Dataset) and not set(name.split("/")) & set(skipped):
                 if item.external or item.is_virtual:
                     raise ValueError("it keeps data in another file")
                 total += item.nbytes
@@ -68,9 +82,10 @@ def _answer(path: Path, limit: int) -> dict[str, Any]:
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_DATA, (_MOST_MEMORY, _MOST_MEMORY))
     try:
-        if (size := _unpacked_bytes(path, limit)) > limit:
+        skipped = _skipped(path)
+        if (size := _unpacked_bytes(path, limit, skipped)) > limit:
             return {"size": size}
-        return {"size": size, "variables": _plain(read_mat(path, ignore_fields=_SIGNALS.copy()))}
+        return {"size": size, "variables": _plain(read_mat(path, ignore_fields=skipped))}
     except Exception as error:
         return {"error": str(error) or type(error).__name__}
 

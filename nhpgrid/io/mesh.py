@@ -20,6 +20,7 @@ from nhpgrid.io.libraries import read_by_library
 from nhpgrid.io.surface_space import freesurfer_to_scan, gifti_to_scan, in_chosen_space
 from nhpgrid.io.text import read_text
 from nhpgrid.io.volumes.formats import FORMAT_NAMES, is_volume
+from nhpgrid.io.volumes.unread import refuse_unread
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"
 _PLY_FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
@@ -51,6 +52,7 @@ def read_mesh(
                 path,
             )
         else:
+            refuse_unread(path)
             raise NhpgridError(
                 "This file is neither a volume nor a mesh that nhpgrid reads.",
                 f"For a volume, use {FORMAT_NAMES}. If the volume has a separate header file, "

@@ -8,7 +8,7 @@ from typing import Any
 
 from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
 from nhpgrid.core.warning_log import warn
-from nhpgrid.io.electrodes.evidence import axes_of_system
+from nhpgrid.io.electrodes.evidence import axes_in_words, axes_of_system
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.io.electrodes.json_values import json_mapping, json_point
 from nhpgrid.io.electrodes.plain import read_plain
@@ -17,7 +17,6 @@ from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.text import read_json
 from nhpgrid.montages.montage import Montage
 
-_AXES_IN_WORDS = re.compile(r"\b(RAS|ALS|LPS|LAS|ARS|PRS)\b")
 _OUR_FIELDS = re.compile(r"(EEG|AnatomicalLandmark)Coordinate(s|Units|System|SystemDescription)")
 _OUR_DESCRIPTION = "RAS: x to the right, y to the nose, z up."
 
@@ -77,8 +76,7 @@ def read_bids(path: Path) -> Stored:
 def _axes(fields: dict[str, Any], prefix: str) -> str | None:
     if axes := axes_of_system(str(fields.get(f"{prefix}coordinatesystem", ""))):
         return axes
-    described = set(_AXES_IN_WORDS.findall(str(fields.get(f"{prefix}coordinatesystemdescription"))))
-    return described.pop() if len(described) == 1 else None
+    return axes_in_words(str(fields.get(f"{prefix}coordinatesystemdescription", "")))
 
 
 def _units(fields: dict[str, Any], prefix: str) -> str | None:

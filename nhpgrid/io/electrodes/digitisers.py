@@ -8,6 +8,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.electrodes.evidence import axes_in_words
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.io.electrodes.point_types import of_electrodes
 from nhpgrid.io.electrodes.records import without_preamble
@@ -20,6 +21,7 @@ _NEUROSCAN_MARKS = {"78": "Nasion", "76": "LPA", "82": "RPA"}
 _NEUROSCAN_TYPES = {"69": "eeg", "88": "ref", "67": "centroid", "32": "headshape"}
 _SIMNIBS_TYPES = {"electrode", "referenceelectrode", "fiducial"}
 _BRAINSIGHT_HEADER = re.compile(r"(?im)^\"?#\s*([a-z ]+?) Name\b.*Loc\. X")
+_BRAINSIGHT_AXES = {"nifti": "RAS", "mni": "RAS", "brainsight": "LPS", "dicom": "LPS"}
 _BRAINSIGHT_PARTS = ("electrode", "sample", "target")
 
 _Point = tuple[Row, str, str, list[str]]
@@ -114,7 +116,10 @@ def read_neuroscan(path: Path, rows: list[Row]) -> Stored:
 
 def is_simnibs(rows: list[Row]) -> bool:
     typed = [r for r in rows if len(r.filled) > 4 and r.filled[0].lower() in _SIMNIBS_TYPES]
-    ordered = [row for row in typed if not (row.spaced or is_number(row.filled[-1]))]
+    # With numbers for labels, the row could also be: type, label, x, y, z.
+    ends = [row.filled[-1] for row in typed]
+    counted = all(map(str.isdigit, ends)) and not all(r.filled[1].isdigit() for r in typed)
+    ordered = [r for r in typed if not r.spaced and (counted or not is_number(r.filled[-1]))]
     return sum(is_number(row.filled[1]) for row in ordered) > len(rows) / 2
 
 
@@ -163,6 +168,10 @@ def read_brainsight(path: Path, text: str) -> Stored:
         places = zip(map(fiducial_key, marks.names()), marks.numbers(*XYZ), strict=True)
         fiducials = {key: point for key, point in places if key}
     table = tables[found[0]]
-    axes = "RAS" if re.search(r"(?i)Coordinate system:\s*(NIfTI|MNI)", text) else None
+    head = text[: starts[0].start()]
+    system = re.search(r"(?i)Coordinate system:\s*(\w+)", head)
+    axes = _BRAINSIGHT_AXES.get(system[1].lower() if system else "")
+    if axes != "RAS":
+        axes = axes_in_words(head) or axes
     lines = [row.line for row in table.rows]
     return Stored(table.names(), table.numbers(*XYZ), lines, axes, "mm", fiducials=fiducials)

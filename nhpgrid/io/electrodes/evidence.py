@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from itertools import permutations, product
+from math import exp, lgamma, log, radians
 
 import numpy as np
 
@@ -18,6 +19,8 @@ CHECK_ON_A_MAP = "To check the positions, draw a map with `nhpgrid convert FILE 
 _CODES = ["".join(c) for pairs in permutations(("RL", "AP", "SI")) for c in product(*pairs)]
 AGREES_DEGREES = 28
 CLEARLY_BETTER_DEGREES = 10
+_FEWEST_LABELS, _MOST_CHANCE = 3, 0.01
+"""Labels say nothing about the axes if they are fewer, or could fit by a larger chance."""
 _FEWEST_TO_FIT = 6
 """A free turn brings almost any fewer points near to their labels' places."""
 _NEAR_FIDUCIALS = {"nz": "Nz", "lpa": "T9", "rpa": "T10"}
@@ -25,6 +28,17 @@ _ALS_SYSTEMS = re.compile(r"eeglab|ctf|4d|bti|kityokogawa|yokogawa")
 _RAS_SYSTEMS = re.compile(
     r"captrak|neuromag|elekta|chieti|itab|acpc|scanras|mni|fsaverage|tal|icbm|ixi|spm"
 )
+_WAYS = {
+    "right": "R", "left": "L", "anterior": "A", "nose": "A", "nasion": "A", "front": "A",
+    "posterior": "P", "back": "P", "superior": "S", "up": "S", "vertex": "S", "inferior": "I",
+    "down": "I",
+}  # fmt: skip
+_AXIS_POINTS = re.compile(
+    r"(?<![-\w])([xyz])\b(?:[ -]axis)?[ =:]+(?:\w+ ?-+> ?|from \w+ |points? |is )?"
+    r"(?:to(?:wards?)? )?(?:the )?(\w+)"
+)
+"""As in "X=right->left" and "the x axis points towards the nose"."""
+_FILLER = re.compile(r"the|as|in|same|like|head|coordinates?|system|space|frame|axes|convention|s")
 
 SMALLEST_HEAD_MM = 11.0
 """A marmoset's head has a radius of 13 mm or more; a person's, in cm, is under 11."""
@@ -51,13 +65,24 @@ def axes_evidence(
     known, expected = standard_directions(names)
     if len(known):
         evidence = _scored("the 10-5 labels", directions[known], expected)
-        return evidence if min(evidence.errors.values()) < AGREES_DEGREES else None
+        least = min(evidence.errors.values())
+        is_evidence = least < AGREES_DEGREES and _chance(len(known), least) < _MOST_CHANCE
+        return evidence if is_evidence and len(known) >= _FEWEST_LABELS else None
     sides = [re.fullmatch(r"\d+([LR])[A-Z]?", name) for name in names]  # ANT's equidistant caps
     signs = np.array([0 if side is None else "L R".index(side[1]) - 1 for side in sides])
     if min((signs < 0).sum(), (signs > 0).sum()) >= 3:
         seen = np.array([signs @ directions, directions.mean(axis=0)])
         return _scored("the L and R in the labels", seen, np.array([RIGHT, UP]))
     return None
+
+
+def _chance(count: int, mean_degrees: float) -> float:
+    """That so many points, thrown at random on half a sphere, fit some axes this well.
+
+    One angle has a density of at most itself, so a sum under s has the chance s^2n / (2n)!.
+    """
+    total = max(count * radians(mean_degrees), 1e-9)
+    return len(_CODES) * exp(min(2 * count * log(total) - lgamma(2 * count + 1), 0))
 
 
 def axes_of_system(name: str) -> str | None:
@@ -67,6 +92,23 @@ def axes_of_system(name: str) -> str | None:
     if _ALS_SYSTEMS.match(name.lower()):
         return "ALS"
     return "RAS" if _RAS_SYSTEMS.match(name.lower()) else None
+
+
+def axes_in_words(text: str) -> str | None:
+    """From a description: three letters, a system's name, or where each axis points.
+
+    None unless all that it says agrees.
+    """
+    words = re.findall(r"[A-Za-z0-9]+", text)
+    found = {word for word in words if word in _CODES}
+    ways = dict(_AXIS_POINTS.findall(text.lower()))
+    if (code := "".join(_WAYS.get(ways.get(axis, ""), "") for axis in "xyz")) in _CODES:
+        found.add(code)
+    # A name may only be mentioned, as in "converted from EEGLAB", so it must stand almost alone.
+    named = [word for word in words if not _FILLER.fullmatch(word.lower())]
+    if not found and len(named) == 1:
+        return axes_of_system(named[0])
+    return found.pop() if len(found) == 1 else None
 
 
 def axes_from_angles(points: Floats, directions: Floats) -> str | None:

@@ -23,6 +23,8 @@ from nhpgrid.montages.montage import SPACE_NOTE, Montage
 
 _COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label,desc,associatedNodeID"
 _SYSTEMS = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
+_NOT_PLACED = ("0", "1", "3")
+"""Slicer's states of a point: undefined, preview and missing. 2 is placed."""
 _SCHEMA = (
     "https://raw.githubusercontent.com/slicer/slicer/master/Modules/Loadable/Markups/"
     "Resources/Schema/markups-schema-v1.0.3.json#"
@@ -52,7 +54,12 @@ def read_fcsv(path: Path) -> Stored:
             )
         labels.append(cells["label"])
         descriptions.append(cells.get("desc", ""))
-        points.append([row.number(cells.get(axis, ""), axis) for axis in "xyz"])
+        # The header does not list this column. A point that is not placed keeps its old position.
+        status = (
+            row.cells[len(_COLUMNS.split(",")) :] if columns[13:14] == ["associatednodeid"] else []
+        )
+        placed = not status or status[0] not in _NOT_PLACED
+        points.append([row.number(cells.get(a, ""), a) if placed else np.nan for a in "xyz"])
     names, labelled = _names(labels, descriptions, path)
     return Stored(
         names,

@@ -20,8 +20,9 @@ from nhpgrid.io.volumes.signatures import (
     looks_like_dicom,
 )
 from nhpgrid.io.volumes.stored import Choice, StoredVolume
+from nhpgrid.io.volumes.unread import refuse_unread
 
-FORMAT_NAMES = "DICOM, NIfTI, NRRD, MetaImage (.mha, .mhd), MGZ or AFNI"
+FORMAT_NAMES = "DICOM, NIfTI, NRRD, MetaImage (.mha, .mhd), MGZ, MINC or AFNI"
 
 
 class Reader(Protocol):
@@ -42,6 +43,8 @@ class Format:
 
     @contextmanager
     def reading(self, path: Path) -> Iterator[Reader]:
+        if self is not DICOM:
+            refuse_unread(path)
         with read_by_library(path, self.kind):
             try:
                 yield cast(Reader, import_module(f"{__package__}.{self.module}"))
@@ -68,6 +71,7 @@ _FORMATS = (
     NRRD,
     Format("nifti", "a NIfTI image", NIFTI_SINGLE + NIFTI_HEADERS + NIFTI_VOXELS),
     Format("mgh", "an MGH or MGZ image", (".mgz", ".mgh")),
+    Format("minc", "a MINC image", (".mnc", ".mnc.gz")),
     Format("metaimage", "a MetaImage", (".mha", ".mhd")),
     Format("afni", "an AFNI dataset", tuple(map(str.lower, AFNI_HEADERS + AFNI_VOXELS))),
 )

@@ -85,7 +85,9 @@ def _header(path: Path) -> tuple[Fields, int]:
         lines, end = list(takewhile(bool, header_lines(stream))), stream.tell()
     if not lines or not lines[0].startswith("NRRD"):
         raise ValueError("it does not start with NRRD")
-    # The format allows spaces inside a vector, and a list of files as the last lines.
+    # The format allows capitals in a field's name (but not in a key before :=), spaces inside a
+    # vector, and a list of files as the last lines.
+    lines = [re.sub(r"^[A-Za-z ]+:(?!=)", lambda name: name[0].lower(), x) for x in lines]
     lines = [re.sub(r"\s*,\s*", ",", x) if x.startswith("space ") else x for x in lines]
     try:
         return read_header([lines[0], *(line for line in lines[1:] if ":" in line)]), end

@@ -16,6 +16,7 @@ from nhpgrid.io.files import require_file
 from nhpgrid.io.volumes.formats import DICOM, FORMAT_NAMES, NRRD, Format, format_of
 from nhpgrid.io.volumes.resampling import EvenGrid
 from nhpgrid.io.volumes.stored import Choice, StoredVolume, check_voxels
+from nhpgrid.io.volumes.unread import refuse_unread
 
 _MOST_ELONGATION = 50
 """A voxel's longest side over its shortest; 10 mm slices with 0.25 mm pixels come to 40."""
@@ -67,6 +68,7 @@ def _format(path: Path, choice: Choice) -> Format:
     if not (found and path.is_dir()):
         require_file(path)
     if found is None:
+        refuse_unread(path)
         raise NhpgridError(
             "This file is not a volume (a 3D image) that nhpgrid can read.",
             f"Use a file in one of these formats: {FORMAT_NAMES}.",

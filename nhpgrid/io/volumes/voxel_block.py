@@ -22,7 +22,7 @@ from nhpgrid.io.volumes.streams import (
 )
 
 AT_THE_END = -1
-"""As `skipped`: the voxels are the file's last bytes."""
+"""As `skipped`: the voxels are the last bytes of the unpacked data."""
 _SPARE_BYTES = 4
 """A line end may follow the voxels. More means that the header has the wrong size or type."""
 
@@ -47,8 +47,7 @@ class VoxelBlock:
         size = require_file(self.path) - self.start
         if self.dtype.kind not in "iuf":
             raise ValueError("its voxels are not plain numbers")
-        lowest = 0 if self.packing else AT_THE_END
-        if self.start < 0 or not lowest <= self.skipped <= MAX_HEADER_BYTES:
+        if self.start < 0 or not AT_THE_END <= self.skipped <= MAX_HEADER_BYTES:
             raise ValueError("its header does not say where the voxels start")
         if not np.isfinite([self.slope, self.intercept]).all():
             raise ValueError("its header gives no usable scale for the values")
@@ -79,10 +78,10 @@ class VoxelBlock:
     def planes(self, shape: tuple[int, ...]) -> Iterator[NDArray[Any]]:
         """All the voxels, in pieces of this shape."""
         with self.path.open("rb") as file:
-            at_end = self.skipped == AT_THE_END
-            file.seek(require_file(self.path) - self._bytes if at_end else self.start)
+            skipped = self._before_the_end(file) if self.skipped == AT_THE_END else self.skipped
+            file.seek(self.start)
             stream = unpacked(file, self.packing)
-            skip(stream, max(self.skipped, 0))
+            skip(stream, skipped)
             if self.as_text:
                 yield from np.moveaxis(
                     self._from_text(stream).reshape(*shape, -1, order="F"), -1, 0
@@ -94,6 +93,17 @@ class VoxelBlock:
             # Reading past the end also makes gzip test its checksum.
             if len(stream.read(PIECE_BYTES)) > _SPARE_BYTES and not self.has_footer:
                 raise ValueError("it holds more voxels than its header lists")
+
+    def _before_the_end(self, file: IO[bytes]) -> int:
+        """How many bytes of the unpacked data come before its last voxels."""
+        size = require_file(self.path) - self.start
+        if self.packing:
+            file.seek(self.start)
+            stream, size = unpacked(file, self.packing), 0
+            while piece := stream.read(PIECE_BYTES):
+                if (size := size + len(piece)) > self._bytes + MAX_HEADER_BYTES:
+                    raise ValueError("it holds more voxels than its header lists")
+        return max(size - self._bytes, 0)
 
     def _from_text(self, stream: IO[bytes]) -> NDArray[Any]:
         numbers = np.array(stream.read(MAX_TEXT_BYTES).replace(b",", b" ").split(), float)

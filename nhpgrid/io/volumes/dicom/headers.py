@@ -6,6 +6,8 @@ from math import isfinite
 from pathlib import Path
 from typing import IO, Any
 
+import numpy as np
+
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_DICOM_FILES, check_limit
 from nhpgrid.io.files import require_file
@@ -31,6 +33,7 @@ _SLICE_CLASSES = {
 """CT and MR (classic, enhanced and converted), and the two kinds of cone-beam CT."""
 _LOSSY = {f"1.2.840.10008.1.2.4.{end}" for end in (50, 51)}
 """Plain JPEG, which always loses detail. The others say in a tag whether they did."""
+_GEOMETRY = ("ImageOrientationPatient", "ImagePositionPatient", "PixelSpacing")
 _SCOUT_TYPES = {"LOCALIZER", "SCOUT"}
 _PICTURE_TYPES = {"SCREEN SAVE", "PROJECTION IMAGE", "MOSAIC", "DOSE_INFO"}
 _PASS_TAGS = {
@@ -79,6 +82,7 @@ def _add(study: Study, source: Source, stream: IO[bytes]) -> None:
     # An interrupted copy leaves files that are too short to show what they are.
     claimed = source.path.suffix.lower() == ".dcm" and not source.path.name.startswith(".")
     if not (claimed or looks_like_dicom(start)):
+        study.others.append(source.path)
         return
     try:
         meta = read_meta(stream)
@@ -110,9 +114,13 @@ def _why_not_a_slice(tags: Tags, meta: Any) -> str | None:
     classes = {_text(data, "SOPClassUID"), _text(meta, "MediaStorageSOPClassUID")} - {""}
     if not classes or not len(data):
         raise ValueError
-    if not classes & _SLICE_CLASSES:
-        capture = any(re.fullmatch(rf"{_STORAGE}7(\.\d)?", each) for each in classes)
-        return "secondary captures" if capture else "reports or other files that are not CT or MR"
+    if any(re.fullmatch(rf"{_STORAGE}7(\.\d)?", each) for each in classes):
+        # Converters write whole scans in this class. A picture of a screen has no place.
+        placed = all(map(data.get, _GEOMETRY)) or data.get("PerFrameFunctionalGroupsSequence")
+        if not placed:
+            return "secondary captures with no position"
+    elif not classes & _SLICE_CLASSES:
+        return "reports or other files that are not CT or MR"
     types = set(_text(data, "ImageType").upper().split("\\"))
     if types & _SCOUT_TYPES:
         return "scout images"
@@ -197,7 +205,10 @@ def _image(file: ImageFile, frame: int, tags: _FrameTags) -> Image:
     size = tags.numbers("PixelMeasuresSequence", "PixelSpacing", 2)
     if not size:
         raise _NoPlaceError
-    oriented = any(directions) and bool(position) and bool(tags.groups or file.layout.frames == 1)
+    oriented = any(directions) and bool(position)
+    if oriented and not tags.groups and file.layout.frames > 1:
+        position = _position_of_frame(frame, directions, position, tags)
+        oriented = bool(position)
     if not oriented:
         directions, position = (1, 0, 0, 0, 1, 0), (0, 0, _depth(file, number, tags))
     slope = tags.numbers("PixelValueTransformationSequence", "RescaleSlope", 1)
@@ -216,6 +227,20 @@ def _image(file: ImageFile, frame: int, tags: _FrameTags) -> Image:
         rescale=((*slope, 1.0)[0], (*intercept, 0.0)[0]) if slope or intercept else None,
         passes={name: tags.text(*where) for name, where in _PASS_TAGS.items()},
     )
+
+
+def _position_of_frame(
+    frame: int, directions: Numbers, first: Numbers, tags: _FrameTags
+) -> Numbers:
+    """In a classic file that holds all slices; empty if its tags leave any doubt.
+
+    The frames follow one another along their normal, as ITK and GDCM write and read them.
+    """
+    step = tags.numbers("", "SpacingBetweenSlices", 1)
+    if not step or step[0] <= 0 or any(tags.numbers("", "GantryDetectorTilt", 1)):
+        return ()
+    normal = np.cross(directions[:3], directions[3:])
+    return tuple((first + frame * step[0] * normal).tolist())
 
 
 def _depth(file: ImageFile, number: int | None, tags: _FrameTags) -> float:

@@ -86,6 +86,8 @@ class Study:
     series_of: dict[str, str] = field(default_factory=dict, repr=False)
     """The series' UID for that of each file that was found."""
     indexes: list[Source] = field(default_factory=list)
+    others: list[Path] = field(default_factory=list)
+    """The files that are not DICOM."""
 
 
 def damaged_file(path: Path) -> NhpgridError:

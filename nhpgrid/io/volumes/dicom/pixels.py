@@ -55,10 +55,7 @@ def check_readable(file: ImageFile) -> None:
     if layout.syntax in _PLAIN:
         needed = layout.frames * _frame_bytes(layout)
         room = file.source.size * BEST_PACKING["deflate" if layout.syntax == DEFLATED else None]
-        # With a whole row or column to spare, the header has the wrong size.
-        spare = layout.length - needed
-        line = min(layout.rows, layout.columns) * layout.bits_allocated // 8
-        if not 0 <= spare < line or needed > room:
+        if not 0 <= layout.length - needed < needed or needed > room:
             raise damaged_file(path)
 
 
@@ -94,6 +91,10 @@ def _frames(stream: IO[bytes], file: ImageFile, dtype: np.dtype[Any]) -> Iterato
     if layout.syntax in _PLAIN:
         for _ in range(layout.frames):
             yield np.frombuffer(read_exactly(stream, _frame_bytes(layout)), dtype)
+        # Padding is empty. With a row or a column of pixels to spare, the header has a wrong size.
+        spare = read_exactly(stream, layout.length - layout.frames * _frame_bytes(layout))
+        if len(spare) >= min(layout.rows, layout.columns) * dtype.itemsize and any(spare):
+            raise ValueError
         return
     import imagecodecs
     from pydicom.encaps import generate_frames

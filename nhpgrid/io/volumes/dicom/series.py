@@ -11,6 +11,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.volumes.dicom.images import DAMAGED, Image, Study, damaged_file
+from nhpgrid.io.volumes.unread import refuse_unread
 
 SAME_PLACE_MM = 0.002
 """Slices this close are at one place. The finest scans of a head are ten times coarser."""
@@ -21,6 +22,8 @@ _SHARED_RANGE = 0.5
 _EVEN_GAPS = 1.05
 """The largest gap over the smallest, in acquisitions that were meant to be interleaved."""
 _MOST_LISTED = 40
+_MOST_SCOUTS = 9
+"""More single slices than this are no set of preview images."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,9 +128,14 @@ def _grouped(images: list[Image], keys: list[Hashable]) -> list[list[Image]]:
 
 
 def _grids(images: list[Image]) -> Iterator[list[Image]]:
+    # Some programs give each slice a frame UID of its own, which then tells nothing apart.
+    spaces = Counter((image.file.series_uid, image.file.space_uid) for image in images)
+    with_spaces = {series for (series, _), count in spaces.items() if count > 1}
+
     def exact(image: Image) -> Hashable:
         file = image.file
-        identity = file.series_uid, file.series_number, file.space_uid, file.subject
+        space = file.space_uid if file.series_uid in with_spaces else None
+        identity = file.series_uid, file.series_number, space, file.subject
         return identity, file.layout.rows, file.layout.columns, image.oriented
 
     for group in _grouped(images, [exact(image) for image in images]):
@@ -179,10 +187,20 @@ def _nothing_found(study: Study) -> NhpgridError:
         )
     counts = Counter(each.kind for each in skipped) + Counter({"single slices": len(study.images)})
     if not counts:
+        refuse_unread(study.path, study.others)
         return NhpgridError(
             "nhpgrid found no DICOM images here.",
             "Give the path of the folder that the scanner wrote. If the scan is not DICOM, give "
             "the path of the file itself. If that file is in a zip, unpack it first.",
+            study.path,
+        )
+    if len({image.file.series_uid for image in study.images}) == len(study.images) > _MOST_SCOUTS:
+        return NhpgridError(
+            f"Each of these {len(study.images)} DICOM slices has a series UID (identifier) of its "
+            "own, so nhpgrid cannot tell that they are one scan. Programs that anonymise scans can "
+            "cause this.",
+            "Export the series again. Or open the folder in 3D Slicer, check that the slices make "
+            "one head, and save it as NRRD.",
             study.path,
         )
     listed = ", ".join(f"{kind} ({count})" for kind, count in sorted(counts.items()))
