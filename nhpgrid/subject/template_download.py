@@ -1,86 +1,129 @@
-"""Getting the NMT template once, through TemplateFlow's client."""
+"""Getting the NMT template once, from TemplateFlow's server.
 
-import io
+We know no checksums for its files, so each one is read whole before it is kept.
+"""
+
 import os
 import shutil
-import warnings
-from collections.abc import Mapping
-from contextlib import redirect_stderr, redirect_stdout
+from contextlib import suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from platformdirs import user_cache_path
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.progress import Progress
+from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.io.cache import cache_folder
-from nhpgrid.io.files import writing
-from nhpgrid.io.volumes import read_header
+from nhpgrid.io.files import write_file, writing
+from nhpgrid.io.text import read_text
+from nhpgrid.io.volumes import read_volume
 
-_TEMPLATE = "NMT31Sym"
-_FOLDER = f"tpl-{_TEMPLATE}"
-_WANTED: tuple[Mapping[str, str | None], ...] = (
-    {"suffix": "T1w", "desc": None},
-    {"suffix": "mask", "desc": "brain"},
-    {"suffix": "mask", "desc": "GM"},
-    {"suffix": "dseg", "atlas": "D99"},
-    *({"suffix": "dseg", "atlas": "CHARM", "desc": f"level{n}"} for n in range(1, 7)),
-)
-
-
-def kept_templates() -> list[Path]:
-    """Where an earlier download may be: ours, or another program's."""
-    theirs = os.environ.get("TEMPLATEFLOW_HOME") or user_cache_path("templateflow")
-    return [cache_folder() / _FOLDER, Path(theirs) / _FOLDER]
+_SERVER, _FOLDER = "https://templateflow.s3.amazonaws.com", "tpl-NMT31Sym"
+_PARTS = (
+    "T1w", "desc-brain_mask", "desc-GM_mask", "atlas-D99_dseg",
+    *(f"atlas-CHARM_desc-level{n}_dseg" for n in range(1, 7)),
+)  # fmt: skip
+_VOLUMES = tuple(f"{_FOLDER}_res-2_{part}.nii.gz" for part in _PARTS)
+_TABLES = tuple(f"{_FOLDER}_atlas-{atlas}_dseg.tsv" for atlas in ("CHARM", "D99"))
+_RECEIPT = "checked.txt"
+"""Lists the size of each volume, once all of them have been read whole."""
+_TRIES, _STALL_SECONDS = 3, 30
+_MOST_BYTES = 200_000_000
+"""Many times the largest of these files."""
 
 
 def downloaded_template(progress: Progress) -> Path:
-    """It is fetched beside its place and then renamed, so that half a download is never used."""
-    target = cache_folder() / _FOLDER
-    with writing(target):
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with TemporaryDirectory(dir=target.parent, ignore_cleanup_errors=True) as scratch:
-            _fetch(Path(scratch), progress)
-            shutil.rmtree(target, ignore_errors=True)
-            (Path(scratch) / _FOLDER).rename(target)
-    return target
+    """The folder, after each file that it lacks or that is damaged has been fetched."""
+    folder = cache_folder() / _FOLDER
+    if _is_complete(folder):
+        return folder
+    from filelock import FileLock
 
-
-def _fetch(root: Path, progress: Progress) -> None:
     progress("Downloading the template", 0.01)
-    mirror = os.environ.get("NHPGRID_TEMPLATE_URL", "").rstrip("/")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            from templateflow import TemplateFlowClient
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / ".lock"):
+            if not _is_complete(folder):  # another job may have finished while this one waited
+                _fill(folder, progress)
+    return folder
 
-            client = TemplateFlowClient(
-                root, use_datalad=False, **({"s3_root": mirror} if mirror else {})
+
+def _sizes(folder: Path) -> str:
+    return "".join(f"{name} {(folder / name).stat().st_size}\n" for name in _VOLUMES)
+
+
+def _is_complete(folder: Path) -> bool:
+    with suppress(OSError, ValueError):
+        return (folder / _RECEIPT).read_text("utf-8") == _sizes(folder)
+    return False
+
+
+def _fill(folder: Path, progress: Progress) -> None:
+    for number, name in enumerate(_VOLUMES):
+        title = f"Downloading the template: file {number + 1} of {len(_VOLUMES)}"
+        progress(title, 0.01 + 0.04 * number / len(_VOLUMES))
+        if why := _fetch(folder / name):
+            raise NhpgridError(
+                f"The NMT template could not be downloaded from TemplateFlow. {why}",
+                "Check your internet connection, and try again. The files that have arrived are "
+                "kept. Or get NMT v2 from AFNI on another computer, and copy it here. Then name "
+                "its folder under `template`, or in the environment variable NHPGRID_TEMPLATE.",
             )
-            client.cache.ensure()
-        # The client lists every file of every template first, which is slow.
-        for other in (path for path in root.glob("tpl-*") if path.name != _FOLDER):
-            shutil.rmtree(other)
-        for number, query in enumerate(_WANTED):
-            progress(
-                f"Downloading the template: file {number + 1} of {len(_WANTED)}",
-                0.01 + 0.04 * number / len(_WANTED),
-            )
-            with redirect_stderr(io.StringIO()), redirect_stdout(io.StringIO()):
-                path = client.get(
-                    _TEMPLATE, raise_empty=True, resolution=2, extension=".nii.gz", **query
-                )
-            read_header(path)  # a proxy may answer with a page of its own
-    except Exception as error:  # the client raises a bare Exception, too
-        offline = type(error).__name__.endswith(("ConnectionError", "Timeout", "ProxyError"))
-        raise NhpgridError(
-            "The NMT template could not be downloaded from TemplateFlow. "
-            + (
-                "There is no connection to its server."
-                if offline
-                else f"The cause was: {str(error).rstrip('.'):.200}."
-            ),
-            "Connect to the internet and try again. The download is needed only once. Or get NMT "
-            "v2 from AFNI on another computer, and copy it here. Then name its folder under "
-            "`template`, or in the environment variable NHPGRID_TEMPLATE.",
-        ) from None
+    # The atlases work without their tables, with a warning that says so.
+    for name in _TABLES:
+        _fetch(folder / name)
+    write_file(folder / _RECEIPT, _sizes(folder))
+
+
+def _fetch(target: Path) -> str | None:
+    """Make `target` a whole file, from TemplateFlow's own folder or its server; or say why not."""
+    if _is_whole(target):
+        return None
+    target.unlink(missing_ok=True)
+    home = os.environ.get("TEMPLATEFLOW_HOME") or user_cache_path("templateflow")
+    theirs, arriving = Path(home) / _FOLDER / target.name, target.with_name(f".{target.name}")
+    try:
+        why = None
+        if _is_whole(theirs):
+            shutil.copyfile(theirs, arriving)
+        else:
+            for _ in range(_TRIES):
+                if (why := _download(target.name, arriving)) is None:
+                    break
+        if why is None:
+            arriving.replace(target)
+        return why
+    finally:
+        arriving.unlink(missing_ok=True)
+
+
+def _download(name: str, target: Path) -> str | None:
+    import requests
+
+    server = os.environ.get("NHPGRID_TEMPLATE_URL", "").rstrip("/") or _SERVER
+    try:
+        address = f"{server}/{_FOLDER}/{name}"
+        with requests.get(address, stream=True, timeout=_STALL_SECONDS) as answer:
+            if not answer.ok:
+                return f"Its server answered with error {answer.status_code} for {name}."
+            with target.open("wb") as stream:
+                for piece in answer.iter_content(1 << 16):
+                    if stream.tell() < _MOST_BYTES:
+                        stream.write(piece)
+                    else:
+                        break
+    except (requests.ConnectionError, requests.Timeout):
+        return "There is no connection to its server, or the connection stalled."
+    except requests.RequestException as error:
+        return f"The cause was: {str(error).rstrip('.'):.200}."
+    return None if _is_whole(target) else f"{name} arrived cut short, or as another kind of file."
+
+
+def _is_whole(path: Path) -> bool:
+    """A proxy may also answer with a page of its own."""
+    with gather_warnings(), suppress(NhpgridError):
+        if path.suffix == ".tsv":
+            text = read_text(path)
+            return len(rows := text.splitlines()) > 1 and all("\t" in row for row in rows if row)
+        return read_volume(path) is not None
+    return False

@@ -16,7 +16,7 @@ from nhpgrid.io.volumes import read_volume
 from nhpgrid.io.volumes.atlas_layers import layer_count, names_in_header, read_layer
 from nhpgrid.subject.methods.regions import Regions
 from nhpgrid.subject.spec import SubjectSpec
-from nhpgrid.subject.template_download import downloaded_template, kept_templates
+from nhpgrid.subject.template_download import downloaded_template
 
 CHARM_LEVELS = range(1, 7)
 
@@ -110,9 +110,6 @@ def find_template(source: SpecFile[SubjectSpec], progress: Progress = no_progres
         return _required(source, source.locate(named), f"`template` in {source.path.name}")
     if given := os.environ.get("NHPGRID_TEMPLATE"):
         return _required(source, Path(given).expanduser(), "NHPGRID_TEMPLATE")
-    for folder in kept_templates():
-        if (found := _in_folder(source, folder)) and found.charm_levels and "d99" in found.parts:
-            return found
     with source.blame("template"):
         return _required(source, downloaded_template(progress), "the download")
 
