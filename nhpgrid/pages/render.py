@@ -43,10 +43,10 @@ def packed(values: NDArray[Any], dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-def image_url(shades: NDArray[Any]) -> str:
+def image_url(shades: NDArray[Any], kind: str = "JPEG", quality: int = 88) -> str:
     """A data URL of (rows, columns) greys, or (rows, columns, 3) colours, from 0 to 1."""
     from PIL import Image
 
     content = io.BytesIO()
-    Image.fromarray((255 * shades.clip(0, 1)).astype(np.uint8)).save(content, "JPEG", quality=88)
-    return "data:image/jpeg;base64," + base64.b64encode(content.getvalue()).decode()
+    Image.fromarray((255 * shades.clip(0, 1)).astype(np.uint8)).save(content, kind, quality=quality)
+    return f"data:image/{kind.lower()};base64," + base64.b64encode(content.getvalue()).decode()

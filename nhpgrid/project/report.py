@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Floats, unit
+from nhpgrid.core.volume import Volume
 from nhpgrid.coverage.figures import cortex_figure, region_bars
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.io.cache import Cache
@@ -30,8 +31,9 @@ from nhpgrid.sites.methods.flags import FLAGS, by_flag
 from nhpgrid.sites.methods.holes import drills
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric, scalp_labels
 from nhpgrid.sites.methods.spacing import nearest_neighbours, spacing_of
-from nhpgrid.sites.overview import overview_figure
+from nhpgrid.sites.overview import colour_key, overview_figure
 from nhpgrid.sites.sagittal import metric_lines, sagittal_figure
+from nhpgrid.sites.slice_stacks import slice_stacks
 from nhpgrid.sites.template_figure import template_figure
 from nhpgrid.subject.scan_files import load_backdrop, load_t1
 from nhpgrid.subject.template_files import find_template
@@ -90,6 +92,8 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         first_chosen=_most_worth_a_look(plan),
         figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan, kept),
+        slices=_slices(plan, backdrop, kept),
+        slice_key=colour_key(plan),
         regions=plan.regions,
         cuts=[cut for cut in cuts if cut.index < len(sites.names)],
         screw_cuts=[cut for cut in cuts if cut.index >= len(sites.names)],
@@ -113,6 +117,19 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
     if plan.wires:
         written["wiring.html"] = wiring_page(plan, record.plan_id)
     return written | {"report.html": page}
+
+
+def _slices(plan: Plan, backdrop: Volume | None, kept: HeadCache) -> dict[str, Any]:
+    skull = plan.subject.anatomy.skull
+    scan = backdrop or (skull.density if skull else None)
+    seen = [scan.affine, scan.values[::4, ::4, ::4]] if scan else []
+    points, flags = plan.subject.upright.points(plan.holes.points).round(2), plan.flags
+    holes = [
+        {"index": row, "name": name, "point": points[row].tolist(), "flagged": name in flags}
+        for row, name in enumerate(plan.holes.names)
+        if plan.holes.placed[row]
+    ]
+    return dict(kept.data("slices", seen, lambda: slice_stacks(plan, backdrop)), holes=holes)
 
 
 def _shown_spec(plan: Plan, record: PlanRecord) -> dict[str, Any]:

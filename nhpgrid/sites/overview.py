@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
@@ -70,13 +69,10 @@ def _draw_slice(
     anatomy, half = plan.subject.anatomy, _ROOM * length
     steps = np.linspace(-half, half, _PIXELS)
     points = middle + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
-    picture = np.repeat(_shades(anatomy.skull, scan, points)[..., None], 3, axis=-1)
-    if anatomy.skull and anatomy.skull.equipment:
-        left_out = anatomy.skull.equipment.nearest_values(points, 0) > 0
-        picture[left_out] = (picture[left_out] + to_rgb(_LEFT_OUT)) / 2
+    picture = slice_picture(anatomy.skull, scan, points)
     axes.imshow(picture, extent=(-half, half, -half, half), origin="lower", interpolation="none")
     axes.set_autoscale_on(False)
-    for surface, colour, _ in _outlines(plan):
+    for surface, colour, _ in outlines(plan):
         draw_outline(axes, surface, middle, basis, colour)
     flags, sites = plan.flags, (plan.sites.points - middle) @ basis.T
     flagged = np.array([name in flags for name in plan.sites.names])
@@ -86,10 +82,19 @@ def _draw_slice(
         axes.plot(*sites[chosen & ~near, :2].T, marker, mfc="none", mec=colour, alpha=0.55, ms=3.5)
 
 
+def slice_picture(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
+    """(..., 3) points to their colours: the scan, with what was left out of it tinted."""
+    picture = np.repeat(_shades(skull, scan, points)[..., None], 3, axis=-1)
+    if skull and skull.equipment and skull.equipment.values.any():
+        left_out = skull.equipment.nearest_values(points, 0) > 0
+        picture[left_out] = (picture[left_out] + to_rgb(_LEFT_OUT)) / 2
+    return picture
+
+
 def _shades(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
     if skull and skull.density:
         return _BRIGHTEST * windowed(skull.bone_share(points), *_WINDOW)
-    return _BRIGHTEST * scan_shades(scan, points) if scan else np.full(points.shape[:2], 0.12)
+    return _BRIGHTEST * scan_shades(scan, points) if scan else np.full(points.shape[:-1], 0.12)
 
 
 def scan_shades(scan: Volume, points: Floats) -> Floats:
@@ -97,7 +102,7 @@ def scan_shades(scan: Volume, points: Floats) -> Floats:
     return between_percentiles(scan.interpolated(points, np.nan), (1, 99))
 
 
-def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
+def outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
     anatomy = plan.subject.anatomy
     parts = (
         (anatomy.skull and anatomy.skull.surface, BONE_LINE, "bone"),
@@ -108,13 +113,15 @@ def _outlines(plan: SitePlan) -> list[tuple[Surface, str, str]]:
     return [(surface, colour, name) for surface, colour, name in parts if surface]
 
 
-def _key(plan: SitePlan) -> list[Line2D | Patch]:
-    skull = plan.subject.anatomy.skull
-    key: list[Line2D | Patch] = [
-        Line2D([], [], color=colour, lw=2, label=name) for _, colour, name in _outlines(plan)
-    ]
+def colour_key(plan: SitePlan) -> dict[str, str]:
+    skull, key = plan.subject.anatomy.skull, {name: colour for _, colour, name in outlines(plan)}
     if skull and skull.equipment and skull.equipment.values.any():
-        key.append(Patch(color=_LEFT_OUT, label="left out: not the animal"))
+        key["left out: not the animal"] = _LEFT_OUT
+    return key
+
+
+def _key(plan: SitePlan) -> list[Line2D]:
+    key = [Line2D([], [], color=own, lw=3, label=name) for name, own in colour_key(plan).items()]
     for marker, colour, name in (("o", _SITE, "site"), ("D", VERMILLION, "flagged site")):
         key.append(Line2D([], [], ls="", marker=marker, color=colour, label=name))
     return key

@@ -146,6 +146,21 @@ def test_selection_is_linked_and_left_is_on_the_left(show, report):
     assert on_map[left][0] < on_map[right][0] and on_map[30][1] < on_map[0][1]
 
 
+def test_stepping_through_the_slices(show, report):
+    page = show(report.folder / "report.html")
+    side, behind = (page.locator(".stack").nth(n) for n in (0, 1))
+    assert side.locator("image").bounding_box()["width"] > 650
+    before = side.locator("image").get_attribute("href")
+    side.locator("input").press("ArrowRight")
+    assert side.locator("image").get_attribute("href") != before
+    page.click(f'tr[data-electrode="{report.names.index("15")}"]')
+    behind.locator("button").click()
+    assert behind.locator("image").bounding_box()["width"] > 550
+    left, right = (middle(behind.locator(f"text:text-is('{n}')"))[0] for n in ("15", "16"))
+    assert left < middle(behind.locator("image"))[0] < right
+    assert behind.locator("path[stroke='#ffd84d']").bounding_box()["width"] > right - left
+
+
 def test_without_webgl_the_still_picture_is_shown(show, report):
     page = show(
         report.folder / "report.html", script="HTMLCanvasElement.prototype.getContext = () => null"
