@@ -1,6 +1,7 @@
 """Whether a spoilt scan can give a wrong site marked ok: python benchmarks/safety.py [SEED...]
 
-The truth is the plan of the same scan before it was spoilt.
+The truth is the plan of the same scan before it was spoilt. With `caps` in place of the seeds, it
+tries cement caps of every width and density on Jesse.
 """
 
 import json
@@ -10,13 +11,14 @@ import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from functools import cache
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import nibabel
 import numpy as np
-from spoilings import SPOILINGS, Case
+from spoilings import SPOILINGS, Case, covered
 from timing import data_folder
 
 from nhpgrid.core.errors import NhpgridError
@@ -103,19 +105,33 @@ def true_thickness(truth: Plan, from_ct: bool) -> Floats:
     return np.where(has_marrow, to_cavity, sites.thickness)
 
 
-def trial(seed: int) -> tuple[str, str, list[int], str]:
-    """The counts are of sites: wrong and ok, sound, sound but flagged, and ok."""
+Outcome = tuple[str, str, list[int], str]
+"""The counts are of sites: wrong and ok, sound, sound but flagged, and ok."""
+CAPS = list(product((450, 750, 900, 1050, 1200, 1350), (1.5, 3), (8, 25, 64)))
+"""HU, height and radius."""
+
+
+def cap_trial(number: int) -> Outcome:
+    (value, height, radius), (good, truth) = CAPS[number], unspoilt("Jesse")
+    case = covered(good, "cap", good.sites[good.sites[:, 2].argmax()], radius, height, value)
+    return judged(f"{value} HU, {height} mm", case.what, case, truth)
+
+
+def trial(seed: int) -> Outcome:
     head, spoil = TURNS[seed // len(SPOILINGS) % len(TURNS)], SPOILINGS[seed % len(SPOILINGS)]
     good, truth = unspoilt(head)
     case = spoil(good, np.random.default_rng(seed))
+    return judged(spoil.__name__, f"{seed} {head}: {case.what}", case, truth)
+
+
+def judged(kind: str, about: str, case: Case, truth: Plan) -> Outcome:
     may_be_sound = np.array([case.honest and not flags for flags in truth.sites.flags])
     may_be_sound &= True if case.touched is None else ~case.touched
-    about = f"{seed} {head}: {case.what}"
     try:
         plan = planned(case.ct, case.mask, case.spec)
     except NhpgridError as error:
         return (
-            spoil.__name__,
+            kind,
             about,
             [0, may_be_sound.sum(), may_be_sound.sum(), 0],
             f"refused: {error.cause}",
@@ -144,7 +160,7 @@ def trial(seed: int) -> tuple[str, str, list[int], str]:
         }
     )
     return (
-        spoil.__name__,
+        kind,
         about,
         [(wrong & ok).sum(), sound.sum(), (sound & ~ok).sum(), ok.sum()],
         "; ".join(notes[:4]),
@@ -153,10 +169,13 @@ def trial(seed: int) -> tuple[str, str, list[int], str]:
 
 if __name__ == "__main__":
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
-    seeds = list(map(int, sys.argv[1:])) or range(len(TURNS) * len(SPOILINGS))
+    if sys.argv[1:] == ["caps"]:
+        run, seeds = cap_trial, range(len(CAPS))
+    else:
+        run, seeds = trial, list(map(int, sys.argv[1:])) or range(len(TURNS) * len(SPOILINGS))
     totals: dict[str, Any] = defaultdict(lambda: np.zeros(5, int))
     with ProcessPoolExecutor(2, get_context("spawn")) as workers:
-        for kind, about, counts, notes in workers.map(trial, seeds):
+        for kind, about, counts, notes in workers.map(run, seeds):
             print(about, *counts, notes, sep="\t", flush=True)
             totals[kind] += [1, *counts]
     print("\nspoiling\tcases\twrong and ok\tsound\tsound but flagged\tok")

@@ -125,12 +125,20 @@ def holder(case: Case, random: Random) -> Case:
 
 def implant(case: Case, random: Random) -> Case:
     kind = str(random.choice(["titanium plate", "cement cap", "cement cap", "head post"]))
-    place, points, scale = _near_a_site(case, random), _points(case.ct), case.size / 45
+    place = _near_a_site(case, random)
     radius, height, value = {
         "titanium plate": (random.uniform(4, 10), random.uniform(1, 2.5), 4500),
-        "cement cap": (random.uniform(8, 22), random.uniform(1.5, 5), random.uniform(450, 850)),
+        "cement cap": (8 * 8 ** random.random(), random.uniform(1.5, 5), random.uniform(450, 850)),
         "head post": (random.uniform(3, 6), 20, random.choice([2200, 6000])),
     }[kind]
+    return covered(case, kind, place, radius, height, value)
+
+
+def covered(
+    case: Case, kind: str, place: Floats, radius: float, height: float, value: float
+) -> Case:
+    """With a layer on the bone. `radius` is for a macaque, and 64 mm is its whole vault."""
+    points, scale = _points(case.ct), case.size / 45
     bone = case.ct.values > 500
     away = ndimage.distance_transform_edt(~bone, case.ct.voxel_size, return_indices=True)
     nearest = transform_points(case.ct.affine, np.moveaxis(away[1], 0, -1).astype(np.float32))
@@ -144,7 +152,9 @@ def implant(case: Case, random: Random) -> Case:
         solid * (value - case.ct.values.astype(float)), 0.5
     )
     touched = lengths(case.sites - place) < radius * scale + 3 + 0.2 * height
-    return _with_ct(case, values, f"{kind}, {height:.1f} mm at {value:.0f} HU", touched)
+    return _with_ct(
+        case, values, f"{kind}, {2 * radius:.0f} x {height:.1f} mm at {value:.0f} HU", touched
+    )
 
 
 def thick_slices(case: Case, random: Random) -> Case:

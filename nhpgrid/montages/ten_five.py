@@ -117,6 +117,10 @@ def standard_directions(names: Sequence[str]) -> tuple[Ints, Floats]:
     """Which names are 10-5 labels, and where those belong on the sphere."""
     # BioSemi's C3 and a depth electrode's F4 are only the third and fourth of their bank.
     banked = any(re.fullmatch(r"[CFPTO](1[3-9]|[2-9]\d)", name) for name in names)
+    # Beside N3 or FC12, which the system does not have, N1 and FC1 are only counted too.
+    rows = [re.sub(r"\d+$", "", name.lower()) for name in names]
     labels = [None if banked else standard_label(name) for name in names]
+    counted = {row for row, own in zip(rows, labels, strict=True) if own is None}
+    labels = [None if row in counted else own for row, own in zip(rows, labels, strict=True)]
     known = np.flatnonzero([label is not None for label in labels])
     return known, np.reshape([on_sphere()[label] for label in labels if label], (-1, 3))

@@ -9,6 +9,7 @@ from nhpgrid.io.yaml_model import (
     FileName,
     Label,
     Length,
+    OneOrMany,
     Section,
     Units,
 )
@@ -30,6 +31,10 @@ def _one_message(expected: str) -> WrapValidator:
 
 Threshold = Annotated[
     Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], _one_message("a number, or auto")
+]
+Labels = Annotated[
+    OneOrMany[Annotated[int, Field(ge=1, le=1_000_000)]] | None,
+    Field(description="In a mask with several labels: the number of this tissue, or a list."),
 ]
 Scale = Annotated[
     Units | Annotated[float, Field(ge=1e-4, le=1e4)],
@@ -81,6 +86,7 @@ class Source(Placed):
 class SurfaceSource(Source):
     """A mask, an image or a mesh."""
 
+    label: Labels = None
     threshold: Threshold = Field("auto", description="Voxels above this value are inside.")
 
 
@@ -102,6 +108,7 @@ class SkullSource(Placed):
     """A CT or a mesh of the skull. `t1` finds it in the MRI, and `offset` estimates it."""
 
     path: FileName | None = None
+    label: Labels = None
     threshold: Threshold = Field("auto", description="Voxels above this value are bone.")
     align: bool = Field(
         False, description="Turn and shift the CT until the brain fits inside the skull."
@@ -126,10 +133,10 @@ class SkullSource(Placed):
             raise ValueError(
                 "A skull that is estimated with `offset` cannot be aligned. Remove `align`."
             )
-        if self.offset and (self.series or self.segment):
+        if self.offset and (self.series or self.segment or self.label):
             raise ValueError(
-                "A skull that is estimated with `offset` has no file. Remove `series` and "
-                "`segment`."
+                "A skull that is estimated with `offset` has no file. Remove `series`, `segment` "
+                "and `label`."
             )
         return self
 
@@ -186,10 +193,14 @@ class AnatomySpec(Section):
     @model_validator(mode="after")
     def _skull_has_a_brain(self) -> Self:
         if self.endocast and (self.skull is None or self.skull.file is None):
-            raise ValueError("`brain: endocast` needs a CT. Name its file under `skull`.")
-        if self.endocast and self.brain and (self.brain.series or self.brain.segment):
             raise ValueError(
-                "`brain: endocast` has no file of its own. Put `series` or `segment` under `skull`."
+                "`brain: endocast` needs a CT or a skull mesh. Name its file under `skull`."
+            )
+        brain = self.brain
+        if self.endocast and brain and (brain.series or brain.segment or brain.label):
+            raise ValueError(
+                "`brain: endocast` has no file of its own. Put `series`, `segment` or `label` "
+                "under `skull`."
             )
         if self.skull and self.brain is None:
             raise ValueError(

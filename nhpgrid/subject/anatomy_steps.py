@@ -20,13 +20,17 @@ from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavi
 from nhpgrid.subject.methods.levelling import bearing_of
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
+from nhpgrid.subject.methods.template_fit import CORRECT_THE_MASK
 from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
-from nhpgrid.subject.scan_files import load_mesh, load_volume
+from nhpgrid.subject.scan_files import load_mesh, load_tissue
 from nhpgrid.subject.steps import Scans, step
 from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template, read_t1
 
 _HEAD_LENGTHS_MM = (15, 2500)
 """From a mouse's head to a whole person; a scalp outside this range is in another unit."""
+_CHECK_THE_CAVITY = (
+    "Look at the brain's outline in the report. If it is wrong, name a brain mask under `brain`."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +39,12 @@ class FoundBrain:
     mirror_plane: MirrorPlane
 
     @classmethod
-    def of(cls, brain: Brain) -> "FoundBrain":
+    def of(cls, brain: Brain, advice: str) -> "FoundBrain":
+        """`advice` says what to do about a hollow in it."""
         from nhpgrid.subject.methods.lesions import bridged
 
         plane = find_mirror_plane(brain, RIGHT)
-        whole = bridged(brain, plane)
+        whole = bridged(brain, plane, advice)
         return cls(whole, plane if whole is brain else find_mirror_plane(whole, RIGHT))
 
 
@@ -132,13 +137,18 @@ def make_brain(scans: Scans) -> FoundBrain:
     assert entry
     if scans.spec.from_t1 and scans.spec.t1:
         with blame(scans.source.file(scans.spec.t1.path)):
-            return FoundBrain.of(envelope.brain_from_mask(find_brain_in_t1(scans).mask, None))
+            brain = envelope.brain_from_mask(find_brain_in_t1(scans).mask, None)
+            return FoundBrain.of(brain, CORRECT_THE_MASK)
     with blame(path := scans.source.file(entry.path)):
         if is_volume(path):
-            brain = envelope.brain_from_mask(load_volume(scans.source, entry), _level(entry))
+            brain = envelope.brain_from_mask(
+                load_tissue(scans.source, entry, "brain"), _level(entry)
+            )
         else:
             brain = envelope.brain_from_mesh(welded(load_mesh(scans.source, entry)))
-        return FoundBrain.of(brain)
+        has_bone = scans.spec.skull and scans.spec.skull.file
+        endocast = ", or use `brain: endocast`" if has_bone else ""
+        return FoundBrain.of(brain, f"Fill the hollow in the file under `brain`{endocast}.")
 
 
 @step("Reading the CT", 0.1, reads=None)
@@ -148,13 +158,8 @@ def read_ct(scans: Scans) -> Volume:
 
     entry = scans.spec.skull
     assert entry
-    with blame(path := _skull_file(scans)):
-        if not is_volume(path):
-            raise NhpgridError(
-                "`endocast` and `align` need a CT, but this file is a mesh.",
-                "Name the CT under `skull`.",
-            )
-        ct = load_volume(scans.source, entry)
+    with blame(_skull_file(scans)):
+        ct = load_tissue(scans.source, entry, "skull")
         if entry.threshold != "auto":
             require_bone(ct, entry.threshold)
     return without_padding(ct)
@@ -162,12 +167,19 @@ def read_ct(scans: Scans) -> Volume:
 
 @step("Finding the brain cavity", 0.15, reads=("skull",))
 def make_endocast(scans: Scans) -> FoundBrain:
+    from nhpgrid.subject.methods.bone import without_specks
     from nhpgrid.subject.methods.braincase import find_braincase
     from nhpgrid.subject.methods.endocast import brain_from_ct
+    from nhpgrid.subject.methods.mesh_endocast import brain_from_skull_mesh
 
-    ct = read_ct(scans)
-    with blame(_skull_file(scans)):
-        return FoundBrain.of(brain_from_ct(ct, find_braincase(ct)))
+    assert scans.spec.skull
+    with blame(path := _skull_file(scans)):
+        if is_volume(path):
+            ct = without_specks(read_ct(scans))
+            brain = brain_from_ct(ct, find_braincase(ct))
+        else:
+            brain = brain_from_skull_mesh(welded(load_mesh(scans.source, scans.spec.skull)))
+        return FoundBrain.of(brain, _CHECK_THE_CAVITY)
 
 
 @step("Aligning the brain and the CT", 0.2, reads=("brain", "skull"))
@@ -209,7 +221,7 @@ def make_scalp(scans: Scans) -> Scalp:
         if is_volume(path):
             from nhpgrid.subject.methods.scalp import scalp_from_volume
 
-            scalp = scalp_from_volume(load_volume(scans.source, entry), _level(entry))
+            scalp = scalp_from_volume(load_tissue(scans.source, entry, "scalp"), _level(entry))
         else:
             scalp = Scalp.of_mesh(welded(load_mesh(scans.source, entry)))
         length = np.ptp(scalp.surface.vertices, axis=0).max()

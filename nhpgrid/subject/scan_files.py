@@ -4,18 +4,18 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space
 from nhpgrid.core.volume import Volume
+from nhpgrid.core.warning_log import warn
 from nhpgrid.io.mesh import read_mesh
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import VolumeHeader, is_volume, read_header, read_volume
-from nhpgrid.subject.anatomy_spec import SkullSource, Source
+from nhpgrid.subject.anatomy_spec import SkullSource, Source, SurfaceSource
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import SubjectSpec
 
 
 def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Surface:
     path = source.file(entry.path or "")
-    if entry.series or entry.segment:
-        key = "series" if entry.series else "segment"
+    if key := next((k for k in ("series", "segment", "label") if getattr(entry, k, None)), None):
         raise NhpgridError(
             f"This file is a mesh, and a mesh has no {key}.", f"Remove `{key}` from the spec.", path
         )
@@ -25,6 +25,37 @@ def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Sur
 def load_volume(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Volume:
     path = source.file(entry.path or "")
     return read_volume(path, entry.axes, entry.units, entry.series, entry.segment)
+
+
+def load_tissue(
+    source: SpecFile[SubjectSpec], entry: SurfaceSource | SkullSource, tissue: str
+) -> Volume:
+    """A scan or a mask of the `brain`, the `skull` or the `scalp`."""
+    from nhpgrid.subject.methods import labels
+
+    path = source.file(entry.path or "")
+    image = read_volume(
+        path, entry.axes, entry.units, entry.series, entry.segment, bool(entry.label)
+    )
+    if entry.label:
+        if entry.threshold != "auto":
+            raise NhpgridError("`label` and `threshold` cannot be used together.", "Remove one.")
+        return labels.with_labels(image, entry.label)
+    if not (found := labels.label_volumes(image)):
+        return image
+    level = 0 if entry.threshold == "auto" else entry.threshold
+    if len(used := {n: cc for n, cc in found.items() if n > level}) > 1:
+        if tissue == "skull" or (tissue == "brain" and labels.holds_more_than_a_brain(image, used)):
+            raise labels.which_label(found, tissue)
+        warn(
+            f"{path.name} has several labels, and all of these are taken as the {tissue}: "
+            f"{labels.described(used)}. To choose some of them, write `label` beside its `path`."
+        )
+    if not used:
+        return image
+    return Volume(
+        max(used) * labels.with_labels(image, list(used)).values.astype("i2"), image.affine
+    )
 
 
 def load_header(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> VolumeHeader:

@@ -29,8 +29,8 @@ def bare_brain(t1: Volume) -> Volume | None:
     tissue = float(np.median(bright)) - empty
     shown = t1.values > empty + _LEAST_TISSUE * tissue
     near = t1.cropped(*bounding_box(shown))
-    shares = Volume((near.values - np.float32(empty)) / tissue, near.affine)
-    shares = resampled(shares, max(near.extent / _STEPS, near.voxel_size.min()), 0).values
+    near = Volume((near.values - np.float32(empty)) / tissue, near.affine)
+    shares = resampled(near, max(near.extent / _STEPS, near.voxel_size.min()), 0).values
     inside = ndimage.binary_erosion(_between_its_ends(shares > _DARK), iterations=2)
     sides = np.mean([np.moveaxis(shown, axis, 0)[[0, -1]].mean() for axis in range(3)])
     if not inside.any() or sides > _MOST_AT_THE_SIDES:

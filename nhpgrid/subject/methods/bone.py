@@ -59,6 +59,14 @@ def require_bone(ct: Volume, threshold: float) -> None:
         )
 
 
+def without_specks(scan: Volume) -> Volume:
+    """A mask less its loose specks, which would fill the brain cavity; a CT as it is."""
+    if not is_two_valued(sample := sample_of(scan)) or sample.min() == sample.max():
+        return scan
+    specks = (bone := scan.values > sample.min()) & ~_less_specks(bone)
+    return replace(scan, values=np.where(specks, scan.values.min(), scan.values))
+
+
 def skull_from_ct(
     ct: Volume, given: float | None, brain: Brain, right: Floats
 ) -> tuple[Skull, float]:

@@ -8,14 +8,18 @@ from scipy import ndimage
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.subject.methods.ct_levels import Levels, measure_levels, rays_round, sample_of
-from nhpgrid.subject.methods.voxels import slowest_first
+from nhpgrid.subject.methods.voxels import large_parts, slowest_first
 
-_GRID_STEPS = 80
-"""Along the scan's longest side: a braincase is still several steps wide in a whole upper body."""
-_DENSEST_SHARES = (0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35)
+_GRID_STEPS, _LONGEST_STEP_MM = (80, 200), 3.2
+"""Along the scan's longest side, at least and at most. A macaque's braincase must be a dozen steps
+wide, also in the 500 mm field of a clinical scanner."""
+_DENSEST_SHARES = (0.0001, 0.0003, 0.001, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35)
 """Of all voxels. Bone is one of these shares, however much air is round the head."""
+_USUAL_LEAST_SHARE = 0.0015
+_SPECK = 0.01
+"""Of the largest wall. A smaller one is a calcified spot or noise."""
 _LEAST_RADIUS_STEPS = 3
 """A smaller hollow is an air cell or a tooth."""
 _BALLS_A_LEVEL = 3
@@ -24,6 +28,12 @@ _WALL_REACH = 3.0
 """In radii of the ball: no part of a braincase is farther from the largest ball in it."""
 _ENCLOSED = 0.72
 """Of all directions. A vault with no base reaches it; a tube or a cradle does not."""
+_HALF_ENCLOSED, _CUT_REACH, _MUCH_CUT = 0.4, 2.0, 0.08
+"""A hollow with this many walled directions is a braincase that the scan cuts off, if so large a
+share of all directions leaves the scan within so many radii."""
+_AS_FULL = 0.5
+"""Of the way from air to the fullest hollow's contents. A lung, or the gap under a couch, holds
+less; a brain does not."""
 _NEARLY_LARGEST = 0.7
 """Of the largest enclosed ball's radius. An eye socket or an ear's bulla is under half."""
 _SIZE_PER_RADIUS = 2.0
@@ -36,6 +46,8 @@ class Braincase:
     radius: float
     """Of the largest ball in it."""
     levels: Levels
+    is_cut: bool
+    """Whether the scan ends inside it."""
 
     @property
     def size(self) -> float:
@@ -49,31 +61,40 @@ class _Hollow:
     radius: float
     reach: Floats
     """Along `rays_round()`, to the wall; infinite where there is none."""
+    contents: float
+    is_cut: bool
 
 
 def find_braincase(ct: Volume) -> Braincase:
-    """The large hollow with the densest wall: lungs and tubes have walls too, but faint ones."""
+    """The large, full hollow with the densest wall: a tube has a wall too, but a faint one."""
     grid = _block_maxima(ct)
     sample = sample_of(ct)
-    tops = np.quantile(sample, 1 - np.array(_DENSEST_SHARES))
+    # The smallest shares are tried only in a wide field, where a skull is a small part.
+    least = _USUAL_LEAST_SHARE * (_GRID_STEPS[0] / max(grid.values.shape)) ** 4
+    tops = np.quantile(sample, [1 - share for share in _DENSEST_SHARES if share > least])
     # Half-way down to the next value, so that a mask or a plateau of bone counts too.
     levels = [(top + sample.max(where=sample < top, initial=sample.min())) / 2 for top in tops]
-    hollows = [each for level in dict.fromkeys(levels) for each in _hollows(ct, grid, level)]
+    seen = [each for level in dict.fromkeys(levels) for each in _hollows(ct, grid, level)]
+    hollows = [each for each in seen if np.isfinite(each.reach).mean() >= _ENCLOSED]
     if not hollows:
-        raise no_cavity()
+        raise no_cavity(any(each.is_cut for each in seen))
+    air, fullest = float(np.percentile(sample, 2)), max(each.contents for each in hollows)
+    if Levels(air, fullest, fullest, tops[0], tops[0]).has_soft_tissue:
+        hollows = [each for each in hollows if each.contents - air > _AS_FULL * (fullest - air)]
     largest = max(each.radius for each in hollows)
     best = next(each for each in hollows if each.radius >= _NEARLY_LARGEST * largest)
     hit = np.isfinite(best.reach)
     size = _SIZE_PER_RADIUS * best.radius
     found = measure_levels(ct, best.centre, rays_round()[hit], best.reach[hit], size)
     if found.contrast <= 0:
-        raise no_cavity()
-    return Braincase(best.centre, best.radius, found)
+        raise no_cavity(best.is_cut)
+    return Braincase(best.centre, best.radius, found, best.is_cut)
 
 
 def _block_maxima(ct: Volume) -> Volume:
     """The densest voxel of each block, so that a thin wall stays a wall."""
-    values, scales = ct.values, np.maximum(ct.extent / _GRID_STEPS / ct.voxel_size, 1)
+    count = np.clip(ct.extent / _LONGEST_STEP_MM, *_GRID_STEPS)
+    values, scales = ct.values, np.maximum(ct.extent / count / ct.voxel_size, 1)
     for axis in slowest_first(values).tolist():
         ends = np.append(
             np.arange(0, values.shape[axis] - 0.5, scales[axis]).astype(int), values.shape[axis]
@@ -84,13 +105,15 @@ def _block_maxima(ct: Volume) -> Volume:
 
 
 def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
-    wall, step = grid.values > level, float(grid.voxel_size.min())
+    if not (wall := grid.values > level).any():
+        return []
+    grid = Volume(large_parts(wall, _SPECK), grid.affine)
+    grid = grid.cropped(*bounding_box(grid.values))
+    wall, step = grid.values, float(grid.voxel_size.min())
     walled_sides = np.zeros(wall.shape, np.uint8)
     for axis in range(3):
         walled_sides += np.logical_or.accumulate(wall, axis)
         walled_sides += np.flip(np.logical_or.accumulate(np.flip(wall, axis), axis), axis)
-    if not wall.any():
-        return []
     inner = np.pad(~wall, 1)
     room = ndimage.distance_transform_edt(inner, grid.voxel_size)[1:-1, 1:-1, 1:-1] * (
         walled_sides >= 5
@@ -102,18 +125,27 @@ def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
         index = np.array(np.unravel_index(room.argmax(), room.shape))
         centre = transform_points(grid.affine, index.astype(float))
         along = np.arange(0, _WALL_REACH * radius, max(ct.voxel_size.min(), radius / 60))
-        crossed = ct.nearest_values(centre + along[:, None, None] * rays_round(), level) > level
-        if crossed.any(axis=0).mean() >= _ENCLOSED:
-            reach = np.where(crossed.any(axis=0), along[crossed.argmax(axis=0)], np.inf)
-            found.append(_Hollow(centre, radius + step / 2, reach))
+        values = ct.nearest_values(centre + along[:, None, None] * rays_round(), np.nan)
+        crossed = values > level
+        if (walled := crossed.any(axis=0)).mean() >= _HALF_ENCLOSED:
+            reach = np.where(walled, along[crossed.argmax(axis=0)], np.inf)
+            cut = ~walled & np.isnan(values[along < _CUT_REACH * radius][-1])
+            contents = float(np.nanmedian(values[along < radius]))
+            found.append(
+                _Hollow(centre, radius + step / 2, reach, contents, bool(cut.mean() > _MUCH_CUT))
+            )
         near = np.ceil(radius / grid.voxel_size).astype(int)
         room[tuple(slice(max(i - n, 0), i + n + 1) for i, n in zip(index, near, strict=True))] = 0
     return found
 
 
-def no_cavity() -> NhpgridError:
+def no_cavity(is_cut: bool) -> NhpgridError:
+    if is_cut:
+        return NhpgridError(
+            "The scan ends inside the braincase: it cuts off a part of the skull, such as its top.",
+            "Use a scan of the whole head.",
+        )
     return NhpgridError(
         "No brain cavity was found: nothing in this image is enclosed by bone.",
-        "Check that this is a CT of the whole braincase. If it shows much more than the head, "
-        "crop it. Otherwise, give a brain mask.",
+        "Check that this file shows the bone of the whole braincase. Otherwise, give a brain mask.",
     )

@@ -75,7 +75,8 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     covered = share_of(np.broadcast_to(True, near.values.shape)).values
     scanned = covered > 0.5
     free = ~large_parts(grid.values >= _SOME_BONE, _SPECK)
-    cavity = _cavity(free, scanned, grid.indices_of(case.centre))
+    if (cavity := _cavity(free, scanned, grid.indices_of(case.centre))) is None:
+        raise no_cavity(case.is_cut)
     first, last = bounding_box(cavity)
     room = _BLUR_STEPS + 2
     box = tuple(slice(max(a - room, 0), b + room) for a, b in zip(first, last, strict=True))
@@ -99,7 +100,7 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     return brain_from_occupancy(Volume(occupancy, grid.affine @ affine_from(np.eye(3), corner)))
 
 
-def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
+def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools | None:
     room = depth(free & scanned, _WIDEST / _STEP)
     border = ~scanned
     start = np.rint(near).astype(int)
@@ -112,11 +113,12 @@ def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools:
         spaces, _ = ndimage.label((open_room > share * room[seed]) | border)
         core = spaces == spaces[seed]
         if spaces[seed] and not core[0, 0, 0]:
-            markers = np.where(core, 1, 2 * (spaces > 0))
+            # A space that is neither may be a part of the cavity, behind a calcified lump.
+            markers = np.where(core, 1, 2 * np.isin(spaces, np.unique(spaces[border])))
             # Only the rims of the markers can spread, and flooding their insides is slow.
-            flooded = (free | border) & grown(spaces == 0, 1)
+            flooded = (free | border) & grown(markers == 0, 1)
             return filled(core | (watershed(-open_room, markers, mask=flooded) == 1))
-    raise no_cavity()
+    return None
 
 
 def _less_canals(cavity: Bools, free: Bools) -> Bools:

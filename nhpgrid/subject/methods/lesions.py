@@ -30,6 +30,8 @@ _RIM = 0.015
 _MIDLINE_BAND = 0.05
 """A hollow that is deep within this of the midline spoils its own mirror image."""
 
+_GRAZING = 1.5
+"""Times the distance between the two sides: the most that a ray may exaggerate it."""
 _PATCH_SLACK = 1.15
 """Times the hollow's angular radius, so that the patch covers its rounded rim."""
 _WIDEST_PATCH_DEGREES = 50
@@ -38,7 +40,7 @@ _UNDER_THE_SURFACE = 0.5
 """Of the way to the surface: where the patch's solid lies away from the hollow."""
 
 
-def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
+def bridged(brain: Brain, plane: MirrorPlane, advice: str) -> Brain:
     """The brain with each deep hollow on one side filled as on the other; or itself, if none."""
     level = bearing_of(brain, plane).levelling
     ball = sphere(_DIRECTIONS)
@@ -49,7 +51,12 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
     )
     if not np.isfinite(own + mirrored).all():
         return brain
-    lacking, hollow = (mirrored - own) / brain.size, _under_hull(own[:, None] * ways) / brain.size
+    # A ray that grazes the floor of the skull may end far sooner than its mirror image does.
+    images = centre + own[:, None] * ways * [-1, 1, 1] @ level[:3, :3]
+    lacking = (
+        np.minimum(mirrored - own, _GRAZING * brain.surface.scene.distance(images)) / brain.size
+    )
+    hollow = _under_hull(own[:, None] * ways) / brain.size
     x, y, z = ways.T
     lowest, front, over_the_eyes = _MIDLINE_SINES
     convex_by_nature = (z > lowest) & ((y < front) | (z > over_the_eyes))
@@ -57,7 +64,7 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
     if (depth := hollow[across].max()) > _DEEP_ON_MIDLINE:
         doubt(
             f"The brain has a hollow {depth * brain.size:.0f} mm deep on its midline. The sites "
-            f"are measured along the brain's surface, so the hollow moves all of them. {_FILL_IT}"
+            f"are measured along the brain's surface, so the hollow moves all of them. {advice}"
         )
     left = np.where(z > _LOWEST_SINE, np.minimum(lacking, 2 * hollow), 0)
     radii = _UNDER_THE_SURFACE * own
@@ -72,7 +79,7 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
         side = "right" if x[middle] > 0 else "left"
         where = f"{lacking[middle] * brain.size:.0f} mm deep on its {side}"
         if (lacking[~patch & (angles < width)] > _DEEP).any():
-            doubt(f"A large part of the brain is missing: it has a hollow {where}. {_FILL_IT}")
+            doubt(f"A large part of the brain is missing: it has a hollow {where}. {advice}")
         else:
             warn(
                 f"The brain has a hollow {where}. It was filled in with the shape of the other "
@@ -82,9 +89,6 @@ def bridged(brain: Brain, plane: MirrorPlane) -> Brain:
         return brain
     filling = Surface(centre + radii[:, None] * ways @ level[:3, :3], ball.faces)
     return brain_from_mesh(joined([brain.surface, filling]))
-
-
-_FILL_IT = "Fill the hollow in the mask, or use `brain: endocast`."
 
 
 def _under_hull(points: Floats) -> Floats:

@@ -176,9 +176,16 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
             "The brain cavity that was found in the CT is far from symmetric, so it may include "
             f"space outside the skull. {_LOOK}"
         )
-    if skull.density is None:
-        return
     rays, reach = _to_the_vault(brain)
+    if skull.density is None:
+        walls = skull.surface.scene.cast(brain.centre, rays).distance - reach
+        open_ = np.mean(walls > _WALL_DEPTHS[-1] * brain.size)
+        if is_endocast and open_ > 1 - _LEAST_WALLED:
+            doubt(
+                f"The skull is open over {open_:.0%} of the top of its cavity, so the sites follow "
+                "that gap and not the brain. Use a file that has the whole skull."
+            )
+        return
     depths = _WALL_DEPTHS * brain.size
     density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
     bony = density > _FAINT_WALL

@@ -16,7 +16,7 @@ from nhpgrid.subject.methods.contrast import STEP_MM, local_contrast, sampled, s
 from nhpgrid.subject.methods.plausibility import SCALE_ADVICE
 from nhpgrid.subject.methods.t1_linear import FOUND, fit_linear
 from nhpgrid.subject.methods.t1_warp import fit_warp
-from nhpgrid.subject.methods.template_fit import GOOD_T1_SCORE, TemplateFit
+from nhpgrid.subject.methods.template_fit import CORRECT_THE_MASK, GOOD_T1_SCORE, TemplateFit
 from nhpgrid.subject.methods.voxels import depth
 
 _RIM_MM = 3.0
@@ -52,10 +52,6 @@ _WRONG_SCALES = (0.5, 0.7)
 _USUAL_STRETCH = 1.05
 """Of NMT, in six real scans: from 1.01 to 1.11."""
 _USUAL_BRAIN_MM3 = 110_000
-_CHECK = (
-    "Look at the brain's outline in the report. If it is wrong, copy brain_mask.nii.gz from the "
-    "result folder and correct it in a viewer. Then name your copy under `brain`."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,7 +156,7 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
     if score < GOOD_T1_SCORE:
         doubt(
             f"The template fits the T1 poorly. The score is {score:.2f}, and a good fit has "
-            f"{GOOD_T1_SCORE} or more. {_CHECK}"
+            f"{GOOD_T1_SCORE} or more. {CORRECT_THE_MASK}"
         )
     elif unseen > _MOST_UNSEEN_SHARE:
         doubt(
@@ -172,12 +168,12 @@ def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
     elif poor.mean() > _MOST_POOR_SHARE:
         doubt(
             f"In the T1, {poor.mean():.0%} of the brain's upper surface does not match the "
-            f"template. An implant or a lesion can cause this. {_CHECK}"
+            f"template. An implant or a lesion can cause this. {CORRECT_THE_MASK}"
         )
     elif (dent := _deepest_dent(fit, envelope, places, layer)) > _DEEPEST_DENT_MM:
         doubt(
             f"The brain that was found in the T1 has a dent or a bump of {dent:.1f} mm. An implant "
-            f"that darkens the image can cause this. {_CHECK}"
+            f"that darkens the image can cause this. {CORRECT_THE_MASK}"
         )
     if start.bare:
         warn(

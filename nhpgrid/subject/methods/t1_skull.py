@@ -101,6 +101,10 @@ class _Shell:
         weights /= np.bincount(pairs["i"], weights)[pairs["i"]]
         return sparse.csr_array((weights, (pairs["i"], pairs["j"])))
 
+    def near(self, chosen: Bools, mm: float) -> Bools:
+        points = self.surface.vertices
+        return np.asarray(KDTree(points[chosen]).query(points, distance_upper_bound=mm)[0] < mm)
+
     def blurred(self, values: Floats, sigma_mm: float) -> Floats:
         """(n, ...) values, averaged along the surface. NaN is left out, and may get filled."""
         known = np.isfinite(values)
@@ -145,10 +149,10 @@ def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
     usual = float(np.median(edges.height[found & vault]))
     reach = np.fmax(shell.blurred(np.where(found, edges.height, np.nan), _COIL_MM), usual)
     in_view = image_ends > reach + 2 * _SEEN_BEYOND_MM
-    low = np.where(HEIGHTS_MM < reach[:, None] + _SEEN_BEYOND_MM, profiles, np.nan)
+    low = np.where(reach[:, None] + _SEEN_BEYOND_MM > HEIGHTS_MM, profiles, np.nan)
     dark = np.where(rises > least_rise, 0, np.where(in_view, 1, np.nan))
-    implant = _implants(shell, dark, ~(greatest_rise(low) > least_rise), vault)
-    found &= ~implant
+    void = _voids(shell, dark, ~(greatest_rise(low) > least_rise), vault)
+    found, implant = found & ~void, shell.near(void, _RIM_MM)
     heights = _outer_table(shell, edges, found, usual)
     if (scatter := np.median(np.abs(edges.height - heights)[found & vault])) > _MOST_SCATTER_MM:
         doubt(
@@ -159,9 +163,9 @@ def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
 
     agrees = found & (np.abs(edges.height - heights) < 2 * _OUTLIER_MM)
     measured = (shell.blurred(agrees.astype(float), _NEIGHBOURHOOD_MM) > _LEAST_AGREEING) & ~implant
-    radii = shell.radii + heights * lengths(shell.outwards)
+    radii: Floats = shell.radii + heights * lengths(shell.outwards)
     if implant.any():  # it darkens the brain too, whose dents must not show in the skull
-        radii = shell.fitted(radii, np.where(implant, 0.02, 50), _STIFFNESS_MM)
+        radii = shell.fitted(radii, np.where(void, 0.02, 50), _STIFFNESS_MM)
     table = _Shell(shell.centre, shell.rays, radii).surface
     beyond = _profiles(image, shell, table.vertices, vertex_normals(table), _COVER_MM, upper)
     band, cover = (
@@ -226,20 +230,13 @@ def _require_scalp(found: Bools) -> None:
         )
 
 
-def _implants(shell: _Shell, dark: Floats, dark_on_the_bone: Bools, vault: Bools) -> Bools:
+def _voids(shell: _Shell, dark: Floats, dark_on_the_bone: Bools, vault: Bools) -> Bools:
     """`dark` is 1 with no tissue outside the band, 0 with some, and NaN where the image ends."""
     # A place beyond the image is like its surroundings, and so is an island of bright marrow.
     share = shell.fitted(dark, np.isfinite(dark).astype(float), _STIFFNESS_MM)
     void = _large_parts(shell, vault & (share > 0.5), _LEAST_IMPLANT_MM2)
-    if not void.any():
-        return void
-
-    def near(chosen: Bools, mm: float) -> Bools:
-        points = shell.surface.vertices
-        return np.asarray(KDTree(points[chosen]).query(points, distance_upper_bound=mm)[0] < mm)
-
-    wider = near(void | (near(void, _OVERHANG_MM) & dark_on_the_bone), _RIM_MM)
-    return ~_large_parts(shell, ~wider, vertex_areas(shell.surface)[~wider].sum() / 2)
+    rest = ~(void | (shell.near(void, _OVERHANG_MM) & dark_on_the_bone))
+    return ~_large_parts(shell, rest, vertex_areas(shell.surface)[rest].sum() / 2)
 
 
 def _large_parts(shell: _Shell, chosen: Bools, least_area: float) -> Bools:

@@ -13,6 +13,10 @@ GOOD_T1_SCORE = 0.75
 """The T1s that were tried score 0.87 or more, with heavy noise too."""
 GOOD_SHAPE_SCORE = 0.93
 """35 macaques' masks overlap the fitted template by 0.95 or more."""
+CORRECT_THE_MASK = (
+    "Look at the brain's outline in the report. If it is wrong, copy brain_mask.nii.gz from the "
+    "result folder and correct it in a viewer. Then name your copy under `brain`."
+)
 
 _INVERSE_ROUNDS = 6
 """The warp is gentle, so each round at least halves the error of its inverse."""

@@ -115,7 +115,8 @@ def _own_density(skull: Skull, brain: Brain, points: Floats, normals: Floats) ->
 
 @once_a_skull
 def _usual_edge(skull: Skull, brain: Brain) -> float:
-    """The width of the vault's outer edge, which is this scanner's blur."""
+    """This scanner's blur: the width of the vault's sharper edge. A cap may widen all of the outer
+    one, but nothing is ever added to the inner table."""
     origins, rays = vault_rays(brain)
     heights = outer_table_distance(skull, brain, origins, rays)
     found = np.isfinite(heights)
@@ -125,11 +126,13 @@ def _usual_edge(skull: Skull, brain: Brain) -> float:
         skull, brain, origins[found] + heights[found, None] * rays[found], rays[found]
     )
     peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
-    foot, shoulder = ((density >= share * peak).argmax(axis=-1) for share in (_FOOT, _SHOULDER))
-    # The sharpest quarter, as a cap may cover most of the vault.
-    return float(
-        max(np.percentile(shoulder - foot, 25), 1) * (_DEPTHS[1] - _DEPTHS[0]) * brain.size
-    )
+    widths = [
+        (side >= _SHOULDER * peak).argmax(axis=-1) - (side >= _FOOT * peak).argmax(axis=-1)
+        for side in (density, density[:, ::-1])
+    ]
+    # The sharpest quarter, as many rays cross the bone at a slant.
+    steps = max(np.percentile(widths, 25, axis=1).min(), 1)
+    return float(steps * (_DEPTHS[1] - _DEPTHS[0]) * brain.size)
 
 
 def _last(mask: Bools) -> Ints:
