@@ -1,5 +1,6 @@
 """The look that all figures share, and saving them."""
 
+import base64
 import io
 import re
 import warnings
@@ -159,7 +160,13 @@ def inline(svg: str, name: str) -> Markup:
         """A hundredth of a point cannot be seen, and a report must be small enough to mail."""
         return re.sub(r"(?<=\.\d\d)\d+", "", path[0]).replace(" \n", "")
 
+    def smaller(picture: re.Match[str]) -> str:
+        content = io.BytesIO()
+        Image.open(io.BytesIO(base64.b64decode(picture[1]))).save(content, "WEBP", quality=90)
+        return f"data:image/webp;base64,{base64.b64encode(content.getvalue()).decode()}"
+
     svg = re.sub(r'<path d="[^"]*"', shorter, svg)
+    svg = re.sub(r'data:image/png;base64,([^"]*)', smaller, svg)
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
     svg = re.sub(
         r' width="[^"]*" height="[^"]*"',

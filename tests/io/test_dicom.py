@@ -288,7 +288,10 @@ def junk():
 
 
 def test_junk_is_skipped(tmp_path):
-    paths = save_all(tmp_path, junk(), "JUNK")
+    images = junk()
+    for capture in images[6:12]:
+        del capture.ImagePositionPatient
+    paths = save_all(tmp_path, images, "JUNK")
     refusal(tmp_path, "scout images (6)", "secondary captures (6)", "single slices (1)")
     save_all(tmp_path, slices())
     assert_holds(read_volume(tmp_path))

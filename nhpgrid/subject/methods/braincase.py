@@ -31,9 +31,9 @@ _ENCLOSED = 0.72
 _HALF_ENCLOSED, _CUT_REACH, _MUCH_CUT = 0.4, 2.0, 0.08
 """A hollow with this many walled directions is a braincase that the scan cuts off, if so large a
 share of all directions leaves the scan within so many radii."""
-_AS_FULL = 0.5
-"""Of the way from air to the fullest hollow's contents. A lung, or the gap under a couch, holds
-less; a brain does not."""
+_FULL = 0.2
+"""Of the way from air to the densest wall. A brain is at 0.4 or more. A lung, the inside of a couch
+and a dry skull are at 0.1 or less, and count only if no hollow is full."""
 _NEARLY_LARGEST = 0.7
 """Of the largest enclosed ball's radius. An eye socket or an ear's bulla is under half."""
 _SIZE_PER_RADIUS = 2.0
@@ -61,6 +61,7 @@ class _Hollow:
     radius: float
     reach: Floats
     """Along `rays_round()`, to the wall; infinite where there is none."""
+    level: float
     contents: float
     is_cut: bool
 
@@ -78,9 +79,9 @@ def find_braincase(ct: Volume) -> Braincase:
     hollows = [each for each in seen if np.isfinite(each.reach).mean() >= _ENCLOSED]
     if not hollows:
         raise no_cavity(any(each.is_cut for each in seen))
-    air, fullest = float(np.percentile(sample, 2)), max(each.contents for each in hollows)
-    if Levels(air, fullest, fullest, tops[0], tops[0]).has_soft_tissue:
-        hollows = [each for each in hollows if each.contents - air > _AS_FULL * (fullest - air)]
+    air = float(np.percentile(sample, 2))
+    tissue = air + _FULL * (hollows[0].level - air)
+    hollows = [each for each in hollows if each.contents > tissue] or hollows
     largest = max(each.radius for each in hollows)
     best = next(each for each in hollows if each.radius >= _NEARLY_LARGEST * largest)
     hit = np.isfinite(best.reach)
@@ -132,7 +133,9 @@ def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
             cut = ~walled & np.isnan(values[along < _CUT_REACH * radius][-1])
             contents = float(np.nanmedian(values[along < radius]))
             found.append(
-                _Hollow(centre, radius + step / 2, reach, contents, bool(cut.mean() > _MUCH_CUT))
+                _Hollow(
+                    centre, radius + step / 2, reach, level, contents, bool(cut.mean() > _MUCH_CUT)
+                )
             )
         near = np.ceil(radius / grid.voxel_size).astype(int)
         room[tuple(slice(max(i - n, 0), i + n + 1) for i, n in zip(index, near, strict=True))] = 0

@@ -109,16 +109,20 @@ class _NoPlaceError(Exception):
     pass
 
 
+def _is_capture(sop_class: str) -> bool:
+    return re.fullmatch(rf"{_STORAGE}7(\.\d)?", sop_class) is not None
+
+
 def _why_not_a_slice(tags: Tags, meta: Any) -> str | None:
     data = tags.data
     classes = {_text(data, "SOPClassUID"), _text(meta, "MediaStorageSOPClassUID")} - {""}
     if not classes or not len(data):
         raise ValueError
-    if any(re.fullmatch(rf"{_STORAGE}7(\.\d)?", each) for each in classes):
+    if any(map(_is_capture, classes)):
         # Converters write whole scans in this class. A picture of a screen has no place.
         placed = all(map(data.get, _GEOMETRY)) or data.get("PerFrameFunctionalGroupsSequence")
         if not placed:
-            return "secondary captures with no position"
+            return "secondary captures"
     elif not classes & _SLICE_CLASSES:
         return "reports or other files that are not CT or MR"
     types = set(_text(data, "ImageType").upper().split("\\"))
@@ -161,6 +165,7 @@ def _image_file(source: Source, tags: Tags) -> ImageFile:
         lossy=_text(data, "LossyImageCompression") == "01" or tags.syntax in _LOSSY,
         has_lookup_table=bool(data.get("ModalityLUTSequence")),
         quadruped=_text(data, "AnatomicalOrientationType") == "QUADRUPED",
+        is_capture=_is_capture(_text(data, "SOPClassUID")),
     )
 
 

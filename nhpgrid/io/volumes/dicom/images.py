@@ -43,6 +43,8 @@ class ImageFile:
     lossy: bool
     has_lookup_table: bool
     quadruped: bool
+    is_capture: bool
+    """A secondary capture, which is used only where there is no CT or MR series."""
 
 
 @dataclass(frozen=True, eq=False)

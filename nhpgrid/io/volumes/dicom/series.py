@@ -66,10 +66,11 @@ class Series:
 def series_in(study: Study) -> list[Series]:
     """Those that the study's path offers: at least one, in an order that no file name affects."""
     by_number: dict[int, list[Series]] = defaultdict(list)
-    for grid in _grids(sorted(study.images, key=_rank)):
-        for each in _passes(Series(grid)):
-            if len(each.gaps):
-                by_number[each.images[0].file.series_number].append(each)
+    grids = _grids(sorted(study.images, key=_rank))
+    stacks = [each for grid in grids for each in _passes(Series(grid)) if len(each.gaps)]
+    originals = [each for each in stacks if not each.images[0].file.is_capture]
+    for each in originals or stacks:
+        by_number[each.images[0].file.series_number].append(each)
     found = []
     for number, parts in sorted(by_number.items()):
         folders = {each.images[0].file.source.path.parent for each in parts}
