@@ -39,8 +39,8 @@ def with_screws(
     """The electrodes, and after them each screw with the depth of its hole."""
     if not (head.bone and has_inner_table(*head.bone)):
         raise NhpgridError(
-            "The length of a screw depends on the thickness of the bone, and this skull does not "
-            "show it.",
+            "Screws need a skull from a scan that shows the thickness of the bone, because their "
+            "length depends on it.",
             "Give a CT as the `skull`, or remove `screws`.",
         )
     kind = ScrewKind(entry.diameter, tuple(sorted(set(entry.lengths))), entry.margin)

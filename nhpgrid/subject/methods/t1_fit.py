@@ -1,7 +1,7 @@
 """The brain in a T1, found by fitting a template, and whether that fit can be trusted."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -115,9 +115,6 @@ def _start(t1: Volume, template_t1: Volume, envelope: Volume, any_turn: bool) ->
         )
 
     if bare := bare_brain(t1):
-        volume = np.count_nonzero(bare.values) * t1.voxel_size.prod()
-        if error := _size_error(t1, float(volume / _USUAL_BRAIN_MM3) ** (1 / 3)):
-            raise error
         places = voxel_centres(template_t1.affine, template_t1.values.shape)
         brain = template_t1.values * (sampled(envelope, places, -1) > 0)
         start = laid(Volume(brain, template_t1.affine), bare)
@@ -128,25 +125,36 @@ def _start(t1: Volume, template_t1: Volume, envelope: Volume, any_turn: bool) ->
     return laid(template_t1, None)
 
 
-def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
-    """`envelope` is the `envelope_depth` of the template."""
-    start = _start(t1, template_t1, envelope, True)
-    template, image, inside, region = start.template, start.image, start.inside, start.region
-    places, linear = voxel_centres(template.affine, template.values.shape), start.linear
-    if not start.is_possible:
-        why = "The template fits only if it is stretched or shrunk too much."
-        raise _wrong_size(t1, template_t1, envelope, start) or _no_brain(why)
-    unscored = TemplateFit(linear, fit_warp(template, region, image, linear), 0)
-    carried = unscored.to_animal(places[region])
+def _warped(start: _Start) -> tuple[TemplateFit, Floats, Floats]:
+    """The fit with its score, and the two images that were compared, on the template's voxels."""
+    template, region, image = start.template, start.region, start.image
+    fit = TemplateFit(start.linear, fit_warp(template, region, image, start.linear), 0)
+    carried = fit.to_animal(voxel_centres(template.affine, region.shape)[region])
     ours, theirs = softened(template, 0.5).values * region, np.zeros(region.shape, np.float32)
     theirs[region] = sampled(softened(image, 0.5), carried)
     score = float(np.nan_to_num(np.corrcoef(ours[region], theirs[region])[0, 1]))
+    return replace(fit, score=score), ours, theirs
+
+
+def fit_t1(t1: Volume, template_t1: Volume, envelope: Volume) -> T1Fit:
+    """`envelope` is the `envelope_depth` of the template."""
+    if bare := bare_brain(t1):  # its volume gives its scale at once, which spares a long search
+        scale = float(_USUAL_BRAIN_MM3 / (bare.values.sum() * t1.voxel_size.prod())) ** (1 / 3)
+        if _size_error(t1, 1 / scale) and (error := _wrong_size(t1, template_t1, envelope, scale)):
+            raise error
+    start = _start(t1, template_t1, envelope, True)
+    inside, region = start.inside, start.region
+    places = voxel_centres(start.template.affine, region.shape)
+    if not start.is_possible:
+        why = "The template fits only if it is stretched or shrunk too much."
+        raise _wrong_size(t1, template_t1, envelope, *_WRONG_SCALES) or _no_brain(why)
+    fit, ours, theirs = _warped(start)
+    score = fit.score
     if score < _LEAST_SCORE:
-        raise _wrong_size(t1, template_t1, envelope, start) or _no_brain(
+        raise _wrong_size(t1, template_t1, envelope, *_WRONG_SCALES) or _no_brain(
             f"The template's best fit has a score of {score:.2f}, and a good fit has "
             f"{GOOD_T1_SCORE} or more."
         )
-    fit = TemplateFit(linear, unscored.warp, score)
     heights = places[..., 2]
     layer = (
         (inside > 0) & (inside < _OUTER_LAYER_MM) & (heights > heights[inside > 0].mean()) & region
@@ -200,19 +208,15 @@ def _deepest_dent(fit: TemplateFit, envelope: Volume, places: Floats, layer: Boo
 
 
 def _wrong_size(
-    t1: Volume, template_t1: Volume, envelope: Volume, first: _Start
+    t1: Volume, template_t1: Volume, envelope: Volume, *scales: float
 ) -> NhpgridError | None:
-    """The error for an image that holds a macaque's brain at another scale; else None."""
-
-    def at(scale: float) -> _Start | None:
+    """The error for an image that the template fits well at one of these scales; else None."""
+    for scale in scales:
+        start = None
         with suppress(NhpgridError):
             scaled = t1.transformed(affine_from(scale * np.eye(3)))
-            return _start(scaled, template_t1, envelope, False)
-        return None
-
-    for scale in (1, *_WRONG_SCALES):
-        start = first if scale == 1 else at(scale)
-        if start and start.match > FOUND:
+            start = _start(scaled, template_t1, envelope, False)
+        if start and start.match > FOUND and _warped(start)[0].score > GOOD_T1_SCORE:
             return _size_error(t1, start.stretches.prod() ** (1 / 3) / scale / _USUAL_STRETCH)
     return None
 
