@@ -32,8 +32,8 @@ _HALF_ENCLOSED, _CUT_REACH, _MUCH_CUT = 0.4, 2.0, 0.08
 """A hollow with this many walled directions is a braincase that the scan cuts off, if so large a
 share of all directions leaves the scan within so many radii."""
 _FULL = 0.2
-"""Of the way from air to the densest wall. A brain is at 0.4 or more. A lung, the inside of a couch
-and a dry skull are at 0.1 or less, and count only if no hollow is full."""
+"""Of the way from air to the densest wall. A lung or the inside of a couch holds less, and does
+not count beside a full hollow that has a denser wall."""
 _NEARLY_LARGEST = 0.7
 """Of the largest enclosed ball's radius. An eye socket or an ear's bulla is under half."""
 _SIZE_PER_RADIUS = 2.0
@@ -81,7 +81,8 @@ def find_braincase(ct: Volume) -> Braincase:
         raise no_cavity(any(each.is_cut for each in seen))
     air = float(np.percentile(sample, 2))
     tissue = air + _FULL * (hollows[0].level - air)
-    hollows = [each for each in hollows if each.contents > tissue] or hollows
+    full = next((each.level for each in hollows if each.contents > tissue), -np.inf)
+    hollows = [each for each in hollows if each.contents > tissue or each.level >= full]
     largest = max(each.radius for each in hollows)
     best = next(each for each in hollows if each.radius >= _NEARLY_LARGEST * largest)
     hit = np.isfinite(best.reach)

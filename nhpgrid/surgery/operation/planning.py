@@ -30,7 +30,7 @@ from nhpgrid.surgery.operation.methods.marking import (
     choose_upright,
     marking_poses,
 )
-from nhpgrid.surgery.operation.methods.probes import Probe
+from nhpgrid.surgery.operation.methods.probes import Probe, as_landed
 from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Choice, dial
 from nhpgrid.surgery.operation.settings import Surgery, Work
 
@@ -62,7 +62,8 @@ def plan_surgery(
         flags = tuple(map(with_more, flags, check_holes(head, positions.holes).flags))
     in_rig = SitesInRig(positions.holes, flags, to_rig)
     if correction:
-        in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, probes)
+        landed = as_landed(probes, head, seat_of(positions), correction.to_rig)
+        in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, landed)
     tries = _approaches(_poses(rig, in_rig, method), in_rig, head, method)
     on_the_bench, chooser = tries.needs_bench, tries
     if positions.frame.stereotaxic and (method == "mark" or (method == "aim" and on_the_bench)):

@@ -1,7 +1,7 @@
 """Probes: places where the upright pointer is lowered onto the bone. They need no landmark."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from nhpgrid.surgery.operation.methods.head_pose import (
     PROBE_ERROR_MM,
     Network,
     Seat,
+    contacts,
     motions,
     point_motions,
 )
@@ -173,6 +174,15 @@ def _costs(
     changes = chosen @ before - (gains[:, None] * (pulls @ chosen.T))[..., None] * pulls[:, None]
     slips = dots(changes @ weight, changes) / (1 - dots(changes, chosen)).clip(1e-9)
     return np.asarray(errors + slip_weight * np.maximum(slips.max(axis=1, initial=0), own))
+
+
+def as_landed(probes: Sequence[Probe], head: Head, seat: Seat, to_rig: Transform) -> list[Probe]:
+    """Each is dialled as it was planned, so on a head that has moved it meets other bone."""
+    if not (probes and head.outside):
+        return list(probes)
+    dialled = to_rig.inverse.points(seat.to_rig.points(np.array([each.point for each in probes])))
+    met = contacts(head.outside.surface, dialled, to_rig.inverse.directions(UP))
+    return [replace(each, point=at, normal=up) for each, at, up in zip(probes, *met, strict=True)]
 
 
 def next_probes(
