@@ -33,6 +33,7 @@ def test_jesse_with_clipped_steel(data, jesse, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_person_with_thick_slices(data, tmp_path):
     ct = data / "ct/cranium.nii.gz"
     plan = planned(tmp_path, AUTO, anatomy={"brain": "endocast", "skull": ct})
@@ -65,6 +66,7 @@ def carried_by_itk(points, source, target):
     return np.array([carry.TransformPoint(point) for point in points.tolist()])
 
 
+@pytest.mark.long
 def test_two_real_scans_of_a_phantom_with_rods_in_its_cavity(data, tmp_path):
     scans, turn = data / "ct/dicom", pose([70, -25, 140], [30, -50, 12])
     plan = planned(tmp_path, AUTO, anatomy={"brain": "endocast", "skull": scans / "phantom_tilted"})

@@ -168,6 +168,7 @@ def test_without_webgl_the_still_picture_is_shown(show, report):
     assert page.locator(".hero #still").is_visible()
 
 
+@pytest.mark.long
 def test_jesses_report_can_be_mailed(data, tmp_path):
     for layout in ("default", "even-128"):
         folder = planned(tmp_path, jesse_spec(data), report=True, layout=layout).folder

@@ -73,6 +73,7 @@ def test_a_move_equals_a_brute_force_search(tmp_path, shell):
 
 
 @pytest.mark.parametrize("symmetric", [False, True])
+@pytest.mark.long
 def test_a_move_on_jesse_equals_a_brute_force_search(data, tmp_path, jesse, symmetric):
     row = jesse.names.index("15")
     zone = {"at": [jesse.ap[row] + 0.05, jesse.ml[row] + 0.07], "diameter": 14}
@@ -104,7 +105,7 @@ def test_moves_are_listed_and_the_layout_repeats_them(tmp_path, shell, cli):
     }
     assert apart(after.points[0], after.points[3]) == pytest.approx(3.1, abs=0.1)
     table = read_tsv(after.folder / "checks.tsv")
-    assert list(table[0])[-4:] == ["uncertainty", "moved", "moved_for", "moved_why"]
+    assert list(table[0])[-5:] == ["uncertainty", "moved", "moved_for", "moved_why", "cover"]
     assert columns(table, "moved")[:, 0] == pytest.approx(list(shifts.values()), abs=0.006)
     assert moves["near"]["from_ap_ml"] == [0.5, 0.22] and "zone 1" in moves["near"]["why"]
     assert apart(after.points[1], CENTRE + 31 * sphere_direction(after.ap[1], after.ml[1])) < 0.3
@@ -165,6 +166,7 @@ def assert_safe_and_even(plan, channels):
 
 
 @pytest.mark.parametrize("channels", [32, 64])
+@pytest.mark.long
 def test_even_grids_avoid_implants_on_jesse(data, tmp_path, channels):
     plan = planned(tmp_path, jesse_spec(data), keep_out=IMPLANTS, layout={"channels": channels})
     assert_safe_and_even(plan, channels)

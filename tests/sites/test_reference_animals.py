@@ -45,6 +45,7 @@ def test_fp1_and_fp2_are_on_the_outer_table(data, tmp_path, source):
 
 
 @pytest.mark.parametrize("projection", ["closest", "normal"])
+@pytest.mark.long
 def test_every_normal_points_out(data, tmp_path, projection):
     plan = planned(tmp_path, jesse_spec(data), layout="10-5", projection=projection)
     placed = np.isfinite(plan.points[:, 0])

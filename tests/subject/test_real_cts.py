@@ -26,6 +26,7 @@ def cranium(data, tmp_path_factory):
 
 
 @pytest.mark.parametrize("threshold", [300, 800])
+@pytest.mark.long
 def test_the_threshold_does_not_move_the_plan(data, cranium, tmp_path, threshold):
     plan = from_ct(tmp_path, data / "ct/cranium.nii.gz", threshold)
     moves = apart(plan.in_scan, cranium.in_scan)
@@ -42,6 +43,7 @@ def test_a_threshold_at_which_bone_drops_out_is_doubted(data, cranium, tmp_path)
 
 
 @pytest.mark.parametrize("kind", ["8-bit", "unsigned", "0 to 1"])
+@pytest.mark.long
 def test_the_scale_of_the_values_changes_nothing(data, cranium, tmp_path, kind):
     image = nibabel.load(data / "ct/cranium.nii.gz")
     lifted = np.asarray(image.dataobj) + 1024.0
@@ -72,6 +74,7 @@ def test_thick_slices_and_a_holder_give_no_site_that_is_ok(data, tmp_path, serie
     assert heights(plan).max() < 20, "the holder is 40 mm from the brain"
 
 
+@pytest.mark.long
 def test_a_scalp_that_the_scan_cuts_off(data, tmp_path):
     path = data / "ct/dicom/ge"
     brain = from_ct(tmp_path, path, subject="brain")
@@ -91,6 +94,7 @@ def test_a_scalp_that_the_scan_cuts_off(data, tmp_path):
 
 
 @pytest.mark.parametrize("index", range(13))
+@pytest.mark.long
 def test_mice_give_their_cavity_and_no_site_that_is_ok(data, tmp_path, index):
     electrode = {"diameter": 0.5, "hole_depth": 0.05, "margin": 0.02}
     plan = from_ct(

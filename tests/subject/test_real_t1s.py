@@ -76,6 +76,7 @@ def test_the_brain_in_a_t1(data, plan_of, tmp_path, name):
     assert (regions["5"], regions["6"], regions["22"][:3]) == ("V1", "V1", "PMd")
 
 
+@pytest.mark.long
 def test_a_t1_in_any_pose(data, plan_of, tmp_path):
     values, affine = voxels(files(data, "preemacs")[0])
     turn = pose([130, -40, 65], [9, -30, 4])
@@ -90,6 +91,7 @@ def test_a_t1_in_any_pose(data, plan_of, tmp_path):
 
 
 @pytest.mark.parametrize("void", [0, 11])
+@pytest.mark.long
 def test_a_spoilt_t1_is_right_or_doubtful(data, plan_of, tmp_path, void):
     values, affine = voxels(files(data, "f99")[0])
     clean, points = plan_of("f99"), places(values, affine)
@@ -104,6 +106,7 @@ def test_a_spoilt_t1_is_right_or_doubtful(data, plan_of, tmp_path, void):
     assert void or apart(plan.in_scan, clean.in_scan).max() < 0.5
 
 
+@pytest.mark.long
 def test_a_t2_and_another_species_are_refused(data, tmp_path, refused):
     t2 = data / "macaque/t1/preemacs/raw_2_T2_final_crop.nii.gz"
     refused(["check", write_spec(tmp_path, fitted(data, brain="t1", t1=t2))], t2.name, "T2")
@@ -125,6 +128,7 @@ def afids_error(data, folder, truth, **anatomy):
     return apart(subject.frame.to_scan.points(carried), read(truth)).mean()
 
 
+@pytest.mark.long
 def test_carried_landmarks(data, tmp_path):
     folder = data / "macaque/t1/yerkes19"
     t1 = folder / "MacaqueYerkes19_T1w_1.0mm.nii.gz"

@@ -48,6 +48,7 @@ def test_a_stereotaxic_mri_with_a_moved_ct_is_ok(tmp_path, macaque, matrix):
 
 
 @pytest.mark.parametrize("pitch", [7, -7])
+@pytest.mark.long
 def test_jesse_with_a_pitched_mri(data, jesse, tmp_path, pitch):
     spec = with_moved_mri(jesse_spec(data), tmp_path, about_the_brain(pitch))
     assert all("doubtful" in flags for flags in planned(tmp_path, spec).flags.values())

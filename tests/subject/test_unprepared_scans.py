@@ -27,6 +27,7 @@ import nhpgrid
 
 
 @pytest.mark.parametrize("index", range(35))
+@pytest.mark.long
 def test_every_primede_mask_plans_unaided(data, tmp_path, index):
     masks = sorted((data / "macaque/primede").glob("*.nii.gz"))
     assert len(masks) == 35
@@ -81,6 +82,7 @@ def test_auto_is_near_the_given_landmarks_and_says_what_it_is(jesse, jesse_auto,
 
 
 @pytest.mark.parametrize("degrees", [(25, 25, 25), (-25, 12, -20)])
+@pytest.mark.long
 def test_a_turned_scan_gives_the_same_electrodes(data, jesse, jesse_auto, tmp_path, degrees):
     matrix = pose(degrees, [31, -17, 44])
     spec = turned(jesse_spec(data), tmp_path, matrix)

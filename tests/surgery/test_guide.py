@@ -101,6 +101,7 @@ def test_the_example(example):
     assert "printed or tried" in page and "<b>8 mm</b>" in page
 
 
+@pytest.mark.long
 def test_jesse(jesse, no_pictures):
     guide = made(jesse)
     assert_usable(guide)
@@ -108,6 +109,7 @@ def test_jesse(jesse, no_pictures):
     assert columns(guide.rows, "error").max() <= 0.5
 
 
+@pytest.mark.long
 def test_jesse_with_64_channels_and_a_head_post(data, tmp_path, no_pictures):
     guide = made(planned(tmp_path, jesse_spec(data), layout={"channels": 64}, keep_out=[POST]))
     assert_usable(guide)
@@ -119,6 +121,7 @@ def test_jesse_with_64_channels_and_a_head_post(data, tmp_path, no_pictures):
         assert post.distance(points).min() > 0.1 and np.isinf(post.ray(points, lift)).all()
 
 
+@pytest.mark.long
 def test_a_real_human_skull(data, tmp_path):
     anatomy = {"brain": "endocast", "skull": data / "ct/cranium.nii.gz"}
     guide = made(planned(tmp_path, AUTO, anatomy=anatomy))
@@ -206,6 +209,7 @@ def test_the_practice_skull(example):
     assert skull.ray(np.array([ledge]), [0, 0, -1])[0] == pytest.approx(50, abs=0.01)
 
 
+@pytest.mark.long
 def test_a_mirrored_head_gives_a_mirrored_guide_that_reads_correctly(
     example, tmp_path, no_pictures
 ):

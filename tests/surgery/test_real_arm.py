@@ -58,6 +58,7 @@ def dial_all(plan, result, height, method, reference=(0, 0, 0)):
 @pytest.mark.parametrize("height", [None, 19, 54, 94])
 @pytest.mark.parametrize("method", ["aim", "mark"])
 @pytest.mark.parametrize("holders", [BOTH[:1], BOTH])
+@pytest.mark.long
 def test_jesse(jesse, tmp_path, holders, method, height):
     rig = rig_file(tmp_path, holders=holders, size={"pivot_height": height} if height else {})
     result = nhpgrid.stereotax_settings(jesse.folder, rig=rig, method=method)

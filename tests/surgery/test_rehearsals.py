@@ -32,6 +32,7 @@ def until(operation, team, kind, count=1):
     return operation.step
 
 
+@pytest.mark.long
 def test_jesse_with_a_post_and_a_chamber(data, tmp_path):
     plan = rehearsal.plan_theatre(name := "jesse-32-implants", data, tmp_path)
     teams = [rehearsal.rehearse(name, plan, seed, watch_paths=not seed) for seed in range(2)]
