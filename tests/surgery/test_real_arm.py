@@ -207,7 +207,7 @@ def test_the_sheet(macaque, tmp_path, method):
     assert {row["Site"] for row in drilling.rows if "SINUS" in row["Flags"]} == set(
         np.array(macaque.names)[macaque.ml == 0]
     )
-    assert "SINUS means" in drilling.text and "What was done" in drilling.rows[0]
+    assert "SINUS: the site" in drilling.text and "What was done" in drilling.rows[0]
     assert macaque.record["id"] in (tmp_path / "sheet.html").read_text("utf-8")
 
 
