@@ -33,7 +33,7 @@ def refuse_unread(path: Path, members: Iterable[Path] = ()) -> None:
     for file in (path, *members):
         ending = file.name.lower().partition(";")[0].rpartition(".")[2]  # Scanco adds ;1
         found = next((each for endings, each in _UNREAD.items() if ending in endings), None)
-        if found or (found := _INVEON if _is_inveon(file) else None):
+        if found := _INVEON if _is_inveon(file) else found:
             raise NhpgridError(f"nhpgrid does not read {found[0]} as a scan.", found[1], path)
 
 

@@ -12,8 +12,8 @@ from nhpgrid.subject.methods.subject import Subject
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 _T1_FIT_ERROR_MM = 0.35
-"""Along the bone, where errors of a T1's surface show only through the fitted pose. Without it,
-simulated surgeries from a T1 miss their stated error too often (benchmarks/t1_skull.py)."""
+"""Along the bone, where errors of a T1's surface show only through the fitted pose. A guess: with
+it, 97% of simulated holes are within their stated error (benchmarks/t1_skull.py)."""
 
 
 @dataclass(frozen=True, eq=False)

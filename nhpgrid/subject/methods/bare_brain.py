@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from nhpgrid.core.vectors import Bools
 from nhpgrid.core.volume import Volume, bounding_box
-from nhpgrid.subject.methods.voxels import filled, large_parts, resampled
+from nhpgrid.subject.methods.voxels import filled, large_parts, resampled, walled_sides
 
 _STEPS = 90
 """Along the longest side of what the image shows. Nothing here depends on its size in mm."""
@@ -14,7 +13,8 @@ _LEAST_TISSUE = 0.15
 _DARK = 0.45
 """Of that brightness: bone and air are darker, and grey matter is not."""
 _MOST_DARK_SHARE = 0.08
-"""Of the inside. Eleven bare brains have 0 to 0.04, and five scans of whole heads 0.11 or more."""
+"""Of the inside. Eleven bare brains have 0 to 0.04, and five scans of whole heads 0.11 or more.
+An average of heads has only 0.076, and is told by the next limit."""
 _MOST_AT_THE_SIDES = 0.05
 """Of the image's sides. A closely cropped head covers 0.2 or more, and a bare brain 0.003."""
 
@@ -31,7 +31,7 @@ def bare_brain(t1: Volume) -> Volume | None:
     near = t1.cropped(*bounding_box(shown))
     near = Volume((near.values - np.float32(empty)) / tissue, near.affine)
     shares = resampled(near, max(near.extent / _STEPS, near.voxel_size.min()), 0).values
-    inside = ndimage.binary_erosion(_between_its_ends(shares > _DARK), iterations=2)
+    inside = ndimage.binary_erosion(walled_sides(shares > _DARK) == 6, iterations=2)
     sides = np.mean([np.moveaxis(shown, axis, 0)[[0, -1]].mean() for axis in range(3)])
     if not inside.any() or sides > _MOST_AT_THE_SIDES:
         return None
@@ -39,10 +39,3 @@ def bare_brain(t1: Volume) -> Volume | None:
         return None
     solid = filled(np.pad(large_parts(shown, 1.0), 1))[1:-1, 1:-1, 1:-1]
     return Volume(solid.astype(np.uint8), t1.affine)
-
-
-def _between_its_ends(mask: Bools) -> Bools:
-    """The voxels that have some of the mask on both sides, along all three axes."""
-    ahead = [np.logical_or.accumulate(mask, axis) for axis in range(3)]
-    behind = [np.flip(np.logical_or.accumulate(np.flip(mask, a), a), a) for a in range(3)]
-    return np.asarray(np.all([*ahead, *behind], axis=0))

@@ -10,7 +10,7 @@ from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.subject.methods.ct_levels import Levels, measure_levels, rays_round, sample_of
-from nhpgrid.subject.methods.voxels import large_parts, slowest_first
+from nhpgrid.subject.methods.voxels import large_parts, slowest_first, walled_sides
 
 _GRID_STEPS, _LONGEST_STEP_MM = (80, 200), 3.2
 """Along the scan's longest side, at least and at most. A macaque's braincase must be a dozen steps
@@ -112,13 +112,9 @@ def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
     grid = Volume(large_parts(wall, _SPECK), grid.affine)
     grid = grid.cropped(*bounding_box(grid.values))
     wall, step = grid.values, float(grid.voxel_size.min())
-    walled_sides = np.zeros(wall.shape, np.uint8)
-    for axis in range(3):
-        walled_sides += np.logical_or.accumulate(wall, axis)
-        walled_sides += np.flip(np.logical_or.accumulate(np.flip(wall, axis), axis), axis)
     inner = np.pad(~wall, 1)
     room = ndimage.distance_transform_edt(inner, grid.voxel_size)[1:-1, 1:-1, 1:-1] * (
-        walled_sides >= 5
+        walled_sides(wall) >= 5
     )
     found = []
     for _ in range(_BALLS_A_LEVEL):

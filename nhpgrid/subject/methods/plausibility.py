@@ -176,11 +176,13 @@ def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bo
             "The brain cavity that was found in the CT is far from symmetric, so it may include "
             f"space outside the skull. {_LOOK}"
         )
+    if skull.density is None and not is_endocast:
+        return
     rays, reach = _to_the_vault(brain)
     if skull.density is None:
         walls = skull.surface.scene.cast(brain.centre, rays).distance - reach
         open_ = np.mean(walls > _WALL_DEPTHS[-1] * brain.size)
-        if is_endocast and open_ > 1 - _LEAST_WALLED:
+        if open_ > 1 - _LEAST_WALLED:
             doubt(
                 f"The skull is open over {open_:.0%} of the top of its cavity, so the sites follow "
                 "that gap and not the brain. Use a file that has the whole skull."

@@ -43,10 +43,10 @@ _MOST_UNSEEN_SHARE = 0.03
 """Of that layer, beyond the image. The brain's ends may just touch a tight crop."""
 _DEEPEST_DENT_MM, _DENT_WIDTH_MM, _TOP_SINE = 1.5, 3.0, 0.4
 """How far the warp may move a patch of that layer in or out, where it faces up. Six real scans have
-0.7 to 0.9 mm, and nine spoilt fits that are 3 mm wrong have 2.1 or more. Single voxels, and the
+0.7 to 0.9 mm, and eight spoilt fits that are 3 mm wrong have 2.1 or more. Single voxels, and the
 brain's lower edge, differ too much between sound animals."""
 _SAME_BRAIN_SHARE = 0.85
-"""Of a bare brain, inside the fitted template. A whole head has less than half of itself there."""
+"""Of a bare brain, inside the fitted template. A guess; four bare brains pass it."""
 _WRONG_SCALES = (0.5, 0.7)
 """Tried after a failure. FreeSurfer's users often call voxels of 0.4 to 0.8 mm "1 mm"."""
 _USUAL_STRETCH = 1.05

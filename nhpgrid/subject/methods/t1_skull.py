@@ -65,7 +65,7 @@ _LEAST_IMPLANT_MM2 = 25.0
 _LEAST_MEASURED = 0.25
 """Of the vault. A guess: with less, most of the surface would be made up."""
 _MOST_SCATTER_MM = 0.5
-"""The median distance of the edges from the smooth surface. Six real heads have 0.1 to 0.2."""
+"""The median distance of the edges from the smooth surface. A guess; six real scans pass it."""
 _COVER_MM = np.arange(0, 30, STEP_MM)
 _FINEST_VOXEL_MM = 0.4
 _AROUND_MM = 32.0
@@ -113,7 +113,7 @@ class _Shell:
             sums, weights = self.neighbours @ sums, self.neighbours @ weights
         return np.asarray(sums / np.where(weights > 1e-9, weights, np.nan))
 
-    def fitted(self, values: Floats, weights: Floats, stiffness_mm: float) -> Floats:
+    def fitted(self, values: Floats, weights: Floats) -> Floats:
         """(n,): a thin plate through weighted values. Where there are none, it levels off."""
         start, end = self.rays.corners.ravel(), np.roll(self.rays.corners, 1, axis=0).ravel()
         a, b, c = (np.roll(self.rays.vertices[self.rays.corners], n, 0) for n in (0, 1, 2))
@@ -121,7 +121,7 @@ class _Shell:
         links = sparse.csr_array((cotangents, (start, end)))
         links = links + links.T
         area = float(vertex_areas(self.surface).mean())
-        bend = (sparse.diags_array(links.sum(axis=1)) - links) * (stiffness_mm**2 / area)
+        bend = (sparse.diags_array(links.sum(axis=1)) - links) * (_STIFFNESS_MM**2 / area)
         system = sparse.diags_array(weights + 1e-9) + bend @ bend + 0.2 * bend
         # The system is positive definite, and a search for pivots would take most of the time.
         solver = splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
@@ -165,7 +165,7 @@ def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
     measured = (shell.blurred(agrees.astype(float), _NEIGHBOURHOOD_MM) > _LEAST_AGREEING) & ~implant
     radii: Floats = shell.radii + heights * lengths(shell.outwards)
     if implant.any():  # it darkens the brain too, whose dents must not show in the skull
-        radii = shell.fitted(radii, np.where(void, 0.02, 50), _STIFFNESS_MM)
+        radii = shell.fitted(radii, np.where(void, 0.02, 50))
     table = _Shell(shell.centre, shell.rays, radii).surface
     beyond = _profiles(image, shell, table.vertices, vertex_normals(table), _COVER_MM, upper)
     band, cover = (
@@ -191,7 +191,7 @@ def _smooth_brain(brain: Brain) -> _Shell:
     far = 3 * brain.size
     back = brain.surface.scene.cast(brain.centre + far * rays.vertices, -rays.vertices).distance
     rough = _Shell(brain.centre, rays, np.where(back < far, far - back, brain.size / 2))
-    return _Shell(brain.centre, rays, rough.fitted(rough.radii, np.ones(len(back)), _STIFFNESS_MM))
+    return _Shell(brain.centre, rays, rough.fitted(rough.radii, np.ones(len(back))))
 
 
 def _as_bytes(t1: Volume, shell: _Shell, vault: Bools) -> Volume:
@@ -233,7 +233,7 @@ def _require_scalp(found: Bools) -> None:
 def _voids(shell: _Shell, dark: Floats, dark_on_the_bone: Bools, vault: Bools) -> Bools:
     """`dark` is 1 with no tissue outside the band, 0 with some, and NaN where the image ends."""
     # A place beyond the image is like its surroundings, and so is an island of bright marrow.
-    share = shell.fitted(dark, np.isfinite(dark).astype(float), _STIFFNESS_MM)
+    share = shell.fitted(dark, np.isfinite(dark).astype(float))
     void = _large_parts(shell, vault & (share > 0.5), _LEAST_IMPLANT_MM2)
     rest = ~(void | (shell.near(void, _OVERHANG_MM) & dark_on_the_bone))
     return ~_large_parts(shell, rest, vertex_areas(shell.surface)[rest].sum() / 2)
@@ -253,5 +253,5 @@ def _outer_table(shell: _Shell, edges: Edges, found: Bools, usual: float) -> Flo
     smooth = np.nan_to_num(shell.blurred(np.where(found, above, np.nan), _NEIGHBOURHOOD_MM))
     for _ in range(_ROUNDS):
         weights = found / (1 + ((above - smooth) / _OUTLIER_MM) ** 2)
-        smooth = shell.fitted(above, weights, _STIFFNESS_MM)
+        smooth = shell.fitted(above, weights)
     return np.asarray(usual + smooth).clip(0)

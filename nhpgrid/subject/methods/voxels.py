@@ -146,6 +146,15 @@ def grown(mask: Bools, reach: int) -> Bools:
     return mask
 
 
+def walled_sides(wall: Bools) -> Ints:
+    """For each voxel, in how many of the six directions along the axes some of `wall` lies."""
+    sides = np.zeros(wall.shape, np.uint8)
+    for axis in range(3):
+        sides += np.logical_or.accumulate(wall, axis)
+        sides += np.flip(np.logical_or.accumulate(np.flip(wall, axis), axis), axis)
+    return sides
+
+
 def occupancy(values: Floats, level: float, kept: Bools) -> Floats:
     """The share of each voxel that is inside, 0.5 at `level`; parts above it but not `kept` go."""
     low, high = float(values.min()), float(values.max())

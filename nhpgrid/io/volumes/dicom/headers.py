@@ -239,7 +239,7 @@ def _position_of_frame(
 ) -> Numbers:
     """In a classic file that holds all slices; empty if its tags leave any doubt.
 
-    The frames follow one another along their normal, as ITK and GDCM write and read them.
+    The frames are taken to follow one another along their normal.
     """
     step = tags.numbers("", "SpacingBetweenSlices", 1)
     if not step or step[0] <= 0 or any(tags.numbers("", "GantryDetectorTilt", 1)):
