@@ -12,6 +12,7 @@ STEP_OFF = 0.005
 
 # A ray along a mesh edge can slip between two faces, and symmetric meshes invite such rays.
 _NUDGE = np.array([3.1e-5, 1.7e-5, 2.3e-5])
+_INTO_SPACE = (1e9, 0, 0, 1, 0, 0)
 
 
 class Hits(NamedTuple):
@@ -37,24 +38,24 @@ class Scene:
 
     def cast(self, origins: Floats, directions: Floats) -> Hits:
         """The first hit of each ray; a ray with a NaN in it hits nothing."""
-        rays, usable = self._rays(origins, directions)
-        hits = Hits(
-            np.full(usable.shape, np.inf), np.zeros((*usable.shape, 3)), np.zeros(usable.shape, int)
+        rays, shape = self._rays(origins, directions)
+        if not len(rays):
+            return Hits(np.zeros(shape), np.zeros((*shape, 3)), np.zeros(shape, int))
+        found = self._scene.cast_rays(self._tensor(rays))
+        distance, normals = found["t_hit"].numpy(), found["primitive_normals"].numpy()
+        faces = np.multiply(found["primitive_ids"].numpy(), np.isfinite(distance), dtype=int)
+        return Hits(
+            distance.astype(float).reshape(shape),
+            normals.astype(float).reshape(*shape, 3),
+            faces.reshape(shape),
         )
-        if usable.any():
-            found = self._scene.cast_rays(self._tensor(rays[usable]))
-            distance = found["t_hit"].numpy()
-            hits.distance[usable] = distance
-            hits.normal[usable] = found["primitive_normals"].numpy()
-            hits.face[usable] = np.where(np.isinf(distance), 0, found["primitive_ids"].numpy())
-        return hits
 
     def blocked(self, origins: Floats, directions: Floats) -> Bools:
-        rays, usable = self._rays(origins, directions)
-        blocked = np.zeros(usable.shape, bool)
-        if usable.any():
-            blocked[usable] = self._scene.test_occlusions(self._tensor(rays[usable])).numpy()
-        return blocked
+        """Whether each ray hits anything."""
+        rays, shape = self._rays(origins, directions)
+        if not len(rays):
+            return np.zeros(shape, bool)
+        return np.array(self._scene.test_occlusions(self._tensor(rays)).numpy().reshape(shape))
 
     def closest(self, points: Floats) -> tuple[Floats, Floats]:
         """The closest points of the mesh, and the normals of their faces as wound."""
@@ -76,8 +77,12 @@ class Scene:
     def _points(self, points: Floats) -> Any:
         return self._tensor(np.ascontiguousarray(points - self._middle, np.float32))
 
-    def _rays(self, origins: Floats, directions: Floats) -> tuple[Floats, Bools]:
+    def _rays(self, origins: Floats, directions: Floats) -> tuple[Floats, tuple[int, ...]]:
+        """(n, 6) for Open3D, and the shape that they came in. One with a NaN is sent far away."""
         shape = np.broadcast_shapes(origins.shape, directions.shape)[:-1]
         rays = np.empty((*shape, 6), np.float32)
-        rays[..., :3], rays[..., 3:] = origins - self._middle + _NUDGE, directions
-        return rays, np.isfinite(origins.sum(axis=-1) + directions.sum(axis=-1))
+        rays[..., :3], rays[..., 3:] = origins + (_NUDGE - self._middle), directions
+        rays = rays.reshape(-1, 6)
+        if not np.isfinite(rays).all():
+            rays[~np.isfinite(rays).all(axis=1)] = _INTO_SPACE
+        return rays, shape

@@ -11,6 +11,9 @@ from numpy.typing import NDArray
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths
 
+_POINTS_AT_ONCE = 16_384
+"""So that the working arrays stay in the processor's cache."""
+
 
 @dataclass(frozen=True, eq=False)
 class Volume:
@@ -55,7 +58,14 @@ class Volume:
 
     def interpolated(self, points: Floats, outside: float) -> Floats:
         """(..., 3) to (...), linearly."""
-        index, last = self._index_rows(points), np.array(self.values.shape)[:, None] - 1
+        flat = points.reshape(-1, 3)
+        parts = np.split(flat, range(_POINTS_AT_ONCE, len(flat), _POINTS_AT_ONCE))
+        values = [self._interpolated(self._index_rows(part), outside) for part in parts]
+        return np.concatenate(values).reshape(points.shape[:-1])
+
+    def _interpolated(self, index: Floats, outside: float) -> Floats:
+        """(3, n) to (n,)."""
+        last = np.array(self.values.shape)[:, None] - 1
         inside = ((index >= 0) & (index <= last)).all(axis=0)
         index = index.compress(inside, axis=1)
         low = np.minimum(index.astype(np.intp), np.maximum(last - 1, 0))
@@ -70,7 +80,7 @@ class Volume:
 
         values = np.full(inside.shape, outside, np.float32)
         values[inside] = blend()
-        return values.reshape(points.shape[:-1])
+        return values
 
     def _index_rows(self, points: Floats) -> Floats:
         """(..., 3) to (3, n): numpy is several times as fast along rows as across short ones."""
