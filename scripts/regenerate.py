@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+from reference import commands_page, spec_page
 
 from nhpgrid.core.solids import sphere
 from nhpgrid.core.surface import Surface
@@ -33,6 +34,10 @@ Files = dict[str, str | bytes]
 
 def schemas() -> Files:
     return {f"schemas/{name}": text for name, text in schema_texts().items()}
+
+
+def reference() -> Files:
+    return {"docs/commands.md": commands_page(), "docs/spec.md": spec_page()}
 
 
 def examples() -> Files:
@@ -86,7 +91,8 @@ def drawings() -> Files:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (schemas, examples, layouts, template, drawings)}
+    makers = (schemas, reference, examples, layouts, template, drawings)
+    parts = {maker.__name__: maker for maker in makers}
     for part in sys.argv[1:] or parts:
         for name, content in parts[part]().items():
             write_file(ROOT / name, content)

@@ -23,4 +23,4 @@ coverage:
   atlases:
     lobes: {path: lobes.txt, names: lobe_names.txt}
   targets: {regions: [occipital], share: 0.8}
-  # sensitivity: true     # needs OpenMEEG and a few minutes
+  # sensitivity: true     # needs OpenMEEG, and about half a minute

@@ -17,7 +17,10 @@ def command(
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Average the electrode positions of several heads."""
+    """Average the electrode positions of several heads.
+
+    The result is symmetric, and is on a sphere of radius 1.
+    """
     result = nhpgrid.average(files, out, axes=axes, units=units)
     warn(result.warnings)
     rows = (

@@ -11,7 +11,10 @@ from nhpgrid.cli.output import BAD_INPUT, progress_bar, say, tell, warn
 def command(
     specs: Annotated[list[Path], argument("SPEC", "One or more specs (YAML files).")],
 ) -> None:
-    """Check a spec and its scans, without making a plan."""
+    """Check a spec and its scans, without making a plan.
+
+    Read its warnings too, because some of them make the plan doubtful.
+    """
     failed = False
     for spec in specs:
         try:

@@ -33,14 +33,17 @@ def command(
         bool,
         option(
             "--in-scan",
-            help="Use this if MEASURED is in the coordinates of the plan's scan, "
-            "and not in the plan's frame.",
+            help="MEASURED is in the coordinates of the plan's scan, and not in its frame.",
         ),
     ] = False,
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Measure how far the real positions are from the plan."""
+    """Measure how far the real positions are from the plan.
+
+    Each error is split into its parts along and across the skull. Electrodes are paired by name
+    if at least half of the names match, and otherwise by position.
+    """
     result = nhpgrid.compare(
         planned, measured, out=out, fit=fit, by_position=by_position, in_scan=in_scan, axes=axes,
         units=units,

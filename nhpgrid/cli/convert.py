@@ -11,18 +11,14 @@ from nhpgrid.io.tsv import fixed
 def command(
     source: Annotated[
         str,
-        argument(
-            "IN",
-            "An electrode file, or a built-in layout: default, midline, 10-20, 10-10, 10-5, "
-            "even-16, even-32, even-64, even-128.",
-        ),
+        argument("IN", "An electrode file, a result folder, or a built-in layout such as 10-20."),
     ],
     target: Annotated[
         Path | None,
         argument(
             "OUT",
-            "The file to write. The end of its name sets the format. "
-            "Leave it out to print the positions.",
+            "The file to write. The end of its name sets the format, and .svg or .png gives a "
+            "map. Leave it out to print the positions.",
         ),
     ] = None,
     axes: options.Axes = None,
@@ -43,8 +39,7 @@ def command(
             "--to",
             shown_as="F",
             help="The format of OUT, if its name does not show it: loc, sph, xyz, sxyz, ced, sfp, "
-            "elc, bids, fif, mat, fcsv, markups, csv, tsv, txt, shorthand or yaml. "
-            "For a picture of the layout, use svg or png.",
+            "elc, bids, fif, mat, fcsv, markups, csv, tsv, txt, shorthand, yaml, svg or png.",
         ),
     ] = None,
     out_units: Annotated[
@@ -66,15 +61,12 @@ def command(
         bool,
         option(
             "--in-scan",
-            help="Give a plan's points in the coordinates of its scan, "
-            "to show them on that scan in a viewer.",
+            help="Give a plan's points in the coordinates of its scan, as a viewer needs them.",
         ),
     ] = False,
     in_template: Annotated[
         bool,
-        option(
-            "--in-template", help="Give a plan's points in the coordinates of its template (NMT)."
-        ),
+        option("--in-template", help="Give a plan's points in the coordinates of its template."),
     ] = False,
 ) -> None:
     """Convert an electrode file, print it, or draw its map."""

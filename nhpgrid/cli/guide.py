@@ -19,7 +19,7 @@ def command(
         str | None,
         option(
             shown_as="NAME",
-            help="What goes into the holes of the guide: drill, pen or insert (a metal tube). "
+            help="What goes into the sleeves of the guide: drill, pen or insert (a metal tube). "
             "Default: drill.",
         ),
     ] = None,
@@ -34,7 +34,7 @@ def command(
         float | None,
         option(
             shown_as="MM",
-            help="How much wider than the tool each hole is. Default: 0.2, or 0.05 for an insert.",
+            help="How much wider than the tool each bore is. Default: 0.2, or 0.05 for an insert.",
         ),
     ] = None,
     wall: Annotated[
@@ -69,7 +69,8 @@ def command(
         float | None,
         option(
             shown_as="MM",
-            help="How far beyond the outermost sites the bone is exposed. Default: 8.",
+            help="How far beyond the outermost sites the bone is exposed. "
+            "Default: the spec's exposure, or else 8.",
         ),
     ] = None,
     include: Annotated[
@@ -80,16 +81,14 @@ def command(
         ),
     ] = None,
     rig: options.Rig = None,
-    touched: Annotated[
-        Path | None,
-        option(
-            shown_as="FILE",
-            help="A table of touched points. It corrects the readings for the anchors.",
-        ),
-    ] = None,
+    touched: options.Touched = None,
     strict: options.Strict = False,
 ) -> None:
-    """Make a drill guide and a practice skull to print."""
+    """Make a drill guide and a practice skull to print.
+
+    A guide that is made again in the same folder keeps its earlier options, until you give new
+    ones or change them in the spec. It keeps --include and --rig only for the same plan.
+    """
     with progress_bar() as progress:
         result = nhpgrid.guide(
             plan, out, tool=tool, bore=bore, clearance=clearance, wall=wall, stop=stop, fit=fit,

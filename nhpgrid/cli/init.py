@@ -39,12 +39,15 @@ def command(
         Path | None,
         option(
             shown_as="FOLDER",
-            help="The folder of a brain template for those scans. "
-            "Default with a T1: nmt2, which is downloaded once.",
+            help="A brain template for those scans: nmt2, which is downloaded once, or a folder. "
+            "Default: nmt2 with a T1, and none with only a CT.",
         ),
     ] = None,
 ) -> None:
-    """Write a spec for your scans, or an example to try."""
+    """Write a spec for your scans, or an example to try.
+
+    No file is replaced.
+    """
     result = nhpgrid.init(
         folder, example=example, from_nhp1020=from_nhp1020, ct=ct, t1=t1, template=template
     )

@@ -15,7 +15,6 @@ def command(
 ) -> None:
     """Suggest the landmarks, and write a page to check them on.
 
-    The two landmarks are TF (the rear end of the transverse fissure) and FP (the frontal pole).
     On the same page you can pick the ear canals and an eye socket, which give the frame.
     """
     with progress_bar() as progress:

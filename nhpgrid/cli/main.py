@@ -31,9 +31,8 @@ class _ByStage(TyperGroup):
         width = max(map(len, COMMANDS))
         for stage, names in STAGES.items():
             with formatter.section(stage):
-                formatter.write_dl(
-                    [(n.ljust(width), self.commands[n].get_short_help_str(100)) for n in names]
-                )
+                helps = {name: self.commands[name].get_short_help_str(100) for name in names}
+                formatter.write_dl([(name.ljust(width), text) for name, text in helps.items()])
 
 
 app = typer.Typer(

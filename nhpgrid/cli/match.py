@@ -19,14 +19,14 @@ def command(
         Path | None, output("FILE", "Write the table (.tsv, .csv) instead of printing it.")
     ] = None,
     circumference: Annotated[
-        float, option(shown_as="CM", help="The circumference of the head, in cm. Default: 58.")
+        float, option(shown_as="CM", help="The circumference of the head. Default: 58.")
     ] = 58.0,
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
     """Find the sensor of a net nearest to each standard position.
 
-    Distances are in cm, along the surface of the head.
+    The three nearest are listed too. Distances are in cm, along the surface of the head.
     """
     result = nhpgrid.match(net, to, out=out, circumference=circumference, axes=axes, units=units)
     warn(result.warnings)

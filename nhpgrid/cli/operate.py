@@ -19,7 +19,7 @@ def command(
         option(
             shown_as="FILE",
             help="The file that keeps every answer. If it exists, the surgery goes on from it. "
-            "Default: operation.jsonl in the result folder.",
+            "Default: operation.jsonl or practice.jsonl, in the result folder.",
         ),
     ] = None,
     port: Annotated[
@@ -35,8 +35,7 @@ def command(
 ) -> None:
     """Lead the surgery step by step, on a page in your browser.
 
-    You type what the scales read. nhpgrid does the sums, checks every reading, and keeps the
-    record. If the program or the page is closed, run the same command to go on.
+    It runs until you press Ctrl+C. Run the same command again to go on.
     """
     import tempfile
     import threading
@@ -50,18 +49,16 @@ def command(
         if not no_browser:  # some browsers do not return until they are closed
             threading.Thread(target=webbrowser.open, args=(address,), daemon=True).start()
 
+    if results is None and not practice:
+        raise nhpgrid.NhpgridError(
+            "No plan was given.", "Give its result folder, or use --practice to try the example."
+        )
     with ExitStack() as until_the_end:
-        if results is None and not practice:
-            raise nhpgrid.NhpgridError(
-                "No plan was given.",
-                "Give its result folder, or use --practice to try the example.",
-            )
         if results is None:
             tell("Planning the example head.")
             folder = until_the_end.enter_context(tempfile.TemporaryDirectory())
-            results = nhpgrid.plan(
-                nhpgrid.init(folder, example="macaque").spec, report=False
-            ).folder
+            example = nhpgrid.init(folder, example="macaque").spec
+            results = nhpgrid.plan(example, report=False).folder
         operation = nhpgrid.operate(results, rig=rig, log=log, practice=practice)
         warn(operation.warnings)
         tell(f"Every answer is kept in {operation.log}.")

@@ -10,6 +10,7 @@ from nhpgrid.io.tsv import MISSING, tsv_text
 
 FLAGGED = 1
 BAD_INPUT = 2
+"""The two exit statuses other than 0."""
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
@@ -77,4 +78,5 @@ def _is_number(cell: str) -> bool:
 
 
 def _printable(text: str) -> str:
+    """Names from a user's files must not send control codes to the terminal."""
     return _CONTROL.sub("?", text)

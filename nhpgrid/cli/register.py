@@ -22,7 +22,7 @@ def command(
         option(
             shown_as="T",
             help="The template scalp: mni, a table of positions, or the result folder of a "
-            "scalp plan. Default: mni.",
+            "10-5 scalp plan. Default: mni.",
         ),
     ] = None,
     out: Annotated[
@@ -31,7 +31,11 @@ def command(
     axes: options.Axes = None,
     units: options.Units = None,
 ) -> None:
-    """Put measured electrodes onto a template scalp."""
+    """Put measured electrodes onto a template scalp.
+
+    With no fiducials at all, they are only projected onto it. The names of the files that are
+    written say MNI for every template.
+    """
     result = nhpgrid.register(
         electrodes, landmarks=landmarks, template=template, out=out, axes=axes, units=units
     )

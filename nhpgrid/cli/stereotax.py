@@ -15,20 +15,13 @@ def command(
         Path,
         argument(
             "POSITIONS",
-            "A plan's result folder, a table of positions and normals, "
-            "or a position list of the NHP1020 toolbox.",
+            "A plan's result folder, or a position list of the NHP1020 toolbox. Or a table with "
+            "the columns name, x, y, z, normal_x, normal_y and normal_z (or nx, ny and nz). It is "
+            "taken to be stereotaxic, unless its column `frame` says otherwise.",
         ),
     ],
     rig: options.Rig = None,
-    touched: Annotated[
-        Path | None,
-        option(
-            shown_as="FILE",
-            help="A table of the probes or known points that you touched, with the columns "
-            "name, ml, ap and dv. It corrects every site for the real position of the head. "
-            "Default: the plan's touched points.",
-        ),
-    ] = None,
+    touched: options.Touched = None,
     out: Annotated[
         Path | None, output("FILE", "Write a table (.tsv, .csv) or a surgery sheet (.pdf, .html).")
     ] = None,
@@ -39,25 +32,23 @@ def command(
         tuple[float, float, float] | None,
         option(
             shown_as="X Y Z",
-            help="The point that readings are counted from, in the stereotaxic frame. "
-            "Default: ear-bar zero.",
+            help="The point that readings are counted from, as measured with the arm. "
+            "Default: the rig's, or else ear-bar zero.",
         ),
     ] = None,
     max_angle_error: Annotated[
         float | None,
         option(
             shown_as="DEG",
-            help="Let sites share one set-up of the arm, if the tool is then no more than this "
-            "many degrees from a right angle to the bone.",
+            help="How far the drill may lean, so that sites can share one set-up of the arm.",
         ),
     ] = None,
     method: Annotated[
         str | None,
         option(
             shown_as="NAME",
-            help="aim: the arm holds the drill at a right angle to the bone, which needs about one "
-            "set-up for each site. mark: the arm marks all the sites from a few set-ups, and you "
-            "then drill on the marks. Default: the spec's method, or else aim.",
+            help="mark: the arm marks the sites, and you drill by hand. aim: the arm holds the "
+            "drill. Default: the spec's method, or else aim.",
         ),
     ] = None,
     touch_origin: Annotated[
@@ -71,13 +62,13 @@ def command(
         bool,
         option(
             "--zero-on-marks",
-            help="Zero each tilted set-up on a site that is already marked. We recommend this with "
-            "the method mark, because no tilted set-up must then be measured on the bench.",
+            help="Zero each tilted set-up on an earlier mark. We recommend this with the method "
+            "mark.",
         ),
     ] = False,
     strict: options.Strict = False,
 ) -> None:
-    """Give the manipulator's settings for each electrode.
+    """Give the manipulator's settings, as a sheet or a table.
 
     Readings are positive to the animal's right, to its nose and up. Make a dry run on the bench
     before any surgery.
@@ -93,8 +84,8 @@ def command(
     else:
         say(f"Wrote {len(result.settings) or 'no'} settings to {out}")
     tell("\n".join(result.summary))
-    if flagged := sum(bool(setting.flags) for setting in result.settings):
-        tell(f"{flagged} of {len(result.settings)} sites are flagged.")
-        flags = {setting.name: setting.flags for setting in result.settings}
+    flags = {setting.name: setting.flags for setting in result.settings}
+    if flagged := sum(map(bool, flags.values())):
+        tell(f"{flagged} of {len(flags)} sites are flagged.")
         tell("\n".join(flag_lines(flags, len(flags))))
     raise typer.Exit(FLAGGED if strict and flagged else 0)

@@ -9,27 +9,27 @@ from nhpgrid.subject.anatomy_spec import Source
 
 _TEMPLATE_ATLASES = ("charm", "d99")
 
-Conductivity = Annotated[float, Field(ge=1e-5, le=10)]
+Conductivity = Annotated[float, Field(ge=1e-5, le=10, description="In S/m.")]
 
 
 class AtlasSpec(Section):
-    """An atlas, which divides the cortex into named regions.
-
-    Give one label file for each cortex file, one label file for the whole cortex, or a label
-    volume. The names `charm` and `d99` choose the atlases that come with the template.
-    """
+    """An atlas, which divides the cortex into named regions."""
 
     short_forms = [{"type": ["string", "array"]}]
 
-    path: OneOrMany[FileName] = Field(min_length=1)
+    path: OneOrMany[FileName] = Field(
+        min_length=1,
+        description="A label volume. Or one label for each vertex, in .annot, GIFTI or text "
+        "files: one for each cortex file, or one for all.",
+    )
     names: FileName | None = Field(
-        None, description="A table that gives the region name for each label number."
+        None, description="A table whose rows start with a label's number and its name."
     )
     level: int | None = Field(
         None,
         ge=1,
         le=6,
-        description="The level of `charm`, from 1 (lobes) to 6 (areas). The default is the finest.",
+        description="For `charm`: from 1 (lobes) to 6 (areas). Default: the finest.",
     )
 
     @property
@@ -52,7 +52,7 @@ class AtlasSpec(Section):
         return {"path": value}
 
 
-class Level(Section):
+class CharmLevel(Section):
     """The level of the atlas `charm`, from 1 (lobes) to 6 (areas)."""
 
     short_forms = [{"type": "integer"}]
@@ -76,17 +76,13 @@ def _with_template_atlases(value: Any) -> Any:
 
 
 class Targets(Section):
-    """Regions of an atlas. nhpgrid finds the fewest electrodes that cover them."""
+    """Find the fewest electrodes that cover some regions."""
 
     short_forms = [{"type": ["string", "array"]}]
 
-    regions: OneOrMany[Label] = Field(min_length=1)
-    atlas: FolderName | None = Field(
-        None, description="The atlas to use. Give it if more than one atlas has these regions."
-    )
-    share: float = Field(
-        0.8, gt=0, le=1, description="The part of each region that must be covered: 0.8 means 80%."
-    )
+    regions: OneOrMany[Label] = Field(min_length=1, description="Their names.")
+    atlas: FolderName | None = Field(None, description="Their atlas, if more than one has them.")
+    share: float = Field(0.8, gt=0, le=1, description="How much of each must be covered.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -94,7 +90,7 @@ class Targets(Section):
 
 
 class Conductivities(Section):
-    """The electrical conductivity of each tissue, in siemens per metre (S/m)."""
+    """The electrical conductivity of each tissue."""
 
     brain: Conductivity = 0.33
     skull: Conductivity = 0.0042
@@ -102,57 +98,74 @@ class Conductivities(Section):
 
 
 class SensitivitySpec(Section):
-    """Finds the electrode that is most sensitive to each part of the cortex.
-
-    This uses an electrical model of the head. Write `true` to use the default settings.
-    """
+    """Write `true`, or give these keys, to find also the electrode that records each place best."""
 
     short_forms = [{"type": "boolean"}]
 
     conductivities: Conductivities = Field(default_factory=Conductivities)
     orientation: Literal["free", "normal"] = Field(
         "free",
-        description="The direction of the dipoles (current sources) in the cortex: `free` is any "
-        "direction, and `normal` is at right angles to the cortex.",
+        description="The direction of the current sources: `free`, or `normal` to the cortex.",
     )
     vertices: int | None = Field(
-        None, ge=100, le=2500, description="The number of vertices in each layer of the head model."
+        None,
+        ge=100,
+        le=2500,
+        description="The number of points in each layer of the head model. Default: 900, or 1,400 "
+        "for electrodes in bone.",
     )
     skull_thickness: Length = Field(
-        4,
-        description="The thickness of the skull in mm. It is used only if the outer surface of the "
-        "skull is not known.",
+        4, description="It is used if the skull's outer surface is not known."
     )
-    inner_skull: Source | None = Field(
-        None, description="A mesh of the inner surface of the skull, used instead of the brain."
-    )
-    outer_skull: Source | None = Field(
-        None, description="A mesh of the outer surface of the skull, used instead of the skull."
-    )
+    inner_skull: Source | None = Field(None, description="A mesh to use instead of the brain.")
+    outer_skull: Source | None = Field(None, description="A mesh to use instead of the skull.")
     lead_field: FileName | None = Field(
-        None, description="A lead field that another program made, as a .npy or .mat file."
+        None,
+        description="A .npy or .mat file to use instead of the model. It has a row for each "
+        "electrode, in the layout's order. For each vertex of the cortex, it has one column, or "
+        "three for the scan's x, y and z.",
     )
 
 
 def _switched(value: Any) -> Any:
+    """`true` asks for the section's defaults, and `false` leaves it out."""
     return {"true": {}, "yes": {}, "false": None, "no": None}.get(str(value).lower(), value)
 
 
 class CoverageSpec(Section):
+    """Finds which part of the cortex belongs to each electrode.
+
+    ```yaml
+    coverage:
+      cortex: [lh.pial, rh.pial]
+      atlases:
+        desikan: [lh.aparc.annot, rh.aparc.annot]
+    ```
+    """
+
     cortex: OneOrMany[Source] = Field(
         [],
-        description="Meshes or masks of the cortex. If you give none, nhpgrid uses the cortex of "
-        "the template, or else the surface of the brain.",
+        description="Meshes or masks of the cortex. Default: the template's cortex, or else the "
+        "brain.",
     )
     atlases: Annotated[
         dict[FolderName, AtlasSpec],
         BeforeValidator(
             _with_template_atlases,
-            json_schema_input_type=dict[str, AtlasSpec | Level | None] | list[str] | str,
+            json_schema_input_type=dict[str, AtlasSpec | CharmLevel | None] | list[str] | str,
         ),
-    ] = {}
-    weighting: Literal["vertices", "area"] = "vertices"
-    hemispheres: Literal["pooled", "separate"] = "pooled"
+    ] = Field(
+        {},
+        description="Your name for each atlas, with its files. The template's `charm` and `d99` "
+        "need no files.",
+    )
+    weighting: Literal["vertices", "area"] = Field(
+        "vertices", description="Whether percentages count `vertices` or `area`."
+    )
+    hemispheres: Literal["pooled", "separate"] = Field(
+        "pooled",
+        description="Whether the left and right parts of a region are `pooled` or `separate`.",
+    )
     targets: Targets | None = None
     sensitivity: Annotated[SensitivitySpec | None, BeforeValidator(_switched)] = None
 

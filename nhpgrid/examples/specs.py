@@ -46,16 +46,19 @@ BLANK = (
     """\
 # Paths start from this file's folder. Points are [right, nose, up] in mm.
 # Check it with `nhpgrid check spec.yaml`, then run `nhpgrid plan spec.yaml`.
+# For scans straight from the scanner, `nhpgrid init DIR --ct PATH --t1 PATH` fills all this in.
 version: 1
 subject:
   id: my-animal           # names the result folder
 
 anatomy:
   brain: brain_mask.nii.gz    # a mask or a mesh; or `endocast`, to take it from the CT
-  skull:                      # with no CT: {offset: 3.5}
+  skull:                      # with no CT, write `skull: t1`
     path: ct.nii.gz
     threshold: auto           # or the value above which a voxel is bone
-  # t1: t1.nii.gz             # with `template: nmt2`, `brain: t1` finds the brain in it
+  # t1: t1.nii.gz             # `brain: t1` and `skull: t1` are found in it
+
+# template: nmt2              # `brain: t1` needs it. It also names the region under each site
 
 # `stereotaxic` says that the scans are already aligned to the ear bars. If not, use `auto`, or
 # {left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]} from `nhpgrid landmarks`.
@@ -87,7 +90,7 @@ landmarks:                # [right, nose, up] in mm
     + _OPTIONS
 )
 
-_GRID = [f"{n}: {n - (n > 2)}" for n in range(1, 32) if n != 2]
+_CHANNELS = [f"{n}: {n - (n > 2)}" for n in range(1, 32) if n != 2]
 PAPER_IMPLANT = f"""\
 # The implant of Li and Teichert's paper, on the synthetic head: the default grid and two electrodes
 # on the brow, with electrode 2, at (2/8, 0), as the reference. The paper gives no screws, ground or
@@ -120,9 +123,9 @@ wiring:
   reference: 2
   ground: S1
   channels: {{             # site: channel
-    {", ".join(_GRID[:10])},
-    {", ".join(_GRID[10:20])},
-    {", ".join(_GRID[20:])},
+    {", ".join(_CHANNELS[:10])},
+    {", ".join(_CHANNELS[10:20])},
+    {", ".join(_CHANNELS[20:])},
     brow-left: 31, brow-right: 32
   }}
 
@@ -156,7 +159,7 @@ coverage:
   atlases:
     lobes: {path: lobes.txt, names: lobe_names.txt}
   targets: {regions: [occipital], share: 0.8}
-  # sensitivity: true     # needs OpenMEEG and a few minutes
+  # sensitivity: true     # needs OpenMEEG, and about half a minute
 """
 
 
@@ -180,6 +183,23 @@ def _safe_id(subject: str) -> str:
     return re.sub(r"[^\w.+-]+", "-", subject).strip(".+-")[:60] or "animal"
 
 
+def _anatomy_section(ct: Path | None, t1: Path | None, shows_head: bool, spec_folder: Path) -> str:
+    if not t1:
+        brain = "endocast    # the cavity in the CT"
+    elif ct:
+        brain = "{path: t1, align: true}    # found in the T1, and moved into the CT"
+    else:
+        brain = "t1    # found in the T1"
+    if ct:
+        skull = f"\n    path: {_path_from(spec_folder, ct)}\n    threshold: auto"
+    elif shows_head:
+        skull = " t1    # its surface is found in the T1, but no hole can be checked"
+    else:
+        skull = " {offset: 2}    # estimated, because the T1 does not show the skull"
+    mri = f"  t1:\n    path: {_path_from(spec_folder, t1)}\n" if t1 else ""
+    return f"anatomy:\n  brain: {brain}\n{mri}  skull:{skull}"
+
+
 def scans_spec(
     ct: Path | None,
     t1: Path | None,
@@ -189,23 +209,8 @@ def scans_spec(
     spec_folder: Path,
 ) -> str:
     """For scans as they come from the scanner, in any pose. `shows_head` is about the T1."""
-    found = ["anatomy:"]
-    if t1:
-        brain = (
-            "{path: t1, align: true}    # found in the T1, and moved into the CT"
-            if ct
-            else "t1    # found in the T1"
-        )
-        found += [f"  brain: {brain}", f"  t1:\n    path: {_path_from(spec_folder, t1)}"]
-    else:
-        found += ["  brain: endocast    # the cavity in the CT"]
-    if ct:
-        found += [f"  skull:\n    path: {_path_from(spec_folder, ct)}\n    threshold: auto"]
-    elif shows_head:
-        found += ["  skull: t1    # its surface is found in the T1, but no hole can be checked"]
-    else:
-        found += ["  skull: {offset: 2}    # estimated, because the T1 does not show the skull"]
-    way = "template" if t1 or with_template else "auto"
+    anatomy = _anatomy_section(ct, t1, shows_head, spec_folder)
+    estimate = "template" if t1 or with_template else "auto"
     named = _path_from(spec_folder, template) if template else "nmt2"
     return f"""\
 # Paths start from this file's folder. Points are [right, nose, up] in mm.
@@ -213,18 +218,18 @@ version: 1
 subject:
   id: "{_safe_id(spec_folder.resolve().name)}"    # names the result folder
 
-{chr(10).join(found)}
+{anatomy}
 
 # A macaque template gives the brain region under each site. `nmt2` is downloaded once.
-{"# " * (way == "auto")}template: {named}
+{"# " * (estimate == "auto")}template: {named}
 
 # This frame is an estimate, so the manipulator's settings need the skull to be probed in
 # surgery. For the true stereotaxic frame, give
 # {{left_ear: [x, y, z], right_ear: [x, y, z], orbit: [x, y, z]}} from `nhpgrid landmarks`.
-frame: {way}
+frame: {estimate}
 
 # Run `nhpgrid landmarks spec.yaml`, check the two points, and paste them here.
-landmarks: {way}
+landmarks: {estimate}
 {_OPTIONS}"""
 
 

@@ -16,7 +16,10 @@ from nhpgrid.surgery.operation.spec import StereotaxSpec
 
 
 class Spec(SitesSpec):
-    """An nhpgrid spec: one subject's scans, landmarks and layout."""
+    """A spec is a YAML text file that describes one animal and its electrodes. Lengths are in
+    mm, and angles in degrees. A path starts from the spec's folder. A point is `[right, nose,
+    up]`, in the scan's own coordinates.
+    """
 
     stereotax: StereotaxSpec | None = None
     guide: GuideSpec | None = None

@@ -13,14 +13,16 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.yaml_model import Label, OneOrMany, Section
 from nhpgrid.montages.wiring import Role, Wire, natural
 
+_ROLE = "An electrode or a screw, or a list of them."
+
 
 class WireSpec(Section):
     """A channel, or {channel, pin}."""
 
     short_forms = [{"type": ["string", "integer"]}]
 
-    channel: Label | None = None
-    pin: Label | None = None
+    channel: Label | None = Field(None, description="The amplifier's channel.")
+    pin: Label | None = Field(None, description="The pin on the connector.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -28,12 +30,22 @@ class WireSpec(Section):
 
 
 class WiringSpec(Section):
-    """Which site is the reference and which the ground, and each site's channel."""
+    """Where each wire goes. The wiring does not change the plan's ID, so you can correct it
+    after surgery.
 
-    reference: OneOrMany[Label] = Field([], description="An electrode or a screw, or several.")
-    ground: OneOrMany[Label] = Field([], description="An electrode or a screw, or several.")
+    ```yaml
+    wiring:
+      reference: 2
+      channels: {1: 1, 3: {channel: 2, pin: 17}}
+    ```
+    """
+
+    reference: OneOrMany[Label] = Field([], description=_ROLE)
+    ground: OneOrMany[Label] = Field([], description=_ROLE)
     channels: dict[Label, WireSpec] | str = Field(
-        {}, description="Each site with its channel, or the path of a table of them."
+        {},
+        description="Each site with its channel. Or the path of a table with the columns `name`, "
+        "`channel` and, if you like, `pin`.",
     )
 
 
@@ -66,6 +78,7 @@ def wires_of(
 
 
 def _checked(wires: list[Wire], sites: list[str]) -> list[Wire]:
+    """The same wires, if each has a site of the plan, and a channel and a pin of its own."""
     for wire in wires:
         if wire.name not in sites:
             raise NhpgridError(
@@ -74,9 +87,11 @@ def _checked(wires: list[Wire], sites: list[str]) -> list[Wire]:
                 did_you_mean(wire.name, sites),
             )
     for kind in ("channel", "pin"):
-        first: dict[str, str] = {}
-        for wire in (wire for wire in wires if getattr(wire, kind)):
-            other = first.setdefault(repr(natural(label := getattr(wire, kind))), wire.name)
+        first_users: dict[str, str] = {}
+        for wire in wires:
+            if not (label := getattr(wire, kind)):
+                continue
+            other = first_users.setdefault(repr(natural(label)), wire.name)
             if other != wire.name:
                 raise NhpgridError(
                     f"The {kind} {label} is used twice: for the sites '{other}' and '{wire.name}'.",

@@ -41,13 +41,21 @@ def _shorthand_rows(value: Any) -> Any:
 Shorthand = Annotated[
     list[tuple[int, int]],
     BeforeValidator(_shorthand_rows),
-    WithJsonSchema(
-        {
-            "type": ["array", "string"],
-            "description": "The rows of electrodes from back to front, each written as n,m.",
-        }
-    ),
+    WithJsonSchema({"type": ["array", "string"]}),
 ]
+_SHORTHAND = (
+    "Rows of electrodes, evenly spaced from `ap` 0 to 1. The row `n,m` has electrodes at `ml` = "
+    "j/m, for j from -n to n, and is empty if m is 0. They are numbered from the back row, from "
+    "the midline outwards, and left before right. The layout `default` is `0,0 0,1 2,2 2,2 4,3 2,2 "
+    "2,2 0,1 0,0`."
+)
+_ELECTRODES = "Your own list of names, each with its place."
+_AP_ML = "The place in the metric. `[0.5, -1]` is short for `{ap: 0.5, ml: -1}`."
+_OWN_SIZE = "A size for this hole alone."
+_REGION = (
+    "Put the electrode over a region of the template's CHARM atlas, as in `{region: area_46d, "
+    "side: left}` or `right`. Give its short or full name, from any level."
+)
 
 
 class Place(Section):
@@ -55,9 +63,11 @@ class Place(Section):
 
     short_forms = [{"type": "array", "items": {"type": "number"}, "minItems": 2, "maxItems": 2}]
 
-    ap: float | None = None
-    ml: float | None = None
-    mm: Point | None = None
+    ap: float | None = Field(None, description=_AP_ML)
+    ml: float | None = Field(None, description=_AP_ML)
+    mm: Point | None = Field(
+        None, description="Or a fixed point, which goes to the nearest outer surface."
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -85,9 +95,9 @@ class Place(Section):
 class OwnSizes(Section):
     """In mm. A size that is not given is the one under `electrode`."""
 
-    diameter: float | None = Field(None, ge=0.05, le=50)
-    hole_depth: float | None = Field(None, ge=0, le=50)
-    margin: float | None = Field(None, ge=0, le=50)
+    diameter: float | None = Field(None, ge=0.05, le=50, description=_OWN_SIZE)
+    hole_depth: float | None = Field(None, ge=0, le=50, description=_OWN_SIZE)
+    margin: float | None = Field(None, ge=0, le=50, description=_OWN_SIZE)
 
 
 class SizedPlace(OwnSizes, Place):
@@ -97,8 +107,8 @@ class SizedPlace(OwnSizes, Place):
 class PlaceOrRegion(SizedPlace):
     """A place: [ap, ml], {mm: [x, y, z]}, or {region, side} from the template's CHARM atlas."""
 
-    region: Label | None = None
-    side: Literal["left", "right"] | None = None
+    region: Label | None = Field(None, description=_REGION)
+    side: Literal["left", "right"] | None = Field(None, description=_REGION)
 
     def require_one_place(self) -> None:
         if self.region is None and self.side is None:
@@ -108,10 +118,12 @@ class PlaceOrRegion(SizedPlace):
 
 
 class LayoutFile(Section):
-    """An nhpgrid layout."""
+    """A layout file has `version: 1`, and either `shorthand` or `electrodes` as under `layout`.
+    It cannot name a `region`.
+    """
 
-    shorthand: Shorthand | None = None
-    electrodes: dict[Label, SizedPlace] | None = None
+    shorthand: Shorthand | None = Field(None, description=_SHORTHAND)
+    electrodes: dict[Label, SizedPlace] | None = Field(None, description=_ELECTRODES)
     version: FormatVersion = 1
 
     @model_validator(mode="after")
@@ -122,27 +134,50 @@ class LayoutFile(Section):
 
 
 class LayoutSpec(Section):
-    """The electrodes to start from. Changes are made in the order select, drop, rename, add, and
-    then sizes."""
+    """The electrodes. Start from one of `shorthand`, `electrodes`, `base` and `channels`. The
+    keys from `select` on then change that layout, in their order here. `layout: midline` is
+    short for `{base: midline}`.
+
+    ```yaml
+    layout:
+      base: default
+      drop: [12]
+      add:
+        deep: {ap: 0.55, ml: 0.15, hole_depth: 2}
+        EOG left: {mm: [-15, 53, 29]}
+    ```
+    """
 
     short_forms = [{"type": "string"}]
 
-    shorthand: Shorthand | None = None
-    electrodes: dict[Label, PlaceOrRegion] | None = None
-    base: FileName | None = Field(None, description="The name of a built-in layout, or a file.")
+    shorthand: Shorthand | None = Field(None, description=_SHORTHAND)
+    electrodes: dict[Label, PlaceOrRegion] | None = Field(None, description=_ELECTRODES)
+    base: FileName | None = Field(
+        None,
+        description="Any electrode file, or a built-in layout: `default` (the 31 electrodes of Li "
+        "and Teichert), `midline` (7), `10-20` (19), `10-10` (81), `10-5` (329), or the even "
+        "grids `even-16`, `even-32`, `even-64` and `even-128`. Default: `default`, or `10-20` for "
+        "the scalp metric.",
+    )
     channels: int | None = Field(
-        None, ge=1, le=MAX_EVEN_GRID, description="Design an even grid with this many electrodes."
+        None,
+        ge=1,
+        le=MAX_EVEN_GRID,
+        description="Design an even, symmetric grid of this many electrodes for this animal. It "
+        "avoids keep-out zones, thin bone and implants, on both sides alike.",
     )
     format: str | None = Field(
         None, description="The format of the `base` file, if its name does not show it."
     )
-    axes: AxisCode | None = Field(None, description="Where +x, +y and +z point in the `base` file.")
-    units: Units | None = Field(None, description="The unit of length in the `base` file.")
+    axes: AxisCode | None = Field(None, description="Where +x, +y and +z point in that file.")
+    units: Units | None = Field(None, description="Its unit of length.")
     select: OneOrMany[Label] | None = Field(None, description="Keep only these electrodes.")
     drop: OneOrMany[Label] = Field([], description="Leave out these electrodes.")
     rename: dict[Label, Label] = Field({}, description="Each old name, with its new name.")
     add: dict[Label, PlaceOrRegion] = Field({}, description="More electrodes, with their places.")
-    sizes: dict[Label, OwnSizes] = Field({}, description="Electrodes with sizes of their own.")
+    sizes: dict[Label, OwnSizes] = Field(
+        {}, description="Names of electrodes, each with its own sizes."
+    )
 
     @classmethod
     def expand(cls, value: Any) -> Any:

@@ -15,6 +15,7 @@ from nhpgrid.io.yaml_model import (
 )
 
 CT_CALLED_T1 = "./t1"
+"""The path of a skull whose file or folder has the name of the keyword `t1`."""
 
 
 def _one_message(expected: str) -> WrapValidator:
@@ -30,41 +31,55 @@ def _one_message(expected: str) -> WrapValidator:
 
 
 Threshold = Annotated[
-    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"], _one_message("a number, or auto")
+    Annotated[float, Field(ge=-1e12, le=1e12)] | Literal["auto"],
+    _one_message("a number, or auto"),
+    Field(description="Voxels above this value are inside. With `auto`, nhpgrid finds the value."),
 ]
 Labels = Annotated[
     OneOrMany[Annotated[int, Field(ge=1, le=1_000_000)]] | None,
     Field(description="In a mask with several labels: the number of this tissue, or a list."),
 ]
+Align = Annotated[
+    bool,
+    Field(
+        description="If the two scans are not aligned, write `true` under the one that is **not** "
+        "stereotaxic. That scan is moved, so give the spec's points and zones in the coordinates "
+        "of the other. The `t1`, the cortex and the atlases move with the brain, and a `scalp` "
+        "moves with the scan whose file it shares."
+    ),
+]
+_PATH = "The file, or the DICOM folder."
 Scale = Annotated[
     Units | Annotated[float, Field(ge=1e-4, le=1e4)],
     _one_message("um, mm, cm or m, or the length of the file's unit in mm"),
 ]
 
 
-class Placed(Section):
-    """How a file's coordinates are to be read."""
+class FileSettings(Section):
+    """How a volume or a mesh is to be read."""
 
     short_forms = [{"type": "string"}]
 
     axes: AxisCode | None = Field(
         None,
-        description="Where the file's +x, +y and +z point, if they are not right, nose and up "
-        "(RAS).",
+        description="Where the file's +x, +y and +z point after its header is applied, such as "
+        "`ARS`. Give it only if the header is wrong or says nothing.",
     )
     units: Scale | None = Field(
         None,
-        description="The file's unit of length, if it is not mm. A number is the length of that "
-        "unit in mm.",
+        description="`um`, `mm`, `cm` or `m`, if the file does not say it. If its voxel size is "
+        "wrong, give a number: the true size divided by the size in the file.",
     )
     scanner: bool = Field(
-        False, description="Move a FreeSurfer or GIFTI surface to the scan's coordinates."
+        False,
+        description="With `true`, a FreeSurfer or GIFTI surface is moved into its scan, as its "
+        "header says. Do not use it if another program has moved the surface.",
     )
     series: Label | None = Field(
-        None, description="Which DICOM series to read, if the folder has several."
+        None, description="Which DICOM series to read, such as `3` or `3-1`, if there are several."
     )
     segment: Label | None = Field(
-        None, description="Which segment to read from a 3D Slicer .seg.nrrd file."
+        None, description="The name of a segment in a 3D Slicer .seg.nrrd file."
     )
 
     @classmethod
@@ -72,10 +87,10 @@ class Placed(Section):
         return {"path": value}
 
 
-class Source(Placed):
+class Source(FileSettings):
     """A volume or a mesh."""
 
-    path: FileName
+    path: FileName = Field(description=_PATH)
 
     @property
     def file(self) -> str | None:
@@ -87,36 +102,34 @@ class SurfaceSource(Source):
     """A mask, an image or a mesh."""
 
     label: Labels = None
-    threshold: Threshold = Field("auto", description="Voxels above this value are inside.")
+    threshold: Threshold = "auto"
 
 
 class BrainSource(SurfaceSource):
-    """A mask or a mesh of the brain. `endocast` finds it in the CT, and `t1` in the MRI."""
+    """A mask or a mesh. Or `endocast`, for the cavity in the skull's CT or mesh. Or `t1`, to
+    find the brain in the MRI.
+    """
 
-    align: bool = Field(
-        False,
-        description="Turn and shift the brain into the skull in the CT. Then give the spec's "
-        "points in the CT's coordinates.",
-    )
+    align: Align = False
 
     @property
     def file(self) -> str | None:
         return None if self.path == "t1" else super().file
 
 
-class SkullSource(Placed):
-    """A CT or a mesh of the skull. `t1` finds it in the MRI, and `offset` estimates it."""
+class SkullSource(FileSettings):
+    """A CT, a mask or a mesh. Or `t1`, to find its surface in the MRI. With no skull, the sites
+    are on the scalp, or else on the brain.
+    """
 
-    path: FileName | None = None
+    path: FileName | None = Field(None, description=_PATH)
     label: Labels = None
-    threshold: Threshold = Field("auto", description="Voxels above this value are bone.")
-    align: bool = Field(
-        False, description="Turn and shift the CT until the brain fits inside the skull."
-    )
+    threshold: Threshold = "auto"
+    align: Align = False
     offset: Length | None = Field(
         None,
-        description="If you have no CT: the estimated distance from the brain to the outside of "
-        "the skull, in mm.",
+        description="If no scan shows the skull, estimate it at this distance outside the brain, "
+        "such as 2.",
     )
 
     @property
@@ -142,13 +155,15 @@ class SkullSource(Placed):
 
 
 class AnatomySpec(Section):
+    """The scans. Write each as a path, or as `{path: ...}` with more keys."""
+
     brain: BrainSource | None = None
     skull: SkullSource | None = None
-    scalp: SurfaceSource | None = None
+    scalp: SurfaceSource | None = Field(
+        None, description="A mesh, a mask, a CT or a T1 of the head."
+    )
     t1: Source | None = Field(
-        None,
-        description="A T1-weighted MRI. `brain: t1` and `skull: t1` need it. With any other brain, "
-        "it must be in the same coordinates as that brain.",
+        None, description="A T1-weighted MRI, in the same coordinates as the brain."
     )
 
     @property

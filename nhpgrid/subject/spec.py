@@ -1,6 +1,6 @@
 """The part of the spec that describes the animal: its scans, frame and landmarks."""
 
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -21,16 +21,19 @@ _FRAME_CHOICES = (
     "Write `stereotaxic`, `auto` or `template`. Or give the three points `left_ear`, `right_ear` "
     "and `orbit`, or a `matrix`."
 )
-MatrixRow = tuple[Millimetres, Millimetres, Millimetres, Millimetres]
+_FrameWord = Literal["stereotaxic", "auto", "template"]
+_MatrixRow = tuple[Millimetres, Millimetres, Millimetres, Millimetres]
 
 
 class MatrixSpec(Section):
-    """A 4 x 4 matrix that turns and shifts the scan into the stereotaxic frame, or its file."""
+    """A 4 x 4 matrix that turns and shifts the scan's RAS mm into the stereotaxic frame."""
 
     short_forms = [{"type": "string"}, {"type": "array", "minItems": 4, "maxItems": 4}]
 
-    rows: tuple[MatrixRow, MatrixRow, MatrixRow, MatrixRow] | None = None
-    path: FileName | None = None
+    rows: tuple[_MatrixRow, _MatrixRow, _MatrixRow, _MatrixRow] | None = Field(
+        None, description="Its four rows."
+    )
+    path: FileName | None = Field(None, description="Or a text file that holds them.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -46,11 +49,18 @@ class MatrixSpec(Section):
 
 
 class FrameSpec(Section):
-    """How the scan's coordinates become the plan's."""
+    """The origin and the axes of the results. Give one word, the three points, or a matrix. If
+    you leave `frame` out, the scan is taken to be stereotaxic, except in a plan on a scalp.
+    """
 
-    short_forms = [{"enum": ["stereotaxic", "auto", "template"]}]
+    short_forms = [{"enum": list(get_args(_FrameWord))}]
 
-    kind: Literal["stereotaxic", "auto", "template"] | None = None
+    kind: _FrameWord | None = Field(
+        None,
+        description="`stereotaxic` says that the scan is already aligned to the ear bars. "
+        "`template` estimates that frame with the template. `auto` levels the head by the brain's "
+        "shape, or by a scalp's fiducials.",
+    )
     left_ear: Point | None = Field(None, description="The middle of the left ear canal.")
     right_ear: Point | None = Field(None, description="The middle of the right ear canal.")
     orbit: Point | None = Field(None, description="The lowest point of an eye socket's rim.")
@@ -59,7 +69,7 @@ class FrameSpec(Section):
     @classmethod
     def expand(cls, value: Any) -> Any:
         value = str(value).lower() if isinstance(value, str) else value
-        if value not in ("stereotaxic", "auto", "template"):
+        if value not in get_args(_FrameWord):
             raise ValueError(f"It is {value!r:.40}. {_FRAME_CHOICES}")
         return {"kind": value}
 
@@ -74,30 +84,32 @@ class FrameSpec(Section):
 
 
 class LandmarksSpec(Section):
-    """Give points in the scan's coordinates, a file of named points, `auto` or `template`."""
+    """The points from which the layout is measured: `tf` and `fp`, or the four fiducials for the
+    scalp metric. You can also write only `auto`, `template` or a path.
+    """
 
     short_forms = [{"type": "string"}]
 
-    tf: Point | None = Field(
-        None,
-        description="The rear end of the transverse fissure, between the occipital lobes and the "
-        "cerebellum.",
-    )
-    fp: Point | None = Field(
-        None, description="The frontal pole, which is the front tip of the cerebrum."
-    )
+    tf: Point | None = Field(None, description="The rear end of the transverse fissure.")
+    fp: Point | None = Field(None, description="The frontal pole.")
     nz: Point | None = Field(None, description="The nasion, at the top of the nose.")
     iz: Point | None = Field(None, description="The inion, the bump at the back of the head.")
     lpa: Point | None = Field(None, description="The point just in front of the left ear.")
     rpa: Point | None = Field(None, description="The point just in front of the right ear.")
-    path: FileName | None = None
-    axes: AxisCode | None = Field(None, description="Where the file's +x, +y and +z point.")
-    units: Units | None = Field(None, description="The file's unit of length.")
+    path: FileName | None = Field(
+        None,
+        description="An electrode file that has points with these names, or the YAML that "
+        "`nhpgrid landmarks` prints.",
+    )
+    axes: AxisCode | None = Field(None, description="Where that file's +x, +y and +z point.")
+    units: Units | None = Field(None, description="That file's unit of length.")
     auto: bool = Field(
-        False, description="If TF or FP is not given, suggest it from the brain's shape."
+        False, description="With `true`, a missing TF or FP is suggested from the brain's shape."
     )
     template: bool = Field(
-        False, description="If TF or FP is not given, take it from the template."
+        False,
+        description="With `true`, it is taken from the template instead. This is better for a "
+        "macaque.",
     )
 
     @property
@@ -130,13 +142,19 @@ class LandmarksFile(Section):
     landmarks: LandmarksSpec
 
 
-class Identity(Section):
+class IdentitySpec(Section):
+    """The animal."""
+
     short_forms = [{"type": ["string", "number"]}]
 
     id: FolderName = Field(description="The name of the result folder.")
-    name: Label | None = Field(None, description="The name that is shown in reports.")
-    species: Label | None = None
-    notes: str | None = None
+    name: Label | None = Field(None, description="The name that is shown in the report.")
+    species: Label | None = Field(
+        None,
+        description="Its Latin or English name. For a common laboratory species, the size of the "
+        "brain is then checked.",
+    )
+    notes: str | None = Field(None, description="Your own notes, which the report shows.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -144,15 +162,19 @@ class Identity(Section):
 
 
 class MetricSpec(Section):
+    """The rule that turns a layout into places on this head."""
+
     short_forms = [{"enum": ["nhp1020", "scalp"]}]
 
-    kind: Literal["nhp1020", "scalp"] = "nhp1020"
+    kind: Literal["nhp1020", "scalp"] = Field(
+        "nhp1020",
+        description="`nhp1020` measures `[ap, ml]` on the brain. `scalp` places electrodes on the "
+        "scalp by their 10-5 names.",
+    )
     oz: float = Field(
-        0.10, ge=0, le=0.4, description="Where Oz is, as a fraction of the midline from TF to FP."
+        0.10, ge=0, le=0.4, description="Where Oz is, as a share of the midline from TF to FP."
     )
-    fpz: float = Field(
-        0.95, ge=0.6, le=1, description="Where Fpz is, as a fraction of the midline from TF to FP."
-    )
+    fpz: float = Field(0.95, ge=0.6, le=1, description="Where Fpz is, in the same way.")
 
     @classmethod
     def expand(cls, value: Any) -> Any:
@@ -160,23 +182,21 @@ class MetricSpec(Section):
 
 
 class SubjectSpec(Section):
-    """The metric is here too, as it decides which landmarks are needed."""
+    """The keys that a `Subject` is made from. `metric` decides which landmarks it needs."""
 
     version: FormatVersion = 1
-    subject: Identity
+    subject: IdentitySpec
     anatomy: AnatomySpec
-    frame: FrameSpec | None = Field(
-        None, description="If you leave it out, the plan uses the scan's own coordinates."
-    )
+    frame: FrameSpec | None = None
     landmarks: LandmarksSpec = Field(default_factory=LandmarksSpec)
     metric: MetricSpec = Field(default_factory=MetricSpec)
     template: FileName | None = Field(
-        None, description="`nmt2`, or the path of a template's folder."
+        None, description="The brain template: `nmt2`, or the path of a folder."
     )
 
-    def require_template(self, user: str) -> None:
+    def require_template(self, asked_for: str) -> None:
         if self.template is None:
-            raise ValueError(f"{user} needs a template. Add the line `template: nmt2`.")
+            raise ValueError(f"{asked_for} needs a template. Add the line `template: nmt2`.")
 
     @model_validator(mode="after")
     def _template_is_named(self) -> Self:

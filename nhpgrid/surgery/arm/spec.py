@@ -19,10 +19,11 @@ DRIVE_STEPS = {
     "kopf-1760": {"ml": 0.01, "ap": 0.1, "dv": 0.01},
     "kopf-960": {"ml": 0.1, "ap": 0.1, "dv": 0.1},
 }
+"""The smallest step of each drive's vernier, in mm."""
 AP_TRAVEL = {"kopf-1460": 200.0, "kopf-1760": 200.0, "kopf-960": 80.0}
-"""The whole travel, in mm. The presets differ only in this and in their verniers."""
+"""The whole travel, in mm. The presets differ only in this and in their steps."""
 MOST_ANGLE_ERROR = 45
-"""Degrees. A drill that leans farther slides off the bone."""
+"""Degrees. A guess: a drill that leans farther slides off the bone."""
 
 
 def preset_name(given: Any) -> Any:
@@ -51,77 +52,76 @@ def _ascends_or_is_fixed(ends: tuple[float, float]) -> tuple[float, float]:
 
 
 def _form_of_reference(value: Any) -> str:
-    return (
-        "word" if isinstance(value, str) else "list" if isinstance(value, list | tuple) else "map"
-    )
+    if isinstance(value, str):
+        return "word"
+    return "list" if isinstance(value, list | tuple) else "map"
 
 
-Sign = Annotated[int, AfterValidator(_is_a_sign)]
+Sign = Annotated[int, AfterValidator(_is_a_sign), Field(description="1 or -1.")]
 Ends = Annotated[tuple[Millimetres, Millimetres], AfterValidator(_ascends)]
 AngleEnds = Annotated[tuple[Millimetres, Millimetres], AfterValidator(_ascends_or_is_fixed)]
-Degrees = Annotated[float, Field(ge=-360, le=360)]
-SmallAngle = Annotated[float, Field(ge=-20, le=20)]
+DriveTravel = Annotated[Ends | None, Field(description="Default: as far as the arm's size allows.")]
+AngleTravel = Annotated[AngleEnds | None, Field(description="`[0, 0]` if the arm lacks the joint.")]
+DriveZero = Annotated[Millimetres, Field(description="In mm.")]
+AngleZero = Annotated[float, Field(ge=-360, le=360, description="In degrees.")]
+AngleStep = Annotated[float, Field(ge=0.01, le=30, description="In degrees.")]
+AngleError = Annotated[float, Field(ge=-20, le=20)]
 HolderName = Literal["straight", "right-angle"]
 Preset = Annotated[Literal["kopf-1460", "kopf-1760", "kopf-960"], BeforeValidator(preset_name)]
 
 
 class Steps(Section):
-    """The smallest step that each scale can be set to. Angles are in degrees."""
+    """The smallest step of each scale."""
 
     drives: float | None = Field(
-        None,
-        ge=0.001,
-        le=1,
-        description="The step of the ML, AP and DV drives, in mm. The default is the preset's.",
+        None, ge=0.001, le=1, description="For ML, AP and DV. Default: the preset's."
     )
-    swivel: float = Field(2, ge=0.01, le=30)
-    tilt: float = Field(2, ge=0.01, le=30)
+    swivel: AngleStep = 2
+    tilt: AngleStep = 2
 
 
 class Travel(Section):
-    """The least and the greatest reading of each scale.
+    """The least and the greatest reading of each scale."""
 
-    A scale that is not listed can move as far as the arm's size allows.
-    """
-
-    ml: Ends | None = None
-    ap: Ends | None = None
-    dv: Ends | None = None
-    swivel: AngleEnds | None = None
-    tilt: AngleEnds | None = Field(None, description="Write [0, 0] for an arm that cannot tilt.")
+    ml: DriveTravel = None
+    ap: DriveTravel = None
+    dv: DriveTravel = None
+    swivel: AngleTravel = None
+    tilt: AngleTravel = None
 
 
 class Size(Section):
-    """The arm's dimensions in mm. The defaults are those of a Kopf 1460, where they are known."""
+    """The arm's dimensions. The defaults are second-hand figures for a Kopf 1460, so measure
+    yours.
+    """
 
     rails: Length = Field(177.8, description="The distance between the two rails.")
     pivot_height: Millimetres | Ends = Field(
         (19, 94),
-        description="The height of the arm's pivot above ear-bar zero. Give one number, or the "
-        "least and the greatest height.",
+        description="The height above ear-bar zero of the pivot, where the swivel and tilt axes "
+        "cross. From a range, nhpgrid takes the height that is nearest to 54.",
     )
-    pivot_above_rail: Length = Field(
-        53.9, description="The height of the pivot above the middle of the rail."
-    )
+    pivot_above_rail: Length = Field(53.9, description="Its height above the middle of the rail.")
     ml_reach: Ends = Field(
         (41.5, 121.5),
         description="The least and the greatest distance from the arm's column to the holder.",
     )
     dv_reach: Ends = Field(
         (80, 160),
-        description="The least and the greatest distance from the pivot up to the ML drive.",
+        description="The same from the pivot up to the ML drive. Where this range starts is a "
+        "guess.",
     )
     clamp: Ends | None = Field(
         None,
-        description="The least and the greatest distance from the ML drive down to the end of "
-        "the holder.",
+        description="The same from the ML drive down to the holder's end. Default: from 70, a "
+        "guess, to `holder_length`.",
     )
     forward: Millimetres = Field(0, description="How far the holder is in front of the column.")
-    holder_diameter: Length = 8
+    holder_diameter: Length = Field(8, description="The thickness of the holder, which is a guess.")
 
 
 class RightAngle(Section):
-    """A holder whose tool points along the ML drive, away from the column. Lengths are in mm."""
+    """The holder whose tool points along the ML drive, away from the column."""
 
     length: Length = Field(
         189.5, description="The greatest distance from the ML drive down to the tool."
@@ -130,34 +130,33 @@ class RightAngle(Section):
 
 
 class Directions(Section):
-    """Write -1 for each scale that counts in the opposite direction to nhpgrid's signs."""
+    """Write -1 for each scale that counts against nhpgrid's signs."""
 
     ml: Sign = 1
     ap: Sign = 1
     dv: Sign = 1
     swivel: Sign = 1
     tilt: Sign = 1
-    tilt_fb: Sign | None = Field(
-        None,
-        description="The direction of the tilt scale with index FB, if it differs from `tilt`.",
-    )
+    tilt_fb: Sign | None = Field(None, description="For the tilt with index FB, if it differs.")
 
 
 class Zeros(Section):
-    """What each scale reads when nhpgrid's value for it is zero."""
+    """What each scale reads when nhpgrid's value is 0. A printed reading is `zero` plus the
+    direction times that value. Relative readings leave out the zeros of the drives.
+    """
 
-    ml: Millimetres = 0
-    ap: Millimetres = 0
-    dv: Millimetres = 0
-    swivel: Degrees = 0
-    tilt: Degrees = 0
-    swivel_fb: Degrees | None = Field(
-        None, description="The zero of the swivel scale with index FB, if it differs from `swivel`."
+    ml: DriveZero = 0
+    ap: DriveZero = 0
+    dv: DriveZero = 0
+    swivel: AngleZero = 0
+    tilt: AngleZero = 0
+    swivel_fb: AngleZero | None = Field(
+        None, description="For the swivel with index FB, if it differs."
     )
 
 
 class ArmCalibration(Section):
-    """The measured geometry of one arm. `nhpgrid calibrate` writes this section."""
+    """The arm's measured geometry. `nhpgrid calibrate` writes it."""
 
     pivot: Point = Field(
         description="The point where the swivel and tilt axes cross, with the AP slide at zero."
@@ -169,8 +168,10 @@ class ArmCalibration(Section):
     right_angle: Point | None = Field(
         None, description="The top of the right-angle holder, measured in the same way."
     )
-    swivel_error: SmallAngle = 0
-    tilt_error: dict[Literal["LR", "FB"], SmallAngle] = Field({"LR": 0, "FB": 0}, min_length=1)
+    swivel_error: AngleError = Field(0, description="The error of the swivel scale.")
+    tilt_error: dict[Literal["LR", "FB"], AngleError] = Field(
+        {"LR": 0, "FB": 0}, min_length=1, description="The error of the tilt scale, for each index."
+    )
 
 
 class ArmSpec(Section):
@@ -181,7 +182,10 @@ class ArmSpec(Section):
 
 
 class OnHead(Section):
-    on_head: Point = Field(description="A point on the head, in the plan's frame.")
+    on_head: Point = Field(
+        description="Or a point that you can find on the head, such as a screw, in the plan's "
+        "frame. It moves with the head."
+    )
 
 
 Reference = Annotated[
@@ -193,51 +197,78 @@ Reference = Annotated[
 
 
 class RigSettings(Section):
-    name: Label | None = None
+    name: Label | None = Field(None, description="A name for this rig, which the sheet shows.")
     kind: Literal["kopf", "other"] | None = Field(
         None,
-        description="`kopf`: the arm has the joints and the `size` of a Kopf arm. `other`: only "
-        "its `travel` is known.",
+        description="`kopf`, or `other` for any other frame. With `other`, give `travel`. Only "
+        "the tool and its holder are then checked for collisions. Default: `kopf`, unless "
+        "`travel` is too long for one and there is no `size`.",
     )
-    preset: Preset = "kopf-1460"
-    readings: Literal["relative", "absolute"] = "relative"
+    preset: Preset = Field(
+        "kopf-1460",
+        description="`kopf-1460`, `kopf-1760` (ML and DV in steps of 0.01, not 0.1) or `kopf-960` "
+        "(AP travel of 80, not 200).",
+    )
+    readings: Literal["relative", "absolute"] = Field(
+        "relative", description="`relative` to a zero point, or `absolute` on a calibrated arm."
+    )
     reference: Reference = Field(
         (0, 0, 0),
-        description="Where relative readings start from: a point that was measured with the arm, "
-        "{on_head: point} for one that was picked on the head, or `marks`.",
+        description="The zero point of the sheet's relative readings. We recommend `marks`. Or "
+        "give a point that you measured with the upright arm from ear-bar zero.",
     )
     max_angle_error: float = Field(
         0,
         ge=0,
         le=MOST_ANGLE_ERROR,
-        description="How many degrees the tool may differ from a site's normal, so that several "
-        "sites can share the same angles.",
+        description="With `aim`: how far the tool may lean from a site's normal, so that sites "
+        "can share a set-up.",
     )
-    holder_length: float = Field(189.5, ge=0, le=1000)
+    holder_length: float = Field(
+        189.5,
+        ge=0,
+        le=1000,
+        description="The greatest distance from the ML drive to the straight holder's end.",
+    )
     tool_length: float = Field(
         0,
         ge=0,
         le=1000,
-        description="The distance from the end of the holder to the tool's tip, in mm.",
+        description="The distance from that end to the tool's tip. With 0, collisions are checked "
+        "for 12.",
     )
     touch_origin: Point | None = Field(
         None,
-        description="The point where the arm was zeroed for the touched points, if that was not "
-        "ear-bar zero.",
+        description="Where the arm is zeroed for probing, from ear-bar zero. Give it before you "
+        "plan. Relative readings then start there too, unless you give a `reference`.",
     )
     holders: Annotated[OneOrMany[HolderName], Field(min_length=1)] | None = Field(
-        None, description="The holders that you have. The default is the straight holder only."
+        None,
+        description="Those that you have: `straight`, `right-angle` or both. Default: `straight`.",
     )
     size: Size | None = None
     right_angle: RightAngle | None = None
     steps: Steps = Field(default_factory=Steps)
-    travel: Travel = Field(default_factory=Travel, description="The travel of both arms.")
+    travel: Travel = Field(default_factory=Travel)
     arms: dict[Literal["left", "right"], ArmSpec | None] = Field(
-        {"left": None, "right": None}, min_length=1, description="The arms that you have."
+        {"left": None, "right": None},
+        min_length=1,
+        description="Those that you have: `left`, `right` or both. Each may have its own keys. "
+        "Default: both.",
     )
 
 
 class RigFile(RigSettings):
-    """An nhpgrid rig file, which describes the manipulator arms of a stereotaxic frame."""
+    """A rig file describes your stereotaxic frame and its arms, for all your animals. Every key
+    is optional.
+
+    ```yaml
+    version: 1
+    size: {pivot_height: 60}
+    arms:
+      left:
+        directions: {ml: -1}
+    ```
+    """
 
     version: FormatVersion = 1

@@ -13,21 +13,21 @@ Method = Literal["aim", "mark"]
 
 
 class StereotaxSpec(RigSettings):
-    """The rig: the name of a preset, the path of a rig file, or the settings themselves.
-
-    Settings that are written here replace those in the rig file.
+    """Your stereotaxic frame and its arms, which together are called the rig. Give a preset or a
+    path, or these keys with any keys of a rig file. Each key in the spec replaces the same key
+    in the file, and `arms` also chooses which arms are used.
     """
 
     short_forms = [{"type": ["string", "integer"]}]
 
-    path: FileName | None = None
+    path: FileName | None = Field(None, description="A rig file.")
     method: Method | None = Field(
         None,
-        description="`mark`: the arm marks the sites from a few set-ups. `aim`, the default: it "
-        "holds the drill along each site's normal.",
+        description="For the sheet: `mark` the sites and then drill by hand, or `aim` the drill "
+        "with the arm. `init` writes `mark`. Default: `aim`.",
     )
     touched: FileName | None = Field(
-        None, description="A table of known points that were measured on the animal with the arm."
+        None, description="A table of the probes or known points that you touched on the animal."
     )
 
     @classmethod
