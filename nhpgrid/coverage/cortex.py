@@ -9,10 +9,10 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError, blame
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.surface import Surface, joined
-from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.core.vectors import Ints
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.coverage.methods import atlas as atlases
-from nhpgrid.coverage.methods.space import check_cortex, check_inside
+from nhpgrid.coverage.methods.space import Wall, check_atlas, check_cortex
 from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
 from nhpgrid.io.label_files import read_label_names, read_vertex_labels
 from nhpgrid.io.spec_file import SpecFile
@@ -24,10 +24,8 @@ from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.template_files import find_template
 
 _SIDE_IN_NAME = re.compile(r"(?i)(?:^|[-_.])(?:(lh?|left)|(rh?|right))(?=[-_.])")
-# A file with this share of its vertices on one side of the midline is a hemisphere.
+# A file with this share of its vertices on one side of the midline is a hemisphere. A guess.
 _ONE_SIDED = 0.8
-# The share of an atlas's labelled voxels that may be outside the brain or scalp.
-_MOST_ATLAS_OUTSIDE = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ def load_cortex(source: SpecFile[SubjectSpec], entry: CoverageSpec, subject: Sub
     ]
     for each, part in zip(entry.cortex, parts, strict=True):
         with blame(source.file(each.path)):
-            check_cortex(part, *_wall(subject))
+            check_cortex(part, _wall(subject))
     if not parts and (fit := subject.anatomy.template):
         from nhpgrid.subject.methods.voxels import mask_surface
 
@@ -93,12 +91,12 @@ def _load_part(source: SpecFile[SubjectSpec], entry: Source) -> Surface:
         return mask_surface(load_volume(source, entry))
 
 
-def _wall(subject: Subject) -> tuple[Surface, str, Floats]:
+def _wall(subject: Subject) -> Wall:
     anatomy, up = subject.anatomy, subject.upright.matrix[2, :3]
     if anatomy.brain:
-        return anatomy.brain.surface, "brain", up
+        return Wall(anatomy.brain.surface, "brain", up)
     assert anatomy.scalp
-    return anatomy.scalp, "scalp", up
+    return Wall(anatomy.scalp, "scalp", up)
 
 
 def _check_side(source: SpecFile[SubjectSpec], name: str, side: str | None) -> None:
@@ -170,10 +168,5 @@ def _from_volume(
     volume = volume.transformed(subject.anatomy.from_brain_scan.matrix)
     labelled = 2.0 * np.argwhere(volume.values[::2, ::2, ::2] > 0)
     if len(labelled):
-        check_inside(
-            transform_points(volume.affine, labelled),
-            *_wall(subject),
-            "The atlas",
-            _MOST_ATLAS_OUTSIDE,
-        )
+        check_atlas(transform_points(volume.affine, labelled), _wall(subject))
     return atlases.sample_labels(volume, surface)

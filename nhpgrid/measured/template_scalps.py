@@ -11,8 +11,7 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.files import positions_file
-from nhpgrid.measured.methods.affine import LANDMARKS
-from nhpgrid.measured.methods.sloreta import MNI_LANDMARKS, Template
+from nhpgrid.measured.methods.sloreta import LANDMARKS, MNI_LANDMARKS, Template
 from nhpgrid.measured.methods.spline import SplineScalp
 from nhpgrid.montages.montage import Montage
 

@@ -12,6 +12,12 @@ from nhpgrid.montages.montage import Montage
 from nhpgrid.montages.ten_five import standard_directions, standard_label
 
 _UPRIGHT_DEGREES = 20
+"""Labels that fit within this are believed, and fiducials that lean by less are left alone. A
+guess."""
+_FEWEST_LABELS = 8
+"""Of the 10-5 system, to level a cap by. A guess."""
+_BY_THE_MIDLINE = 0.15
+"""In radii, from the midline and above the equator. A guess."""
 
 
 def montage_of(layout: Layout) -> Montage:
@@ -28,9 +34,8 @@ def layout_of(montage: Montage) -> Layout:
     directions = cap_directions(montage)
     for name, direction in zip(montage.names, directions, strict=True):
         # Under the equator, a tiny step off the midline would be a large change in ml.
-        if (standard_label(name) or "").endswith("z") and max(
-            direction[2], abs(direction[0])
-        ) < 0.15:
+        central = (standard_label(name) or "").endswith("z")
+        if central and max(direction[2], abs(direction[0])) < _BY_THE_MIDLINE:
             direction[0] = 0
     coordinates = (from_directions(directions).round(9) + 0.0).tolist()
     return Layout(tuple(Electrode(n, *c) for n, c in zip(montage.names, coordinates, strict=True)))
@@ -66,7 +71,7 @@ def best_turn(seen: Floats, expected: Floats) -> Floats:
 
 def _levelling(montage: Montage, directions: Floats) -> tuple[Floats, str | None]:
     known, expected = standard_directions(montage.names)
-    if len(known) >= 8:
+    if len(known) >= _FEWEST_LABELS:
         seen = directions[known]
         turn = best_turn(seen, expected)
         if np.median(degrees_between(seen @ turn[:3, :3].T, expected)) < _UPRIGHT_DEGREES:

@@ -91,6 +91,7 @@ def as_shorthand(layout: Layout) -> Shorthand | None:
 
 def metric_fault(ap: float, ml: float) -> str | None:
     """Why (ap, ml) is no place on a head, if it is none."""
+    # At ml = 2, and at ap = -0.5 or 1.5, a sphere's two sides meet under the head.
     if abs(ml) > 2 or not -0.5 <= ap <= 1.5:
         return (
             f"({ap:g}, {ml:g}) is not on the head. ap goes from 0 to 1, and ml goes from about -1 "
@@ -131,6 +132,7 @@ def to_flat(directions: Floats) -> Floats:
 
 
 def from_flat(flat: Floats) -> Floats:
+    """(n, 2) on the flat map to (n, 3) on the unit sphere."""
     radius = np.hypot(*flat.T)
     spread = np.pi / 2 * np.sinc(radius / 2)
     return np.column_stack([flat * spread[:, None], np.cos(radius * np.pi / 2)])

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,16 +35,23 @@ def _right(label: str) -> str:
     return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), label)
 
 
-def ten_five_arcs() -> Iterator[tuple[str, str, str, list[str], list[str]]]:
-    """Start, middle, end and the labels inside each half, in an order that can be computed."""
+class NamedArc(NamedTuple):
+    start: str
+    middle: str
+    end: str
+    towards_start: list[str]
+    towards_end: list[str]
+    """The labels inside each half, from the middle outwards."""
 
-    def mirrored(
-        start: str, middle: str, left: list[str]
-    ) -> tuple[str, str, str, list[str], list[str]]:
-        return start, middle, _right(start), left, [_right(label) for label in left]
+
+def ten_five_arcs() -> Iterator[NamedArc]:
+    """In an order in which each arc's three points are already known."""
+
+    def mirrored(start: str, middle: str, left: list[str]) -> NamedArc:
+        return NamedArc(start, middle, _right(start), left, [_right(label) for label in left])
 
     front, back = _ROWS[9:0:-1], _ROWS[11:-1]
-    yield "Nz", "Cz", "Iz", [f"{row}z" for row in front], [f"{row}z" for row in back]
+    yield NamedArc("Nz", "Cz", "Iz", [f"{row}z" for row in front], [f"{row}z" for row in back])
     yield mirrored("T9", "Cz", [_left("C", column) for column in _COLUMNS[:-1]])
     for level, column in enumerate(("9", "9h", "7")):
         for pole, rows in ((_ROWS[level], _ROWS[3:10]), (_ROWS[-1 - level], _ROWS[-4:-11:-1])):

@@ -38,15 +38,16 @@ from nhpgrid.subject.methods.subject import Anatomy, Subject
 def plan_sites(
     source: SpecFile[SitesSpec], subject: Subject, layout: Layout, progress: Progress
 ) -> SitePlan:
-    """`layout` is that of `check_layout`."""
+    """Place and check the electrodes, move them if the spec says so, and add the screws.
+
+    `layout` is that of `check_layout`.
+    """
     spec, anatomy, metric = source.spec, subject.anatomy, lay_out_metric(source, subject)
     projector = projector_of(spec, anatomy, metric)
     zones = resolve_zones(source, subject, projector)
     size = HoleSize(spec.electrode.diameter, spec.electrode.hole_depth, spec.electrode.margin)
-    head, exposure = (
-        Head.of(subject, projector.surface if projector else "scalp", zones),
-        spec.exposed,
-    )
+    head = Head.of(subject, projector.surface if projector else "scalp", zones)
+    exposure = spec.exposed
 
     def place(layout: Layout) -> PlacedSites:
         if projector:
@@ -87,11 +88,11 @@ def plan_sites(
     drift: Floats = np.zeros(len(placed.holes))
     if projector:
         drift = drift_of(subject, projector.metric, placed, spec.metric.oz, spec.metric.fpz)
-    every = with_checks(
+    checked = with_checks(
         placed, checks, drift, cover(head.bone, placed.points, placed.holes.normals)
     )
-    sites = every.rows(slice(len(layout.electrodes)))
-    _warn_of_cover(every, head, exposure)
+    sites = checked.rows(slice(len(layout.electrodes)))
+    _warn_of_cover(checked, head, exposure)
     return SitePlan(
         subject,
         metric,
@@ -102,7 +103,7 @@ def plan_sites(
         sites,
         moves,
         regions_of(source, subject, sites.points),
-        every,
+        checked,
     )
 
 
@@ -160,7 +161,7 @@ def _layout(source: SpecFile[SitesSpec], design: Callable[[int], Layout]) -> Lay
 def _even_grid(projector: Projector, judge: Callable[[Floats], Bools], channels: int) -> Layout:
     from nhpgrid.sites.methods.place.steered_grid import design_steered_grid
 
-    return design_steered_grid(lambda ap, ml: projector.locate(ap, ml)[2], judge, channels)
+    return design_steered_grid(lambda ap, ml: projector.locate(ap, ml).sites, judge, channels)
 
 
 def _surface(spec: SitesSpec, anatomy: Anatomy) -> SurfaceName:

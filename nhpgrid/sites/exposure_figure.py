@@ -4,15 +4,19 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from nhpgrid.core.vectors import Floats, Ints, lengths, spokes_round, unit
 from nhpgrid.montages.layout import from_flat, to_flat
 from nhpgrid.pages.shading import Keeper, facing_viewer, label_points, three_views
 from nhpgrid.pages.style import BLUE, BONE, INK, MUTED, styled
-from nhpgrid.sites.head_figure import obstacle_key, with_obstacles
+from nhpgrid.sites.head_figure import (
+    draw_colour_bar,
+    is_over_the_brain,
+    obstacle_key,
+    with_obstacles,
+)
 from nhpgrid.sites.methods.exposure import cover, shows_cover
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
@@ -22,8 +26,26 @@ _AROUND_MM = 2.0
 """Of bare bone beyond the rim of each hole, and around each other place."""
 _COVER, _DEEPEST_MM = colormaps["OrRd"], 15
 _PIXELS = 260
-_OVER_THE_BRAIN = 0.3
-"""In Brain.size. Bone that is farther from the brain is the face or an arch."""
+
+
+def convex_outline(flat: Floats) -> Floats:
+    """The corners of the convex hull of (n, 2) points, anticlockwise, by Andrew's monotone chain.
+
+    Not scipy's, whose import takes longer than the whole figure.
+    """
+
+    def half(points: list[complex]) -> list[complex]:
+        chain: list[complex] = []
+        for point in points:
+            while (
+                chain[1:] and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-2])).imag <= 0
+            ):
+                chain.pop()
+            chain.append(point)
+        return chain[:-1]
+
+    points = [complex(x, y) for x, y in sorted(flat.tolist())]
+    return np.array([(each.real, each.imag) for each in half(points) + half(points[::-1])])
 
 
 def outline(head: Head, holes: Holes, also: Floats) -> tuple[Floats, Floats]:
@@ -31,14 +53,12 @@ def outline(head: Head, holes: Holes, also: Floats) -> tuple[Floats, Floats]:
 
     It is convex on the flat map around the top of the head.
     """
-    from scipy.spatial import ConvexHull
-
     assert head.bone and head.upright
     (skull, brain), points = head.bone, np.vstack([holes.points[holes.placed], also])
     radii = np.append(holes.radii[holes.placed], np.zeros(len(also))) + _AROUND_MM
     rims = points[:, None] + radii[:, None, None] * spokes_round(unit(points - brain.centre), 12)
     flat = to_flat(head.upright.directions(rims.reshape(-1, 3) - brain.centre))
-    corners = flat[ConvexHull(flat).vertices]
+    corners = convex_outline(flat)
     steps = np.linspace(corners, np.roll(corners, -1, axis=0), 12, axis=1).reshape(-1, 2)
     rays = head.upright.inverse.directions(from_flat(steps))
     starts = (
@@ -58,7 +78,7 @@ def exposure_figure(
 
     def paint(points: Floats, normals: Floats, faces: Ints) -> Floats:
         shades = np.tile(to_rgb(BONE), (len(points), 1))
-        near = brain.surface.scene.cast(points, -normals).distance < _OVER_THE_BRAIN * brain.size
+        near = is_over_the_brain(brain, points, normals)
         depths = np.full(len(points), np.nan)
         depths[near] = cover(head.bone, points[near], normals[near])
         known = np.isfinite(depths)
@@ -81,8 +101,5 @@ def exposure_figure(
     keys += ["Cross: a screw."] * bool(holes.screws.any())
     figure.text(0.99, 0.02, "\n".join(keys), ha="right", size=8, color=MUTED)
     if shows_cover(head.bone):
-        scale, place = ScalarMappable(Normalize(0, _DEEPEST_MM), _COVER), (0.42, 0.06, 0.25, 0.025)
-        bar = figure.colorbar(scale, figure.add_axes(place), orientation="horizontal", extend="max")
-        bar.outline.set(visible=False)
-        figure.text(0.41, 0.06, "Muscle and skin, mm", ha="right")
+        draw_colour_bar(figure, _COVER, _DEEPEST_MM, "Muscle and skin, mm")
     return figure

@@ -2,11 +2,11 @@
 
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import Colormap, Normalize, to_rgb
 from matplotlib.figure import Figure
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Floats, Ints
+from nhpgrid.core.vectors import Bools, Floats, Ints
 from nhpgrid.pages.shading import Keeper, facing_viewer, label_points, three_views
 from nhpgrid.pages.style import (
     BLUE,
@@ -25,6 +25,10 @@ from nhpgrid.sites.flat_map import draw_moves
 from nhpgrid.sites.methods.footprint import bone_depth
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.site_plan import SitePlan
+from nhpgrid.subject.methods.tissues import Brain
+
+_OVER_THE_BRAIN = 0.3
+"""In Brain.size. Bone that is farther from the brain is the face or an arch."""
 
 
 def outer_surface(plan: SitePlan) -> tuple[Surface, str]:
@@ -50,8 +54,19 @@ def vault_thickness(plan: SitePlan, points: Floats, normals: Floats) -> Floats:
     """At points of the skull; NaN where the bone is not over the brain."""
     skull, brain = plan.subject.anatomy.skull, plan.subject.anatomy.brain
     assert skull and brain
-    over_brain = brain.surface.scene.cast(points, -normals).distance < 0.3 * brain.size
-    return np.where(over_brain, bone_depth(skull, brain, points, normals), np.nan)
+    thickness = bone_depth(skull, brain, points, normals)
+    return np.where(is_over_the_brain(brain, points, normals), thickness, np.nan)
+
+
+def is_over_the_brain(brain: Brain, points: Floats, normals: Floats) -> Bools:
+    return brain.surface.scene.cast(points, -normals).distance < _OVER_THE_BRAIN * brain.size
+
+
+def draw_colour_bar(figure: Figure, colours: Colormap, most: float, label: str) -> None:
+    scale, place = ScalarMappable(Normalize(0, most), colours), (0.42, 0.06, 0.25, 0.025)
+    bar = figure.colorbar(scale, figure.add_axes(place), orientation="horizontal", extend="max")
+    bar.outline.set(visible=False)
+    figure.text(0.41, 0.06, label, ha="right")
 
 
 def with_obstacles(shades: Floats, head: Head, points: Floats, faces: Ints) -> Floats:
@@ -100,13 +115,5 @@ def head_figure(plan: SitePlan, keep: Keeper) -> Figure:
     if keys:
         figure.text(0.99, 0.04, "\n".join(keys), ha="right", size=8, color=MUTED)
     if most:
-        scale = ScalarMappable(Normalize(0, most), THICKNESS)
-        bar = figure.colorbar(
-            scale,
-            figure.add_axes((0.42, 0.06, 0.25, 0.025)),
-            orientation="horizontal",
-            extend="max",
-        )
-        bar.outline.set(visible=False)
-        figure.text(0.41, 0.06, "Bone thickness, mm", ha="right")
+        draw_colour_bar(figure, THICKNESS, most, "Bone thickness, mm")
     return figure

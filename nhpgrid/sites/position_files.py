@@ -27,6 +27,12 @@ SCREWS = "screws.tsv"
 FROM_THE_PLAN = "From the plan: "
 """Put before a plan's own warnings when its positions are read again."""
 _MM_DECIMALS, _UNIT_DECIMALS = 4, 5
+_METRES_UNDER, _CM_UNDER = 0.25, 6.0
+"""From zero to the farthest site. Guesses: no head is 0.25 m in radius, and a macaque's sites are
+within 6 cm but never all within 6 mm."""
+_INWARDS = -0.3
+"""The mean cosine between the normals and the ways out from the sites' middle. A guess: it is
+positive on any convex head."""
 _HEADERS: list[tuple[str, ...]] = [
     (*XYZ, *NORMALS),
     (*toolbox.BRAIN, *toolbox.SKULL),
@@ -134,17 +140,17 @@ def _check_plausible(path: Path, points: Floats, normals: Floats) -> None:
             "Read the flags in the plan's report to see why.",
             path,
         )
-    if len(points) >= 3 and lengths(points).max() < 0.25:
+    if len(points) >= 3 and lengths(points).max() < _METRES_UNDER:
         raise NhpgridError(
             "The positions in this table seem to be in metres.", "Give them in mm.", path
         )
-    if len(points) >= 8 and lengths(points).max() < 6:
+    if len(points) >= 8 and lengths(points).max() < _CM_UNDER:
         warn(
-            f"All positions in {path.name} are within 6 mm of zero. Check that they are in mm, "
-            "and not in cm."
+            f"All positions in {path.name} are within {_CM_UNDER:g} mm of zero. Check that they "
+            "are in mm, and not in cm."
         )
     offsets = points - points.mean(axis=0)
-    inwards = dots(unit(offsets), normals).mean() < -0.3 and normals[:, 2].mean() < 0
+    inwards = dots(unit(offsets), normals).mean() < _INWARDS and normals[:, 2].mean() < 0
     if len(points) >= 4 and inwards:
         raise NhpgridError(
             "The normals in this table point into the head. They must point out of it.",

@@ -64,11 +64,8 @@ def with_regions_placed(
         fixed = (
             project_normal(outside, projector.brain, point[None], normal)[0] if outside else point
         )
-        x, y, z = (
-            subject.frame.to_scan.points(fixed if np.isfinite(fixed).all() else point)
-            .round(2)
-            .tolist()
-        )
+        in_scan = subject.frame.to_scan.points(fixed if np.isfinite(fixed).all() else point)
+        x, y, z = in_scan.round(2).tolist()
         return replace(each, ap=None, ml=None, point=(x, y, z), region=None)
 
     with source.blame("layout"):

@@ -27,6 +27,7 @@ LANDMARK_NAMES = {
     "tf": "TF", "fp": "FP", "oz": "Oz", "fpz": "Fpz", "nz": "Nz", "iz": "Iz", "lpa": "LPA",
     "rpa": "RPA", "cz": "Cz", "left_ear": "left ear", "right_ear": "right ear", "orbit": "orbit",
 }  # fmt: skip
+_LABEL_SHIFTS = {"fp": (0, -7), "fpz": (-6, 7), "oz": (0, 9)}
 
 
 def metric_lines(plan: SitePlan) -> tuple[Floats, Floats]:
@@ -35,14 +36,10 @@ def metric_lines(plan: SitePlan) -> tuple[Floats, Floats]:
     if isinstance(metric, BrainMetric):
         midline, halves = metric.midline, (metric.left, metric.right)
     else:
-        midline, halves = (
-            metric.arcs["nz_iz"],
-            (metric.arcs["front_ring"], metric.arcs["back_ring"]),
-        )
+        arcs = metric.arcs
+        midline, halves = arcs["nz_iz"], (arcs["front_ring"], arcs["back_ring"])
     ring = np.vstack([halves[0].outline(), halves[1].outline()[::-1]])
-    return transform_points(plan.subject.upright.matrix, midline.outline()), transform_points(
-        plan.subject.upright.matrix, ring
-    )
+    return plan.subject.upright.points(midline.outline()), plan.subject.upright.points(ring)
 
 
 @styled()
@@ -71,16 +68,16 @@ def draw_sagittal(axes: Axes, plan: SitePlan) -> None:
                 color=MUTED,
                 lw=0.8,
             )
-    arcs = plan.arc_lengths
-    length = arcs.get("midline") or arcs["nz_iz"]
+    arcs, on_brain = plan.arc_lengths, isinstance(plan.metric, BrainMetric)
+    length = arcs["midline" if on_brain else "nz_iz"]
     axes.plot(*midline[:, 1:].T, color=BLUE, lw=2.2, label=f"midline, {length:.1f} mm")
-    around = f"circumference, {arcs['circumference']:.1f} mm"
+    ring_label = f"circumference, {arcs['circumference']:.1f} mm"
     axes.plot(
-        *ring[: len(ring) // 2 if "midline" in arcs else None, 1:].T,
+        *ring[: len(ring) // 2 if on_brain else None, 1:].T,
         color=GREEN,
         lw=1.6,
         ls="--",
-        label=around,
+        label=ring_label,
     )
     middle = ring.mean(axis=0)
     for key in ("tf", "fp", "oz", "fpz", "nz", "iz", "cz"):
@@ -90,21 +87,9 @@ def draw_sagittal(axes: Axes, plan: SitePlan) -> None:
             axes.plot(
                 *point[1:], "s" if given else "o", color=ORANGE if given else GREEN, mec=INK, ms=7
             )
-            inward = -18 * unit(point - middle)[1:] + {
-                "fp": (0, -7),
-                "fpz": (-6, 7),
-                "oz": (0, 9),
-            }.get(key, 0)
+            inward = -18 * unit(point - middle)[1:] + _LABEL_SHIFTS.get(key, 0)
             label = LANDMARK_NAMES[key] + ("?" if key in plan.subject.suggested else "")
-            note(
-                axes,
-                label,
-                point[1:],
-                inward,
-                ha="center",
-                va="center",
-                weight="bold",
-            )
+            note(axes, label, point[1:], inward, ha="center", va="center", weight="bold")
     points = np.vstack(seen)[:, 1:]
     low, high, room = points.min(axis=0), points.max(axis=0), 0.19 * np.ptp(points[:, 0])
     axes.set(xlim=(low[0] - room, high[0] + room), ylim=(low[1] - room, high[1] + room))

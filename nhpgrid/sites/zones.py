@@ -42,13 +42,9 @@ def resolve_zones(
             if entry.at:
                 shape = _standing(entry, name, shape, outer, projector)
         assert shape
-        zones.append(
-            Zone(
-                name,
-                Solid(with_bores_filled(shape.surface)) if entry.mesh else shape,
-                entry.clearance,
-            )
-        )
+        if entry.mesh:
+            shape = Solid(with_bores_filled(shape.surface))
+        zones.append(Zone(name, shape, entry.clearance))
     return tuple(zones)
 
 

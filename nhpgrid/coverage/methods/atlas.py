@@ -25,9 +25,9 @@ _SIDE = re.compile(
 
 # In units of the cortex's length; the ribbon's middle comes first.
 _PROBE_DEPTHS = (0.008, 0.016, 0.0, 0.025, -0.008, 0.035, 0.05)
-# A whole atlas leaves only the medial wall without a label, which is far less than the rest.
+# A guess: a whole atlas leaves only the medial wall without a label, and that is far smaller.
 _LEAST_LABELLED = 0.6
-# The share of edges that cross a border, compared with shuffled labels; regions give far less.
+# A guess: the edges that cross a border, over those with shuffled labels. Regions give far less.
 _MOST_SCATTER = 0.6
 
 

@@ -14,7 +14,7 @@ from nhpgrid.core.vectors import Floats, lengths, unit
 # In units of the cortex's mean radius.
 _CORTEX_GAP = 0.02
 _THINNEST = 0.025
-# A scan may end below the brain, but a surface that fewer rays meet is in another space.
+# A guess: a scan may end below the brain, but a surface that fewer rays meet is in another space.
 _LEAST_SHARE_MET = 0.25
 # A layer that is this many times its usual thickness has met a ridge, an ear or the face.
 _THICKEST = 3
@@ -80,8 +80,8 @@ class LayerGrid:
         faces = self._ball.faces
         degree = np.bincount(faces.ravel())
         for _ in range(50):
-            around = np.bincount(faces.ravel(), np.repeat(filled[faces].mean(axis=1), 3)) / degree
-            filled = np.where(known, filled, around)
+            nearby = np.bincount(faces.ravel(), np.repeat(filled[faces].mean(axis=1), 3)) / degree
+            filled = np.where(known, filled, nearby)
         return filled
 
 

@@ -14,7 +14,16 @@ from nhpgrid.montages.montage import Montage
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 _FIDUCIALS = ("nz", "lpa", "rpa")
 _NAMED_PAIR_LIMIT = 0.45
-"""Radii: names that pair electrodes this far from each other's mirror image mean something else."""
+"""In radii. Names that pair electrodes this far from each other's mirror image mean something else.
+A guess."""
+_PAIR_SPACINGS, _LEAST_PAIR_LIMIT = 0.8, 0.1
+"""With no such names, a partner is within this share of the spacing, or this many radii.
+Guesses."""
+_MOST_SPREAD_DEGREES = 15
+"""Of one electrode over the heads. A guess: the median is under 8 in the 13 caps of
+tests/measured."""
+_LOWEST_MEAN_HEIGHT = -0.05
+"""In radii above the fiducials. A guess: a net with sensors on the cheeks is still mostly above."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +49,7 @@ def on_fiducial_sphere(montage: Montage) -> Montage:
     matrix = fiducial_frame(*(montage.fiducials[key] for key in _FIDUCIALS))
     marks = {key: unit(transform_points(matrix, montage.fiducials[key])) for key in _FIDUCIALS}
     directions = unit(transform_points(matrix, montage.points))
-    if directions[:, 2].mean() < -0.05:
+    if directions[:, 2].mean() < _LOWEST_MEAN_HEIGHT:
         raise NhpgridError(
             "The fiducials in this file put the electrodes under the head.",
             "LPA and RPA are probably swapped, so check them. If they are correct, the file's "
@@ -62,10 +71,10 @@ def average_heads(heads: list[Montage]) -> Average:
     squares = np.nansum(degrees_between(points, mean) ** 2, axis=0)
     spread = np.where(counts > 1, np.sqrt(squares / counts), np.nan)
     labels = tuple(names[key] for key in column)
-    if scattered := [labels[i] for i in np.flatnonzero(spread > 15)]:
+    if scattered := [labels[i] for i in np.flatnonzero(spread > _MOST_SPREAD_DEGREES)]:
         warn(
-            f"The heads differ by more than 15 degrees at {listing(scattered)}. Check these "
-            "electrodes in the files."
+            f"The heads differ by more than {_MOST_SPREAD_DEGREES} degrees at "
+            f"{listing(scattered)}. Check these electrodes in the files."
         )
     partner = mirror_partners(labels, mean)
     paired = partner >= 0
@@ -86,7 +95,8 @@ def mirror_partners(names: tuple[str, ...], points: Floats) -> Ints:
     apart = lengths(points[:, None] - points * _MIRROR)
     partner = _by_name(names, apart)
     among = lengths(points[:, None] - points) + 9 * np.eye(len(points))
-    limit = max(0.8 * np.median(among.min(axis=1)), 0.1) if len(points) > 1 else 0.1
+    spacing = np.median(among.min(axis=1)) if len(points) > 1 else 0
+    limit = max(_PAIR_SPACINGS * spacing, _LEAST_PAIR_LIMIT)
     while len(left := np.flatnonzero(partner < 0)):
         cost = np.minimum(apart[np.ix_(left, left)], 1.01 * limit)
         rows, twins = linear_sum_assignment(cost**2)

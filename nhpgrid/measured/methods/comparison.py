@@ -11,6 +11,14 @@ from nhpgrid.core.vectors import Floats, Ints, dots, lengths
 from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.montages.montage import Montage
 
+# These limits decide warnings, and are all guesses.
+_LARGEST_ERROR = 0.25
+"""The median error, over the sum of the sites' standard deviations in x, y and z."""
+_MIRRORED_RATIO = 0.5
+"""A mirror image whose rms is under this share of the points' own is no chance."""
+_AS_GOOD, _OTHER_TURN_DEGREES = 1.25, 20
+"""A pairing within this factor of the best rms is a rival, if it turns the points differently."""
+
 
 @dataclass(frozen=True, eq=False)
 class Deviations:
@@ -68,6 +76,10 @@ class Deviations:
 def compare_points(
     plan: Montage, normals: Floats, measured: Montage, fit: bool, by_position: bool
 ) -> Deviations:
+    """Pair measured electrodes with planned ones: by name if half of the names agree.
+
+    `normals` (n, 3) are the plan's. With `fit`, the measured points are moved rigidly onto it.
+    """
     rows = {name.lower(): index for index, name in enumerate(measured.names)}
     shared = [(i, rows[n.lower()]) for i, n in enumerate(plan.names) if n.lower() in rows]
     most = min(len(plan.names), len(measured.names))
@@ -97,7 +109,8 @@ def compare_points(
         "name" if by_name else "position (the best assignment)",
         matrix,
     )
-    if len(planned) > 3 and np.median(result.errors) > 0.25 * np.std(planned, axis=0).sum():
+    spread = np.std(planned, axis=0).sum()
+    if len(planned) > 3 and np.median(result.errors) > _LARGEST_ERROR * spread:
         warn(
             "The errors are too large to come from misplaced electrodes. Check the names, --axes "
             "and --units. If the points are in another frame, add --fit."
@@ -134,8 +147,8 @@ def _fit_unnamed(planned: Floats, points: Floats) -> tuple[Ints, Ints]:
             (_rms(transform_points(matrix, points[pairs[1]]), planned[pairs[0]]), matrix, pairs)
         )
     least = min(rms for rms, _, _ in tried)
-    close = [(turn_degrees(m), pairs) for rms, m, pairs in tried if rms < 1.25 * least + 1e-6]
-    if np.ptp([turn for turn, _ in close]) > 20:
+    close = [(turn_degrees(m), pairs) for rms, m, pairs in tried if rms < _AS_GOOD * least + 1e-6]
+    if np.ptp([turn for turn, _ in close]) > _OTHER_TURN_DEGREES:
         warn(
             "Several ways to pair the electrodes fit about equally well. nhpgrid used the one "
             "that turns the points least."
@@ -152,7 +165,7 @@ def _warn_if_mirrored(planned: Floats, points: Floats, fit: bool) -> None:
         matrix = fit_rigid(candidate, planned) if fit else np.eye(4)
         return _rms(transform_points(matrix, candidate), planned)
 
-    if miss(points * [-1, 1, 1]) < 0.5 * miss(points) - 0.01:
+    if miss(points * [-1, 1, 1]) < _MIRRORED_RATIO * miss(points) - 0.01:
         warn(
             "The measured points fit much better when they are mirrored, so left and right seem "
             "to be swapped. Check the file's axes (--axes)."

@@ -9,9 +9,10 @@ from nhpgrid.core.matrices import rotation
 from nhpgrid.core.vectors import RIGHT, Bools, Floats, degrees_between
 
 FARTHEST = 0.20
-"""Radii: beyond this a position has no equivalent."""
+"""In radii: beyond this a position has no equivalent. It is the third rule of Luu and Ferree."""
 
-_ON_MIDLINE = 0.035
+_ON_MIDLINE, _NAMED_ON_MIDLINE = 0.035, 0.2
+"""In radii from x = 0, for any name and for one that ends in z. Guesses."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def pitched_to_vertex(
 def match_directions(
     positions: dict[str, Floats], sensors: dict[str, Floats], circumference: float
 ) -> tuple[Equivalent, ...]:
-    """Both are unit vectors in one frame."""
+    """Find each position's sensor. Both are unit vectors in one frame; `circumference` is cm."""
     names, points = list(sensors), np.array(list(sensors.values()))
     midline, cm = _on_midline(sensors), circumference / (2 * np.pi)
     found = []
@@ -61,8 +62,7 @@ def _on_midline(points: dict[str, Floats]) -> Bools:
     """By name where the name shows it, as no real head's midline is exactly x = 0."""
 
     def central(name: str, point: Floats) -> bool:
-        if re.fullmatch(r"(?i)[acfinopt]{1,3}z", name):
-            return bool(abs(point[0]) < 0.2)
-        return bool(abs(point[0]) < _ON_MIDLINE)
+        named = re.fullmatch(r"(?i)[acfinopt]{1,3}z", name)
+        return bool(abs(point[0]) < (_NAMED_ON_MIDLINE if named else _ON_MIDLINE))
 
     return np.array([central(name, point) for name, point in points.items()])

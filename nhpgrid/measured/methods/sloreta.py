@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.measured.methods.affine import LANDMARKS, fit_affine
 from nhpgrid.measured.methods.spline import SplineScalp
 
+LANDMARKS = ("Nz", "Iz", "RPA", "LPA", "Cz")
 MNI_LANDMARKS = np.array(
     [
         [1.60, 80.00, -41.42],
@@ -22,9 +22,15 @@ MNI_LANDMARKS = np.array(
 )
 """On sLORETA's MNI152 scalp, from its manual, in the order of LANDMARKS."""
 
-# In units of the template's radius.
+# All of these limits are guesses. The 13 real caps of tests/measured are within those that refuse.
 _MOVE_WARNING, _MOVE_LIMIT = 0.1, 0.25
+"""Of the template's radius: the electrodes' mean distance from its scalp."""
 _RESIDUAL_WARNING = 0.12
+"""Of that radius: how far a landmark may be from the template's, after the fit."""
+_FLAT = 0.05
+"""The landmarks' least spread over their greatest. Under this, they are in one plane."""
+_SCALES = (0.7, 1.45)
+"""The template's size over the head's: wide enough for a child, but not for another unit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,11 @@ class Registered:
 def register_points(
     names: tuple[str, ...], points: Floats, landmarks: Floats | None, template: Template
 ) -> Registered:
+    """Fit the landmarks to the template's, and then move each electrode onto its scalp.
+
+    `points` are (n, 3) mm. `landmarks` are (5, 3) in the order of LANDMARKS, or None if the points
+    are in the template's coordinates already.
+    """
     partial, residuals, radius = points, {}, template.scalp.radius
     if landmarks is not None:
         if template.landmarks is None:
@@ -61,7 +72,7 @@ def register_points(
                 "Use a template that has Nz, Iz, Cz, LPA and RPA. T9 and T10 are accepted for LPA "
                 "and RPA.",
             )
-        matrix = fit_affine(landmarks, template.landmarks)
+        matrix = _fit_affine(landmarks, template.landmarks)
         partial = transform_points(matrix, points)
         misses = lengths(transform_points(matrix, landmarks) - template.landmarks)
         residuals = dict(zip(LANDMARKS, misses.tolist(), strict=True))
@@ -89,3 +100,29 @@ def register_points(
             "an estimate (it is extrapolated)."
         )
     return result
+
+
+def _fit_affine(measured: Floats, template: Floats) -> Floats:
+    """The least-squares 4 x 4 from (5, 3) measured landmarks to the template's."""
+    offsets = measured - measured.mean(axis=0)
+    spread = np.linalg.svd(offsets, compute_uv=False)
+    if spread[2] <= _FLAT * spread[0]:
+        raise NhpgridError(
+            "The five landmarks are coplanar (they are all in one plane), so they do not give the "
+            "height of the head.",
+            "Check Cz, which must be on top of the head.",
+        )
+    linear = np.linalg.lstsq(offsets, template - template.mean(axis=0))[0].T
+    if np.linalg.det(linear) < 0:
+        raise NhpgridError(
+            "The landmarks fit the template only if the head is mirrored.",
+            "LPA and RPA are probably swapped, so check them. If they are correct, the file's "
+            "axes are left-handed: give --axes.",
+        )
+    scale = float(np.linalg.det(linear) ** (1 / 3))
+    if not _SCALES[0] < scale < _SCALES[1]:
+        warn(
+            f"To fit the template, the head was scaled by a factor of {scale:.3g}. Check the "
+            "units (--units), and check that the template is of the same species."
+        )
+    return affine_from(linear, template.mean(axis=0) - linear @ measured.mean(axis=0))

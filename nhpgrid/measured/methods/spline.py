@@ -10,15 +10,19 @@ _TERMS = 100
 _STIFFNESS = 2
 """The order that bends least, and so overshoots least beyond the lowest ring."""
 
-_MOST_KNOTS = 2000
+_FEWEST_KNOTS, _MOST_KNOTS = 10, 2000
+"""Guesses: fewer give no head's shape, and the time to solve grows with the cube of the number."""
+_BEYOND_SPACINGS, _BEYOND_DEGREES = 1.5, 15
+"""Guesses. Farther than both from every knot, in the knots' usual spacing, the scalp is unknown."""
 
 
 class SplineScalp:
     def __init__(self, points: Floats) -> None:
         points = np.unique(points.round(6), axis=0)
-        if not 10 <= len(points) <= _MOST_KNOTS:
+        if not _FEWEST_KNOTS <= len(points) <= _MOST_KNOTS:
             raise NhpgridError(
-                f"A template needs 10 to {_MOST_KNOTS} positions, but this one has {len(points)}.",
+                f"A template needs {_FEWEST_KNOTS} to {_MOST_KNOTS} positions, but this one has "
+                f"{len(points)}.",
                 "Use a scalp plan with `layout: 10-5`.",
             )
         self.centre = points.mean(axis=0)
@@ -40,7 +44,8 @@ class SplineScalp:
         among = self._knots @ self._knots.T - 2 * np.eye(len(self._knots))
         usual = np.median(np.arccos(among.max(axis=1).clip(-1, 1)))
         nearest = (unit(points - self.centre) @ self._knots.T).max(axis=1)
-        return np.asarray(np.arccos(nearest.clip(-1, 1)) > max(1.5 * usual, np.radians(15)))
+        reach = max(_BEYOND_SPACINGS * usual, np.radians(_BEYOND_DEGREES))
+        return np.asarray(np.arccos(nearest.clip(-1, 1)) > reach)
 
 
 def _kernel(cosines: Floats) -> Floats:

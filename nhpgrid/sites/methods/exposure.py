@@ -14,8 +14,11 @@ CORNERS = 1.5
 """Times that distance: the opening is round, so the corners of its box are not exposed."""
 _HEIGHTS_MM = np.arange(0, 30, 0.25)
 """The temporal muscle of a large male is about half as deep as the last."""
+_HEIGHTS_AT_ONCE = 12
+"""Most lines leave the skin early, so each is followed only until it does."""
 _LEAST_AIR = 0.2
-"""As a share of bone's contrast. Air is 0.3 to 1 below soft tissue in a CT, and fat about 0.1."""
+"""As a share of bone's contrast. Air is 0.3 to 1 below soft tissue in a CT, and fat about 0.1. A
+guess."""
 
 
 @once_a_skull
@@ -40,12 +43,19 @@ def cover(bone: tuple[Skull, Brain] | None, points: Floats, normals: Floats) -> 
         return bone[0].beneath(bone[0].t1.cover, points, normals)
     if bone is None or (level := _skin_level(*bone)) is None or not len(points):
         return np.full(len(points), np.nan)
-    lines = np.nan_to_num(points[:, None] + _HEIGHTS_MM[:, None] * normals[:, None])
-    above = bone[0].bone_share(lines) - level
-    ends, rows = (~(above[:, 1:] > 0)).argmax(axis=1) + 1, np.arange(len(points))
-    inside, outside = above[rows, ends - 1], above[rows, ends]
-    depths = _HEIGHTS_MM[ends - 1] + _HEIGHTS_MM[1] * inside / np.maximum(inside - outside, 1e-9)
-    return np.where((outside <= 0) & np.isfinite(points[:, 0]), depths.clip(0), np.nan)
+    depths, live = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points[:, 0]))
+    for start in range(0, len(_HEIGHTS_MM) - 1, _HEIGHTS_AT_ONCE):
+        heights = _HEIGHTS_MM[start : start + _HEIGHTS_AT_ONCE + 1]
+        above = bone[0].bone_share(points[live, None] + heights[:, None] * normals[live, None])
+        beyond = ~(above[:, 1:] > level)
+        ended = beyond.any(axis=1)
+        last, rows = beyond[ended].argmax(axis=1), np.flatnonzero(ended)
+        inside, outside = above[rows, last], above[rows, last + 1]
+        share = (inside - level) / np.maximum(inside - outside, 1e-9)
+        depths[live[ended]] = (heights[last] + _HEIGHTS_MM[1] * share).clip(0)
+        if not len(live := live[~ended]):
+            break
+    return depths
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import Floats, Ints, dots, tangents, unit
+from nhpgrid.core.vectors import Bools, Floats, Ints, dots, tangents, unit
 from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, ring_pattern
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
@@ -24,24 +24,36 @@ _RAY_LIFT = 1.5
 """Of the radius: surface is sought this far above and below the site, which allows a slope of 56
 degrees but leaves out bone that only overhangs it or is beneath a gap."""
 _DEEPEST_INNER_TABLE = 0.1
-"""In Brain.size, inside the brain: a mask may overlap bone, but a deeper hit is the far wall."""
+"""In Brain.size, inside the brain: a mask may overlap bone, but a deeper hit is the far wall. A
+guess."""
 
 
 @dataclass(frozen=True, eq=False)
 class Footprints:
+    """Of n holes, with k points under each."""
+
     normals: Floats
     """(n, 3), outwards."""
     points: Floats
     """(n, k, 3) on the surface, the centre first; NaN where it falls away."""
     heights: Floats
-    """(n, k) along the normal, from the site."""
+    """(n, k) mm along the normal, from the site."""
     faces: Ints
+    """(n, k) of the surface's faces; valid only where it was `met`."""
+
+    @property
+    def met(self) -> Bools:
+        return np.isfinite(self.heights)
 
 
 def fit_normals(
     surface: Surface, sites: Floats, outwards: Floats, radius: float | Floats
 ) -> Floats:
-    """Fit a plane to the surface within `radius` of each site, starting from a rough normal."""
+    """Find the normal of the plane that fits the surface best around each site.
+
+    `sites` (n, 3) are on the surface, and `outwards` (n, 3) are rough normals to start from.
+    `radius` is that of the patch in mm, for all sites or (n,) for each. The result is (n, 3).
+    """
     normals = outwards
     for _ in range(_NORMAL_ROUNDS):
         heights = sample_footprints(surface, sites, normals, radius).heights

@@ -20,7 +20,10 @@ Value = TypeVar("Value")
 
 REACH = 0.6
 """In Brain.size: the farthest that a site may be from the brain. A crest is within it; bone beyond
-is the face or the jaw."""
+is the face or the jaw. A guess."""
+INSET = 0.1
+"""In Brain.size: rays to the bone start this deep in the brain, as a mask may reach into thin
+bone."""
 CLEAR_OF_SURFACE = 4 * STEP_OFF
 """In mm, off a point that was found on the bone: ample for that point's rounding error, so that new
 rays start on the intended side, and far thinner than any bone."""
@@ -32,12 +35,13 @@ _VIEW_DEGREES = np.array([30.0, 55.0])
 _VIEW_SPOKES = 4
 """Directions added with each ring: only 13 in all, as they are cast at every crossing."""
 _OUTSIDE_SHARE = 0.15
-"""Of those directions: with two free, the ray has left the head. One may be a pinhole."""
+"""Of those directions: with two free, the ray has left the head. One may be a pinhole. A guess."""
 _REACHABLE_SHARE = 0.45
-"""Of those directions: rules out air cells and the eye socket, but not the foot of a crest."""
+"""Of those directions: rules out air cells and the eye socket, but not the foot of a crest. A
+guess."""
 _LOWEST_APPROACH = np.radians(25)
 """How far below level (on the underside, below straight out) a drill may come from. Any lower, and
-the roof of the eye socket would count as reachable."""
+the roof of the eye socket would count as reachable. A guess."""
 _VAULT_RAYS = 200
 """Over the whole sphere: 70 of them rise to the vault, which is enough for a median or a share."""
 _VAULT_LOWEST_SINE = 0.3
@@ -47,9 +51,9 @@ _VAULT_LOWEST_SINE = 0.3
 def cone(axes: Floats, degrees: Floats, spokes: int) -> Floats:
     """(..., k, 3): each of (..., 3) unit axes, then rings of directions at these angles to it."""
     angles, turns = ring_pattern(np.radians(degrees), spokes)
-    first, second = (tangent[..., None, :] for tangent in tangents(axes))
-    across = np.cos(turns)[:, None] * first + np.sin(turns)[:, None] * second
-    return np.cos(angles)[:, None] * axes[..., None, :] + np.sin(angles)[:, None] * across
+    across = np.sin(angles)
+    pattern = np.column_stack([across * np.cos(turns), across * np.sin(turns), np.cos(angles)])
+    return pattern @ np.stack([*tangents(axes), axes], axis=-2)
 
 
 def ring_pattern(radii: Floats, spokes: int) -> tuple[Floats, Floats]:
@@ -59,12 +63,19 @@ def ring_pattern(radii: Floats, spokes: int) -> tuple[Floats, Floats]:
     return np.concatenate([[0.0], np.repeat(radii, counts)]), np.concatenate(turns)
 
 
-def outer_table_distance(skull: Skull, brain: Brain, origins: Floats, rays: Floats) -> Floats:
-    """How far along each ray (..., 3) the outer table is; infinite where it meets none."""
+def outer_table_distance(
+    skull: Skull, brain: Brain, origins: Floats, rays: Floats, within: Floats | float = np.inf
+) -> Floats:
+    """Find how far along each ray the outer table is: (...) mm, and infinite where there is none.
+
+    `origins` and the unit `rays` are (..., 3), and start inside the skull. `within` (...) ends the
+    search early, for a caller that has no use for bone beyond so many mm.
+    """
     shape = np.broadcast_shapes(origins.shape, rays.shape)
     origins, rays = (np.broadcast_to(x, shape).reshape(-1, 3) for x in (origins, rays))
     found, travelled = np.full(len(rays), np.inf), np.zeros(len(rays))
     live = np.arange(len(rays))
+    farthest = np.broadcast_to(np.minimum(within, REACH * brain.size), shape[:-1]).ravel()
     for _ in range(_MOST_CROSSINGS):
         if not len(live):
             break
@@ -72,7 +83,7 @@ def outer_table_distance(skull: Skull, brain: Brain, origins: Floats, rays: Floa
             origins[live] + travelled[live, None] * rays[live], rays[live]
         )
         travelled[live] += hits.distance
-        near = travelled[live] < REACH * brain.size
+        near = travelled[live] < farthest[live]
         live, normals, faces = live[near], hits.normal[near], hits.face[near]
         normals *= np.sign(dots(normals, rays[live]))[:, None]
         points = origins[live] + travelled[live, None] * rays[live]

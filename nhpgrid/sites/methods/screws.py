@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,13 +19,15 @@ from nhpgrid.sites.methods.sinus import gap_to_the_sinus
 _DIRECTIONS = 5000
 """From the middle of the brain. On a macaque's skull, the places are then under 2 mm apart."""
 _STEEPEST = np.cos(np.radians(55))
-"""From level. Lower down, a screw would stand out of the side of the cap, under the muscle."""
+"""From level. Lower down, a screw would stand out of the side of the cap, under the muscle. A
+guess."""
 _ROOM_MM = 1.5
-"""Around a screw's head, and from the sinus: for cement, and for the error of two marks."""
+"""Around a screw's head, and from the sinus: for cement, and for the error of two marks. A
+guess."""
 _ROOM_AT_A_ZONE_MM = 3.0
-"""For the screwdriver, and for the holder of the pointer."""
+"""For the screwdriver, and for the holder of the pointer. A guess."""
 _ERROR_MM = 1.0
-"""A screw should pass its checks this far from its place too, as its mark may be there."""
+"""A screw should pass its checks this far from its place too, as its mark may be there. A guess."""
 _THICKNESS_WEIGHT = 0.7
 """A place counts as its distance from the other screws times this power of its screw's length."""
 _SPARE_MM, _IF_BARELY = 0.9, 0.65
@@ -47,11 +50,21 @@ class ScrewKind:
         return HoleSize(self.diameter, length, self.margin)
 
 
+class _FreePlaces(NamedTuple):
+    points: Floats
+    normals: Floats
+    """(n, 3) each. The normals are rough."""
+    room: Floats
+    """(n,) mm: the longest screw that each may take."""
+    why_no_more: str
+
+
 def _screw_holes(points: Floats, normals: Floats, sizes: Sequence[HoleSize]) -> Holes:
     return Holes.along_normals(("",) * len(points), points, normals, sizes, screws=True)
 
 
 def longest_that_passes(head: Head, point: Floats, normal: Floats, kind: ScrewKind) -> float | None:
+    """The length in mm, for a screw at a (3,) point; None if even the shortest is flagged."""
     points, normals = (np.tile(each, (len(kind.lengths), 1)) for each in (point, normal))
     holes = _screw_holes(points, normals, list(map(kind.size, kind.lengths)))
     passing = np.array(kind.lengths)[check_holes(head, holes).safe_places]
@@ -105,10 +118,7 @@ def _is_robust(head: Head, point: Floats, normal: Floats, kind: ScrewKind, lengt
     return bool(check_holes(head, holes).safe_places.all())
 
 
-def _free_places(
-    head: Head, taken: Holes, exposure: Exposure, kind: ScrewKind
-) -> tuple[Floats, Floats, Floats, str]:
-    """Points, rough normals, the longest screw that each may take, and what ruled out the rest."""
+def _free_places(head: Head, taken: Holes, exposure: Exposure, kind: ScrewKind) -> _FreePlaces:
     assert head.bone and head.upright
     (skull, brain), upright = head.bone, head.upright
     rays = sphere_directions(_DIRECTIONS)
@@ -154,4 +164,4 @@ def _free_places(
         if shares
         else "No bone is exposed beside the electrodes."
     )
-    return points[free], normals[free], room[free], why
+    return _FreePlaces(points[free], normals[free], room[free], why)

@@ -5,7 +5,7 @@ import numpy as np
 from nhpgrid.core.vectors import Floats
 
 _HALF_WIDTH_MM = 2.0
-"""In a macaque, with room for it to be a little off the midline."""
+"""A guess for a macaque, with room for the sinus to be a little off the midline."""
 ABOUT_THE_SINUS = (
     "SINUS: the site is over the sagittal sinus, which the scan does not show. Do not drill deeper "
     "than planned there."

@@ -17,6 +17,7 @@ class PlacedSites:
     """One row an electrode, in the plan's frame. NaN marks a value that does not apply."""
 
     holes: Holes
+    metric: Literal["nhp1020", "scalp"]
     surface: SurfaceName
     coordinates: Floats
     """(n, 2): ap and ml."""
@@ -25,9 +26,9 @@ class PlacedSites:
     wanted: Floats
     """The point that was asked for, if it is fixed in mm or is a scalp position."""
     fixed: Bools
-    past_a_cut: Bools | None = None
-    """For scalp positions: whether an arc that leads to it crosses the end of the scan.
-    None for the sites of the brain's metric."""
+    """Whether the layout gives it in mm."""
+    past_a_cut: Bools
+    """Whether it is a scalp position, and an arc that leads to it crosses the end of the scan."""
 
     @property
     def points(self) -> Floats:

@@ -1,6 +1,7 @@
 """Moving a later CT rigidly onto the plan's skull, by the edges of its bone alone."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,15 +26,19 @@ _LEAST_DROP = 0.25
 _REWEIGHTINGS = 4
 _FEWEST_EDGES = 100
 
-# Of the fit's rms over the allowance below.
-_GOOD, _ANOTHER_ANIMAL = 1.0, 1.5
+# benchmarks/locating.py prints the worst sound and the best faulty value for the limits below. They
+# were set on its simulated scans.
 _ALLOWANCE_SIZES, _ALLOWANCE_SAMPLES = 0.004, 0.12
-"""The rms to be expected of one skull: a share of Brain.size, and a share of the CT's voxel."""
+"""The rms to be expected of one skull: a share of Brain.size, and a share of the CT's voxel. A fit
+that is worse than this allowance is doubted."""
+_ANOTHER_ANIMAL = 1.5
+"""Times the allowance: such a fit is refused."""
 _GROWTH_WEIGHT = 0.75
 """An even gap counts a little less than an uneven one, as healing can thicken the outer table."""
 _LEAST_SEEN = 0.5
 """Of the inner table that the CT covers, and that is clear of metal."""
 _MOST_UNCERTAIN_MM = 0.3
+"""At the worst place on the skull: a tenth of the width of a usual electrode."""
 _INDEPENDENT_EDGES = 400
 """Neighbouring edges err alike, so the fit's own error is worked out as if from this many."""
 _MIRRORED_RATIO = 0.75
@@ -65,10 +70,13 @@ class BoneFit:
 
 
 @dataclass(frozen=True, eq=False)
-class _Trial:
+class Trial:
+    """One fit, with its figures as in `BoneFit`."""
+
     matrix: Floats
     rms: float
     seen: float
+    """Of the inner table that the CT covers, the share at which it has an edge."""
     share: float
     uncertainty: float
     growth: float
@@ -78,24 +86,43 @@ class _Trial:
         return self.rms / max(self.seen, 1e-6)
 
 
+class Trials(NamedTuple):
+    best: Trial
+    mirrored: Trial
+    """With left and right swapped."""
+    allowance: float
+    """mm: the rms that two scans of one skull should keep to."""
+
+
 def fit_bone(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead) -> BoneFit:
-    """A CT of another skull, or a mirror image of this one, is refused."""
+    """Find the rigid motion from a later CT to the plan. Values above `metal_level` are left out.
+
+    A CT of another skull, or a mirror image of this one, is refused.
+    """
+    return accepted_fit(try_fits(ct, case, metal_level, head))
+
+
+def try_fits(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead) -> Trials:
     tables = head.table_points(_RAYS)
     few = TablePoints(*(each[::_TRIAL_STRIDE] for each in vars(tables).values()))
 
-    def fitted(points: TablePoints, start: Floats) -> _Trial:
+    def fitted(points: TablePoints, start: Floats) -> Trial:
         return _fitted(ct, case.levels, metal_level, head, points, start)
 
     sample = lengths(ct.sample_edges(case.centre)).max()
     allowance = _ALLOWANCE_SIZES * head.brain.size + _ALLOWANCE_SAMPLES * sample
-    trials: list[_Trial] = []
+    trials: list[Trial] = []
     for find_poses in (rough_poses, poses_by_endocast):
         trials += [fitted(few, start) for start in find_poses(ct, case, head.brain)]
         best = fitted(tables, min(trials, key=lambda trial: trial.badness).matrix)
-        if best.rms < _GOOD * allowance and best.seen >= _LEAST_SEEN:
+        if best.rms < allowance and best.seen >= _LEAST_SEEN:
             break
-    mirrored = fitted(tables, np.diag([-1.0, 1, 1, 1]) @ best.matrix)
-    if mirrored.badness < _MIRRORED_RATIO * best.badness and mirrored.rms < _GOOD * allowance:
+    return Trials(best, fitted(tables, np.diag([-1.0, 1, 1, 1]) @ best.matrix), allowance)
+
+
+def accepted_fit(trials: Trials) -> BoneFit:
+    best, mirrored, allowance = trials
+    if mirrored.badness < _MIRRORED_RATIO * best.badness and mirrored.rms < allowance:
         raise NhpgridError(
             f"This CT fits the plan's skull better as a mirror image ({mirrored.rms:.2f} mm rms, "
             f"against {best.rms:.2f} mm). Left and right are swapped in one of the two scans.",
@@ -114,7 +141,7 @@ def fit_bone(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead)
             "size. If the animal has grown since the plan's CT, plan again on a newer CT.",
         )
     doubt = None
-    if best.rms > _GOOD * allowance:
+    if best.rms > allowance:
         doubt = (
             f"The CT fits the plan's skull poorly ({best.rms:.2f} mm rms). The animal may have "
             "moved during the scan, it may have grown, or it may be another animal."
@@ -130,7 +157,7 @@ def fit_bone(ct: Volume, case: Braincase, metal_level: float, head: PlannedHead)
 
 def _fitted(
     ct: Volume, levels: Levels, metal: float, head: PlannedHead, tables: TablePoints, matrix: Floats
-) -> _Trial:
+) -> Trial:
     centre, size = head.brain.centre, head.brain.size
     # Another threshold or blur moves each table evenly, so each has an offset of its own.
     rigid = np.column_stack([np.cross(tables.points - centre, tables.normals), tables.normals])
@@ -139,7 +166,7 @@ def _fitted(
         gaps, clear = _edges(ct.transformed(matrix), levels, metal, tables, reach * size)
         found = np.isfinite(gaps)
         if found.sum() < _FEWEST_EDGES:
-            return _Trial(matrix, np.inf, 0, 0, np.inf, 0)
+            return Trial(matrix, np.inf, 0, 0, np.inf, 0)
         weights = found.astype(float)
         for _ in range(_REWEIGHTINGS):
             motion = np.linalg.lstsq(terms * weights[:, None], np.nan_to_num(gaps) * weights)[0]
@@ -159,9 +186,7 @@ def _fitted(
         np.trace(spread_of_motion[:3, :3]) * size**2 + np.trace(spread_of_motion[3:, 3:])
     )
     seen = found[judged].sum() / max(clear[judged].sum(), 1)
-    return _Trial(
-        matrix, rms, seen, found.mean(), rms * worst / np.sqrt(_INDEPENDENT_EDGES), growth
-    )
+    return Trial(matrix, rms, seen, found.mean(), rms * worst / np.sqrt(_INDEPENDENT_EDGES), growth)
 
 
 def _spread(misses: Floats) -> float:

@@ -30,11 +30,11 @@ _SPARE_FEET = 60
 _UNMOVED_MM = 0.02
 """A point of the user's that is this near to nhpgrid's own was not changed by them."""
 _FARTHEST_CLICK = 2.5
-"""In widths of an electrode, from the outer table: as high as its solder."""
+"""In widths of an electrode, from the outer table: as high as its solder. A guess."""
 _USELESS_UNCERTAINTY_MM = 1.2
-"""A depth that is less sure than this says nothing that the plan did not."""
+"""A depth that is less sure than this says nothing that the plan did not. A guess."""
 _THICKNESS_PER_BLUR = 0.5
-"""The plan's inner table is taken to be as unsure as this much of this scan's blur."""
+"""The plan's inner table is taken to be as unsure as this much of this scan's blur. A guess."""
 
 
 def _nowhere() -> Floats:
@@ -84,6 +84,10 @@ class Implant:
 def find_implant(
     ct: Volume, head: PlannedHead, plan: Montage, by_hand: ByHand, progress: Progress
 ) -> Implant:
+    """Find each planned electrode in a CT that was taken after surgery.
+
+    `ct` is in its own coordinates. `head`, `plan` and the result are in the plan's frame.
+    """
     for name in (*by_hand.accept, *by_hand.reject):
         if name not in plan.names:
             raise NhpgridError(
@@ -230,8 +234,8 @@ def _without_metal(
             "An electrode near this site was given the name of a neighbour, but it may belong to "
             "this site.",
         )
-    around = site + USUAL_ERROR_MM * np.vstack([np.eye(3), -np.eye(3)])
-    if np.isnan(scan.ct.nearest_values(around, np.nan)).any():
+    nearby = site + USUAL_ERROR_MM * np.vstack([np.eye(3), -np.eye(3)])
+    if np.isnan(scan.ct.nearest_values(nearby, np.nan)).any():
         return Status.UNSURE, "The CT does not cover this site."
     metal = solid_metal_near(scan, head, site, USUAL_ERROR_MM)
     for known in (each.stud for each in studs if each.kind is not Kind.PART):

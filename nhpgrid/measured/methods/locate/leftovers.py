@@ -13,6 +13,7 @@ from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.measured.methods.locate.stud_kinds import JudgedStud, Kind
 from nhpgrid.subject.methods.bone import REACH
 
+# The limits in this file are guesses. They only choose the words for metal that has no name.
 # In radii of an electrode.
 _OWN_SIDE, _OWN_BELOW, _OWN_ABOVE = 2.0, 4.0, 5.0
 """Around a stud's axis: metal here is its own, or its pin and solder."""
@@ -25,6 +26,8 @@ _SMALLEST = 1.5
 _ON_THE_SKULL = 1.0
 
 _LEAST_WIRE_MM3 = 2.0
+_LEAST_OUTSIDE = 0.25
+"""Of a piece of metal: with less of it outside the plan's bone, it is a tooth or the inner ear."""
 _NAMES = {
     Kind.ELECTRODE: "like an electrode, but not named",
     Kind.UNCLEAR: "screw or electrode",
@@ -84,7 +87,7 @@ def _keep_only_implants(metal: Volume, head: PlannedHead) -> None:
     outside = np.zeros(len(points), bool)
     outside[near & above] = ~head.in_bone(points[near & above])
     share = np.bincount(owners, outside, count + 1) / np.maximum(np.bincount(owners), 1)
-    metal.values[tuple(index[share[owners] < 0.25].T)] = False
+    metal.values[tuple(index[share[owners] < _LEAST_OUTSIDE].T)] = False
 
 
 def _pieces(metal: Volume, head: PlannedHead) -> list[Leftover]:

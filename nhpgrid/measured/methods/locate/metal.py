@@ -11,6 +11,7 @@ from nhpgrid.measured.methods.locate.planned_head import PlannedHead
 from nhpgrid.subject.methods.bone import METAL, REACH
 from nhpgrid.subject.methods.ct_levels import Levels
 
+# These limits were set on the simulated surgeries of benchmarks/locating.py, and not on real ones.
 _CLIPPED_VOXELS = 8
 """So many voxels do not share the highest value by chance."""
 _UNDER_THE_CLIP = 0.7
@@ -31,6 +32,8 @@ _SEARCH_STEPS = 15
 _CENTRINGS = 8
 _SURROUNDED = 0.55
 """With metal on more of the ring around it than this, it is part of something larger."""
+_SOLID_PERCENTILE = 30
+"""Of the values in the middle of a foot. A wire is metal along one line of the disc only."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,9 +54,8 @@ class MetalScan:
         ct = self.ct.transformed(to_plan).around(
             head.brain.surface.vertices, REACH * head.brain.size
         )
-        x, y, z = steps = np.maximum(_FINEST_VOXEL * head.hole.radius // ct.voxel_size, 1).astype(
-            int
-        )
+        finest = _FINEST_VOXEL * head.hole.radius
+        x, y, z = steps = np.maximum(finest // ct.voxel_size, 1).astype(int)
         sampling = ct.sampling and tuple(s[::n] for s, n in zip(ct.sampling, steps, strict=True))
         affine = ct.affine @ affine_from(np.diag(steps.astype(float)))
         return replace(self, ct=Volume(ct.values[::x, ::y, ::z], affine, sampling))
@@ -70,17 +72,18 @@ class Feet:
 
 
 def metal_scan(ct: Volume, levels: Levels) -> MetalScan:
+    """Find the value above which a voxel is metal. It is lower in a scan that is clipped."""
     top = ct.values.max()
     at_top = sum(np.count_nonzero(plane == top) for plane in np.moveaxis(ct.values, 2, 0))
     metal = levels.soft + METAL * (levels.dense - levels.soft)
     # A scan whose ceiling is bone's own value shows no metal at all.
-    if at_top < _CLIPPED_VOXELS or not shows_more_than_bone(float(top), levels):
+    if at_top < _CLIPPED_VOXELS or not _shows_more_than_bone(float(top), levels):
         return MetalScan(ct, levels, metal, np.inf)
     under = levels.dense + _UNDER_THE_CLIP * (float(top) - levels.dense)
     return MetalScan(ct, levels, min(metal, under), float(top))
 
 
-def shows_more_than_bone(top: float, levels: Levels) -> bool:
+def _shows_more_than_bone(top: float, levels: Levels) -> bool:
     return top - levels.soft > (1 + METAL) / 2 * (levels.dense - levels.soft)
 
 
@@ -95,8 +98,8 @@ def find_feet(scan: MetalScan, head: PlannedHead) -> Feet:
         points = np.einsum("nrs,nrsi->ni", excess, disc) / excess.sum(axis=(1, 2))[:, None]
     points, normals = _on_the_table(head, points[_one_in_each_cube(points, radius / 4)])
     values = _cross_sections(scan, head, points, normals)[1]
-    # A wire is metal along one line of the disc only.
-    solid = np.percentile(values[:, :2], 30, axis=(1, 2)) > (scan.levels.dense + scan.metal) / 2
+    middle = np.percentile(values[:, :2], _SOLID_PERCENTILE, axis=(1, 2))
+    solid = middle > (scan.levels.dense + scan.metal) / 2
     ring = points[:, None] + ((1 + _BLOOM) * radius + voxel) * spokes_round(normals, _SPOKES)
     large = solid & ((scan.at(ring) > scan.metal).mean(axis=1) > _SURROUNDED)
     kept: list[int] = []
@@ -113,8 +116,8 @@ def solid_metal_near(scan: MetalScan, head: PlannedHead, site: Floats, reach: fl
     cube = np.stack(np.meshgrid(steps, steps, steps), axis=-1)
     points = site + cube[lengths(cube) <= reach]
     points = points[head.skull.surface.scene.distance(points) < radius / 2]
-    around = points[:, None] + radius / 2 * np.vstack([np.eye(3), -np.eye(3)])
-    return points[(scan.at(around) > scan.metal).all(axis=1)]
+    nearby = points[:, None] + radius / 2 * np.vstack([np.eye(3), -np.eye(3)])
+    return points[(scan.at(nearby) > scan.metal).all(axis=1)]
 
 
 def _starts(scan: MetalScan, head: PlannedHead) -> tuple[Floats, Floats]:

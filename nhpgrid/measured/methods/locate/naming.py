@@ -7,11 +7,13 @@ from scipy.optimize import linear_sum_assignment
 
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths
 
+# These limits were set on the simulated surgeries of benchmarks/locating.py, and not on real ones.
 USUAL_ERROR_MM = 3.0
 """How far from its planned site a surgeon may well put an electrode."""
 SURE_REACH_MM = 4.5
 """Farther from its site, an electrode may be another that the plan does not have."""
 _REACH_MM = 7.0
+"""Metal that is farther from a site never gets its name."""
 _RIVAL_COST = USUAL_ERROR_MM**2
 """A naming whose squared distances add up to less than this more than the best's is a rival."""
 _UNCLEAR_COST = USUAL_ERROR_MM**2
@@ -30,6 +32,11 @@ class Naming:
 
 
 def name_candidates(sites: Floats, candidates: Floats, unclear: Bools) -> Naming:
+    """Find the pairing of sites and metal that has the least sum of squared distances.
+
+    `sites` are (n, 3), with NaN for those that take no part. `candidates` are (k, 3), and
+    `unclear` (k,) marks those that may not be electrodes.
+    """
     apart = np.nan_to_num(lengths(sites[:, None] - candidates), nan=np.inf)
     costs = np.where(apart < _REACH_MM, apart**2 + _UNCLEAR_COST * unclear, np.inf)
     # A column of its own for each site means that it has no electrode.

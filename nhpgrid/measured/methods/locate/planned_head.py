@@ -8,14 +8,12 @@ from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.vectors import Bools, Floats, dots, lengths, unit
 from nhpgrid.sites.methods.footprint import bone_depth, distance_to_brain, fit_normals
 from nhpgrid.sites.methods.holes import Holes, HoleSize
-from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, outer_table_distance
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, INSET, outer_table_distance
 from nhpgrid.sites.methods.place.projection import project_fixed
 from nhpgrid.subject.methods.symmetry import surface_samples
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 # In units of Brain.size.
-_INSET = 0.1
-"""Rays start this deep in the brain, as a mask may reach into thin bone."""
 _WALL_REACH = 0.15
 """Bone that begins farther from the brain is not its wall."""
 _THICKEST = 0.25
@@ -49,9 +47,9 @@ class PlannedHead:
         brain, scene = self.brain, self.skull.surface.scene
         samples = surface_samples(brain, rays)
         ways = brain.surface.scene.closest(samples)[1]
-        starts = samples - _INSET * brain.size * ways
+        starts = samples - INSET * brain.size * ways
         first = scene.cast(starts, ways)
-        walled = first.distance < (_INSET + _WALL_REACH) * brain.size
+        walled = first.distance < (INSET + _WALL_REACH) * brain.size
         ways, facing = ways[walled], first.normal[walled]
         entries = starts[walled] + first.distance[walled, None] * ways
         second = scene.cast(entries + CLEAR_OF_SURFACE * ways, ways)

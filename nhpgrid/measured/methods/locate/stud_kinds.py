@@ -10,6 +10,7 @@ from nhpgrid.core.vectors import lengths
 from nhpgrid.measured.methods.locate.stud_fit import Stud
 from nhpgrid.sites.methods.holes import HoleSize
 
+# These limits were set on the simulated surgeries of benchmarks/locating.py, and not on real ones.
 _FEWEST_FOR_USUAL = 5
 """With so many studs at planned sites, their median says how an electrode looks in this scan."""
 _WIDTH_TOLERANCE, _WIDTH_PER_BLUR = 0.18, 0.5
@@ -19,6 +20,7 @@ _USUAL_WIDTHS = (0.85, 1.15)
 _DEEPER_MM = 0.5
 """A hole may be this much deeper than the others, besides what the blur hides."""
 _SCREW_DEEPER_MM = 1.2
+"""Metal that is this much deeper than the others is a screw, if it is also narrow in the bone."""
 _SURELY_SCREW_MM = 2.0
 """No hole for an electrode is drilled this much too deep."""
 _WAIST, _SCREW_WAIST = 0.78, 0.92
@@ -29,10 +31,12 @@ _FAR_FROM_THE_SIZE = 1.8
 """Times the planned width, either way: this is no electrode, however blurred."""
 _TOUCHING_MM = 0.3
 """No CT shows a narrower gap between two pieces of metal."""
-_MERGED = "The metal is merged with other metal, so its middle cannot be found exactly."
 _MERGED_MISFIT = 0.3
+"""Of the metal at the level of the bone: the share that the model may leave unexplained."""
 _MOST_SIDEWAYS_ERROR = 0.1
 """Of the electrode's width."""
+
+_MERGED = "The metal is merged with other metal, so its middle cannot be found exactly."
 
 
 class Kind(StrEnum):
@@ -57,6 +61,7 @@ class _Usual(NamedTuple):
 
 
 def judge_studs(studs: list[Stud], at_sites: list[Stud], hole: HoleSize) -> list[JudgedStud]:
+    """Say what each stud is. Those `at_sites` show how an electrode looks in this scan."""
     usual = _Usual(hole.diameter, hole.depth, 1.0)
     if len(at_sites) >= _FEWEST_FOR_USUAL:
         seen = _Usual(*np.median([(_width(s, hole), s.depth, s.waist) for s in at_sites], axis=0))

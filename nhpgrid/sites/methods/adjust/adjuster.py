@@ -63,7 +63,7 @@ class Adjuster:
         movable, electrodes = self._movable(sites, faults), list(layout.electrodes)
         mirror = np.full(len(faults), -1)
         if self.symmetric and any(faults):
-            mirror = partners(layout, sites, self.subject.upright.matrix, self.projector is None)
+            mirror = partners(layout, sites, self.subject.upright.matrix)
         now, moves = sites.points.copy(), dict[int, Move]()
         done, radii = set[int](), sites.holes.radii
         # Those that only overlap come last, as their neighbour may have left by then.
@@ -90,15 +90,14 @@ class Adjuster:
                     own, layout.electrodes[own], start, float(lengths(point - start)),
                     tuple(faults[own]), why,
                 )  # fmt: skip
-        return Layout(tuple(electrodes)) if moves else layout, tuple(
-            moves[i] for i in sorted(moves)
-        )
+        adjusted = Layout(tuple(electrodes)) if moves else layout
+        return adjusted, tuple(moves[row] for row in sorted(moves))
 
     def _movable(self, sites: PlacedSites, faults: list[Flags]) -> Bools:
         """A move must not hide that the place which it starts from is itself unknown."""
         lost = np.array(["ear" in own for own in faults]) | ~sites.placed
         lost |= sites.fixed & np.array(["displaced" in own for own in faults])
-        return np.asarray(~lost if sites.past_a_cut is None else ~lost & ~sites.past_a_cut)
+        return np.asarray(~lost & ~sites.past_a_cut)
 
     def _nearest(
         self, layout: Layout, sites: PlacedSites, rows: list[int], others: Floats, on_midline: bool

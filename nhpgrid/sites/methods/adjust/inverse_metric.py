@@ -31,8 +31,8 @@ def coordinates_at(projector: Projector, start: Floats, target: Floats, midline:
     flat, slope = flat * free, np.zeros((2, 3))
     # The brain first: it has no gaps, and is quick to ask.
     for _ in range(_BRAIN_ROUNDS):
-        around = flat + _SLOPE_STEP * np.array([[0, 0], [1, 0], [0, 1]])
-        points = projector.metric.place(*coordinates_of(around).T)
+        nearby = flat + _SLOPE_STEP * np.array([[0, 0], [1, 0], [0, 1]])
+        points = projector.metric.place(*coordinates_of(nearby).T)
         if np.isnan(points).any():
             break
         slope = np.linalg.pinv((points[1:] - points[0]).T * free / _SLOPE_STEP) * free[:, None]
@@ -41,7 +41,7 @@ def coordinates_at(projector: Projector, start: Floats, target: Floats, midline:
     best, least = start, np.inf
     for _ in range(_SITE_ROUNDS):
         coordinates = coordinates_of(flat[None])
-        miss = target - projector.locate(*coordinates.T)[2][0]
+        miss = target - projector.locate(*coordinates.T).sites[0]
         if lengths(miss) < least:
             best, least = coordinates[0], float(lengths(miss))
         if not lengths(miss) > _CLOSE_ENOUGH_MM:

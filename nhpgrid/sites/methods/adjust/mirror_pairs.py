@@ -24,9 +24,9 @@ _MOST_LOST_PROBES = 3
 _MIRROR = np.array([-1.0, 1.0, 1.0])
 
 
-def partners(layout: Layout, sites: PlacedSites, upright: Floats, on_scalp: bool) -> Ints:
+def partners(layout: Layout, sites: PlacedSites, upright: Floats) -> Ints:
     """For each electrode, its partner's row: its own on the midline, and -1 if it has none."""
-    if on_scalp:
+    if sites.metric == "scalp":
         labels, sphere = scalp_labels(layout), on_sphere()
         directions = np.array([sphere[label] if label else [np.nan] * 3 for label in labels])
     else:
@@ -53,7 +53,7 @@ def mirrored_in_the_metric(
     origin = sites.points[row]
     quarter = np.pi / 2 * lengths(origin - projector.brain.centre)
     ap, ml = coordinates_of(flat_of(sites.coordinates[row]) + reach / quarter * _PROBES).T
-    own, other = np.split(projector.locate(np.tile(ap, 2), np.concatenate([ml, -ml]))[2], 2)
+    own, other = np.split(projector.locate(np.tile(ap, 2), np.concatenate([ml, -ml])).sites, 2)
     found = np.isfinite(own + other).all(axis=1)
     if found.sum() < len(_PROBES) - _MOST_LOST_PROBES:
         return None

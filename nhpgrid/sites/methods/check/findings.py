@@ -22,5 +22,5 @@ class Finding:
 
 def share_finding(flag: str, failing: Bools, reason: str) -> Finding:
     """From (n,) sites, or (n, k) points of their footprints, that either pass or fail."""
-    share = failing.reshape(len(failing), -1).mean(axis=1)
+    share = failing.mean(axis=1) if failing.ndim > 1 else failing
     return Finding(flag, 0.0 - np.asarray(share), lambda _: reason)

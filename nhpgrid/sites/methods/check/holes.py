@@ -19,7 +19,6 @@ from nhpgrid.sites.methods.check.unchecked import unchecked_findings
 from nhpgrid.sites.methods.flags import PLACELESS, Flags
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
-from nhpgrid.subject.methods.tissues import T1_ERROR_MM, T1_GUESS_MM
 
 _OF_THE_BONE = (
     foreign_findings,
@@ -72,7 +71,7 @@ class Checks:
 def check_holes(head: Head, holes: Holes) -> Checks:
     """Find what is wrong with each hole, for its own drill and along its own axis.
 
-    Both are in the plan's frame. Many holes in one call cost little more than one.
+    `head` and `holes` are in the plan's frame. Many holes in one call cost little more than one.
     """
     findings: list[Finding] = []
     thickness, least = np.full((2, len(holes)), np.nan)
@@ -82,11 +81,7 @@ def check_holes(head: Head, holes: Holes) -> Checks:
         findings += [finding for check in _OF_THE_BONE for finding in check(found)]
         thickness = found.bone[:, 0]
         least = np.where(found.unknown.any(axis=1) | np.isinf(found.least), np.nan, found.least)
-        if found.profiles:
-            wander = np.where(holes.placed, np.median(found.profiles.wander, axis=1), np.nan)
-        if t1 := found.skull.t1:
-            seen = found.skull.beneath(t1.measured & ~t1.cut_off, holes.points, holes.normals) == 1
-            wander = np.where(seen, T1_ERROR_MM, T1_GUESS_MM)
+        wander = found.wander
     findings += [finding for check in _OF_ANY_HOLE for finding in check(head, holes)]
     # The zones come first, and a screw's gap to the sinus after them.
     to_zones = [finding.margin for finding in findings if finding.flag == "keep_out"]

@@ -77,31 +77,27 @@ def _distance(shape: ZoneShape, points: Floats) -> Floats:
     return (shape.surface.scene if isinstance(shape, Solid) else shape).distance(points)
 
 
-def _nearest_on_axis(shape: ZoneShape, starts: Floats, normals: Floats) -> tuple[Floats, Floats]:
+def _nearest_on_axis(shape: ZoneShape, starts: Floats, axes: Floats) -> tuple[Floats, Floats]:
     """The least distance from each half line, and how far along the line that is."""
     vertices, rows = shape.surface.vertices, np.arange(len(starts))
     middle = vertices.mean(axis=0)
     offsets = float(lengths(vertices - middle).max()) * np.linspace(-1, 1, _AXIS_SAMPLES)
-    height = dots(middle - starts, normals)
+    height = dots(middle - starts, axes)
     for _ in range(_AXIS_ROUNDS + 1):
         heights = np.maximum(height[:, None] + offsets, 0)
-        distances = _distance(shape, starts[:, None] + heights[..., None] * normals[:, None])
+        distances = _distance(shape, starts[:, None] + heights[..., None] * axes[:, None])
         best = distances.argmin(axis=1)
         height, offsets = heights[rows, best], (offsets[1] - offsets[0]) * np.linspace(-1, 1, 9)
     return distances[rows, best], height
 
 
-def _nearest_by_the_floor(
-    shape: ZoneShape, floors: Floats, normals: Floats, radii: Floats
-) -> Floats:
+def _nearest_by_the_floor(shape: ZoneShape, floors: Floats, axes: Floats, radii: Floats) -> Floats:
     """A search of the solid hole, in its own axes and in units of its radius."""
-    axes, rows = (
-        radii[:, None, None] * np.stack([*tangents(normals), normals], axis=1),
-        np.arange(len(floors)),
-    )
+    bases = radii[:, None, None] * np.stack([*tangents(axes), axes], axis=1)
+    rows = np.arange(len(floors))
     tried, step = np.tile(_STARTS, (len(floors), 1, 1)), 0.4
     for _ in range(_FLOOR_ROUNDS + 1):
-        distances = _distance(shape, floors[:, None] + tried @ axes)
+        distances = _distance(shape, floors[:, None] + tried @ bases)
         tried = tried[rows, distances.argmin(axis=1), None] + step * _NEIGHBOURS
         tried[..., :2] /= np.maximum(lengths(tried[..., :2]), 1)[..., None]
         tried[..., 2] = np.maximum(tried[..., 2], 0)

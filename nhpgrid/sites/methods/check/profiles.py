@@ -17,9 +17,11 @@ _DEPTHS = np.linspace(-0.12, 0.32, 177)
 """In Brain.size under the surface: from above a cement cap to below the thickest crest."""
 
 _FOOT, _SHOULDER = 0.2, 0.85
-"""Of a profile's densest bone: an edge runs from the one to the other."""
-METAL = 1.28
-"""Times the vault's dense bone, of which real vaults reach 1.25. Clipped titanium is over 1.5."""
+"""Of a profile's densest bone: an edge runs from the one to the other. This and the limits below
+are guesses, which were tried on the simulated caps of benchmarks/safety.py."""
+_DENSEST_BONE = 1.28
+"""Times the vault's dense bone; what is denser is foreign. The real vaults of benchmarks/safety.py
+reach 1.25, and its simulated titanium is over 1.5 even in a clipped scan."""
 _DIP = 0.1
 """A fall this deep behind a peak is marrow or a gap, and not noise."""
 _FAINT_LAYER = 0.68
@@ -46,6 +48,7 @@ class Profiles:
     layer_to: Floats
     """The depth at which metal ends, and at which a faint layer such as cement does; else NaN."""
     layer_thickness: Floats
+    """Valid only where there is such a layer."""
     overstated: Floats
     """How much of the thickness at the threshold is only blur."""
     wander: Floats
@@ -55,42 +58,62 @@ class Profiles:
 def read_profiles(
     skull: Skull, brain: Brain, points: Floats, normals: Floats, bone: Floats
 ) -> Profiles:
-    """Under (..., 3) points of the surface; `bone` (...) is the thickness at the threshold."""
-    depths = _DEPTHS * brain.size
-    step, voxel = depths[1] - depths[0], voxel_along(skull, points, normals)
+    """Read the CT along lines that cross the bone.
+
+    `points` (..., 3) are on the surface, and `normals` (..., 3) point out of it. `bone` (...) is
+    the thickness at the spec's threshold, in mm.
+    """
+    depths, voxel = _DEPTHS * brain.size, voxel_along(skull, points, normals)
     density = _own_density(skull, brain, points, normals)
-    metal = density > METAL * skull.dense_share
-    metal_to = np.where(metal.any(axis=-1), depths[_last(metal)] + voxel / 2, np.nan)
-    peak = density.max(axis=-1).clip(_DIP, 1)[..., None]
-    foot, shoulder = (
-        depths[(density >= share * peak).argmax(axis=-1)] for share in (_FOOT, _SHOULDER)
-    )
-    usual = _usual_edge(skull, brain)
-    # The first peak, if the density falls again before it has reached that of the bone.
-    highest = np.maximum.accumulate(density, axis=-1)
-    dipped = (density < highest - _DIP) & (depths < shoulder[..., None]) & (highest > _FOOT * peak)
-    first_peak = np.take_along_axis(highest, dipped.argmax(axis=-1)[..., None], -1)
-    first_width = step * ((density > _SHOULDER * first_peak) & (np.cumsum(dipped, -1) == 0)).sum(
-        axis=-1
-    )
-    faint_and_wide = (first_peak < _FAINT_LAYER * peak)[..., 0] & (
-        first_width > _WIDE_LAYER * usual
-    )
+    peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
+
+    def depth_at(share: float) -> Floats:
+        return depths[(density >= share * peak).argmax(axis=-1)]
+
+    metal = is_denser_than_bone(skull, density)
+    foot, shoulder, usual = depth_at(_FOOT), depth_at(_SHOULDER), _usual_edge(skull, brain)
     assert skull.samples
     stairs = _STAIRS * (voxel - lengths(skull.samples.sample_edges(points)).min(axis=-1))
     slow = shoulder - foot > _SLOW_EDGE * usual + voxel / 2 + stairs
-    layered = slow & (faint_and_wide | ~dipped.any(axis=-1))
+    layered = slow & ~_is_table_over_marrow(density, depths, peak, shoulder, usual)
+    return Profiles(
+        metal_to=np.where(metal.any(axis=-1), depths[_last(metal)] + voxel / 2, np.nan),
+        layer_to=np.where(layered, shoulder, np.nan),
+        layer_thickness=shoulder - foot - usual,
+        overstated=_overstated(density, depths, peak, bone, voxel),
+        wander=np.abs([depth_at(share) for share in _PLAUSIBLE_THRESHOLDS]).max(axis=0),
+    )
 
+
+def is_denser_than_bone(skull: Skull, density: Floats) -> Bools:
+    """`density` is as `Skull.bone_share` gives it."""
+    return density > _DENSEST_BONE * skull.dense_share
+
+
+def _is_table_over_marrow(
+    density: Floats, depths: Floats, peak: Floats, shoulder: Floats, usual_edge: float
+) -> Bools:
+    """Whether the density dips on its way up, after a first peak that is like an outer table."""
+    highest = np.maximum.accumulate(density, axis=-1)
+    dipped = (density < highest - _DIP) & (depths < shoulder[..., None]) & (highest > _FOOT * peak)
+    first_peak = np.take_along_axis(highest, dipped.argmax(axis=-1)[..., None], -1)
+    in_first_peak = (density > _SHOULDER * first_peak) & (np.cumsum(dipped, -1) == 0)
+    wide = (depths[1] - depths[0]) * in_first_peak.sum(axis=-1) > _WIDE_LAYER * usual_edge
+    faint = (first_peak < _FAINT_LAYER * peak)[..., 0]
+    return np.asarray(dipped.any(axis=-1) & ~(faint & wide))
+
+
+def _overstated(
+    density: Floats, depths: Floats, peak: Floats, bone: Floats, voxel: Floats
+) -> Floats:
+    """mm of `bone` that lie outside the two edges, which are at half of the peak."""
+    step = depths[1] - depths[0]
     solid = (density >= peak / 2) & (depths <= bone[..., None] + step)
     top, bottom = depths[solid.argmax(axis=-1)], depths[_last(solid)]
     blur = np.maximum(top - step / 2, 0) + np.maximum(bone - bottom - step / 2, 0)
     total = step * density.clip(0).sum(axis=-1) / _FAINTEST_PLATE
     blur = np.where(bone < _THIN_PLATE * voxel, np.maximum(blur, bone - total), blur)
-    ends = [depths[(density >= share * peak).argmax(axis=-1)] for share in _PLAUSIBLE_THRESHOLDS]
-    return Profiles(
-        metal_to, np.where(layered, shoulder, np.nan), shoulder - foot - usual,
-        np.where(solid.any(axis=-1), blur, 0), np.abs(ends).max(axis=0),
-    )  # fmt: skip
+    return np.where(solid.any(axis=-1), blur, 0)
 
 
 def voxel_along(skull: Skull, points: Floats, normals: Floats) -> Floats:

@@ -12,12 +12,16 @@ from nhpgrid.sites.methods.place.projection import project_normal
 
 # In units of Brain.size.
 _RAISED_SLACK = 0.04
-"""Beyond twice the usual height, so that a brow or a crest of usual size passes."""
+"""Beyond twice the usual height, so that a brow or a crest of usual size passes. A guess, tried in
+benchmarks/safety.py."""
 _RING_RADII = (0.15, 0.3)
 """One ring goes around a small plate, and the other around a cap."""
 _MOUND = 0.04
-"""1.8 mm in a macaque. A natural bump is lower; a crest crosses the rings."""
+"""1.8 mm in a macaque. A natural bump is lower; a crest crosses the rings. A guess, tried in
+benchmarks/safety.py."""
 _RING_POINTS = 12
+_LEAST_OF_A_RING = 0.75
+"""The share that must have bone. In a larger gap, a crest could cross it unseen. A guess."""
 
 
 def raised_findings(found: Survey) -> Iterator[Finding]:
@@ -38,7 +42,7 @@ def raised_findings(found: Survey) -> Iterator[Finding]:
         feet, ways = brain.surface.scene.closest(beneath[:, None] + radius * brain.size * ring)
         tops = project_normal(skull, brain, feet.reshape(-1, 3), ways.reshape(-1, 3))
         heights = brain.surface.scene.distance(tops).reshape(-1, _RING_POINTS)
-        known = np.isfinite(heights).mean(axis=1) > 0.75
+        known = np.isfinite(heights).mean(axis=1) > _LEAST_OF_A_RING
         above = height - np.fmax.reduce(heights, axis=1)
         stands = np.fmax(stands, np.where(known, above, np.nan))
     yield Finding(

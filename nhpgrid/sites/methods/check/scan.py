@@ -11,15 +11,19 @@ from nhpgrid.sites.methods.check.survey import Survey
 from nhpgrid.sites.methods.footprint import fit_normals
 
 _LONG_VOXEL = 0.4
-"""Of the hole's diameter. Slices that much thicker than their pixels make stairs under it."""
+"""Of the hole's diameter. Slices that much thicker than their pixels make stairs under it. A guess,
+tried in benchmarks/safety.py."""
 _WIDEST_VOXEL = 0.9
-"""Of the diameter. With longer voxels, the bone under the hole is mixed with that beside it."""
+"""Of the diameter. With longer voxels, the bone under the hole is mixed with that beside it. A
+guess, tried in benchmarks/safety.py."""
 _FINE_VOXEL = 1 / 3
-"""Of the diameter. With voxels under this, the footprint is wide enough to give its own normal."""
+"""Of the diameter. With voxels under this, the footprint is wide enough to give its own normal. A
+guess."""
 _WIDE_PATCH = 1.5
 """In voxels: the radius of a patch that spans several stairs."""
 _MOST_TILT_DEGREES = 8.0
-"""Between the normals of the two. It makes the floor of a 3 mm hole 0.4 mm deeper at one side."""
+"""Between the normals of the two. A guess: it makes the floor of a 3 mm hole 0.4 mm deeper at one
+side, which is nearly all of the usual margin."""
 
 _THINNER_SLICES = "Use a scan with thinner slices."
 
@@ -56,12 +60,8 @@ def thickness_error(found: Survey) -> Floats:
 def coarse_findings(found: Survey) -> Iterator[Finding]:
     if found.skull.samples is None:
         return
-    holes, edges, error, spare = (
-        found.holes,
-        _voxel_edges(found),
-        thickness_error(found),
-        found.spare,
-    )
+    holes, spare = found.holes, found.spare
+    edges, error = _voxel_edges(found), thickness_error(found)
     diameters, longest = holes.diameters, edges.max(axis=1)
     stairs = 2 * error - edges.min(axis=1)
     yield Finding(
@@ -81,10 +81,10 @@ def coarse_findings(found: Survey) -> Iterator[Finding]:
         ),
     )
     tilt, patch = np.full(len(holes), np.nan), holes.radii + _WIDE_PATCH * longest
-    for radius in np.unique(patch[holes.placed & (longest > _FINE_VOXEL * diameters)]):
-        rows = patch == radius
-        wide = fit_normals(found.skull.surface, holes.points[rows], holes.normals[rows], radius)
-        tilt[rows] = degrees_between(wide, holes.normals[rows])
+    if (rows := holes.placed & (longest > _FINE_VOXEL * diameters)).any():
+        points, normals = holes.points[rows], holes.normals[rows]
+        wide = fit_normals(found.skull.surface, points, normals, patch[rows])
+        tilt[rows] = degrees_between(wide, normals)
     yield Finding(
         "coarse",
         holes.radii * np.radians(_MOST_TILT_DEGREES - tilt),
@@ -97,5 +97,6 @@ def coarse_findings(found: Survey) -> Iterator[Finding]:
 
 
 def _voxel_edges(found: Survey) -> Floats:
+    """(n, 3) mm: the three sides of the scanner's sample at each hole."""
     assert found.skull.samples
     return lengths(found.skull.samples.sample_edges(found.holes.points))

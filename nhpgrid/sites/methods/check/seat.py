@@ -9,20 +9,22 @@ from nhpgrid.sites.methods.check.findings import Finding, share_finding
 from nhpgrid.sites.methods.check.survey import Survey
 
 _MOST_RELIEF = 1 / 6
-"""Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock."""
+"""Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock. A
+guess."""
 _DRILL_LIFT = 0.3
-"""Of the radius: the drill's way is searched from this height, clear of the seat's roughness."""
+"""Of the radius: the drill's way is searched from this height, clear of the seat's roughness. A
+guess."""
 
 
 def seat_findings(found: Survey) -> Iterator[Finding]:
-    skull, holes, prints = found.skull, found.holes, found.prints
-    seen = np.isfinite(prints.heights)
+    skull, holes, footprints = found.skull, found.holes, found.footprints
+    seen = footprints.met
     yield share_finding(
         "edge",
-        skull.not_bone[prints.faces] & seen,
+        skull.not_bone[footprints.faces] & seen,
         "The electrode would touch metal, or a place where the scan ends.",
     )
-    heights = dots(prints.points - holes.points[:, None], holes.normals[:, None])
+    heights = dots(footprints.points - holes.points[:, None], holes.normals[:, None])
     relief = np.where(holes.placed, np.ptp(np.nan_to_num(heights), axis=1), np.nan)
     step = np.where(seen.all(axis=1) | ~holes.placed, holes.radii - relief, -(~seen).mean(axis=1))
     yield Finding(
@@ -38,7 +40,7 @@ def seat_findings(found: Survey) -> Iterator[Finding]:
         ),
     )
     up, lift = holes.axes[:, None], _DRILL_LIFT * holes.radii
-    overhead = skull.surface.scene.cast(prints.points + lift[:, None, None] * up, up).distance
+    overhead = skull.surface.scene.cast(footprints.points + lift[:, None, None] * up, up).distance
     nearest = overhead.min(axis=1) + lift
     yield Finding(
         "blocked",

@@ -14,7 +14,7 @@ def t1_findings(found: Survey) -> Iterator[Finding]:
         return
 
     def under(values: Floats | Bools) -> Floats:
-        return found.skull.at_faces(values, found.prints.faces, np.isfinite(found.prints.heights))
+        return found.skull.at_faces(values, found.footprints.faces, found.footprints.met)
 
     implant, cut_off = under(t1.implant) > 0, under(t1.cut_off) > 0
     yield share_finding(

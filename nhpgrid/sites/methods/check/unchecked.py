@@ -50,10 +50,12 @@ def _why_nothing_is_measured(head: Head) -> str | None:
 
 
 def _are_within(holes: Holes, planned: Holes) -> Bools:
+    """Whether each hole takes no bone that the planned hole of the same name does not."""
     rows = {name: row for row, name in enumerate(planned.names)}
     own = planned.rows([rows.get(name, 0) for name in holes.names])
     rim = lengths(holes.points - own.points) + holes.radii
     return np.asarray(
         (rim <= own.radii + _SAME_RIM_MM)
+        & (holes.depths <= own.depths + _SAME_RIM_MM)
         & (degrees_between(holes.axes, own.axes) <= _SAME_AXIS_DEGREES)
     )

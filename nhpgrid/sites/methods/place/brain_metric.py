@@ -63,7 +63,10 @@ def _walk(half: Arc, fractions: Floats) -> Floats:
 
 
 def build_metric(surface: Surface, tf: Floats, fp: Floats, oz: float, fpz: float) -> BrainMetric:
-    """`oz` and `fpz` are fractions of the midline from TF to FP."""
+    """Lay the metric out on a brain whose midline is at x = 0.
+
+    `tf` and `fp` are (3,) points. `oz` and `fpz` are fractions of the midline from TF to FP.
+    """
     sagittal = midline_curve(surface)
     dorsal = sagittal.points[np.argmax(sagittal.points @ np.cross(RIGHT, fp - tf))]
     midline = _required(sagittal.arc(tf, dorsal, fp))

@@ -34,7 +34,7 @@ _KNOTS_PER_CHANNEL = 3
 _FEWEST_KNOTS, _MOST_KNOTS = 150, 500
 """Fewer would miss the head's shape; more are slow, as each is projected onto the skull."""
 _LEAST_FOUND_SHARE = 0.5
-"""Of the knots: with fewer sites than this, most of the map would be guesswork."""
+"""Of the knots: with fewer sites than this, most of the map would be guesswork. A guess."""
 _MAP_SMOOTHING = 1e-5
 """Of the thin-plate spline: steadies it between close knots, yet it nearly passes through them."""
 _TABLE_NODES = 43

@@ -3,12 +3,13 @@
 import numpy as np
 
 from nhpgrid.core.vectors import Bools, Floats, lengths, tangents, unit
-from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, cone, outer_table_distance
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE, INSET, cone, outer_table_distance
 from nhpgrid.subject.methods.tissues import Brain, Skull
 
 # In units of Brain.size.
-_INSET = 0.1
-"""Rays start this deep in the brain, as a mask may reach into thin bone."""
+ON_THE_BONE = 0.05
+"""A point that is given in mm is on the bone if it is this near to the outer table. A guess: about
+half of thick bone, so that a point picked anywhere in the bone passes."""
 _LEAST_ROOM = 0.01
 """Kept beneath the outer table: rays from on it or beyond it would not find it."""
 
@@ -32,27 +33,28 @@ _OLD_AIM_WEIGHT = 1e-9
 
 
 def project_normal(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> Floats:
-    """Where each normal meets the outer table; NaN where it meets none."""
-    origins = points - _INSET * brain.size * normals
+    """(n, 3): where the normals of points on the brain meet the outer table, or else NaN."""
+    origins = points - INSET * brain.size * normals
     return _along(origins, normals, outer_table_distance(skull, brain, origins, normals))
 
 
 def project_closest(
     skull: Skull, brain: Brain, points: Floats, normals: Floats, on_midline: Bools
 ) -> Floats:
-    """The closest outer table to each point; NaN where none is within reach.
+    """(n, 3): the closest outer table to points on the brain; NaN where none is within reach.
 
     The strictly closest point of a scanned surface jumps by a millimetre with the noise, so
     this takes the middle of the patch that is nearly as close. Midline points keep x = 0.
     """
     origins = _inside_outer_table(skull, brain, points, normals)
     fan = cone(normals, _SEARCH_DEGREES, _SPOKES)
-    turns = np.radians(np.linspace(-_SEARCH_DEGREES[-1], _SEARCH_DEGREES[-1], fan.shape[1]))[
-        :, None
-    ]
+    widest = np.radians(_SEARCH_DEGREES[-1])
+    turns = np.linspace(-widest, widest, fan.shape[1])[:, None]
     up = normals[on_midline, None]
     fan[on_midline] = np.cos(turns) * up + np.sin(turns) * tangents(up)[0]
-    reach = outer_table_distance(skull, brain, origins[:, None], fan)
+    # Each fan holds the normal, so bone that is farther than along the normal is not the nearest.
+    within = outer_table_distance(skull, brain, origins, normals) + CLEAR_OF_SURFACE
+    reach = outer_table_distance(skull, brain, origins[:, None], fan, within[:, None])
     rows, best = np.arange(len(points)), reach.argmin(axis=1)
     nearest, strict = reach[rows, best], fan[rows, best]
     aim = strict
@@ -73,13 +75,13 @@ def project_closest(
 
 def _inside_outer_table(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> Floats:
     """The points, drawn back where a generous mask has put them on or beyond the bone."""
-    inset = _INSET * brain.size
+    inset = INSET * brain.size
     room = outer_table_distance(skull, brain, points - inset * normals, normals) - inset
     return points - np.maximum(_LEAST_ROOM * brain.size - room, 0)[:, None] * normals
 
 
 def project_fixed(skull: Skull, brain: Brain, points: Floats) -> tuple[Floats, Floats]:
-    """The closest outer table to points given in mm, inside or outside it, and its normal."""
+    """The closest outer table to (n, 3) points inside or outside it, and rough normals there."""
     closest, normals = skull.surface.scene.closest(points)
     outwards = unit(points - brain.centre)
     # Either side of the closest face may be its open one; failing both, go out from the brain.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from nhpgrid.subject.methods.tissues import Brain, Skull
 _BRAIN_NORMAL_RADIUS = 0.05
 """The patch that gives the brain's normal: a few voxels wide, so that their noise averages out."""
 _SHIFT_THAT_IS_NO_SITE = 0.25
-"""A site this far from its point is about a grid's spacing away, so it is another site."""
+"""A site this far from its point is about a grid's spacing away, so it is another site. A guess."""
 _LEAST_RISE = 0.02
 """From the brain to the site; a shorter step has no direction that can be trusted."""
 
@@ -41,6 +41,14 @@ def outside_of(anatomy: Anatomy, surface: SurfaceName) -> Skull | None:
 
 def is_scanned_bone(anatomy: Anatomy, surface: SurfaceName) -> bool:
     return surface == "skull" and not anatomy.skull_estimated
+
+
+class Located(NamedTuple):
+    """(n, 3) each, and NaN where there is no such place."""
+
+    brain_points: Floats
+    brain_normals: Floats
+    sites: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +74,25 @@ class Projector:
         """The mesh that the sites are on."""
         return (self.outside or self.brain).surface
 
-    def locate(self, ap: Floats, ml: Floats) -> tuple[Floats, Floats, Floats]:
-        """Points on the brain, its normals there, and their sites."""
+    def locate(self, ap: Floats, ml: Floats) -> Located:
+        """`ap` and `ml` are (n,)."""
         points = self.metric.place(ap, ml)
         radius = _BRAIN_NORMAL_RADIUS * self.brain.size
         normals = surface_normals(self.brain.surface, points, radius)
         normals[ml == 0, 0] = 0
         normals = unit(normals)
         if self.outside is None:
-            return points, normals, points.copy()
+            return Located(points, normals, points.copy())
         if self.projection == "normal":
-            return points, normals, project_normal(self.outside, self.brain, points, normals)
+            return Located(
+                points, normals, project_normal(self.outside, self.brain, points, normals)
+            )
         parts = [slice(start, start + _BATCH) for start in range(0, len(ap), _BATCH)]
         sites = [
             project_closest(self.outside, self.brain, points[part], normals[part], ml[part] == 0)
             for part in parts
         ]
-        return points, normals, np.vstack([np.zeros((0, 3)), *sites])
+        return Located(points, normals, np.vstack([np.zeros((0, 3)), *sites]))
 
 
 def holes_at(
@@ -108,13 +118,9 @@ def place_on_brain_metric(projector: Projector, layout: Layout, size: HoleSize) 
         sites[lengths(brain.surface.scene.closest(sites)[0] - on_brain) > farthest] = np.nan
     # A mask that reaches past the bone puts the site under its point, and the rise is inwards.
     rise = sites - on_brain
-    outwards = np.where(
-        ((lengths(rise) > _LEAST_RISE * brain.size) & (dots(unit(rise), brain_normals) > _INWARDS))[
-            :, None
-        ],
-        unit(rise),
-        brain_normals,
-    )
+    rises = lengths(rise) > _LEAST_RISE * brain.size
+    rises &= dots(unit(rise), brain_normals) > _INWARDS
+    outwards = np.where(rises[:, None], unit(rise), brain_normals)
     if fixed.any():
         sites[fixed], outwards[fixed] = (
             project_fixed(outside, brain, wanted[fixed])
@@ -125,5 +131,6 @@ def place_on_brain_metric(projector: Projector, layout: Layout, size: HoleSize) 
     outwards[np.isnan(sites).any(axis=1)] = np.nan
     holes = holes_at(projector.outer, layout, sites, outwards, size)
     return PlacedSites(
-        holes, projector.surface, layout.coordinates, on_brain, brain_normals, wanted, fixed
-    )
+        holes, "nhp1020", projector.surface, layout.coordinates, on_brain, brain_normals, wanted,
+        fixed, np.zeros_like(fixed),
+    )  # fmt: skip

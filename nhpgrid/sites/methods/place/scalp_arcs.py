@@ -12,7 +12,8 @@ from nhpgrid.core.vectors import Floats, lengths, unit
 _EAR_REACH = 0.33
 """From the preauricular point: it takes in the whole ear, and leaves folds elsewhere alone."""
 _LARGEST_HOLE = 0.15
-"""A straight line over such a hole stays near the skin; over a larger one it would cut the head."""
+"""A straight line over such a hole stays near the skin; over a larger one it would cut the head. A
+guess."""
 _LEAST_DETOUR = 0.01
 """A smaller excess of length is the mesh's roughness, and not worth a cut."""
 

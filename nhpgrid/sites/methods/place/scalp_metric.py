@@ -22,7 +22,8 @@ _CZ_GUESS_HEIGHT = 0.8
 _CONVERGED = 1e-6
 """A step of Cz under 1 um: where the search started no longer shows in the result."""
 _UNSETTLED = 1e-3
-"""A last step under this is the mesh's facets at work, and too small to refuse the head for."""
+"""A last step under this is the mesh's facets at work, and too small to refuse the head for. A
+guess."""
 
 _GUESS_STRIDE = 7
 """One vertex in this many is tried as the start, which need only be rough."""
@@ -35,7 +36,7 @@ _DAMPED_SHARE = 0.2
 _ON_MESH_MM = 1e-3
 """Above the rounding error of float32 on a head, and far under any real distance from the skin."""
 _ON_THE_CUT = 0.002
-"""Of the distance between the ears: an arc this near a cut face runs over it."""
+"""Of the distance between the ears: an arc this near a cut face runs over it. A guess."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +53,11 @@ class ScalpMetric:
 def build_scalp_metric(
     scalp: Surface, fiducials: dict[str, Floats], cut: Bools | None = None
 ) -> ScalpMetric:
-    """The fiducials are on the scalp, which is welded. `cut` marks the faces that are not skin."""
+    """Lay the 10-5 system out on a welded scalp.
+
+    `fiducials` has nz, iz, lpa and rpa, each (3,) and on the scalp. `cut` has one value a face, and
+    marks those that are not skin.
+    """
     nz, iz, lpa, rpa = (fiducials[name] for name in FIDUCIALS)
     arcs = ScalpArcs(scalp, np.array([lpa, rpa]))
     cz, steps = _find_cz(scalp, arcs, nz, iz, lpa, rpa)
@@ -134,7 +139,8 @@ def scalp_labels(layout: Layout) -> list[str | None]:
 def place_on_scalp_metric(
     scalp: Surface, metric: ScalpMetric, layout: Layout, size: HoleSize
 ) -> PlacedSites:
-    pairs = zip(layout.electrodes, scalp_labels(layout), strict=True)
+    labels = scalp_labels(layout)
+    pairs = zip(layout.electrodes, labels, strict=True)
     wanted = np.array([metric.positions[label] if label else each.point for each, label in pairs])
     closest, facing = scalp.scene.closest(wanted)
     # Open3D's float32 would only blur the points that are on the mesh already.
@@ -142,7 +148,9 @@ def place_on_scalp_metric(
     inside = np.mean([metric.landmarks[name] for name in FIDUCIALS], axis=0)
     outwards = facing * np.copysign(1, dots(facing, sites - inside))[:, None]
     fixed = np.array([each.point is not None for each in layout.electrodes])
-    past_a_cut = np.array([label in metric.past_a_cut for label in scalp_labels(layout)])
+    past_a_cut = np.array([label in metric.past_a_cut for label in labels])
     blank = np.full((len(sites), 3), np.nan)
     holes = holes_at(scalp, layout, sites, outwards, size)
-    return PlacedSites(holes, "scalp", blank[:, :2], blank, blank, wanted, fixed, past_a_cut)
+    return PlacedSites(
+        holes, "scalp", "scalp", blank[:, :2], blank, blank, wanted, fixed, past_a_cut
+    )

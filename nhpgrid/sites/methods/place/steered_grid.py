@@ -31,9 +31,10 @@ _PROBES, _MIDLINE_PROBES = 300, 30
 _MIDLINE_PLACES = 200
 """Where a midline electrode may be: as fine as the map's samples, or finer."""
 _LEAST_FREE_SHARE = 0.15
-"""Of the vault: on less, a grid is a cluster, and flags on an even one tell the user more."""
+"""Of the vault: on less, a grid is a cluster, and flags on an even one tell the user more. A
+guess."""
 _CROWDED_SHARE = 0.5
-"""With less of the vault free than this, the user is told."""
+"""With less of the vault free than this, the user is told. A guess."""
 _STARTS, _SEED = 4, 0
 """For each count of midline electrodes. The seed is fixed, so that a head always gets one grid."""
 _MOST_COUNTS = 6

@@ -13,14 +13,16 @@ from nhpgrid.core.vectors import Floats, dots, lengths, sphere_directions, spoke
 _WALL_POINTS = 1500
 """Spread by area. A bore whose wall is 1% of the mesh has 15 of them."""
 _NARROWEST_MM = 1.0
-"""No drill fits into a narrower hollow."""
+"""No drill fits into a narrower hollow. A guess."""
 _PLANES = 60
 """Through each chord, 3 degrees apart: one stays inside a ring that is 20 times as wide as tall."""
 _SPOKES = 20
 _WALLED_SHARE = 0.85
-"""Of the directions in one plane: a wall may have a slot or a port, but a notch is no bore."""
+"""Of the directions in one plane: a wall may have a slot or a port, but a notch is no bore. A
+guess."""
 _OWN_WALL = 2.5
-"""Times the median distance. A spoke that goes farther has left the bore, and met another part."""
+"""Times the median distance. A spoke that goes farther has left the bore, and met another part. A
+guess."""
 _TO_THE_RIM = 1.3
 """Times the distance of the wall: so far is a bore filled above and below each point in it."""
 _VIEWS = 150

@@ -9,7 +9,7 @@ from nhpgrid.core.vectors import Floats, sphere_directions
 from nhpgrid.sites.methods.zones.shapes import ZoneShape
 from nhpgrid.subject.methods.subject import Subject
 
-# In units of the head's size, which is Brain.size where there is a brain.
+# In units of the head's size, which is Brain.size where there is a brain. All four are guesses.
 _FARTHEST = 1.0
 """45 mm in a macaque. A holder or a bar may pass over the head, but not this far from it."""
 _FLOATING = 0.35
@@ -36,6 +36,7 @@ class HeadOutline:
     points: Floats
     """(n, 3) all over the outside of the head."""
     vault: Floats
+    """Those of them that are on top."""
 
     @classmethod
     def of(cls, subject: Subject, outer: Surface) -> "HeadOutline":
@@ -52,6 +53,7 @@ class HeadOutline:
         )
 
     def gap(self, shape: ZoneShape) -> float:
+        """mm from the outside of the head."""
         return float(shape.distance(self.points).min(initial=np.inf))
 
     def fault(self, shape: ZoneShape, reach: float) -> str | None:
@@ -64,9 +66,11 @@ class HeadOutline:
         return f"is {gap:.0f} mm from the head" if gap > _FARTHEST * self.size + reach else None
 
     def floats(self, shape: ZoneShape) -> bool:
+        """Whether it is in the air, and too far from the head to be fixed to it."""
         return self.gap(shape) > _FLOATING * self.size and not self._is_covered(shape)
 
     def seats(self, shape: ZoneShape) -> bool:
+        """Whether it is on top of the head."""
         return bool(shape.distance(self.vault).min(initial=np.inf) < _SEATED * self.size)
 
     def _is_covered(self, shape: ZoneShape) -> bool:

@@ -6,18 +6,16 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.sites.methods.footprint import fit_normals, sample_footprints, surface_normals
 from nhpgrid.sites.methods.outer_table import usual_height
-from nhpgrid.sites.methods.place.projection import project_fixed, project_normal
+from nhpgrid.sites.methods.place.projection import ON_THE_BONE, project_fixed, project_normal
 from nhpgrid.sites.methods.place.projector import Projector
 from nhpgrid.sites.methods.zones.shapes import Cylinder
 
 DEFAULT_HEIGHT = 20.0
-"""mm: as tall as most chambers and head posts."""
+"""In mm. A guess at the height of most chambers and head posts."""
 _SUNK = 0.1
 """Of the radius, below the lowest surface found: the rim may be lower between two rays."""
 _DEEPEST = 1.5
 """Of the radius, where the head falls away from under the rim: as far as a footprint is sought."""
-_ON_THE_SURFACE = 0.05
-"""In Brain.size: about the bone's half thickness, so a point picked anywhere in it is on it."""
 
 
 def on_the_metric(projector: Projector, ap: float, ml: float, radius: float) -> Floats:
@@ -36,7 +34,7 @@ def by_a_point(projector: Projector, point: Floats, radius: float) -> Floats:
     brain, outside, points = projector.brain, projector.outside, point[None]
     beneath, normals = brain.surface.scene.closest(points)
     sites = project_fixed(outside, brain, points)[0] if outside else beneath
-    if lengths(sites - points)[0] < _ON_THE_SURFACE * brain.size:
+    if lengths(sites - points)[0] < ON_THE_BONE * brain.size:
         return np.vstack([sites, fit_normals(projector.outer, sites, normals, radius)])
     return np.vstack([points, surface_normals(brain.surface, beneath, radius)])
 
