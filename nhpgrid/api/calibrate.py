@@ -35,11 +35,27 @@ def calibrate(
     arm: str | None = None,
     point: tuple[float, float, float] = (0, 0, 0),
 ) -> CalibrateResult:
-    """Fit each touched arm's geometry, and write a rig for absolute readings to `out`.
+    """Fit the geometry of each touched arm, and write a rig for absolute readings.
 
-    `rig` gives the directions and zeros of the scales, and the new rig keeps its other settings.
-    If `rig` is not given and `out` exists, `out` is read as the rig. `arm` and `point` are used
-    if the table has no columns for them.
+    Parameters
+    ----------
+    touches : path
+      A table of the scales' readings while the tip touches a known point, with the columns arm,
+      index, swivel, tilt, ml, ap and dv.
+    out : path
+      The rig file to write. If it exists and `rig` is not given, it is read as the rig.
+    rig : path or str, optional
+      A rig file, or the name of a preset. It gives the directions and zeros of the scales, and the
+      new rig keeps its other settings.
+    arm : str, optional
+      "left" or "right", if the table has no column arm.
+    point : (3,) float
+      The touched point in stereotaxic mm, if the table has no columns x, y and z.
+
+    Returns
+    -------
+    CalibrateResult
+      How far the fit misses each touch, in mm.
     """
     out = Path(out)
     with working_on(touches) as warnings:

@@ -25,7 +25,20 @@ class CheckResult:
 
 
 def check(spec: File, *, progress: Progress = no_progress) -> CheckResult:
-    """Validate a spec and every file that it names, without placing electrodes."""
+    """Find the faults in a spec and in every file that it names, without placing electrodes.
+
+    Parameters
+    ----------
+    spec : path
+      The spec, a YAML file.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    CheckResult
+      The subject's id, the number of electrodes and the warnings. A fault raises `NhpgridError`.
+    """
     with working_on(spec) as warnings:
         source = read_spec(Path(spec))
         layout = check_small_files(source)

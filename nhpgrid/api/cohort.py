@@ -1,13 +1,11 @@
 """`plan`, for any number of subjects."""
 
 from collections.abc import Iterator, Sequence
-from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
-from multiprocessing import get_context
 from pathlib import Path
 
-from nhpgrid.api.common import results_folder, working_on
-from nhpgrid.api.plan import PlanResult, plan_subject
+from nhpgrid.api.common import one_or_many, results_folder, working_on
+from nhpgrid.api.plan import Planned, PlanOptions, PlanResult, plan_subject
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.io.files import Files
@@ -16,7 +14,10 @@ from nhpgrid.project.cohort import Member, cohort_tables, is_cohort_file, pool
 from nhpgrid.project.result_folder import replace_files
 from nhpgrid.project.spec import read_spec
 
-Outcome = tuple[PlanResult, Member | None] | NhpgridError
+Outcome = Planned | NhpgridError
+
+_MOST_JOBS = 61
+"""Python's pool of processes takes no more on Windows."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,45 +38,59 @@ def plan_cohort(
     jobs: int = 1,
     progress: Progress = no_progress,
 ) -> CohortResult:
-    """Plan each spec, `jobs` at a time. One that fails does not stop the rest.
+    """Plan several subjects, and compare their plans. One that fails does not stop the rest.
 
-    With several, cohort.tsv and cohort.html go into `out`, or the first spec's `results`.
+    Parameters
+    ----------
+    specs : list of paths
+      One spec for each subject.
+    out : path, optional
+      The folder for cohort.tsv, cohort.html and a folder for each subject. By default, each plan
+      goes into `results` beside its spec, and the cohort's files go beside the first plan.
+    report : bool
+      Whether to draw the report, report.html.
+    cache : bool
+      Whether to use the surfaces that earlier runs made, and to keep new ones.
+    jobs : int
+      How many subjects to plan at once. If it is more than 1, call this function under `if __name__
+      == "__main__":`.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    CohortResult
+      The plans, and the error of each spec that failed.
     """
-    paths = list(dict.fromkeys(map(Path, specs)))
+    paths = list(dict.fromkeys(map(Path, one_or_many(specs))))
     several = len(paths) > 1
+    options = PlanOptions(out, report, cache, in_cohort=several)
     outcomes: dict[Path, Outcome] = dict(_clashes(paths)) if several else {}
     todo = [path for path in paths if path not in outcomes]
     if jobs > 1 and len(todo) > 1:
-        outcomes.update(_in_parallel(todo, (out, report, cache, several), jobs, progress))
+        outcomes.update(_in_parallel(todo, options, jobs, progress))
     else:
         for done, path in enumerate(todo):
 
             def own(step: str, share: float, done: int = done, name: str = path.name) -> None:
                 progress(f"{name}: {step}" if several else step, (done + share) / len(todo))
 
-            outcomes[path] = _attempt(path, out, report, cache, several, own)
+            outcomes[path] = _attempt(path, options, own)
     failures = {p: each for p in paths if isinstance(each := outcomes[p], NhpgridError)}
-    planned = [each for p in paths if isinstance(each := outcomes[p], tuple)]
-    members = [member for _, member in planned if member]
+    planned = [each for p in paths if isinstance(each := outcomes[p], Planned)]
+    members = [each.member for each in planned if each.member]
     table, warnings = None, []
     if members:
         folder = results_folder(paths[0], out)
         with working_on(folder) as warnings:
             _write_cohort(folder, members, [path.name for path in failures], report, warnings)
         table = folder / "cohort.tsv"
-    return CohortResult(tuple(result for result, _ in planned), failures, table, tuple(warnings))
+    return CohortResult(tuple(each.result for each in planned), failures, table, tuple(warnings))
 
 
-def _attempt(
-    path: Path,
-    out: File | None,
-    report: bool,
-    cache: bool,
-    several: bool,
-    progress: Progress = no_progress,
-) -> Outcome:
+def _attempt(path: Path, options: PlanOptions, progress: Progress = no_progress) -> Outcome:
     try:
-        return plan_subject(path, out, report, cache, several, progress)
+        return plan_subject(path, options, progress)
     except NhpgridError as error:
         return error
 
@@ -97,27 +112,27 @@ def _clashes(paths: list[Path]) -> Iterator[tuple[Path, NhpgridError]]:
 
 
 def _in_parallel(
-    paths: list[Path], settings: tuple[File | None, bool, bool, bool], jobs: int, progress: Progress
+    paths: list[Path], options: PlanOptions, jobs: int, progress: Progress
 ) -> Iterator[tuple[Path, Outcome]]:
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
+    from multiprocessing import get_context
+
     progress(f"Planning {len(paths)} subjects", 0)
     # Spawned, as Open3D's threads do not survive a fork.
-    workers = ProcessPoolExecutor(min(jobs, len(paths)), get_context("spawn"))
+    workers = ProcessPoolExecutor(min(jobs, len(paths), _MOST_JOBS), get_context("spawn"))
     try:
-        futures = {workers.submit(_attempt, path, *settings): path for path in paths}
+        futures = {workers.submit(_attempt, path, options): path for path in paths}
         for done, future in enumerate(as_completed(futures), 1):
             progress(f"Planned {done} of {len(paths)}", done / len(paths))
             try:
                 yield futures[future], future.result()
             except BrokenExecutor:
-                cause = (
-                    "Planning was stopped from outside. The computer may have run out of memory."
-                )
-                yield (
+                stopped = NhpgridError(
+                    "Planning was stopped from outside. The computer may have run out of memory.",
+                    "Try again with a smaller number for --jobs.",
                     futures[future],
-                    NhpgridError(
-                        cause, "Try again with a smaller number for --jobs.", futures[future]
-                    ),
                 )
+                yield futures[future], stopped
     finally:
         workers.shutdown(cancel_futures=True)
 

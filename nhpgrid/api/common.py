@@ -1,7 +1,8 @@
 """What the public functions share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from os import PathLike, fspath
 from pathlib import Path
 
 from nhpgrid.core.errors import File, NhpgridError
@@ -19,9 +20,9 @@ def working_on(file: File) -> Iterator[list[str]]:
             error.file = error.file or file
             raise
         except MemoryError:
-            mend = "Crop the scans to the head, or plan fewer animals at the same time."
+            fix = "Crop the scans to the head, or plan fewer animals at the same time."
             raise NhpgridError(
-                "The computer does not have enough memory for this.", mend, file
+                "The computer does not have enough memory for this.", fix, file
             ) from None
         except OSError as error:
             cause = f"This file or folder cannot be used ({error.strerror or error})."
@@ -39,6 +40,11 @@ def refuse_to_overwrite(output: Path, *inputs: File | None) -> None:
             "Give another name for the output.",
             output,
         )
+
+
+def one_or_many(given: File | Iterable[File]) -> tuple[str, ...]:
+    """Names or paths as text. One name by itself must not be taken for a list of its letters."""
+    return tuple(map(fspath, [given] if isinstance(given, str | PathLike) else given))
 
 
 def results_folder(spec: Path, out: File | None) -> Path:

@@ -19,12 +19,16 @@ from nhpgrid.io.electrodes.wiring import (
     read_wires,
 )
 from nhpgrid.io.electrodes.writing import write_montage
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.files import IMPLANTED, positions_file, write_file
 from nhpgrid.io.ownership import require_ours, starts_with
 from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.montage import Montage
 from nhpgrid.montages.wiring import Wire, in_channel_order
 from nhpgrid.sites.electrode_sets import load_named
+
+_LARGEST_RADIUS_MM = 1000
+"""A guess, far above the radius of any head."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +59,35 @@ def convert(
     in_scan: bool = False,
     in_template: bool = False,
 ) -> ConvertResult:
-    """Read an electrode file or a built-in layout, and write it to `target` if that is given.
+    """Read the positions in an electrode file, and write them in another format if that is asked.
 
-    `axes` and `units` describe the source. `radius` (mm) sizes a layout that has no size.
-    `in_scan` gives a plan's points in the coordinates of its scan, and not in its frame;
-    `in_template` gives them in its template's.
+    Parameters
+    ----------
+    source : path or str
+      An electrode file, a result folder, or the name of a built-in layout.
+    target : path, optional
+      The file to write. The ending of its name gives the format.
+    axes, units : str, optional
+      Where the +x, +y and +z of `source` point, such as "ALS", and the unit: "um", "mm", "cm" or
+      "m". They overrule what the file says.
+    from_format, to_format : str, optional
+      The formats of `source` and `target`, if their names do not show them.
+    out_units : str, optional
+      "m", "cm" or "mm", for a format that has no fixed unit. By default "m", which MNE expects.
+    radius : float, optional
+      In mm, of the sphere on which a layout with no size is written. By default 85.
+    in_scan, in_template : bool
+      Whether to give a plan's points in the coordinates of its scan, or of its template. By default
+      they are in the plan's frame.
+
+    Returns
+    -------
+    ConvertResult
+      The names, the (n, 3) points in RAS and their (n, 2) coordinates (ap, ml).
     """
     with working_on(source) as warnings:
-        montage = load_named(source, from_format, axes, units)
+        with outside_a_spec("axes", "units", "from"):
+            montage = load_named(source, from_format, axes, units)
         path = positions_file(Path(source))
         if in_scan and in_template:
             raise NhpgridError(
@@ -77,10 +102,10 @@ def convert(
 
             written_as = format_of(Path(target), to_format) if target else None
             montage = in_named_space(montage, path, in_scan, written_as)
-        if radius is not None and (montage.to_scale or not 0 < radius <= 1000):
+        if radius is not None and (montage.to_scale or not 0 < radius <= _LARGEST_RADIUS_MM):
             raise NhpgridError(
-                "--radius must be more than 0 and at most 1000 mm, and it is only for layouts "
-                "that have no size of their own.",
+                f"--radius must be more than 0 and at most {_LARGEST_RADIUS_MM} mm, and it is only "
+                "for layouts that have no size of their own.",
                 "Give the radius in mm, or leave out --radius.",
             )
         wires = _wires_beside(path, montage)
@@ -117,8 +142,8 @@ def convert(
 
 
 def _wires_beside(path: Path, montage: Montage) -> list[Wire]:
-    """For positions from a plan, from `operate` or from `locate`."""
-    is_ours = path.name in ("positions.txt", IMPLANTED) or path.name.endswith("-drilled.tsv")
+    """For positions from a plan, from `operate` or from `locate`, also if saved as CSV or .xlsx."""
+    is_ours = path.stem in ("positions", Path(IMPLANTED).stem) or path.stem.endswith("-drilled")
     wiring = path.with_name(WIRING) if is_ours else None
     return read_wires(wiring) if wiring and wiring.is_file() and montage.labelled else []
 
@@ -142,6 +167,7 @@ def _may_be_a_plan(path: Path) -> bool:
 def write_electrodes(
     montage: Montage, path: Path, to_format: str | None, units: str | None, radius: float | None
 ) -> str:
+    """Write a file of positions or a map, and say in a few words what it holds."""
     name = format_of(path, to_format)
     if name not in ("svg", "png"):
         with blame(path):

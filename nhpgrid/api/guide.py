@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from nhpgrid.api.common import working_on
+from nhpgrid.api.common import one_or_many, working_on
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.warning_log import warn
@@ -55,16 +55,44 @@ def guide(
     touched: File | None = None,
     progress: Progress = no_progress,
 ) -> GuideResult:
-    """Write a drill guide and a practice skull for a plan's result folder.
+    """Make a drill guide and a practice skull to print, for the sites of a plan.
 
-    By default the files go into the folder `guide` inside it. Sizes that are given here replace
-    those in the spec's `guide` section. A guide that is made again keeps its sizes and its rig,
-    unless they are given again or were changed in the spec.
+    Choices that are given here replace those in the spec's `guide` section. A guide that is made
+    again keeps its choices and its rig, unless they are given again or were changed in the spec.
+
+    Parameters
+    ----------
+    plan : path
+      A plan's result folder.
+    out : path, optional
+      The folder to write to. By default, `guide` in the plan's folder.
+    tool : str, optional
+      What goes into the guide's holes: "drill", "pen" or "insert" (a metal tube).
+    bore, clearance, wall : float, optional
+      In mm: the tool's diameter, how much wider each hole is, and the thinnest wall.
+    stop : float, optional
+      In mm, from the drill's tip to its collar.
+    fit, marking_error : float, optional
+      In mm: the expected gap between the guide and the bone, and the expected error in marking an
+      anchor. The errors at the sites are predicted from them.
+    exposure : float, optional
+      In mm, how far beyond the outermost sites the bone is exposed.
+    include : list of str, optional
+      Sites that get a sleeve although they are flagged.
+    rig, touched : path, optional
+      The rig and the table of touched points for the anchors' readings. By default, the plan's.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    GuideResult
+      The files of the pieces, the table of sites, and the names that are flagged.
     """
     options: dict[str, object] = {
         "tool": tool, "bore": bore, "clearance": clearance, "wall": wall, "stop": stop, "fit": fit,
         "marking_error": marking_error, "exposure": exposure,
-        "include": [include] if isinstance(include, str) else include and list(include),
+        "include": None if include is None else list(one_or_many(include)),
     }  # fmt: skip
     with working_on(plan) as warnings:
         stored = read_whole_implant(table := positions_file(Path(plan)))

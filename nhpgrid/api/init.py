@@ -1,6 +1,5 @@
 """`init`."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.resources import data_folder
 from nhpgrid.core.warning_log import gather_warnings, warn
 from nhpgrid.examples import specs
+from nhpgrid.io.file_settings import SettingNeededError
 from nhpgrid.io.files import write_file
 from nhpgrid.io.toolbox_folder import read_toolbox_folder
 from nhpgrid.io.volumes.reading import read_header, read_volume
@@ -32,9 +32,27 @@ def init(
     t1: File | None = None,
     template: File | None = None,
 ) -> InitResult:
-    """Write a commented spec.yaml, a runnable example, or a spec for scans or a toolbox folder.
+    """Write a spec to start from. No file of the user's is replaced.
 
-    No file of the user's is replaced.
+    With no other argument than `folder`, it is a blank spec with comments.
+
+    Parameters
+    ----------
+    folder : path
+      The folder for spec.yaml.
+    example : str, optional
+      "macaque" or "human": write a made-up head too, ready to plan.
+    from_nhp1020 : path, optional
+      Write the spec for this data folder of the NHP1020 toolbox.
+    ct, t1 : path, optional
+      Write the spec for these scans. Each is a file, or a DICOM folder.
+    template : path or str, optional
+      The folder of a brain template for those scans, or "nmt2".
+
+    Returns
+    -------
+    InitResult
+      The path of the spec.
     """
     folder = Path(folder)
     with working_on(folder) as warnings:
@@ -83,9 +101,7 @@ def _scan(path: Path) -> Path:
     """A fault that a key of the spec can fix, such as a choice of series, is only a warning."""
     try:
         read_header(path)
-    except NhpgridError as error:
-        if not re.search("`(series|axes|units)", error.mend):
-            raise
+    except SettingNeededError as error:
         warn(
             f"The spec needs one more line under the path of {path.name}. {error.cause} "
             f"{error.mend}"

@@ -32,7 +32,23 @@ class LandmarksResult:
 def suggest_landmarks(
     spec: File, out: File | None = None, *, progress: Progress = no_progress
 ) -> LandmarksResult:
-    """Suggest TF and FP, and write `out/<subject id>/landmarks.html`, or `out` if .html."""
+    """Suggest the two landmarks TF and FP, and write a page on which to check and correct them.
+
+    Parameters
+    ----------
+    spec : path
+      The spec, a YAML file.
+    out : path, optional
+      The page itself, if the name ends in .html. Otherwise the page is `out/<subject
+      id>/landmarks.html`. By default, `out` is `results` beside the spec.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    LandmarksResult
+      The two (3,) points in the scan's coordinates, in mm, and the same as lines for the spec.
+    """
     with working_on(spec) as warnings:
         source = read_spec(Path(spec))
         picking = prepare_picking(source, progress)

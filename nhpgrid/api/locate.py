@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from nhpgrid.api.common import working_on
+from nhpgrid.api.common import one_or_many, working_on
 from nhpgrid.core.errors import File, NhpgridError, blame
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.vectors import Floats, lengths
@@ -13,6 +13,7 @@ from nhpgrid.io.electrodes.drilled import drilled_table
 from nhpgrid.io.electrodes.implanted import RECORD, read_implant_record
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.electrodes.wiring import WIRING
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.files import positions_file
 from nhpgrid.io.volumes import read_volume
 from nhpgrid.measured import implant_files
@@ -55,12 +56,35 @@ def locate(
     units: str | None = None,
     progress: Progress = no_progress,
 ) -> LocateResult:
-    """Find a plan's electrodes in a CT taken after surgery; by default into the plan's `implanted`.
+    """Find a plan's electrodes in a CT that was taken after surgery.
 
-    `plan` may also be the table of positions as drilled. `points` is a file of the user's own
-    positions, in the CT's coordinates.
+    Parameters
+    ----------
+    plan : path
+      A plan's result folder, or the table of positions as drilled in it.
+    ct : path
+      The CT: a file, or a DICOM folder.
+    out : path, optional
+      The folder to write to. By default, `implanted` in the plan's folder.
+    points : path, optional
+      Named points that you corrected or added, in the CT's coordinates. They are in mm, unless the
+      file states another unit.
+    accept, reject : list of str
+      Unsure electrodes whose positions you accept, and electrodes to mark as missing.
+    series : str, optional
+      Which DICOM series to read, if there are several.
+    axes, units : str, optional
+      Where the +x, +y and +z of the CT point, such as "ALS", and the unit: "um", "mm", "cm" or "m".
+      They overrule what the file says.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    LocateResult
+      The (n, 3) points in the plan's frame, in mm, with each one's status and error.
     """
-    with working_on(ct) as warnings:
+    with working_on(ct) as warnings, outside_a_spec():
         table = positions_file(Path(plan))
         with blame(plan):
             with gather_warnings():  # they are about the surgery, which is past
@@ -71,9 +95,10 @@ def locate(
             warn_of_moved_sites(table.parent, sites.plan_id)
         folder = table.parent / "implanted" if out is None else Path(out)
         earlier = read_implant_record(folder).file_hashes if (folder / RECORD).exists() else {}
-        by_hand = ByHand(_own_points(points), _names(accept), _names(reject))
+        by_hand = ByHand(_own_points(points), one_or_many(accept), one_or_many(reject))
         progress("Reading the CT", 0.0)
-        scan = without_padding(read_volume(Path(ct), axes, units, series))
+        with outside_a_spec("axes", "units", "series"):
+            scan = without_padding(read_volume(Path(ct), axes, units, series))
         implant = find_implant(scan, head, Montage(sites.names, sites.points), by_hand, progress)
         progress("Drawing the cuts", 0.85)
         files = implant_files.implant_files(implant, sites)
@@ -94,14 +119,10 @@ def locate(
     )
 
 
-def _names(given: Sequence[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
-
-
 def _own_points(file: File | None) -> Montage | None:
     if file is None:
         return None
-    points = read_montage(Path(file), units="mm", infer_axes=False).placed()
+    points = read_montage(Path(file), usual_units="mm", infer_axes=False).placed()
     if not points.labelled:
         raise NhpgridError(
             "The points in this file have no names.",

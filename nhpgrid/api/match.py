@@ -6,6 +6,7 @@ from pathlib import Path
 from nhpgrid.api.common import refuse_to_overwrite, working_on
 from nhpgrid.core.errors import File, NhpgridError, blame
 from nhpgrid.core.vectors import Floats
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.files import write_file
 from nhpgrid.io.tsv import MISSING, csv_text, fixed, tsv_text
 from nhpgrid.measured.methods.averaging import on_fiducial_sphere, with_fiducials
@@ -14,6 +15,8 @@ from nhpgrid.montages.cap import layout_of, montage_of
 from nhpgrid.montages.montage import Montage
 from nhpgrid.sites.electrode_sets import load_named
 
+_LEAST_CM, _MOST_CM = 1, 100
+"""A guess at the range of heads' circumferences. It catches a number that is in mm or in m."""
 _COLUMNS = "position sensor distance nearest_1 distance_1 nearest_2 distance_2 nearest_3 distance_3"
 
 
@@ -35,18 +38,38 @@ def match(
     axes: str | None = None,
     units: str | None = None,
 ) -> MatchResult:
-    """For each position of the layout `to`, the equivalent sensor of `net`.
+    """Find the sensor of a net that is equivalent to each standard position.
 
-    Distances are arcs in cm on a head of that circumference. `axes` and `units` describe `net`.
+    Parameters
+    ----------
+    net : path or str
+      An electrode file, or the name of a built-in layout.
+    to : path or str
+      The standard positions, given in the same way.
+    out : path, optional
+      A table to write (.tsv or .csv).
+    circumference : float
+      Of the head on which the distances are measured, in cm.
+    axes, units : str, optional
+      Where the +x, +y and +z of `net` point, such as "ALS", and the unit: "um", "mm", "cm" or "m".
+      They overrule what the file says.
+
+    Returns
+    -------
+    MatchResult
+      For each position, its sensor and the three nearest ones, with their distances in cm.
     """
     with working_on(net) as warnings:
-        if not 1 <= circumference <= 100:
+        if not _LEAST_CM <= circumference <= _MOST_CM:
             raise NhpgridError(
                 f"The circumference of the head is given as {circumference:g}, but it must be "
-                "between 1 and 100 cm.",
+                f"between {_LEAST_CM} and {_MOST_CM} cm.",
                 "Give --circumference in cm.",
             )
-        montages = [load_named(net, None, axes, units), load_named(to)]
+        with outside_a_spec("axes", "units"):
+            montages = [load_named(net, None, axes, units)]
+        with outside_a_spec():
+            montages.append(load_named(to))
         marked = [each for montage in montages if (each := with_fiducials(montage.placed()))]
         by_fiducials = len(marked) == 2 and all(montage.to_scale for montage in montages)
         directions = []

@@ -19,8 +19,22 @@ def operate(
 ) -> Operation:
     """Lead the surgery of a plan step by step, and go on from its log if that exists.
 
-    `rig` is by default the plan's. `log` is by default operation.jsonl in the plan's folder, or
-    practice.jsonl with `practice`, which also gives what the scales would read.
+    Parameters
+    ----------
+    plan : path
+      A plan's result folder.
+    rig : path or str, optional
+      A rig file, or the name of a preset. By default, the plan's rig.
+    log : path, optional
+      The file that keeps every answer. By default, operation.jsonl in the plan's folder, or
+      practice.jsonl with `practice`.
+    practice : bool
+      Whether the operation also gives what the scales would read, to learn with no frame.
+
+    Returns
+    -------
+    Operation
+      Its `step` says what to do now, and its `answer` takes the readings and goes on.
     """
     with working_on(plan) as warnings:
         stored = read_whole_implant(table := positions_file(Path(plan)))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from nhpgrid.api.common import results_folder, working_on
 from nhpgrid.core.errors import File
@@ -34,6 +35,19 @@ class PlanResult:
     warnings: tuple[str, ...]
 
 
+class PlanOptions(NamedTuple):
+    out: File | None
+    report: bool
+    cache: bool
+    in_cohort: bool = False
+
+
+class Planned(NamedTuple):
+    result: PlanResult
+    member: Member | None
+    """What a cohort's table needs of the plan, if it is in one."""
+
+
 def plan(
     spec: File,
     out: File | None = None,
@@ -42,33 +56,46 @@ def plan(
     cache: bool = True,
     progress: Progress = no_progress,
 ) -> PlanResult:
-    """Plan one subject, and write `out/<subject id>/`; by default, `results` by the spec."""
-    return plan_subject(Path(spec), out, report, cache, False, progress)[0]
+    """Find a site for each electrode of a spec, check each hole, and write the result folder.
+
+    Parameters
+    ----------
+    spec : path
+      The spec, a YAML file.
+    out : path, optional
+      The files go into `out/<subject id>/`. By default, `out` is `results` beside the spec.
+    report : bool
+      Whether to draw the report, report.html.
+    cache : bool
+      Whether to use the surfaces that earlier runs made, and to keep new ones.
+    progress : function
+      It is called with the name of each step, and the share of the work that is done (0 to 1).
+
+    Returns
+    -------
+    PlanResult
+      The sites, with (n, 3) points in mm and normals in the plan's frame, and their flags.
+    """
+    return plan_subject(Path(spec), PlanOptions(out, report, cache), progress).result
 
 
-def plan_subject(
-    spec: Path,
-    out: File | None,
-    report: bool,
-    use_cache: bool,
-    in_cohort: bool,
-    progress: Progress = no_progress,
-) -> tuple[PlanResult, Member | None]:
+def plan_subject(spec: Path, options: PlanOptions, progress: Progress) -> Planned:
     with working_on(spec) as warnings:
-        source, cache = read_spec(spec), Cache(use_cache)
+        source, cache = read_spec(spec), Cache(options.cache)
         made = make_plan(source, cache, progress)
         wanted = source.spec.wanted_coverage
         coverage = map_coverage(source, made, wanted, cache, progress) if wanted else None
         files = plan_files(made) | (coverage_files(coverage) if coverage else {})
-        folder = results_folder(spec, out) / source.spec.subject.id
+        folder = results_folder(spec, options.out) / source.spec.subject.id
         covered = coverage_record(coverage) if coverage else None
         record = record_of(made, files, folder, warnings, covered)
-        if report:
+        if options.report:
             from nhpgrid.project.report import report_files
 
             progress("Drawing the report", 0.85)
             files |= report_files(made, coverage, record, cache)
-        member = member_of(made, coverage.overlaps if coverage else {}) if in_cohort else None
+        overlaps = coverage.overlaps if coverage else {}
+        member = member_of(made, overlaps) if options.in_cohort else None
         progress("Writing the results", 0.98)
         changes = write_plan(folder, with_files(record, files), record, source.paths())
     settings = made.surgery.settings if made.surgery else ()
@@ -76,4 +103,4 @@ def plan_subject(
         source.spec.subject.id, folder, made.sites, settings, made.flags, made.arc_lengths,
         (*summarise(made, coverage), *changes), tuple(warnings),
     )  # fmt: skip
-    return result, member
+    return Planned(result, member)

@@ -8,6 +8,7 @@ from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.io.electrodes.reading import read_montage
 from nhpgrid.io.electrodes.xyz import sxyz_text
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.files import write_file
 from nhpgrid.io.ownership import is_our_page, is_ours, require_ours
 from nhpgrid.io.tsv import fixed, tsv_text
@@ -42,12 +43,31 @@ def register(
     axes: str | None = None,
     units: str | None = None,
 ) -> RegisterResult:
-    """Put measured electrodes onto a template scalp: MNI, or a table or a scalp plan.
+    """Find where measured electrodes lie on a template's scalp.
 
-    Files go into `out`, or beside the electrodes. `axes` and `units` describe both input files.
+    Five landmarks give an affine transform, and each point is then projected onto the scalp.
+
+    Parameters
+    ----------
+    electrodes : path
+      A file of measured electrodes.
+    landmarks : path, optional
+      A file with Nz, Iz, RPA, LPA and Cz. By default, they are taken from `electrodes`.
+    template : path or str, optional
+      "mni" (the default), a table of positions, or the result folder of a scalp plan.
+    out : path, optional
+      The folder to write to. By default, that of `electrodes`.
+    axes, units : str, optional
+      Where the +x, +y and +z of `electrodes` and `landmarks` point, such as "ALS", and the unit:
+      "um", "mm", "cm" or "m". They overrule what the file says.
+
+    Returns
+    -------
+    RegisterResult
+      The (n, 3) points in the template's mm, before and after the projection.
     """
     path = Path(electrodes)
-    with working_on(path) as warnings:
+    with working_on(path) as warnings, outside_a_spec("axes", "units"):
         montage = read_montage(path, axes=axes, units=units, infer_axes=False).placed()
         if not montage.names:
             raise NhpgridError(
@@ -58,7 +78,8 @@ def register(
         marks = measured_landmarks(
             montage, path, None if landmarks is None else Path(landmarks), axes, units
         )
-        target = load_template(template, planned_landmarks)
+        with outside_a_spec():
+            target = load_template(template, planned_landmarks)
         result = register_points(montage.names, montage.points, marks, target)
         worst = int(result.errors.argmax())
         summary = [

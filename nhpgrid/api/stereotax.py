@@ -43,15 +43,36 @@ def stereotax_settings(
     touch_origin: tuple[float, float, float] | None = None,
     zero_on_marks: bool = False,
 ) -> StereotaxResult:
-    """Give manipulator settings that aim along each site's normal, or that only mark each site.
+    """Find the manipulator's settings that aim along each site's normal, or that mark each site.
 
-    `method` is "aim" or "mark". The default is the plan's, or else "aim".
+    Parameters
+    ----------
+    positions : path
+      A plan's result folder, a table of positions and normals, or a list of the NHP1020 toolbox.
+    rig : path or str, optional
+      A rig file, or the name of a preset. By default, the plan's rig.
+    touched : path, optional
+      A table of touched points, which corrects for the head's real position. By default, the
+      plan's.
+    out : path, optional
+      A table (.tsv, .txt or .csv) or a surgery sheet (.pdf or .html) to write.
+    arm : str, optional
+      "left" or "right": use only that arm.
+    reference : (3,) float, optional
+      The point that readings are counted from, in stereotaxic mm. By default, the rig's.
+    max_angle_error : float, optional
+      In degrees, how far the tool may be from a site's normal so that sites can share a set-up.
+    method : str, optional
+      "aim" or "mark". By default the plan's, or else "aim".
+    touch_origin : (3,) float, optional
+      Where the arm was zeroed for `touched`, in stereotaxic mm. By default, the rig's.
+    zero_on_marks : bool
+      Whether each tilted set-up is zeroed on a site that is already marked.
 
-    `rig` is a rig file or the name of a preset. `arm`, `reference`, `max_angle_error`,
-    `touch_origin` and `zero_on_marks` replace the rig's own settings.
-    For the positions of a plan, `rig` and `touched`
-    are by default the ones that the plan was made with. `out` is a table (.tsv, .txt, .csv) or a
-    surgery sheet (.pdf, .html).
+    Returns
+    -------
+    StereotaxResult
+      One setting for each site, in working order: angles in degrees, and drives in mm.
     """
     with working_on(positions) as warnings:
         if method is not None and method.lower() not in ("aim", "mark"):

@@ -37,20 +37,28 @@ class Cache:
         self._enabled = enabled
 
     def get(self, kind: str, made_from: Any, build: Callable[[], Arrays]) -> Arrays:
-        """Warnings that `build` gives are kept too, and given again with each use."""
-        key = hashlib.sha256(json.dumps([_methods_digest(), kind, made_from]).encode())
-        path = cache_folder() / f"{kind}-{key.hexdigest()[:40]}.nhpgrid"
-        arrays = _load(path) if self._enabled else None
+        """What `build` gives, from the disk if it was built from the same `made_from` before.
+
+        `made_from` is anything that JSON can hold. Warnings that `build` gives are kept too, and
+        are given again with each use.
+        """
+        path = _entry_path(kind, made_from) if self._enabled else None
+        arrays = path and _load(path)
         if arrays is None:
             with gather_warnings() as warnings:
                 arrays = build()
             arrays["warnings"] = np.array(warnings, str)
             arrays["doubted"] = np.array([isinstance(each, Doubt) for each in warnings], bool)
-            if self._enabled:
+            if path:
                 _store(path, arrays)
         for warning, doubted in zip(arrays["warnings"].tolist(), arrays["doubted"], strict=True):
             (doubt if doubted else warn)(warning)
         return arrays
+
+
+def _entry_path(kind: str, made_from: Any) -> Path:
+    key = hashlib.sha256(json.dumps([_methods_digest(), kind, made_from]).encode())
+    return cache_folder() / f"{kind}-{key.hexdigest()[:40]}.nhpgrid"
 
 
 @cache

@@ -1,6 +1,7 @@
 """Reading and writing whole files, with the system's errors put into plain words."""
 
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -10,6 +11,9 @@ from nhpgrid.core.errors import NhpgridError
 Files = dict[str, str | bytes]
 """Contents by name."""
 IMPLANTED = "implanted.tsv"
+
+_WAITS_FOR_A_HELD_FILE = (0.05, 0.2, 0.75)
+"""Seconds. On Windows, a virus scanner or a sync program may hold a file for a moment."""
 
 
 def require_file(path: Path) -> int:
@@ -61,14 +65,34 @@ def write_file(path: Path, content: str | bytes) -> None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             draft.write_bytes(as_bytes(content))
-            draft.replace(path)
+            replace_file(draft, path)
         finally:
             with suppress(OSError):
                 draft.unlink()
 
 
+def replace_file(source: Path, target: Path) -> None:
+    """Rename `source` over `target`, and try again if another program has one of them open."""
+    for seconds in _WAITS_FOR_A_HELD_FILE:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(seconds)
+    source.replace(target)
+
+
+def as_on_disk(path: Path) -> Path:
+    """With the file's name spelled as its folder lists it. Windows and macOS ignore letter case."""
+    with suppress(OSError, ValueError):
+        if path.is_file() and path.name not in (names := [p.name for p in path.parent.iterdir()]):
+            same = (name for name in names if name.lower() == path.name.lower())
+            return path.with_name(next(same, path.name))
+    return path
+
+
 def positions_file(path: Path) -> Path:
     """The table of positions that is meant by a result folder, or by its plan.json."""
+    path = as_on_disk(path)
     if path.is_dir() and (path / IMPLANTED).is_file() and not (path / "positions.txt").exists():
         return path / IMPLANTED
     if path.is_dir() and path.suffix.lower() != ".mff":  # an EGI recording is a folder too

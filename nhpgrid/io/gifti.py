@@ -15,6 +15,10 @@ from nhpgrid.core.limits import MAX_FACES, MAX_MESH_BYTES, check_limit
 from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.io.files import require_file
 
+SIMPLIFY = "Simplify the mesh, so that it has fewer faces."
+
+_VALUES_PER_FACE = 5
+"""A closed mesh has half as many vertices as faces, and each takes three values: 4.5 a face."""
 _ARRAY = re.compile(rb"<DataArray\b([^>]*)>")
 _DATA = re.compile(rb"<Data>([^<]*)")
 
@@ -23,13 +27,7 @@ def load_gifti(path: Path) -> Any:
     """Checked first for what would exhaust memory or open another file."""
     from nibabel.gifti import GiftiImage
 
-    check_limit(
-        require_file(path),
-        MAX_MESH_BYTES,
-        "bytes",
-        path,
-        "Simplify the mesh, so that it has fewer faces.",
-    )
+    check_limit(require_file(path), MAX_MESH_BYTES, "bytes", path, SIMPLIFY)
     content = path.read_bytes()
     if b"\0" in content or b"<!ENTITY" in content or b"ExternalFileBinary" in content:
         raise NhpgridError(
@@ -42,9 +40,7 @@ def load_gifti(path: Path) -> Any:
     for attributes, data in zip(_ARRAY.findall(content), _DATA.findall(content), strict=True):
         values = math.prod(map(int, re.findall(rb"Dim\d\s*=\s*[\"'](\d+)", attributes)))
         total += values
-        check_limit(
-            total // 5, MAX_FACES, "faces", path, "Simplify the mesh, so that it has fewer faces."
-        )
+        check_limit(total // _VALUES_PER_FACE, MAX_FACES, "faces", path, SIMPLIFY)
         if b"GZip" in attributes:
             unpacker = zlib.decompressobj()
             unpacker.decompress(base64.b64decode(data), 8 * values + 1)

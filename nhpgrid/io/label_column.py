@@ -15,7 +15,7 @@ _NEVER_LABELS = re.compile(
     "type|where|note|comment|remark|flags|session|date|^(arm|holder|unit)s?$"
 )
 _DISTINCT_SHARE = 0.6
-"""Labels differ from row to row, except by mistake. Types and groups do not."""
+"""A guess: more of a column of labels is distinct, even with mistakes. Types repeat more."""
 
 Columns = dict[str, list[str]]
 
@@ -31,6 +31,7 @@ def are_labels(cells: list[str]) -> bool:
 
 
 def label_column(columns: Columns) -> str | None:
+    """The title of the column with the labels; None if the rows can only be numbered."""
     titled = [title for title in LABEL_TITLES if title in columns]
     if sure := [t for t in titled if t in _SURE_TITLES and len(set(columns[t])) > 1]:
         return max(sure, key=lambda title: is_text(columns[title]))
@@ -38,7 +39,7 @@ def label_column(columns: Columns) -> str | None:
     if titled and len(columns[titled[0]]) == 1:
         return titled[0]
     if found:
-        return max(found, key=lambda title: _promise(title, columns[title]))
+        return max(found, key=lambda title: _likeness_to_labels(title, columns[title]))
     if titled:
         return titled[0]
     # Numbered sites beside a few named landmarks, or numbers that are not just the rows' own.
@@ -50,7 +51,7 @@ def label_column(columns: Columns) -> str | None:
     return None
 
 
-def _promise(title: str, cells: list[str]) -> tuple[bool, int, bool, int]:
+def _likeness_to_labels(title: str, cells: list[str]) -> tuple[bool, int, bool, int]:
     return (
         title in LABEL_TITLES,
         sum(standard_label(cell) is not None for cell in cells),

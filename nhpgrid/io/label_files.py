@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.limits import MAX_TEXT_BYTES, check_limit
+from nhpgrid.core.limits import check_limit
 from nhpgrid.core.vectors import Ints
 from nhpgrid.io.files import require_file
 from nhpgrid.io.gifti import load_gifti
@@ -14,7 +14,8 @@ from nhpgrid.io.libraries import read_by_library
 from nhpgrid.io.rows import is_number, read_rows
 from nhpgrid.io.text import read_text
 
-_MOST_REGIONS = 100_000
+_MOST_REGIONS, _LONGEST_NAME, _MOST_ANNOT_BYTES = 100_000, 10_000, 100_000_000
+"""Guesses, far above those of any atlas. They keep a damaged .annot file from filling memory."""
 
 
 def read_vertex_labels(path: Path) -> tuple[Ints, dict[int, str]]:
@@ -33,13 +34,14 @@ def _from_annot(path: Path) -> tuple[Ints, dict[int, str]]:
     from nibabel.freesurfer import read_annot
 
     check_limit(
-        require_file(path), 5 * MAX_TEXT_BYTES, "bytes", path, "Check that this file is an atlas."
+        require_file(path), _MOST_ANNOT_BYTES, "bytes", path, "Check that this file is an atlas."
     )
     content = path.read_bytes()
     (count,) = struct.unpack_from(">i", content)
     # The colour table's counts say how much the library will allocate.
     _, version, entries, name_length = struct.unpack_from(">4i", content, 4 + 8 * max(count, 0))
-    if count < 0 or max(version, entries) > _MOST_REGIONS or (version < 0 and name_length > 10_000):
+    long_name = version < 0 and name_length > _LONGEST_NAME
+    if count < 0 or max(version, entries) > _MOST_REGIONS or long_name:
         raise ValueError("the counts in its header are impossible")
     values, _, names = read_annot(path)
     return values, {i: bytes(name).decode("utf-8", "replace") for i, name in enumerate(names)}

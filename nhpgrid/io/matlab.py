@@ -26,7 +26,9 @@ def read_variables(path: Path) -> dict[str, Any]:
     command = [sys.executable, "-P", str(worker), str(path), str(MAX_MATLAB_BYTES)]
     with read_by_library(path, "a MATLAB file"):
         try:
-            done = subprocess.run(command, capture_output=True, timeout=MAX_MATLAB_SECONDS)
+            done = subprocess.run(
+                command, stdin=subprocess.DEVNULL, capture_output=True, timeout=MAX_MATLAB_SECONDS
+            )
         except subprocess.TimeoutExpired:
             raise ValueError("reading it took too long") from None
         if done.returncode:

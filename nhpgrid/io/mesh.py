@@ -11,11 +11,12 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_COORDINATE_MM, MAX_FACES, MAX_MESH_BYTES, check_limit
-from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
+from nhpgrid.core.matrices import affine_from, axes_to_ras
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.file_settings import mm_per_unit
 from nhpgrid.io.files import require_file
-from nhpgrid.io.gifti import load_gifti
+from nhpgrid.io.gifti import SIMPLIFY, load_gifti
 from nhpgrid.io.libraries import read_by_library
 from nhpgrid.io.surface_space import freesurfer_to_scan, gifti_to_scan, in_chosen_space
 from nhpgrid.io.text import read_text
@@ -24,15 +25,19 @@ from nhpgrid.io.volumes.unread import refuse_unread
 
 _FREESURFER_MAGIC = b"\xff\xff\xfe"
 _PLY_FACE = np.dtype([("count", "u1"), ("corners", "<i4", 3)])
-_SIMPLIFY = "Simplify the mesh, so that it has fewer faces."
+_LARGEST_COORDINATE = 100 * MAX_COORDINATE_MM
+"""In the file's own unit. A guess: it leaves room for a mesh in micrometres."""
 
 
 def read_mesh(
     path: Path, axes: str | None = None, units: str | float | None = None, scanner: bool = False
 ) -> Surface:
-    """Vertices keep the file's order. `scanner` moves a FreeSurfer or GIFTI file to its scan."""
+    """The mesh in RAS mm, with its vertices in the file's order.
+
+    `axes` and `units` describe the file. `scanner` moves a FreeSurfer or GIFTI file to its scan.
+    """
     size = require_file(path)
-    check_limit(size, MAX_MESH_BYTES, "bytes", path, _SIMPLIFY)
+    check_limit(size, MAX_MESH_BYTES, "bytes", path, SIMPLIFY)
     with path.open("rb") as stream:
         start = stream.read(4096)
     suffix, to_scan = path.suffix.lower(), None
@@ -67,17 +72,16 @@ def read_mesh(
             "mesh was turned to RAS."
         )
         axes = "LPS"
-    scale = units if isinstance(units, float) else MM_PER_UNIT[units or "mm"]
-    return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * scale))
+    return surface.transformed(affine_from(axes_to_ras(axes or "RAS") * mm_per_unit(units or "mm")))
 
 
 def _checked(vertices: Any, faces: Any, path: Path) -> Surface:
     if faces.ndim != 2 or faces.shape[1] != 3 or len(faces) < 4 or vertices.shape[1:] != (3,):
         raise ValueError("it has no triangles")
-    check_limit(len(faces), MAX_FACES, "faces", path, _SIMPLIFY)
+    check_limit(len(faces), MAX_FACES, "faces", path, SIMPLIFY)
     if faces.min() < 0 or faces.max() >= len(vertices):
         raise ValueError("a face refers to a vertex that does not exist")
-    if not np.abs(vertices).max() < 100 * MAX_COORDINATE_MM:
+    if not np.abs(vertices).max() < _LARGEST_COORDINATE:
         raise ValueError("a vertex is not a usable number")
     if not np.any(np.cross(*(vertices[faces[:, 1:]] - vertices[faces[:, :1]]).swapaxes(0, 1))):
         raise ValueError("its faces have no area")
@@ -85,7 +89,7 @@ def _checked(vertices: Any, faces: Any, path: Path) -> Surface:
 
 
 def _check_counts(path: Path, vertices: int, faces: int, least_bytes: int, size: int) -> None:
-    check_limit(max(faces, vertices // 3), MAX_FACES, "faces", path, _SIMPLIFY)
+    check_limit(max(faces, vertices // 3), MAX_FACES, "faces", path, SIMPLIFY)
     if min(vertices, faces) < 0 or least_bytes > size:
         raise ValueError(f"it is too short for the {faces:,} faces that its header lists")
 

@@ -8,7 +8,7 @@ from nhpgrid.core.errors import NhpgridError
 Recogniser = Callable[[bytes], bool]
 
 _LARGEST_OWN_FILE = 200_000_000
-"""Bytes. A larger file is not read to see whose it is."""
+"""Bytes. A guess: nhpgrid writes no larger file, so such a file is not read to see whose it is."""
 
 
 def is_ours(path: Path, recognise: Recogniser) -> bool:

@@ -23,6 +23,9 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
 _COMMENTS_TRIED = 5
 """A header is at the end of the opening comments, or just above a rule or a note."""
 _LONGEST_LINE = 200_000
+"""A guess: a longer line is not a row that a person or a digitiser wrote."""
+LARGEST_NUMBER = 1e9
+"""A guess: no coordinate is so large, even in micrometres."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Row:
             return math.nan
         if is_number(cell):
             plain = re.sub("[\u2212\u2013]", "-", cell).replace(",", ".").lower().replace("d", "e")
-            if abs(value := float(plain)) < 1e9:
+            if abs(value := float(plain)) < LARGEST_NUMBER:
                 return value
         raise self.error(
             f"{what} is '{cell:.40}', which is not a usable number.",

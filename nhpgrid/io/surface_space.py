@@ -14,6 +14,7 @@ _FREESURFER_AXES = np.array([[-1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
 _SCANNER = 1
 """NIfTI's code for the scanner's coordinates."""
 _NOTICEABLE_MM = 0.01
+"""A guess: a smaller shift is only the rounding of the header's numbers."""
 
 
 def freesurfer_to_scan(volume: dict[str, Any]) -> Floats | None:

@@ -21,6 +21,7 @@ class ToolboxFolder:
 
 
 def read_toolbox_folder(folder: Path) -> ToolboxFolder:
+    """Files are found by the toolbox's names for them, in any letter case."""
     try:
         files = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError:

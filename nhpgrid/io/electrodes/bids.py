@@ -6,17 +6,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.evidence import axes_in_words, axes_of_system
 from nhpgrid.io.electrodes.fiducials import fiducial_key
 from nhpgrid.io.electrodes.json_values import json_mapping, json_point
 from nhpgrid.io.electrodes.plain import read_plain
-from nhpgrid.io.electrodes.sidecars import applicable_sidecars
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.text import read_json
 from nhpgrid.montages.montage import Montage
 
+_ENDING = "coordsystem.json"
+_INNER_FOLDER = re.compile(r"(sub|ses)-.+|i?eeg|meg", re.IGNORECASE)
 _OUR_FIELDS = re.compile(r"(EEG|AnatomicalLandmark)Coordinate(s|Units|System|SystemDescription)")
 _OUR_DESCRIPTION = "RAS: x to the right, y to the nose, z up."
 
@@ -39,7 +41,7 @@ def is_our_sidecar(content: bytes) -> bool:
 
 
 def read_bids(path: Path) -> Stored:
-    stored, sidecars = read_plain(path), applicable_sidecars(path)
+    stored, sidecars = read_plain(path), _applicable_sidecars(path)
     space = re.search(r"space-([^_]+)", path.name)
     stored = replace(stored, axes=stored.axes or (axes_of_system(space[1]) if space else None))
     if not sidecars:
@@ -71,6 +73,30 @@ def read_bids(path: Path) -> Stored:
         if (key := fiducial_key(label))
     }
     return replace(stored, axes=axes, units=units, fiducials=stored.fiducials | fiducials)
+
+
+def _applicable_sidecars(path: Path) -> list[Path]:
+    """By BIDS's inheritance: from the most general to the most particular, which overrules."""
+    own, found = _entities(path), list[Path]()
+    for folder in path.absolute().parents:
+        level = [each for each in folder.glob("*") if each.name.lower().endswith(_ENDING)]
+        level = sorted((s for s in level if _entities(s) <= own), key=lambda s: len(_entities(s)))
+        if not all(_entities(each) <= _entities(level[-1]) for each in level):
+            raise NhpgridError(
+                "Several coordsystem.json files apply to this table: "
+                f"{listing(sorted(each.name for each in level))}.",
+                "Keep only one of them in that folder.",
+                path,
+            )
+        found = level + found
+        is_root = (folder / "dataset_description.json").exists()
+        if is_root or not _INNER_FOLDER.fullmatch(folder.name):
+            break
+    return found
+
+
+def _entities(path: Path) -> set[str]:
+    return set(re.sub("(electrodes|coordsystem)$", "", path.stem.lower()).split("_")) - {""}
 
 
 def _axes(fields: dict[str, Any], prefix: str) -> str | None:

@@ -34,15 +34,17 @@ _CONVENTIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     ),
 }
 _FEWEST_LABELS = 3
-"""With fewer, one of so many conventions would fit by chance."""
+"""A guess: with fewer, one of so many conventions would fit by chance."""
 _FITS_DEGREES = 15
-"""To overrule a file, a convention must fit as well as real caps do."""
+"""A guess: to overrule a file, a convention must fit the labels as well as real caps do."""
 _SAME_DEGREES = 1
+"""A guess: two conventions that agree this well at every electrode give the same cap."""
 _FEWEST_FOR_A_CAP = 5
-_LOWEST_MEAN_HEIGHT = 0.1
-_NECK_HEIGHT = -0.85
-"""Of the radius. A net over the cheeks may have a low mean, but no cap goes where the neck is."""
+"""A guess: fewer electrodes may all be near the vertex, or all be low on the head."""
+_LOWEST_MEAN_HEIGHT, _NECK_HEIGHT = 0.1, -0.85
+"""Of the radius. Guesses: a net over the cheeks may have a low mean, but no cap is at the neck."""
 _LARGEST_RADIANS = 6.3
+"""A whole turn, rounded up."""
 _FIX = (
     "Give x, y and z instead. Or save the file in a format whose angles have a fixed meaning: "
     ".elp for BESA's angles, .sph for azimuth and elevation, or .loc for theta and radius."
@@ -58,7 +60,11 @@ class _Reading:
 def directions_of(
     path: Path, names: list[str], angles: Floats, expected: str | None, by_format: bool = True
 ) -> Floats:
-    """Unit vectors from (n, 2) angles. The format, or else the titles, suggest `expected`."""
+    """(n, 3) unit vectors in RAS from (n, 2) angles, in the convention that the labels fit.
+
+    `expected` is the convention that the format fixes or, if `by_format` is off, that the titles
+    of the columns only suggest.
+    """
     placed = np.asarray(np.isfinite(angles).all(axis=1))
     readings = _readings(angles)
     usual = next((each for each in readings if each.words == expected), None)

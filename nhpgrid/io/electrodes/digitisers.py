@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.evidence import axes_in_words
 from nhpgrid.io.electrodes.fiducials import fiducial_key
-from nhpgrid.io.electrodes.point_types import of_electrodes
+from nhpgrid.io.electrodes.not_electrodes import of_electrodes
 from nhpgrid.io.electrodes.records import without_preamble
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.rows import Row, is_number, read_rows, split_rows
@@ -24,18 +25,22 @@ _BRAINSIGHT_HEADER = re.compile(r"(?im)^\"?#\s*([a-z ]+?) Name\b.*Loc\. X")
 _BRAINSIGHT_AXES = {"nifti": "RAS", "mni": "RAS", "brainsight": "LPS", "dicom": "LPS"}
 _BRAINSIGHT_PARTS = ("electrode", "sample", "target")
 
-_Point = tuple[Row, str, str, list[str]]
-"""A row, its label, its type and its three coordinates."""
+
+class _Point(NamedTuple):
+    row: Row
+    name: str
+    kind: str
+    xyz: list[str]
 
 
 def _gathered(path: Path, points: list[_Point]) -> Stored:
     numbers = [
-        [row.number(cell, axis) for cell, axis in zip(cells, XYZ, strict=True)]
-        for row, _, _, cells in points
+        [point.row.number(cell, axis) for cell, axis in zip(point.xyz, XYZ, strict=True)]
+        for point in points
     ]
-    names, lines = [point[1] for point in points], [point[0].line for point in points]
+    names, lines = [point.name for point in points], [point.row.line for point in points]
     stored = Stored(names, np.reshape(numbers, (-1, 3)), lines)
-    return of_electrodes(stored, [point[2] for point in points], path)
+    return of_electrodes(stored, [point.kind for point in points], path)
 
 
 def _cells(row: Row, least: int, most: int, shape: str) -> list[str]:
@@ -54,7 +59,7 @@ def read_hpts(path: Path) -> Stored:
                 "Change the type to cardinal, eeg, hpi or extra.",
             )
         name = _CARDINALS.get(name, name) if kind.lower() == "cardinal" else name
-        points.append((row, name, kind, place))
+        points.append(_Point(row, name, kind, place))
     return _gathered(path, points)
 
 
@@ -75,13 +80,13 @@ def read_pos(path: Path) -> Stored:
         cells = _cells(row, 4, 5, "[number] label x y z")
         name, kind = cells[-4], "eeg"
         if len(cells) == 4 and (key := "nz" if name.upper() == "NA" else fiducial_key(name)):
-            marks.setdefault(key, []).append((row, name, kind, cells[-3:]))
+            marks.setdefault(key, []).append(_Point(row, name, kind, cells[-3:]))
             continue
         if re.match("(?i)c?hpi", name):
             kind = "hpi"
         elif len(cells) == 4 and is_number(name) and (labelled or no_electrodes):
             kind = "headshape"
-        points.append((row, name, kind, cells[-3:]))
+        points.append(_Point(row, name, kind, cells[-3:]))
     stored = _gathered(path, points)
     if stored.names and all(map(is_number, stored.names)) and not labelled:
         warn(
@@ -110,7 +115,7 @@ def read_neuroscan(path: Path, rows: list[Row]) -> Stored:
                 "Write each electrode's row as: label 69 x y z.",
             )
         name = _NEUROSCAN_MARKS.get(code, " ".join(words) or str(row.line))
-        points.append((row, name, _NEUROSCAN_TYPES.get(code, "fiducial"), [x, y, z]))
+        points.append(_Point(row, name, _NEUROSCAN_TYPES.get(code, "fiducial"), [x, y, z]))
     return _gathered(path, points)
 
 
@@ -131,7 +136,7 @@ def read_simnibs(path: Path, rows: list[Row]) -> Stored:
         directed = len(cells) > 7 and all(map(is_number, cells[4:7]))
         if not directed:
             _cells(row, 5, 5, "type, x, y, z, label")
-        points.append((row, cells[7 if directed else 4], cells[0], cells[1:4]))
+        points.append(_Point(row, cells[7 if directed else 4], cells[0], cells[1:4]))
     return _gathered(path, points)
 
 

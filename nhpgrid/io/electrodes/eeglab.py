@@ -1,4 +1,4 @@
-"""EEGLAB's .loc, .sph and .ced."""
+"""EEGLAB's .loc, .sph and .ced, and the .csd of the CSD toolbox, which works with EEGLAB."""
 
 from pathlib import Path
 
@@ -15,7 +15,7 @@ from nhpgrid.io.electrodes.angles import (
     to_azimuth,
     to_polar,
 )
-from nhpgrid.io.electrodes.conventions import POLAR, SPHERICAL, directions_of
+from nhpgrid.io.electrodes.conventions import CSD, POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.fiducials import fiducial_labels
 from nhpgrid.io.electrodes.records import plain_labels, read_records, record_text
 from nhpgrid.io.electrodes.stored import Stored
@@ -25,12 +25,14 @@ from nhpgrid.io.tsv import fixed, tsv_text
 from nhpgrid.montages.montage import Montage
 
 _CED_COLUMNS = ("Number", "labels", *EEGLAB_COLUMNS, "type")
+_SAME_PLACE_DEGREES = 3
+"""A guess: a .ced file's angles and its X, Y and Z differ by less than this when only rounded."""
 
 
 def read_loc(path: Path) -> Stored:
     records = read_records(path, read_rows(path), "index theta radius", "last")
     radius = records.numbers[:, 2]
-    _check_range(path, records.lines, radius, "radius", 1.0)
+    _check_range(path, records.lines, radius, "radius", 1.0)  # the point opposite the vertex
     names = [name.rstrip(".") or name for name in records.names]
     return Stored(
         names,
@@ -43,8 +45,14 @@ def read_loc(path: Path) -> Stored:
 def read_sph(path: Path) -> Stored:
     records = read_records(path, read_rows(path), "index azimuth elevation", "last")
     elevation = records.numbers[:, 2]
-    _check_range(path, records.lines, elevation, "elevation", 90.01)
+    _check_range(path, records.lines, elevation, "elevation", 90.01)  # the pole, with its rounding
     directions = directions_of(path, records.names, records.numbers[:, 1:], SPHERICAL)
+    return Stored(records.names, directions, records.lines, angular=True)
+
+
+def read_csd(path: Path) -> Stored:
+    records = read_records(path, read_rows(path), "theta phi radius x y z off_sphere", "first")
+    directions = directions_of(path, records.names, records.numbers[:, :2], CSD)
     return Stored(records.names, directions, records.lines, angular=True)
 
 
@@ -75,7 +83,7 @@ def read_ced(path: Path) -> Stored:
         if table.has("theta", "radius"):
             angles = directions_of(path, names, table.numbers("theta", "radius"), POLAR)
         return Stored(names, angles, lines, angular=True)
-    apart = degrees_between(angles, points @ axes_to_ras("ALS").T) > 3
+    apart = degrees_between(angles, points @ axes_to_ras("ALS").T) > _SAME_PLACE_DEGREES
     if differing := [name for name, differs in zip(names, apart, strict=True) if differs]:
         warn(
             f"{path.name}: X, Y and Z do not agree with the angles for {listing(differing)}. "

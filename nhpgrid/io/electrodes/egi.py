@@ -6,7 +6,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_TEXT_BYTES, check_limit
-from nhpgrid.io.electrodes.point_types import of_electrodes
+from nhpgrid.io.electrodes.not_electrodes import of_electrodes
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.electrodes.xml_files import xml_numbers, xml_records
 from nhpgrid.io.libraries import read_by_library

@@ -18,11 +18,19 @@ CHECK_ON_A_MAP = "To check the positions, draw a map with `nhpgrid convert FILE 
 
 _CODES = ["".join(c) for pairs in permutations(("RL", "AP", "SI")) for c in product(*pairs)]
 AGREES_DEGREES = 28
+"""The mean distance of points from their labels' places, if they fit. A guess: real caps in the
+right axes are under it (tests/io/test_real_electrode_files.py), and a quarter turn is far over."""
 CLEARLY_BETTER_DEGREES = 10
+"""A guess: two ways to read a file cannot be told apart if their errors differ by less."""
 _FEWEST_LABELS, _MOST_CHANCE = 3, 0.01
-"""Labels say nothing about the axes if they are fewer, or could fit by a larger chance."""
+"""Guesses: labels say nothing about the axes if they are fewer, or may fit by a larger chance."""
 _FEWEST_TO_FIT = 6
-"""A free turn brings almost any fewer points near to their labels' places."""
+"""A guess: a free turn brings almost any fewer points near to their labels' places."""
+_FEWEST_ON_A_SIDE = 3
+"""A guess: fewer labels with an L, or with an R, may not mean the side."""
+_MIRRORED_HEIGHT = -0.2
+"""Of half the distance between the ears. A guess: if the electrodes' middle is so far under the
+fiducials' plane, the file is a mirror image."""
 _NEAR_FIDUCIALS = {"nz": "Nz", "lpa": "T9", "rpa": "T10"}
 _ALS_SYSTEMS = re.compile(r"eeglab|ctf|4d|bti|kityokogawa|yokogawa")
 _RAS_SYSTEMS = re.compile(
@@ -41,7 +49,9 @@ _AXIS_POINTS = re.compile(
 _FILLER = re.compile(r"the|as|in|same|like|head|coordinates?|system|space|frame|axes|convention|s")
 
 SMALLEST_HEAD_MM = 11.0
-"""A marmoset's head has a radius of 13 mm or more; a person's, in cm, is under 11."""
+"""A guess: a marmoset's head has a radius of 13 mm or more, and a person's is under 11 cm."""
+_LARGEST_RADIUS_IN_M, _LARGEST_RADIUS_IN_MM = 0.25, 5000
+"""Guesses, in the gaps between the sizes of heads in m and in cm, and in mm and in um."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +69,7 @@ class AxesEvidence:
 def axes_evidence(
     names: list[str], points: Floats, fiducials: dict[str, Floats]
 ) -> AxesEvidence | None:
+    """How well each axis code fits (n, 3) points; None if nothing in the file shows its axes."""
     if len(fiducials) == 3:
         return _from_fiducials(points, fiducials)
     directions = _from_centre(points)
@@ -70,7 +81,7 @@ def axes_evidence(
         return evidence if is_evidence and len(known) >= _FEWEST_LABELS else None
     sides = [re.fullmatch(r"\d+([LR])[A-Z]?", name) for name in names]  # ANT's equidistant caps
     signs = np.array([0 if side is None else "L R".index(side[1]) - 1 for side in sides])
-    if min((signs < 0).sum(), (signs > 0).sum()) >= 3:
+    if min((signs < 0).sum(), (signs > 0).sum()) >= _FEWEST_ON_A_SIDE:
         seen = np.array([signs @ directions, directions.mean(axis=0)])
         return _scored("the L and R in the labels", seen, np.array([RIGHT, UP]))
     return None
@@ -146,8 +157,7 @@ def _from_fiducials(points: Floats, fiducials: dict[str, Floats]) -> AxesEvidenc
     right, nose = fiducials["rpa"] - middle, fiducials["nz"] - middle
     up = unit(np.cross(right, nose))
     height = (points.mean(axis=0) - middle) @ up if len(points) else 0.0
-    # Electrodes well under the fiducials' plane mean that the file is mirrored.
-    seen = [right, nose, -up if height < -0.2 * lengths(right) else up]
+    seen = [right, nose, -up if height < _MIRRORED_HEIGHT * lengths(right) else up]
     return _scored("the fiducials", np.array(seen), np.eye(3))
 
 
@@ -166,8 +176,8 @@ def head_radius(points: Floats) -> float:
 
 def likely_units(radius: float) -> str:
     """The unit in which a radius is that of a primate's head."""
-    if radius < 0.25:
+    if radius < _LARGEST_RADIUS_IN_M:
         return "m"
     if radius < SMALLEST_HEAD_MM:
         return "cm"
-    return "mm" if radius < 5000 else "um"
+    return "mm" if radius < _LARGEST_RADIUS_IN_MM else "um"

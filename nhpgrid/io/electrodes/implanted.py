@@ -20,9 +20,11 @@ RECORD = "implanted.json"
 FORMAT_VERSION = 1
 
 _OWN_COLUMNS = ("boneleft", "boneuncertainty", "depthuncertainty")
-_TABLE_ENDINGS = ("", ".tsv", ".csv", ".txt", ".tab", ".dat", ".sfp", ".xyz", ".xlsx", ".xlsm")
+TABLE_ENDINGS = ("", ".tsv", ".csv", ".txt", ".tab", ".dat", ".sfp", ".xyz", ".xlsx", ".xlsm")
 _WIDEST_IMPLANT_MM = 1000.0
-"""A spreadsheet that takes the decimal point for a thousands mark makes 27.154 into 27154."""
+"""A guess. A spreadsheet that takes the point for a thousands mark makes 27.154 into 27154."""
+_RIGID_TO_WITHIN = 0.01
+"""A guess: how far the determinant of a turn may be from 1 after its numbers were rounded."""
 _HOW_TO_ACCEPT = (
     "Look at their pictures in comparison.html. To use a position, change its status to `manual`."
 )
@@ -36,7 +38,7 @@ class ImplantRecord:
 
 
 def is_implanted_table(path: Path) -> bool:
-    if path.suffix.lower() not in _TABLE_ENDINGS or not path.is_file():
+    if path.suffix.lower() not in TABLE_ENDINGS or not path.is_file():
         return False
     headers: list[tuple[str, ...]] = [(*XYZ, column) for column in ("status", *_OWN_COLUMNS)]
     table = table_in(table_text(path), path, headers)
@@ -86,7 +88,7 @@ def trusted_electrodes(table: Table) -> Stored:
             f"{path.name}: These electrodes were left out, because they are `unsure`: "
             f"{listing(unsure, most=20)}. {_HOW_TO_ACCEPT}"
         )
-    _check_width(points[kept] * table.mm_per_unit(*XYZ), path)
+    check_decimal_points(points[kept] * table.mm_per_unit(*XYZ), path)
     names, lines = [names[i] for i in kept], [table.rows[i].line for i in kept]
     return Stored(names, points[kept], lines, "RAS", table.units or "mm", units_certain=True)
 
@@ -98,14 +100,14 @@ def _status(row: Row, word: str) -> Status:
     return Status(word.lower())
 
 
-def _check_width(points: Floats, path: Path) -> None:
+def check_decimal_points(points: Floats, path: Path) -> None:
+    """Refuse (n, 3) positions in mm that cannot all be on one head."""
     placed = points[np.isfinite(points).all(axis=1)]
     if len(placed) and (width := np.ptp(placed, axis=0).max()) > _WIDEST_IMPLANT_MM:
         raise NhpgridError(
             f"The positions in this table are up to {width:.0f} mm apart, which is too far for "
             "one head. A spreadsheet may have dropped the decimal points.",
-            "Open the original table again with the point as the decimal mark, or run "
-            "`nhpgrid locate` again.",
+            "Open the original table again, with the point as the decimal mark.",
             path,
         )
 
@@ -125,7 +127,7 @@ def read_implant_record(folder: Path) -> ImplantRecord:
                 "A newer version of nhpgrid wrote this file.", "Upgrade nhpgrid.", path
             )
         matrix = np.array(content["scan_to_frame"], float).reshape(4, 4)
-        if not (np.isfinite(matrix).all() and abs(np.linalg.det(matrix) - 1) < 0.01):
+        if not (np.isfinite(matrix).all() and abs(np.linalg.det(matrix) - 1) < _RIGID_TO_WITHIN):
             raise ValueError
         to_frame = Transform(Space.SCAN, Space.PLAN, matrix)
         return ImplantRecord(str(content["frame"]), to_frame, dict(content["file_hashes"]))

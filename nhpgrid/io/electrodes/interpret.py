@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from nhpgrid.core.errors import NhpgridError, did_you_mean
+from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_ELECTRODES, check_limit
 from nhpgrid.core.matrices import MM_PER_UNIT, axes_to_ras
 from nhpgrid.core.sphere import fit_sphere, radius_about_origin
@@ -22,26 +22,34 @@ from nhpgrid.io.electrodes.evidence import (
     likely_units,
 )
 from nhpgrid.io.electrodes.fiducials import fiducial_rows
+from nhpgrid.io.electrodes.not_electrodes import far_points, is_summary
 from nhpgrid.io.electrodes.stored import Stored
-from nhpgrid.io.electrodes.strays import far_points, is_summary
+from nhpgrid.io.file_settings import how_to_give, how_to_remove, mm_per_unit
 from nhpgrid.montages.layout import first_repeat
 from nhpgrid.montages.montage import Montage
 
 _LARGEST_HEAD_MM = 1000.0
-_FEWEST_FOR_FLAT = 8
-"""Fewer may well be a ring or a row at one height."""
+"""A guess: the unit that a file states is not believed if it gives the head a larger radius."""
+_SURELY_MM = 1.3 * SMALLEST_HEAD_MM
+"""A guess: a smaller radius is read in mm with a warning, as it may be a large head in cm."""
+_OFF_THE_UNIT_SPHERE = 0.01
+"""Directions that are rounded to two decimals have a length of 1 to within this."""
+_FEWEST_FOR_A_SHAPE = 8
+"""A guess: fewer points may be a row at one height, or a patch that says nothing of the size."""
 
 
 def interpret(
     stored: Stored, path: Path, axes: str | None, units: str | None, infer: bool
 ) -> Montage:
-    """With `infer` off, only what the file or the caller states changes the numbers."""
-    if units is not None and units not in MM_PER_UNIT:
-        raise NhpgridError(f"'{units}' is not a unit.", did_you_mean(units, MM_PER_UNIT))
+    """`axes` and `units` are what the user says. They overrule what the file says.
+
+    With `infer` off, the axes are never inferred, and no electrode is left out for its place.
+    """
+    scale = None if units is None else mm_per_unit(units)
     if stored.angular and (axes or units):
         raise NhpgridError(
             "This file gives angles. Angles have fixed axes and no unit.",
-            "Leave out --axes and --units (in a spec: axes and units).",
+            how_to_remove("axes", "units") or "Give a file of positions in mm.",
             path,
         )
     stored = _placed_electrodes(stored, path, origin_is_unplaced=infer)
@@ -50,24 +58,14 @@ def interpret(
     turn = axes_to_ras(stated_axes or "RAS")
     if infer and stored.layout is None:
         turn = axes_to_ras(_settle_axes(stored, stated_axes, path))
-        if len(points) >= _FEWEST_FOR_FLAT and np.ptp(points[:, 2]) == 0 and not stored.angular:
-            warn(
-                f"{path.name}: All the points have the same z, so the file may be a flat drawing "
-                "or a list of angles. Check that it gives positions on a head."
-            )
-        if not stored.angular and labels_fit_no_pose(stored.names, stored.points @ turn.T):
-            warn(
-                f"{path.name}: The points are not where their 10-5 labels belong, however the "
-                "head is turned. They may be mirrored or wrongly labelled, or the numbers may not "
-                f"be x, y and z. {CHECK_ON_A_MAP}"
-            )
+        if not stored.angular:
+            _warn_if_not_a_head(stored, turn, path)
     everything = np.vstack([points, *stored.fiducials.values()])
     radius = radius_about_origin(points) if len(points) else None
-    sizeless = stored.angular or (
-        radius is not None and abs(radius - 1) < 0.01 and not units and not stored.units_certain
-    )
+    on_unit_sphere = radius is not None and abs(radius - 1) < _OFF_THE_UNIT_SPHERE
+    sizeless = stored.angular or (on_unit_sphere and not units and not stored.units_certain)
     if not sizeless and len(everything):
-        turn = turn * MM_PER_UNIT[units or _settle_units(stored, everything, path, infer)]
+        turn = turn * (scale or MM_PER_UNIT[_settle_units(stored, everything, path, infer)])
     fiducials: dict[str, Floats] = {key: turn @ point for key, point in stored.fiducials.items()}
     return Montage(
         tuple(stored.names),
@@ -77,6 +75,20 @@ def interpret(
         stored.layout,
         stored.labelled,
     )
+
+
+def _warn_if_not_a_head(stored: Stored, to_ras: Floats, path: Path) -> None:
+    if len(stored.points) >= _FEWEST_FOR_A_SHAPE and np.ptp(stored.points[:, 2]) == 0:
+        warn(
+            f"{path.name}: All the points have the same z, so the file may be a flat drawing or a "
+            "list of angles. Check that it gives positions on a head."
+        )
+    if labels_fit_no_pose(stored.names, stored.points @ to_ras.T):
+        warn(
+            f"{path.name}: The points are not where their 10-5 labels belong, however the head is "
+            "turned. They may be mirrored or wrongly labelled, or the numbers may not be x, y and "
+            f"z. {CHECK_ON_A_MAP}"
+        )
 
 
 def _on_the_head(stored: Stored, path: Path, leave_out: bool) -> tuple[Stored, Floats]:
@@ -102,7 +114,7 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
     missing = np.isnan(stored.points)
     for index in np.flatnonzero(missing[:, :2].any(axis=1) & ~missing.all(axis=1))[:1]:
         if not stored.angular:
-            raise _at(
+            raise _error_at(
                 stored,
                 index,
                 path,
@@ -137,7 +149,7 @@ def _placed_electrodes(stored: Stored, path: Path, origin_is_unplaced: bool) -> 
         _number_twins(names, stored.points, path)
     if (repeat := first_repeat([names[i] for i in kept])) is not None:
         index = kept[repeat]
-        raise _at(
+        raise _error_at(
             stored,
             index,
             path,
@@ -180,7 +192,7 @@ def _number_twins(names: list[str], points: Floats, path: Path) -> None:
         )
 
 
-def _at(stored: Stored, index: int, path: Path, cause: str, fix: str) -> NhpgridError:
+def _error_at(stored: Stored, index: int, path: Path, cause: str, fix: str) -> NhpgridError:
     return NhpgridError(cause, fix, path, stored.lines[index] if stored.lines else None)
 
 
@@ -198,22 +210,19 @@ def _settle_axes(stored: Stored, stated: str | None, path: Path) -> str:
                 f"{CHECK_ON_A_MAP}"
             )
         return stated
+    fix = how_to_give("axes") or "first convert the file with `nhpgrid convert --axes`"
     if evidence and best and (len(proper) == 1 or "RAS" not in proper):
         mirrored = (
             " (a mirror image of the usual axes)" if np.linalg.det(axes_to_ras(best)) < 0 else ""
         )
-        unsure = (
-            ""
-            if len(proper) == 1
-            else " Other axes fit too. If these are wrong, give --axes (in a spec: axes)."
-        )
+        unsure = f" Other axes fit too. If these are wrong, {fix}." * (len(proper) > 1)
         warn(
             f"{path.name}: The axes were inferred from {evidence.source}: {best}{mirrored}.{unsure}"
         )
         return best
     warn(
         f"{path.name} does not show which way its axes point, so RAS is assumed (x to the right, "
-        "y to the nose, z up). If that is wrong, give --axes (in a spec: axes), for example ALS."
+        f"y to the nose, z up). If that is wrong, {fix}."
     )
     return "RAS"
 
@@ -228,16 +237,18 @@ def _settle_units(stored: Stored, points: Floats, path: Path, infer: bool) -> st
     if stated and SMALLEST_HEAD_MM <= reach * MM_PER_UNIT[stated] <= _LARGEST_HEAD_MM:
         return stated
     likely = likely_units(radius)
-    if not infer and likely == "cm" and len(points) < 8 and fit_sphere(points) is None:
+    few = len(points) < _FEWEST_FOR_A_SHAPE
+    if not infer and likely == "cm" and few and fit_sphere(points) is None:
         return stated or "mm"  # a few points near the origin say nothing of the head's size
     size = f"The head then has a radius of {radius * MM_PER_UNIT[likely]:.0f} mm"
-    fix = "If that is wrong, give --units (in a spec: units)."
+    give = how_to_give("units") or "first convert the file with `nhpgrid convert --units`"
+    fix = f"If that is wrong, {give}."
     if stated:
         warn(
             f"{path.name} says {stated}, but its size is that of a head in {likely}, so it was "
             f"read in {likely}. {size}. {fix}"
         )
-    elif likely != "mm" or radius < 1.3 * SMALLEST_HEAD_MM:
+    elif likely != "mm" or radius < _SURELY_MM:
         warn(
             f"{path.name}: The unit was inferred from the size of the head: {likely}. {size}. {fix}"
         )

@@ -15,10 +15,11 @@ from nhpgrid.io.electrodes.angles import EEGLAB_COLUMNS, eeglab_columns
 from nhpgrid.io.electrodes.conventions import POLAR, directions_of
 from nhpgrid.io.electrodes.evidence import axes_of_system
 from nhpgrid.io.electrodes.fiducials import fiducial_key, fiducial_labels
-from nhpgrid.io.electrodes.point_types import of_electrodes
+from nhpgrid.io.electrodes.not_electrodes import of_electrodes
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.libraries import read_by_library
 from nhpgrid.io.matlab import cell_column, matlab_bytes, read_variables, structure_row
+from nhpgrid.io.rows import LARGEST_NUMBER
 from nhpgrid.montages.montage import Montage
 
 Structure = dict[str, Any]
@@ -27,7 +28,6 @@ _AXES_BY_NOSE = {"+X": "ALS", "-X": "PRS", "+Y": "RAS", "-Y": "LPS"}
 _BRAINSTORM_ELECTRODES = {"EEG", "ECOG", "SEEG", "EEG REF"}
 _DEEPEST = 2
 """Far enough for EEG.chanlocs and data.hdr.elec."""
-_LARGEST_COORDINATE = 1e9
 _NO_POSITIONS = (
     "Save EEGLAB's chanlocs, FieldTrip's elec, a Brainstorm channel file, or one array with three "
     "columns."
@@ -40,9 +40,7 @@ def read_mat(path: Path) -> Stored:
         stored = _electrodes(variables, path)
         if len(stored.names) != len(stored.points):
             raise ValueError("the number of labels is not the number of positions")
-        if np.any(
-            np.abs(np.vstack([stored.points, *stored.fiducials.values()])) > _LARGEST_COORDINATE
-        ):
+        if np.any(np.abs(np.vstack([stored.points, *stored.fiducials.values()])) > LARGEST_NUMBER):
             raise ValueError("a position is not a usable number")
     return stored
 

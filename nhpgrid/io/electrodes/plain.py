@@ -16,7 +16,7 @@ from nhpgrid.io.electrodes import digitisers, drilled, implanted, toolbox
 from nhpgrid.io.electrodes.angles import from_azimuth, from_polar
 from nhpgrid.io.electrodes.conventions import BESA, POLAR, SPHERICAL, directions_of
 from nhpgrid.io.electrodes.evidence import axes_from_angles, axes_of_system
-from nhpgrid.io.electrodes.point_types import is_type, of_electrodes
+from nhpgrid.io.electrodes.not_electrodes import is_type, of_electrodes
 from nhpgrid.io.electrodes.records import without_preamble
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.electrodes.untitled import by_content, read_untitled
@@ -43,6 +43,7 @@ _LINES_OF_NOTES = 30
 
 
 def read_plain(path: Path) -> Stored:
+    """Any table or workbook. Its titles, or else its rows, show which program wrote it."""
     text = table_text(path)
     if digitisers.is_brainsight(text):
         return digitisers.read_brainsight(path, text)
@@ -139,7 +140,7 @@ def _from_columns(table: Table) -> Stored:
         return toolbox.stored_sites(table)
     if implanted.came_from_locate(table):
         return implanted.trusted_electrodes(table)
-    if table.has(*drilled.OWN_COLUMNS):
+    if drilled.came_from_operate(table):
         return drilled.drilled_electrodes(table)
     if table.has(*XYZ, "ap", "ml") and not table.has("dv"):
         # A table from nhpgrid: positions.txt, or what `convert` prints.

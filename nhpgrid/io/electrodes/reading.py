@@ -1,6 +1,7 @@
 """Choosing the reader for an electrode file."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -8,7 +9,6 @@ from nhpgrid.core.errors import NhpgridError, blame, did_you_mean
 from nhpgrid.io.electrodes import (
     bids,
     bvef,
-    csd,
     digitisers,
     eeglab,
     egi,
@@ -17,7 +17,6 @@ from nhpgrid.io.electrodes import (
     fif,
     mat,
     plain,
-    sfp,
     slicer,
     untitled,
     xyz,
@@ -25,6 +24,7 @@ from nhpgrid.io.electrodes import (
 from nhpgrid.io.electrodes.interpret import interpret
 from nhpgrid.io.electrodes.shorthand import is_shorthand, read_shorthand
 from nhpgrid.io.electrodes.stored import Stored
+from nhpgrid.io.file_settings import has_option
 from nhpgrid.io.files import require_file
 from nhpgrid.montages.cap import montage_of
 from nhpgrid.montages.montage import Montage
@@ -35,7 +35,7 @@ _READERS: dict[str, Callable[[Path], Stored]] = {
     "ced": eeglab.read_ced,
     "xyz": partial(plain.read_or_table, untitled.read_xyz),
     "sxyz": xyz.read_sxyz,
-    "sfp": partial(plain.read_or_table, sfp.read_sfp),
+    "sfp": partial(plain.read_or_table, xyz.read_sfp),
     "elc": elc.read_elc,
     "elp": elp.read_elp,
     "bvef": bvef.read_bvef,
@@ -48,7 +48,7 @@ _READERS: dict[str, Callable[[Path], Stored]] = {
     "mat": mat.read_mat,
     "set": mat.read_mat,
     "xlsx": plain.read_plain,
-    "csd": csd.read_csd,
+    "csd": eeglab.read_csd,
     "bids": bids.read_bids,
     "fcsv": slicer.read_fcsv,
     "markups": slicer.read_markups,
@@ -79,8 +79,14 @@ def read_montage(
     axes: str | None = None,
     units: str | None = None,
     infer_axes: bool = True,
+    usual_units: str | None = None,
 ) -> Montage:
-    """Turn `infer_axes` off for points that must stay in their own coordinates."""
+    """The electrodes and fiducials of a file, in RAS mm, or as unit vectors if it has no size.
+
+    `axes` and `units` overrule what the file says. Turn `infer_axes` off for points that must stay
+    in their own coordinates. With `usual_units`, the unit is not inferred from the head's size: it
+    is the one that the file states, or else this one.
+    """
     name = format_of(path, file_format)
     if not (name == "mff" and path.is_dir()):
         require_file(path)
@@ -89,9 +95,16 @@ def read_montage(
     if name not in _READERS:
         raise NhpgridError(
             f"'{name}' is not an electrode format that nhpgrid reads.",
-            f"{did_you_mean(name, [*_READERS, 'shorthand', 'yaml'])} You can name the format with "
-            "--from.",
+            f"{did_you_mean(name, [*_READERS, 'shorthand', 'yaml'])} "
+            + (
+                "You can name the format with --from (in Python: `from_format`)."
+                if has_option("from")
+                else "The ending of the file's name says which format it has."
+            ),
             path,
         )
     with blame(path):
-        return interpret(_READERS[name](path), path, axes, units, infer_axes)
+        stored = _READERS[name](path)
+        if usual_units:
+            stored = replace(stored, units=stored.units or usual_units, units_certain=True)
+        return interpret(stored, path, axes, units, infer_axes)

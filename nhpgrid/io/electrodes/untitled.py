@@ -10,7 +10,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.io.electrodes.conventions import directions_of
-from nhpgrid.io.electrodes.point_types import is_type, of_electrodes
+from nhpgrid.io.electrodes.not_electrodes import is_type, of_electrodes
 from nhpgrid.io.electrodes.records import read_records, without_preamble
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.electrodes.xyz import numbers_then_labels
@@ -19,14 +19,16 @@ from nhpgrid.io.rows import Row, is_number, read_rows
 from nhpgrid.io.table import XYZ, column_key
 from nhpgrid.io.tsv import unguard_cell
 
-_FEWEST_TO_COUNT = 4
-_COUNT_GAPS = 1.25
-"""Channel numbers may skip a few channels that are not in the file."""
+_FEWEST_TO_COUNT, _COUNT_GAPS = 4, 1.25
+"""Guesses: so many whole numbers are channel numbers, if the largest is at most this many times
+their count. They may skip a few channels that are not in the file."""
 _FEWEST_FOR_A_PATTERN = 8
+"""A guess: fewer coordinates may be all the same, or may rise in steps of one, by chance."""
 _OTHER_UNIT = re.compile(r"[(\[]in[)\]]|inch|pixel|voxel|\bpx\b")
 
 
 def read_untitled(path: Path, rows: list[Row]) -> Stored:
+    """Labels and coordinates, or angles, from rows that may have a title that is not known."""
     body = without_preamble(rows, 3) or without_preamble(rows, 2)
     above = rows[: len(rows) - len(body)]
     for row in above:
@@ -91,7 +93,11 @@ def by_content(path: Path, body: list[Row]) -> Stored | None:
     numbers = np.array([[r.number(r.filled[i], f"Value {i + 1}") for i in numeric] for r in body])
     if len(numeric) > 3:
         whole = [i for i, values in enumerate(numbers.T) if np.all(values == values.round())]
-        counts = [i for i in whole if np.all(np.diff(numbers[:, i]) == 1) or _counts(numbers[:, i])]
+        counts = [
+            i
+            for i in whole
+            if np.all(np.diff(numbers[:, i]) == 1) or _are_channel_numbers(numbers[:, i])
+        ]
         if len(numeric) > 4 or not whole:
             raise _too_many(path, body[0].line, len(numeric))
         if len(counts) != 1:
@@ -110,7 +116,7 @@ def by_content(path: Path, body: list[Row]) -> Stored | None:
 def _from_numbers(
     path: Path, names: list[str], numbers: Floats, lines: list[int], labelled: bool
 ) -> Stored:
-    if numbers.shape[1] == 3 and _counts(numbers[:, 0]):
+    if numbers.shape[1] == 3 and _are_channel_numbers(numbers[:, 0]):
         numbers = numbers[:, 1:]
     if numbers.shape[1] > 3 and np.any(numbers[:, 0] % 1 > 0):
         raise _too_many(path, lines[0], numbers.shape[1])
@@ -139,8 +145,8 @@ def _ends_in_a_radius(numbers: Floats) -> bool:
     return len(numbers) >= _FEWEST_FOR_A_PATTERN and np.ptp(numbers[:, 2]) == 0
 
 
-def _counts(values: Floats) -> bool:
-    """Whether these are channel numbers, in any order."""
+def _are_channel_numbers(values: Floats) -> bool:
+    """In any order."""
     if len(values) >= _FEWEST_FOR_A_PATTERN and np.all(np.diff(np.sort(values)) == 1):
         return True
     return bool(

@@ -7,7 +7,7 @@ from pathlib import Path
 from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.warning_log import listing, warn
-from nhpgrid.io.electrodes import bids, eeglab, elc, fif, mat, plain, sfp, slicer, xyz
+from nhpgrid.io.electrodes import bids, eeglab, elc, fif, mat, plain, slicer, xyz
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.shorthand import shorthand_text
 from nhpgrid.io.files import write_file
@@ -30,7 +30,7 @@ _IN_MM: dict[str, Writer] = {
 # Metres unless asked otherwise, as MNE takes these formats' numbers for metres.
 _IN_ANY_UNIT: dict[str, Writer] = {
     "xyz": xyz.xyz_text,
-    "sfp": sfp.sfp_text,
+    "sfp": xyz.sfp_text,
     "bids": plain.tsv_table,
     "tsv": plain.tsv_table,
     "csv": plain.csv_table,
@@ -40,6 +40,7 @@ _WITH_FIDUCIALS = ("ced", "elc", "mat", "fcsv", "markups", "sfp", "bids", "fif")
 _FIXED_UNITS = dict.fromkeys(_IN_MM, "mm") | {"fif": "m"}
 
 DEFAULT_RADIUS_MM = 85.0
+"""Of the sphere for a layout that has no size: about that of a person's head."""
 UNIT_SPHERE = 0.0
 """As a radius: write directions of length 1, whatever the format's unit."""
 

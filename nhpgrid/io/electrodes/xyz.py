@@ -1,4 +1,4 @@
-"""The five dialects of .xyz, and sLORETA's .sxyz."""
+"""Rows of x, y, z and a label: .sfp of EGI and BESA, sLORETA's .sxyz, and five kinds of .xyz."""
 
 from collections import Counter
 from pathlib import Path
@@ -15,6 +15,20 @@ from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.rows import Row, is_number, read_rows
 from nhpgrid.io.tsv import fixed
 from nhpgrid.montages.montage import Montage
+
+_SFP_FIDUCIALS = {"nz": "FidNz", "lpa": "FidT9", "rpa": "FidT10"}
+
+
+def read_sfp(path: Path) -> Stored:
+    rows = [row for row in read_rows(path) if row.cells[0].lower() != "headshape"]
+    records = read_records(path, rows, "x y z", "first")
+    return Stored(records.names, records.numbers, records.lines, labelled=records.labelled)
+
+
+def sfp_text(montage: Montage) -> str:
+    names = [*(_SFP_FIDUCIALS[key] for key in montage.fiducials), *plain_labels(montage.names)]
+    rows = zip(names, [*montage.fiducials.values(), *montage.points], strict=True)
+    return record_text([name, *(fixed(v, 8) for v in point)] for name, point in rows)
 
 
 def read_sxyz(path: Path) -> Stored:

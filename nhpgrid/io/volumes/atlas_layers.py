@@ -24,10 +24,11 @@ def layer_count(path: Path) -> int:
 
 
 def read_layer(path: Path, index: int) -> Volume:
+    """One level of the atlas, counted from 0, on the file's own grid."""
     import nibabel
 
     with read_by_library(path, _KIND):
-        image = nibabel.load(path)
+        image = nibabel.load(path, mmap=False)  # Windows locks a file that is mapped
         check_voxels(int(np.prod(image.shape)), path)
         at = np.unravel_index(index, image.shape[3:]) if image.ndim > 3 else ()
         return Volume(np.asarray(image.dataobj[(..., *map(int, at))]), np.array(image.affine))

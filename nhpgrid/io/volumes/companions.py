@@ -6,11 +6,12 @@ from typing import IO
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_TEXT_BYTES
-from nhpgrid.io.files import require_file
+from nhpgrid.io.files import as_on_disk, require_file
 
 
 def pair_of(path: Path, headers: tuple[str, ...], voxels: tuple[str, ...]) -> list[Path]:
     """The header and the voxels' file, which differ only in their endings. `path` is either."""
+    path = as_on_disk(path)
     ending = next(e for e in headers + voxels if path.name.lower().endswith(e.lower()))
     stem, others = path.name[: -len(ending)], voxels if ending in headers else headers
     wanted = {other.lower() for other in others}

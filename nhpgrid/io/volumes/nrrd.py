@@ -74,7 +74,7 @@ def describe(path: Path, choice: Choice) -> StoredVolume:
     volume = StoredVolume(shape, affine, block.load, _unit(fields, spatial), fault)
     if not segments:
         return volume
-    return segmentation.chosen(volume, block, spatial, fields, segments, choice, path)
+    return segmentation.chosen_segment(volume, block, spatial, fields, segments, choice, path)
 
 
 def _header(path: Path) -> tuple[Fields, int]:

@@ -12,6 +12,7 @@ from nhpgrid.core.limits import MAX_COORDINATE_MM
 from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
+from nhpgrid.io.file_settings import SettingNeededError, how_to_give, how_to_remove, mm_per_unit
 from nhpgrid.io.files import require_file
 from nhpgrid.io.volumes.formats import DICOM, FORMAT_NAMES, NRRD, Format, format_of
 from nhpgrid.io.volumes.resampling import EvenGrid
@@ -19,9 +20,10 @@ from nhpgrid.io.volumes.stored import Choice, StoredVolume, check_voxels
 from nhpgrid.io.volumes.unread import refuse_unread
 
 _MOST_ELONGATION = 50
-"""A voxel's longest side over its shortest; 10 mm slices with 0.25 mm pixels come to 40."""
+"""A voxel's longest side over its shortest. A guess: 10 mm slices of 0.25 mm pixels come to 40."""
 _LEAST_UPRIGHTNESS = 0.3
-"""A voxel's volume over the product of its sides: a shear of 72 degrees. Gantries reach 30."""
+"""A voxel's volume over the product of its sides. A guess: this is a shear of 72 degrees, and
+a scanner's gantry tilts by about 30 at most."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,7 @@ class VolumeHeader:
 def read_header(
     path: Path, axes: str | None = None, units: str | float | None = None, series: str | None = None
 ) -> VolumeHeader:
+    """Where `read_volume` would put the file's voxels. No voxel is read."""
     found = _format(path, Choice(series))
     with found.reading(path) as reader:
         stored = _in_ras_mm(reader.describe(path, Choice(series)), path, axes, units)
@@ -77,14 +80,14 @@ def _format(path: Path, choice: Choice) -> Format:
     if choice.series and found is not DICOM:
         raise NhpgridError(
             "This file is not DICOM, so it has no series to choose from.",
-            "Remove `series` for this file.",
+            str(how_to_remove("series")),
             path,
         )
     if choice.segment and found is not NRRD:
         raise NhpgridError(
             "This file is not a .seg.nrrd file from 3D Slicer, so it has no segments to choose "
             "from.",
-            "Remove `segment` for this file.",
+            str(how_to_remove("segment")),
             path,
         )
     return found
@@ -95,15 +98,16 @@ def _in_ras_mm(
 ) -> StoredVolume:
     if stored.unoriented and not axes:
         raise stored.unoriented
-    scale = units if isinstance(units, float) else MM_PER_UNIT.get(units or stored.unit)
-    if scale is None:
-        raise NhpgridError(
+    if units is None and stored.unit not in MM_PER_UNIT:
+        give = how_to_give("units")
+        raise SettingNeededError(
             f"This file gives its lengths in {stored.unit!r:.20}. nhpgrid does not know that unit.",
-            "Give the correct unit with `units` beside the file's `path` in the spec, or export "
-            "the image again with its voxel size in mm.",
+            "Export the image again with its voxel size in mm."
+            + f" Or {give} to say what the unit is." * bool(give),
             path,
         )
     affine = np.array(stored.affine, float)
+    scale = mm_per_unit(stored.unit if units is None else units)
     affine[:3] = axes_to_ras(axes or "RAS") @ affine[:3] * scale
     voxel = lengths(affine[:3, :3].T)
     plausible = (

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Ints
 from nhpgrid.core.warning_log import listing
+from nhpgrid.io.file_settings import SettingNeededError, how_to_give
 from nhpgrid.io.volumes.stored import Allocate, Choice, StoredVolume
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 
@@ -63,7 +65,7 @@ def segments_in(
     return segments
 
 
-def chosen(
+def chosen_segment(
     whole: StoredVolume,
     block: VoxelBlock,
     spatial: list[int],
@@ -76,7 +78,7 @@ def chosen(
     if spatial not in ([0, 1, 2], [1, 2, 3]) or len(block.sizes) > 4:
         raise ValueError("its layers are not its first or last axis")
     interleaved, depth = spatial[0] == 1, whole.shape[2]
-    layers = int(np.prod(block.sizes) // np.prod(whole.shape))
+    layers = prod(block.sizes) // prod(whole.shape)
     if choice.labels:
         if layers > 1:
             raise NhpgridError(
@@ -120,11 +122,13 @@ def chosen(
 def _pick(segments: list[Segment], wanted: str | None, path: Path) -> Segment:
     names = [segment.name for segment in segments]
     if wanted is None and len(segments) > 1:
-        raise NhpgridError(
+        give = how_to_give("segment", names[0])
+        raise SettingNeededError(
             f"This file has {len(names)} segments: "
             f"{listing([repr(n) for n in names], _MOST_NAMES)}.",
-            "Choose one of them: in the spec, write `segment` with its name beside the file's "
-            "`path`.",
+            f"Choose one of them. For example, {give}."
+            if give
+            else "In 3D Slicer, save only the segment that you need.",
             path,
         )
     found = [segment for segment in segments if wanted in (None, segment.name)]

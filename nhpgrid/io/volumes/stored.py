@@ -13,6 +13,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_VOXELS, check_limit
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.io.file_settings import SettingNeededError, how_to_give
 
 Shape = tuple[int, int, int]
 Allocate = Callable[[DTypeLike], NDArray[Any]]
@@ -21,7 +22,7 @@ is held twice. A second call drops the first array."""
 
 FROM_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 AGREEMENT_MM = 0.1
-"""Two matrices in one header that are closer than this differ only by their rounding."""
+"""A guess: two matrices in one header that are closer than this differ only by their rounding."""
 
 _UNITS = {
     "um": ("um", "µm", "μm", "micron", "microns", "micrometer", "micrometre"),
@@ -77,20 +78,16 @@ def not_one_volume(sizes: Sequence[int], path: Path) -> NhpgridError:
 
 
 def check_voxels(count: int, path: Path, what: str = "voxels") -> None:
-    check_limit(
-        count,
-        MAX_VOXELS,
-        what,
-        path,
-        "Crop the image to the head, or resample it to larger voxels.",
-    )
+    fix = "Crop the image to the head, or resample it to larger voxels."
+    check_limit(count, MAX_VOXELS, what, path, fix)
 
 
 def no_orientation(reason: str, path: Path, own: str = "its three voxel axes") -> NhpgridError:
-    return NhpgridError(
+    give = how_to_give("axes")
+    return SettingNeededError(
         f"This scan does not say which side is left, because {reason}.",
-        "Export the scan again with its orientation. Or, beside its `path` in the spec, give "
-        f"`axes` to say which way {own} point.",
+        "Export the scan again with its orientation."
+        + f" Or {give} to say which way {own} point." * bool(give),
         path,
     )
 

@@ -52,13 +52,8 @@ class VoxelBlock:
         if not np.isfinite([self.slope, self.intercept]).all():
             raise ValueError("its header gives no usable scale for the values")
         if self.as_text:
-            check_limit(
-                size,
-                MAX_TEXT_BYTES,
-                "bytes of text",
-                self.path,
-                "Save the image with binary voxels, not as text.",
-            )
+            fix = "Save the image with binary voxels, not as text."
+            check_limit(size, MAX_TEXT_BYTES, "bytes of text", self.path, fix)
         if self._bytes > size * BEST_PACKING[self.packing]:
             raise ValueError("it is too short for the voxels that its header lists")
 

@@ -9,17 +9,19 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.vectors import Floats, lengths, unit
+from nhpgrid.io.file_settings import SettingNeededError, how_to_give
 from nhpgrid.io.volumes.dicom.images import Image
 from nhpgrid.io.volumes.dicom.series import SAME_PLACE_MM, Series
 from nhpgrid.io.volumes.stored import Shape, checked_shape, no_orientation
 
 _ROUNDING_MM = 0.1
-"""Some scanners round positions to this."""
+"""A guess: no scanner rounds its positions more coarsely than to one decimal."""
 _ROUNDING_OF_GAP, _ROUNDING_OF_PIXEL = 0.15, 0.5
-"""In a fine scan, no more than this share of a gap or a pixel is treated as rounding."""
+"""A guess: in a fine scan, no more than this share of a gap or of a pixel is rounding."""
 _COSINE_ROUNDING = 2e-3
+"""Directions that are rounded to three decimals are perpendicular to within 0.0018."""
 _THICKEST_IN_GAPS = 100
-"""No scanner overlaps its slices so much; a larger thickness is a damaged tag."""
+"""A guess: no scanner overlaps its slices so much, so a larger thickness is a damaged tag."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,13 +76,15 @@ def _doubt_about_sides(image: Image, path: Path) -> NhpgridError | None:
     if not image.oriented:
         return no_orientation("its slices have no position and direction in the subject", path)
     if image.file.quadruped:
-        return NhpgridError(
+        as_animal, as_person = how_to_give("axes", "RIA"), how_to_give("axes", "RAS")
+        return SettingNeededError(
             "This scan is marked as a scan of a quadruped (a four-legged animal). DICOM gives "
             "such a scan other axes than a scan of a person.",
-            "If the scanner followed the DICOM standard for an animal's head, write `axes: RIA` "
-            "beside the scan's `path` in the spec. If it used a person's axes, write `axes: RAS`. "
-            "Then check in the report that the head is the right way up and that left and right "
-            "are correct.",
+            f"If the scanner followed the DICOM standard for an animal's head, {as_animal}. If it "
+            f"used a person's axes, {as_person}. Then check in the pictures that the head is the "
+            "right way up and that left and right are correct."
+            if as_animal
+            else "Open the series in 3D Slicer, check its directions, and save it as NRRD.",
             path,
         )
     return None

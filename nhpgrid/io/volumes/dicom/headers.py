@@ -10,7 +10,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_DICOM_FILES, check_limit
-from nhpgrid.io.files import require_file
+from nhpgrid.io.files import as_on_disk, require_file
 from nhpgrid.io.volumes.dicom import sources
 from nhpgrid.io.volumes.dicom.datasets import Tags, read_meta, read_tags
 from nhpgrid.io.volumes.dicom.images import (
@@ -52,7 +52,8 @@ _LONGEST_TEXT = 64
 
 
 def read_study(path: Path) -> Study:
-    study = Study(path, one_file=False)
+    """The headers of all the DICOM files that `path` leads to."""
+    study = Study(path := as_on_disk(path), one_file=False)
     if sources.is_zip(path):
         found = sources.in_zip(path)
     elif path.is_dir():
@@ -61,9 +62,6 @@ def read_study(path: Path) -> Study:
         _add_all(alone := Study(path, True), [Source(path, require_file(path))])
         study.one_file = not alone.indexes
         found = sources.in_folder(path.parent, nested=not study.one_file)
-        # The folder's own spelling of the name, on disks that ignore case.
-        if all(each.path != path for each in found):
-            study.path = next(each.path for each in found if each.path.samefile(path))
     _add_all(study, found)
     return study
 

@@ -20,9 +20,9 @@ _WIDE_GAP = 1.5
 _NEAR_GAPS = 3
 """On each side. Their median is not misled by a second lost slice."""
 _SAME_GAP = 1.1
-"""Gaps within this ratio are the same, apart from rounding."""
+"""A guess: gaps within this ratio are the same, apart from rounding."""
 _LEAST_ROOM = 0.25
-"""Of a usual gap, for each skipped number. With less, only the numbering has jumped."""
+"""Of a usual gap, for each skipped number. A guess: with less, only the numbering has jumped."""
 _COPY_AGAIN = "Copy or export the whole series again."
 
 

@@ -10,20 +10,21 @@ import numpy as np
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.file_settings import SettingNeededError, how_to_give, how_to_remove
 from nhpgrid.io.volumes.dicom.images import DAMAGED, Image, Study, damaged_file
 from nhpgrid.io.volumes.unread import refuse_unread
 
 SAME_PLACE_MM = 0.002
-"""Slices this close are at one place. The finest scans of a head are ten times coarser."""
+"""A guess: slices this close are at one place. The finest scans of a head are ten times coarser."""
 _SAME_GRID = 2e-4
-"""Between direction cosines, or pixel sizes as a share: 0.05 mm across a 250 mm image."""
+"""Between direction cosines, or pixel sizes as a share. A guess: it is 0.05 mm in 250 mm."""
 _SHARED_RANGE = 0.5
-"""Two acquisitions that share more of the shorter one's range are two scans, not two parts."""
+"""A guess: acquisitions that share more of the shorter one's range are two scans, not one."""
 _EVEN_GAPS = 1.05
-"""The largest gap over the smallest, in acquisitions that were meant to be interleaved."""
+"""A guess: the largest gap over the smallest, if acquisitions were meant to be interleaved."""
 _MOST_LISTED = 40
 _MOST_SCOUTS = 9
-"""More single slices than this are no set of preview images."""
+"""A guess: more single slices than this are not preview images. It only chooses the message."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Series:
 
     images: list[Image]
     label: str = ""
-    """What `series` in the spec calls it."""
+    """What the setting `series` calls it."""
     note: str = ""
     """How it differs from other series with the same number."""
 
@@ -87,6 +88,7 @@ def series_in(study: Study) -> list[Series]:
 
 
 def choose(study: Study, wanted: str | None) -> Series:
+    """The series with the label `wanted`, or the only one."""
     offered = series_in(study)
     found = [each for each in offered if wanted in (None, each.label)]
     mixed = len({each.images[0].file.subject for each in offered}) > 1
@@ -98,22 +100,26 @@ def choose(study: Study, wanted: str | None) -> Series:
             cause += ", from more than one subject"
         rows = "".join(f"\n  {each}" for each in offered[:_MOST_LISTED])
         more = f"\n  and {len(offered) - _MOST_LISTED} more" if len(offered) > _MOST_LISTED else ""
-        fix = (
-            "Choose one series: in the spec, write its number beside the scan's `path`, for "
-            f"example `series: {offered[0].label}`."
+        raise SettingNeededError(
+            f"{cause}:{rows}{more}\n", _how_to_choose(study, offered), study.path
         )
-        if study.one_file and len(offered) == 1:
-            fix = (
-                "The path names one file, so nhpgrid reads only the series of that file. Remove "
-                "`series`, or give the path of the folder."
-            )
-        raise NhpgridError(f"{cause}:{rows}{more}\n", fix, study.path)
     if mixed:
         warn(
             f"The DICOM files come from more than one subject. Check that series {found[0].label} "
             "is a scan of this animal."
         )
     return found[0]
+
+
+def _how_to_choose(study: Study, offered: list[Series]) -> str:
+    if study.one_file and len(offered) == 1:
+        return (
+            "The path names one file, so nhpgrid reads only the series of that file. "
+            f"{how_to_remove('series')} Or give the path of the folder."
+        )
+    if give := how_to_give("series", offered[0].label):
+        return f"Choose one series by its number. For example, {give}."
+    return "Put the series that you need in a folder of its own, and give the path of that folder."
 
 
 def _rank(image: Image) -> tuple[object, ...]:

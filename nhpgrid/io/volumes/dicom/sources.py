@@ -14,6 +14,8 @@ from nhpgrid.io.files import require_file
 from nhpgrid.io.volumes.streams import PIECE_BYTES
 
 _ENCRYPTED_FLAG = 1
+_SYSTEM_FOLDERS = ("system volume information", "$recycle.bin", "lost+found")
+"""At the top of a USB stick. They cannot be read, or they hold files that were deleted."""
 _UNZIP = "Unpack it, and give the path of the unpacked folder."
 
 
@@ -50,13 +52,8 @@ def in_zip(path: Path) -> list[Source]:
 
     with zipfile.ZipFile(path) as archive:
         members = [each for each in archive.infolist() if not each.is_dir()]
-    check_limit(
-        len(members),
-        MAX_DICOM_FILES,
-        "files",
-        path,
-        "Make a zip file of only the series that you need.",
-    )
+    fix = "Make a zip file of only the series that you need."
+    check_limit(len(members), MAX_DICOM_FILES, "files", path, fix)
     unzipped = sum(each.file_size for each in members)
     check_limit(unzipped, MAX_UNZIPPED_BYTES, "bytes when unpacked", path, _UNZIP)
     if any(each.flag_bits & _ENCRYPTED_FLAG for each in members):
@@ -70,7 +67,7 @@ def in_zip(path: Path) -> list[Source]:
 
 
 def in_folder(folder: Path, nested: bool) -> list[Source]:
-    """Regular files only. Links to folders and hidden folders are not entered."""
+    """Regular files only. Links to folders, hidden folders and the system's are not entered."""
 
     def unreadable(error: OSError) -> None:
         cause = f"This folder cannot be read ({error.strerror})."
@@ -80,7 +77,8 @@ def in_folder(folder: Path, nested: bool) -> list[Source]:
 
     paths: list[Path] = []
     for parent, inner, names in os.walk(folder, onerror=unreadable):
-        inner[:] = [name for name in inner if nested and not name.startswith(".")]
+        shown = (name for name in inner if nested and not name.startswith("."))
+        inner[:] = [name for name in shown if name.lower() not in _SYSTEM_FOLDERS]
         paths += [Path(parent, name) for name in names]
         fix = (
             "Put the series that you need in a folder of its own, and give the path of that folder."

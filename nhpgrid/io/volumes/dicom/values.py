@@ -21,11 +21,11 @@ _AIR_HU = -1000
 _HOUNSFIELD_BELOW = -500
 """Half-way from water to air. A CT with lower values is in Hounsfield units."""
 _PADDING_BELOW_HU = -1100
-"""Under air and its noise. Scanners pad with -2000 or -3024, and do not always say so."""
+"""A guess: under air and its noise. Scanners pad with -2000 or -3024, and may not say so."""
 _RANGE_PERCENTILES = (0.5, 99.5)
 """A slice's range of values, without a few voxels of metal or noise."""
 _AIR_END = 0.2
-"""Air is within this share of one end of a slice's range; soft tissue is nearer the middle."""
+"""A guess: air is within this share of one end of a slice's range, and soft tissue is not."""
 
 Pixels = NDArray[Any]
 Placed = list[tuple[int, Image]]
