@@ -127,7 +127,7 @@ def write_afni(folder, packed=False, order="<", **more):
     content = VALUES.astype(f"{order}i2").tobytes("F")
     name = "a+orig.BRIK.gz" if packed else "a+orig.BRIK"
     (folder / name).write_bytes(gzip.compress(content) if packed else content)
-    (folder / "a+orig.HEAD").write_text(text)
+    (folder / "a+orig.HEAD").write_text(text, "utf-8")
     return folder / "a+orig.HEAD"
 
 

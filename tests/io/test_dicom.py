@@ -34,7 +34,7 @@ from nhpgrid.io.volumes import is_volume, read_header, read_volume
 
 def test_a_folder_one_file_and_a_zip(tmp_path):
     paths = save_all(tmp_path / "scan/a/b", slices())
-    (tmp_path / "scan/a/b/notes.txt").write_text("not DICOM")
+    (tmp_path / "scan/a/b/notes.txt").write_text("not DICOM", "utf-8")
     (tmp_path / "scan/a/b/._IM1.dcm").write_bytes(b"\0\5\x16\7")
     for path in (tmp_path / "scan", paths[3], zipped(tmp_path / "scan")):
         volume, warnings = read_and_warnings(path)

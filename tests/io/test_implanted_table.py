@@ -40,7 +40,7 @@ def saved(folder, rows, how="\t"):
             writer = csv.writer(stream, delimiter=how[-1])
             writer.writerows([cell.replace(".", comma) for cell in row] for row in rows)
     else:
-        path.write_text("".join(how.join(row) + "\n" for row in rows))
+        path.write_text("".join(how.join(row) + "\n" for row in rows), "utf-8")
     return path
 
 
@@ -59,7 +59,7 @@ def test_a_table_with_fewer_columns_keeps_its_frame(tmp_path):
     to_frame[1, 3] = 10
     record = {"format_version": 1, "frame": "stereotaxic", "file_hashes": {}}
     (tmp_path / "implanted.json").write_text(
-        json.dumps(record | {"scan_to_frame": to_frame.tolist()})
+        json.dumps(record | {"scan_to_frame": to_frame.tolist()}), "utf-8"
     )
     result = nhpgrid.convert(saved(tmp_path, table(FEWEST)), in_scan=True)
     assert np.allclose(result.points, np.subtract(USED, [0, 10, 0]))

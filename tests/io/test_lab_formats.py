@@ -63,10 +63,10 @@ def test_neuroscan(real):
 
 
 def test_hpts(real, tmp_path):
-    text = (real / "biosemi.hpts").read_text()
+    text = (real / "biosemi.hpts").read_text("utf-8")
     for word, number in (("lpa", 1), ("nasion", 2), ("rpa", 3)):  # MNE knows only the numbers
         text = text.replace(f"cardinal {word}", f"cardinal {number}")
-    (tmp_path / "a.hpts").write_text(text)
+    (tmp_path / "a.hpts").write_text(text, "utf-8")
     theirs = in_mm(mne.channels.read_dig_hpts(tmp_path / "a.hpts"))
     ours = by_name(real / "biosemi.hpts")
     assert_same(ours, {name: np.array([y, -x, z]) for name, (x, y, z) in theirs.items()})
@@ -170,7 +170,7 @@ def zipped(path, name, content):
 
 def test_an_mff_as_a_folder_and_as_a_zip(tmp_path):
     (tmp_path / "a.mff").mkdir()
-    (tmp_path / "a.mff/coordinates.xml").write_text(SAMPLES["coordinates.xml"])
+    (tmp_path / "a.mff/coordinates.xml").write_text(SAMPLES["coordinates.xml"], "utf-8")
     zipped(tmp_path / "b.mff", "b.mff/coordinates.xml", SAMPLES["coordinates.xml"])
     for name in ("a.mff", "b.mff"):
         assert np.allclose(nhpgrid.convert(tmp_path / name).points, RAS)
@@ -182,7 +182,7 @@ def test_expansion_is_refused(tmp_path, refused, monkeypatch):
         refused(["convert", zipped(tmp_path / name, member, bytes(60_000_000))], "the limit is")
         refused(["convert", zipped(tmp_path / name, member, entity)], "entities")
     for name in ("a.bvct", "a.xml"):
-        (tmp_path / name).write_text(entity)
+        (tmp_path / name).write_text(entity, "utf-8")
         refused(["convert", tmp_path / name], "entities")
     monkeypatch.setattr("nhpgrid.io.matlab.MAX_MATLAB_BYTES", 1_000_000)
     scipy.io.savemat(tmp_path / "a.mat", {"a": np.zeros(500_000)}, do_compression=True)
@@ -193,7 +193,7 @@ def test_expansion_is_refused(tmp_path, refused, monkeypatch):
 
 @pytest.fixture
 def marked(tmp_path):
-    (tmp_path / "in.hpts").write_text(MARKED)
+    (tmp_path / "in.hpts").write_text(MARKED, "utf-8")
     return tmp_path / "in.hpts"
 
 
@@ -238,7 +238,10 @@ def test_the_manuals_lines_for_mne(macaque, tmp_path, monkeypatch):
     raw = mne.io.RawArray(np.zeros((len(plan.names), 9)), mne.create_info(plan.names, 100, "eeg"))
     left = int(plan.points[:, 0].argmin())
     scope = {"raw": raw, "values": np.eye(len(plan.names))[left]}
-    exec(re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/analysing.md").read_text())[0], scope)
+    exec(
+        re.findall(r"(?s)```python\n(.*?)```", (ROOT / "docs/analysing.md").read_text("utf-8"))[0],
+        scope,
+    )
     assert np.allclose([1000 * each["loc"][:3] for each in raw.info["chs"]], plan.points, atol=1e-3)
     drawn = plt.gca().images[0]
     picture, (low, high, *_) = drawn.get_array(), drawn.get_extent()

@@ -89,7 +89,7 @@ def test_labels_that_cannot_fit_by_chance_do(tmp_path):
 def test_axes_in_a_bids_description(tmp_path, description, first):
     about = {"System": "Other", "Units": "mm", "SystemDescription": description}
     fields = {f"EEGCoordinate{key}": value for key, value in about.items()}
-    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(fields))
+    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(fields), "utf-8")
     text = "name\tx\ty\tz\n" + rows("abcdefg", GRID, "\t")
     assert read(tmp_path / "sub-1_electrodes.tsv", text)["a"] == first
 
@@ -159,7 +159,7 @@ def test_minc_as_itk_writes_it(tmp_path):
 )
 def test_formats_that_are_not_read_are_named(tmp_path, names, words):
     for name in names:
-        (tmp_path / name).write_text("number_of_dimensions 3\n" * 30)
+        (tmp_path / name).write_text("number_of_dimensions 3\n" * 30, "utf-8")
     for path in (tmp_path, *tmp_path.iterdir()):
         refusal(path, *words)
     if "Inveon" not in words:

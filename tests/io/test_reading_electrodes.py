@@ -69,7 +69,7 @@ def test_labels_with_spaces(tmp_path, name, text):
     ],
 )
 def test_faults_are_named_by_line(tmp_path, refused, name, text, words):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "utf-8")
     refused(["convert", tmp_path / name], name, *words)
 
 
@@ -102,7 +102,7 @@ def test_units_of_marmosets_macaques_and_people(tmp_path, standard, radius, mm_p
 @pytest.mark.parametrize("mm_per_unit", [10, 1000])
 def test_a_sidecar_that_is_wrong_about_its_units(tmp_path, standard, mm_per_unit):
     sidecar = {"EEGCoordinateSystem": "CapTrak", "EEGCoordinateUnits": "mm"}
-    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(sidecar))
+    (tmp_path / "sub-1_coordsystem.json").write_text(json.dumps(sidecar), "utf-8")
     points = standard.points * 95 + [0, 0, 40]
     result = convert(
         tmp_path,

@@ -1,5 +1,7 @@
 """Real scanners' and viewers' files, against SimpleITK."""
 
+import shutil
+
 import numpy as np
 import pytest
 import SimpleITK
@@ -68,7 +70,7 @@ def test_each_voxel_comes_from_the_slices_at_its_place(data, name, count, sampli
 def test_a_lost_slice(data, tmp_path, name, lost, words):
     for path in (data / "ct/dicom" / name).iterdir():
         if path.name != lost:
-            (tmp_path / path.name).symlink_to(path)
+            shutil.copyfile(path, tmp_path / path.name)
     refusal(tmp_path, words)
 
 

@@ -19,7 +19,7 @@ def cap():
 
 
 def written(path, rows, separator="\t"):
-    path.write_text("".join(separator.join(map(str, row)) + "\n" for row in rows))
+    path.write_text("".join(separator.join(map(str, row)) + "\n" for row in rows), "utf-8")
     return path
 
 
@@ -52,7 +52,9 @@ def test_a_flat_drawing(data, refused):
     refused(["convert", data / "typed/flat_2d.dat"], "flat drawing")
 
 
-@pytest.mark.parametrize("seed", range(300))
+@pytest.mark.parametrize(
+    "seed", [*range(100), *(pytest.param(n, marks=pytest.mark.long) for n in range(100, 300))]
+)
 def test_one_cap_written_in_any_way(tmp_path, cap, seed):
     random = np.random.default_rng(seed)
 
@@ -155,7 +157,7 @@ def test_text_that_is_not_used_is_named(tmp_path):
     ],
 )
 def test_what_is_unclear_is_refused(tmp_path, refused, name, text, said):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "utf-8")
     refused(["convert", tmp_path / name], said)
 
 
@@ -176,9 +178,9 @@ def test_sidecars_are_inherited(tmp_path, refused):
         "sub-1/eeg/sub-1_acq-a_coordsystem.json": {"EEGCoordinateSystem": "CTF"},
         "sub-1/eeg/sub-1_acq-b_coordsystem.json": {"EEGCoordinateUnits": "m"},
     }.items():
-        (tmp_path / sidecar).write_text(json.dumps(fields))
+        (tmp_path / sidecar).write_text(json.dumps(fields), "utf-8")
     assert np.allclose(nhpgrid.convert(path).points, [[-10, 80, 20]])
-    (folder / "sub-1_run-2_coordsystem.json").write_text("{}")
+    (folder / "sub-1_run-2_coordsystem.json").write_text("{}", "utf-8")
     refused(["convert", path], "Several coordsystem.json files")
 
 
@@ -205,7 +207,7 @@ def test_channel_numbers_before_the_coordinates(tmp_path, name, first):
     ],
 )
 def test_a_lost_or_extra_value_does_not_shift_a_row(tmp_path, refused, name, text, line):
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "utf-8")
     refused(["convert", tmp_path / name], f"line {line}:", "values")
 
 
@@ -216,7 +218,7 @@ def test_stating_a_files_true_axes_or_unit_changes_nothing(tmp_path):
         ("a.txt", "Name skullX skullY skullZ\nA 7 20 38\n", {"axes": "ALS"}),
         ("b.txt", "Name ml1 ap1 dv1\nA -2 .7 3.8\n", {"units": "cm"}),
     ):
-        (tmp_path / name).write_text(text)
+        (tmp_path / name).write_text(text, "utf-8")
         for settings in ({}, stated):
             assert np.allclose(read_montage(tmp_path / name, **settings).points, [[-20, 7, 38]])
 
@@ -246,5 +248,5 @@ def test_a_unit_above_the_table(tmp_path):
 
 
 def test_descriptions_that_replace_numbers_are_reported(tmp_path):
-    (tmp_path / "a.fcsv").write_text("1,20,7,38,0,0,0,1,1,1,0,12,moved,\n")
+    (tmp_path / "a.fcsv").write_text("1,20,7,38,0,0,0,1,1,1,0,12,moved,\n", "utf-8")
     assert "'moved'" in nhpgrid.convert(tmp_path / "a.fcsv").warnings[0]

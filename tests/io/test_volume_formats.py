@@ -256,7 +256,7 @@ def test_segments_are_chosen_by_name(tmp_path):
     assert_holds(read_volume(path, segment="Schädel"), LABELS == 1)
     assert_holds(read_volume(path, labels=True), LABELS)
     assert np.allclose(read_header(path).affine, AFFINE)
-    refusal(path, "3 segments: 'Brain', 'Schädel', 'Post'", "`segment`")
+    refusal(path, "3 segments: 'Brain', 'Schädel', 'Post'", "`segment: Brain`")
     refusal(path, "Did you mean 'Brain'?", segment="brian")
     refusal(path, "'Post' is empty", segment="Post")
     refusal(edited(path, "Post", "Brain"), "2 segments named", segment="Brain")

@@ -40,7 +40,7 @@ def test_a_series_has_one_hash_however_it_is_named(tmp_path, monkeypatch):
     images = slices()
     paths = save_all(tmp_path / "a", images)
     save_all(tmp_path / "b/deep", images[::-1], "OTHER")
-    (tmp_path / "b/notes.txt").write_text("not DICOM")
+    (tmp_path / "b/notes.txt").write_text("not DICOM", "utf-8")
     hashes = {hash_of(path) for path in (tmp_path / "a", tmp_path / "b", *paths[:2])}
     assert len(hashes) == 1
     for path in paths:

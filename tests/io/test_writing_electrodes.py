@@ -47,13 +47,14 @@ def random_layout(folder, seed):
     ):
         names[index] = str(name)
     layout = {"electrodes": dict(zip(names, places.tolist(), strict=True))}
-    (folder / "in.yaml").write_text(yaml.safe_dump(layout, sort_keys=False))
+    (folder / "in.yaml").write_text(yaml.safe_dump(layout, sort_keys=False), "utf-8")
     return tuple(names), places
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_write_then_read_returns_the_layout(tmp_path, name):
-    for seed in range(40):
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 40), marks=pytest.mark.long)])
+def test_write_then_read_returns_the_layout(tmp_path, name, seeds):
+    for seed in seeds:
         names, places = random_layout(tmp_path, seed)
         nhpgrid.convert(tmp_path / "in.yaml", tmp_path / name)
         back = nhpgrid.convert(tmp_path / name)
@@ -77,11 +78,11 @@ def test_shorthand_comes_back_even_through_angles(tmp_path, seed):
         for m in random.integers(2, 6, random.integers(1, 8))
     ]
     text = "".join(f"{n},{m}\n" for n, m in [(0, 0), *inner, (0, 0)])
-    (tmp_path / "a.txt").write_text(text)
+    (tmp_path / "a.txt").write_text(text, "utf-8")
     for between in ("b.yaml", "b.sph"):
         nhpgrid.convert(tmp_path / "a.txt", tmp_path / between)
         nhpgrid.convert(tmp_path / between, tmp_path / "c.txt", to_format="shorthand")
-        assert (tmp_path / "c.txt").read_text() == text
+        assert (tmp_path / "c.txt").read_text("utf-8") == text
 
 
 def test_other_layouts_have_no_shorthand(tmp_path, refused):
@@ -109,7 +110,7 @@ def test_mne_reads_a_plan_with_its_sides_and_scale(tmp_path, macaque, name):
 @pytest.mark.parametrize("name", ["a.sfp", "a.elc"])
 def test_mne_finds_the_fiducials_that_we_write(tmp_path, name):
     (tmp_path / "in.csv").write_text(
-        "name,x,y,z\nNAS,0,95,0\nLPA,-75,0,0\nRPA,76,0,0\nE1,5,9,120\n"
+        "name,x,y,z\nNAS,0,95,0\nLPA,-75,0,0\nRPA,76,0,0\nE1,5,9,120\n", "utf-8"
     )
     nhpgrid.convert(tmp_path / "in.csv", tmp_path / name)
     read = mne.channels.read_custom_montage(tmp_path / name, head_size=None).get_positions()
@@ -120,17 +121,19 @@ def test_mne_finds_the_fiducials_that_we_write(tmp_path, name):
 def test_labels_stay_text(tmp_path):
     labels = ["=cmd()", '</x>"$a_$']
     (tmp_path / "in.yaml").write_text(
-        json.dumps({"electrodes": {labels[0]: [0.5, -1], labels[1]: [0.5, 1]}})
+        json.dumps({"electrodes": {labels[0]: [0.5, -1], labels[1]: [0.5, 1]}}), "utf-8"
     )
     for name in ("a.csv", "a.json", "a.svg"):
         nhpgrid.convert(tmp_path / "in.yaml", tmp_path / name)
-    assert [row[0] for row in csv.reader((tmp_path / "a.csv").read_text().splitlines())][1:] == [
+    assert [row[0] for row in csv.reader((tmp_path / "a.csv").read_text("utf-8").splitlines())][
+        1:
+    ] == [
         "'=cmd()",
         labels[1],
     ]
     assert [
         p["label"]
-        for p in json.loads((tmp_path / "a.json").read_text())["markups"][0]["controlPoints"]
+        for p in json.loads((tmp_path / "a.json").read_text("utf-8"))["markups"][0]["controlPoints"]
     ] == labels
     assert set(labels) < {
         text.text

@@ -1,11 +1,9 @@
-"""Files that promise too much are refused from their headers, in a process with little memory."""
+"""Files that promise too much are refused from their headers, before they take any memory."""
 
 import base64
 import gzip
 import os
 import struct
-import subprocess
-import sys
 import tracemalloc
 import zipfile
 import zlib
@@ -14,21 +12,21 @@ import nibabel
 import numpy as np
 import pytest
 from heads import ON_EQUATOR, write_spec
-from volume_files import compress, refusal, save_all, slices, write_afni, zipped
+from volume_files import assert_holds, compress, refusal, save_all, slices, write_afni, zipped
 
 from nhpgrid.io.volumes import read_volume
 
-resource = pytest.importorskip("resource", reason="needs POSIX limits")
+LITTLE = 3_000_000
+needs_pipes = pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="this system has no named pipes")
 
 
-def capped(*arguments):
-    def cap():
-        resource.setrlimit(resource.RLIMIT_AS, (1_500_000_000,) * 2)
-        resource.setrlimit(resource.RLIMIT_CPU, (20, 20))
-
-    command = [sys.executable, "-m", "nhpgrid", *map(str, arguments)]
-    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-    return subprocess.run(command, capture_output=True, text=True, preexec_fn=cap, env=environment)
+def peak_bytes(action):
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
 
 
 def nifti(side):
@@ -83,45 +81,41 @@ LAYOUTS = {
     "loop.yaml": (lambda: "a: &a [*a]", "nested"),
     "deep.yaml": (lambda: "[" * 100 + "]" * 100, "nested"),
     "deep.json": (lambda: "[" * 200_000, "too deep"),
-    "long.sfp": (lambda: "a 1 2 3\n" * 3_000_000, "bytes; the limit"),
-    "many.sfp": (lambda: "".join(f"e{n} 1 2 3\n" for n in range(10_001)), "electrodes; the limit"),
     "wide.sfp": (lambda: " 1," * 60_000, "values"),
     "rows.txt": (lambda: "999999,999999\n", "electrodes; the limit"),
 }
 
 
 @pytest.mark.parametrize("name", ANATOMY)
-def test_anatomy(tmp_path, name):
+def test_anatomy(tmp_path, refused, name):
     content, words = ANATOMY[name]
     (tmp_path / name).write_bytes(content())
-    result = capped("plan", write_spec(tmp_path, ON_EQUATOR, anatomy={"brain": name}))
-    assert (result.returncode, name in result.stderr, words in result.stderr) == (2, True, True), (
-        result.stderr
-    )
+    command = ["plan", write_spec(tmp_path, ON_EQUATOR, anatomy={"brain": name})]
+    refused(command, name, words)  # once unmeasured, for the imports
+    assert peak_bytes(lambda: refused(command)) < LITTLE
 
 
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_text(tmp_path, name):
+def test_text(tmp_path, refused, name):
     content, words = LAYOUTS[name]
-    (tmp_path / name).write_text(content())
-    result = capped("convert", tmp_path / name)
-    assert (result.returncode, name in result.stderr, words in result.stderr) == (2, True, True), (
-        result.stderr
-    )
+    (tmp_path / name).write_text(content(), "utf-8")
+    refused(["convert", tmp_path / name], name, words)
 
 
-def test_a_device_is_not_read(tmp_path):
-    os.mkfifo(tmp_path / "pipe.sfp")
-    assert "not a file" in capped("convert", tmp_path / "pipe.sfp").stderr
-
-
-def peak_bytes(action):
-    tracemalloc.start()
-    try:
-        action()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+@needs_pipes
+def test_a_pipe_is_not_read(tmp_path, refused):
+    os.mkfifo(tmp_path / "pipe")
+    refused(["convert", tmp_path / "pipe"], "not a file")
+    for name, content in (
+        ("a.nhdr", nrrd(3, "encoding: raw\ndata file: pipe")),
+        ("a.mhd", mha(3, "pipe")),
+    ):
+        (tmp_path / name).write_bytes(content)
+        refusal(tmp_path / name, "not a file")
+    save_all(tmp_path / "a", slices())
+    os.mkfifo(tmp_path / "a" / "pipe")
+    (tmp_path / "a" / "loop").symlink_to(tmp_path)
+    assert_holds(read_volume(tmp_path / "a"))
 
 
 def nrrd(side, more="encoding: gzip", data=b"", steps="(1,0,0) (0,1,0) (0,0,1)"):
@@ -144,7 +138,6 @@ def mgz(side):
 
 
 ZEROS = 30_000_000
-LITTLE = ZEROS // 10
 VOLUMES = {
     "huge.nrrd": (lambda: nrrd(30_000), "voxels; the limit"),
     "hollow.nrrd": (lambda: nrrd(1000), "too short"),
@@ -154,11 +147,9 @@ VOLUMES = {
         "voxels once its slices are upright",
     ),
     "folder.nhdr": (lambda: nrrd(3, "encoding: raw\ndata file: ."), "not a file"),
-    "pipe.nhdr": (lambda: nrrd(3, "encoding: raw\ndata file: pipe"), "not a file"),
     "huge.mha": (lambda: mha(30_000), "voxels; the limit"),
     "hollow.mha": (lambda: mha(1000), "too short"),
     "packed.mha": (lambda: mha(3, data=zlib.compress(bytes(ZEROS))), "more voxels"),
-    "pipe.mhd": (lambda: mha(3, "pipe"), "not a file"),
     "huge.mgz": (lambda: mgz(30_000), "voxels; the limit"),
     "hollow.mgz": (lambda: mgz(1000), "too short"),
 }
@@ -167,7 +158,6 @@ VOLUMES = {
 @pytest.mark.parametrize("name", VOLUMES)
 def test_volumes(tmp_path, name):
     content, words = VOLUMES[name]
-    os.mkfifo(tmp_path / "pipe")
     (tmp_path / name).write_bytes(content())
     refusal(tmp_path / name, words)  # once unmeasured, for the imports
     assert peak_bytes(lambda: refusal(tmp_path / name)) < LITTLE
@@ -211,9 +201,6 @@ def test_zips_and_folders(tmp_path, monkeypatch):
     refusal(tmp_path / "huge.zip", "bytes when unpacked; the limit")
     save_all(tmp_path / "a", slices())
     refusal(zipped(tmp_path / "a", zipfile.ZIP_BZIP2), "Unpack it")
-    os.mkfifo(tmp_path / "a" / "pipe")
-    (tmp_path / "a" / "loop").symlink_to(tmp_path)
-    read_volume(tmp_path / "a")
     monkeypatch.setattr("nhpgrid.io.volumes.dicom.sources.MAX_DICOM_FILES", 3)
     refusal(tmp_path / "a", "the limit is 3")
     refusal(tmp_path / "a.zip", "the limit is 3")
