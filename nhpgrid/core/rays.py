@@ -81,7 +81,8 @@ class Scene:
         """(n, 6) for Open3D, and the shape that they came in. One with a NaN is sent far away."""
         shape = np.broadcast_shapes(origins.shape, directions.shape)[:-1]
         rays = np.empty((*shape, 6), np.float32)
-        rays[..., :3], rays[..., 3:] = origins + (_NUDGE - self._middle), directions
+        for axis, shift in enumerate(_NUDGE - self._middle):  # by column, which is quicker
+            rays[..., axis], rays[..., 3 + axis] = origins[..., axis] + shift, directions[..., axis]
         rays = rays.reshape(-1, 6)
         if not np.isfinite(rays).all():
             rays[~np.isfinite(rays).all(axis=1)] = _INTO_SPACE

@@ -6,7 +6,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats
 
-_SIZE, _CAPITAL = 20, 0.729
+_SIZE, _CAPITAL = 12, 0.729
 """Curves are drawn finely enough at this size. DejaVu's capitals are that share of it."""
 
 

@@ -91,22 +91,49 @@ def shade(
     low_light: bool = False,
     pixels: int = _PIXELS,
 ) -> Floats:
-    """A low light shows small bumps best."""
-    steps = (np.arange(pixels) + 0.5) / pixels * 2 * half - half
-    origins = (
-        middle + 3 * half * basis[2] + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
-    )
+    """(pixels, pixels, 3) colours of a smooth surface, whose vertices have these normals.
+
+    The rows of `basis` are to the picture's right, to its top and to the viewer. It shows `half`
+    mm on each side of `middle`. A low light shows small bumps best.
+    """
+    origins = _pixel_origins(basis, middle, half, pixels)
     hits = surface.scene.cast(origins, -basis[2])
     seen = np.isfinite(hits.distance)
     faces = hits.face[seen]
-    facing = unit(normals[surface.faces[faces]].sum(axis=1))
+    facing = unit(normals[surface.corners[:, faces]].sum(axis=0))
     facing *= np.copysign(1, facing @ basis[2])[:, None]
-    light = unit(np.array([-0.35, 0.5, 0.45 if low_light else 1.0]) @ basis)
-    brightness = 0.5 + 0.53 * np.maximum(facing @ light, 0)
     image = np.ones((pixels, pixels, 3))
     points = origins[seen] - hits.distance[seen, None] * basis[2]
-    image[seen] = (paint(points, facing, faces) * brightness[:, None]).clip(0, 1)
+    image[seen] = (paint(points, facing, faces) * _lit(facing, basis, low_light)).clip(0, 1)
     return image
+
+
+def shade_facets(
+    colours: dict[Surface, tuple[float, float, float]],
+    basis: Floats,
+    middle: Floats,
+    half: float,
+    pixels: int,
+) -> Ints:
+    """As `shade`, in bytes, for solids whose edges and letters must stay sharp."""
+    origins = _pixel_origins(basis, middle, half, pixels)
+    image, depth = np.full((pixels, pixels, 3), 255, np.uint8), np.full((pixels, pixels), np.inf)
+    for solid, colour in colours.items():
+        hits = solid.scene.cast(origins, -basis[2])
+        nearer, depth = hits.distance < depth, np.minimum(hits.distance, depth)
+        image[nearer] = 255 * (_lit(hits.normal[nearer], basis, True) * colour).clip(0, 1)
+    return image
+
+
+def _pixel_origins(basis: Floats, middle: Floats, half: float, pixels: int) -> Floats:
+    steps = ((np.arange(pixels) + 0.5) / pixels * 2 * half - half)[:, None]
+    return middle + 3 * half * basis[2] + steps * basis[0] + steps[:, None] * basis[1]
+
+
+def _lit(normals: Floats, basis: Floats, low_light: bool) -> Floats:
+    """(n, 3) to (n, 1) brightness."""
+    light = unit(np.array([-0.35, 0.5, 0.45 if low_light else 1.0]) @ basis)
+    return 0.5 + 0.53 * np.maximum(normals @ light, 0)[:, None]
 
 
 def facing_viewer(normals: Floats, basis: Floats) -> Bools:

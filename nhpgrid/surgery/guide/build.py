@@ -1,7 +1,7 @@
 """A plan's drill guide: its pieces, the practice skull, and the anchors' readings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import count, product
 from string import ascii_uppercase
@@ -10,21 +10,21 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError, did_you_mean
 from nhpgrid.core.progress import Progress
-from nhpgrid.core.surface import Surface, joined
+from nhpgrid.core.surface import joined
 from nhpgrid.core.vectors import UP, Bools, Floats, lengths
-from nhpgrid.core.warning_log import listing
 from nhpgrid.io.files import short_id
 from nhpgrid.pages.lettering import outlines
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.exposure import Exposure
-from nhpgrid.sites.methods.flags import by_flag, with_more
+from nhpgrid.sites.methods.flags import with_more
 from nhpgrid.sites.methods.head import Head
-from nhpgrid.sites.methods.holes import Holes, drills
+from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.rig import Rig
-from nhpgrid.surgery.guide.methods.design import LIMIT_MM, Design, design_guide
+from nhpgrid.surgery.guide.guide import Guide, GuidePiece
+from nhpgrid.surgery.guide.methods.design import Design, design_guide
 from nhpgrid.surgery.guide.methods.lifting import Surfaces
-from nhpgrid.surgery.guide.methods.parts import Piece, Sizes
+from nhpgrid.surgery.guide.methods.parts import Sizes
 from nhpgrid.surgery.guide.methods.piece_solid import label_room, piece_solid
 from nhpgrid.surgery.guide.methods.practice_skull import practice_skull
 from nhpgrid.surgery.guide.methods.shapes import Lettering
@@ -39,131 +39,6 @@ _LONGEST_NAME = 14
 """Letters of the animal's name that a plaque holds."""
 
 
-@dataclass(frozen=True, eq=False)
-class GuidePiece:
-    name: str
-    layout: Piece
-    solid: Surface
-    anchors: list[str]
-    error: float
-    """At its worst site."""
-
-    @property
-    def loose(self) -> bool:
-        return self.error > LIMIT_MM
-
-    def describe(self) -> str:
-        text = (
-            f"Piece {self.name} has {_counted(len(self.layout.sleeves), 'sleeve')} and "
-            f"{_counted(len(self.anchors), 'anchor')}. Its largest predicted error is "
-            f"{self.error:.2f} mm."
-        )
-        if self.loose:
-            text += f" That is more than {LIMIT_MM:g} mm, so do not rely on this piece."
-        return text
-
-
-@dataclass(frozen=True, eq=False)
-class Guide:
-    id: str
-    """It changes with the plan, and with anything that changes a piece."""
-    positions: Positions
-    """With the flags of the holes that this guide makes."""
-    added_flags: dict[str, list[str]]
-    """Those of them that the plan does not have."""
-    spec: GuideSpec
-    sizes: Sizes
-    design: Design
-    pieces: list[GuidePiece]
-    labels: list[str]
-    left_out: dict[str, str]
-    anchors: dict[str, Floats]
-    on_the_day: Surgery | None
-    """The way to the anchors; None if there are none, or nothing can be dialled."""
-    practice: Surface
-    head: Head
-
-    @property
-    def readings(self) -> Surgery | None:
-        """None also while the plan's frame needs the probes first."""
-        return self.on_the_day if self.on_the_day and self.on_the_day.settings else None
-
-    @property
-    def by_drill(self) -> list[str]:
-        """A sentence for each drill and depth that goes through a sleeve."""
-        names, groups = self.positions.names, drills(self.positions.holes)
-        served = {key: [r for r in rows if r in self.design.errors] for key, rows in groups.items()}
-        return [
-            f"Holes {wide:g} mm wide and {deep:g} mm deep, through bores of "
-            f"{self.sizes.bores[rows[0]]:g} mm: {listing([names[row] for row in rows], len(rows))}."
-            for (wide, deep), rows in served.items()
-            if rows and self.spec.tool != "pen"
-        ]
-
-    def summary(self) -> list[str]:
-        sizes, served = self.sizes, len(self.design.errors)
-        depths = " or ".join(f"{mm:g}" for mm in sorted(set(sizes.depths)))
-        lines = [
-            f"{served} of {len(self.positions.names)} sites have a sleeve. Guide {self.id} has "
-            f"{_counted(len(self.pieces), 'piece')}, and its bores are "
-            f"{sizes.bores_in_words} mm wide.",
-            "The bores are for a marker pen. Do not drill through them."
-            if self.spec.tool == "pen"
-            else f"Set the drill's collar {sizes.stop:g} mm from its tip. The holes will then be "
-            f"{depths} mm deep.",
-            *(self.by_drill if len(self.by_drill) > 1 else ()),
-            *(piece.describe() for piece in self.pieces),
-        ]
-        if self.added_flags:
-            added = [f"{name} ({', '.join(own)})" for name, own in self.added_flags.items()]
-            lines.append(f"With this guide's drill, these sites are flagged: {listing(added)}.")
-        if self.left_out:
-            lines.append(
-                f"These sites have no sleeve: {listing(list(self.left_out))}. The reasons are in "
-                "guide.tsv."
-            )
-        if bare := [piece.name for piece in self.pieces if piece.layout.plaque is None]:
-            lines.append(
-                f"There is no room for a name plate on piece {listing(bare)}. Write the animal's "
-                "name, the guide's ID and the collar's distance on the piece by hand, and mark "
-                "the nose and the left side."
-            )
-        if not self.anchors:
-            lines.append(
-                "nhpgrid found no place for an anchor. Only the fit to the bone holds each piece "
-                "in place."
-            )
-        elif self.readings is None:
-            lines.append(
-                "The plan's frame is not stereotaxic, so the anchors have no readings yet. Run "
-                "`nhpgrid guide` again with --touched, after you have probed the skull."
-            )
-        else:
-            lines += self._about_the_anchors(self.readings)
-        return [
-            *lines,
-            "No guide from nhpgrid has been printed or tried. Try this one on the practice skull "
-            "first.",
-        ]
-
-    @staticmethod
-    def _about_the_anchors(readings: Surgery) -> list[str]:
-        lines = [
-            f"These anchors are flagged `{word}`: {listing(list(own))}. {next(iter(own.values()))}"
-            for word, own in by_flag({each.name: each.flags for each in readings.settings}).items()
-        ]
-        if readings.correction is None:
-            lines.append(
-                "These errors assume that the head's position is known. On the day, probe the "
-                "skull and run `nhpgrid guide` again with --touched, to get the anchors' readings."
-            )
-        return lines
-
-
-def _counted(number: int, noun: str) -> str:
-    return f"{number} {noun}{'s' * (number != 1)}"
-
-
 def make_guide(
     planned: Positions,
     head: Head,
@@ -174,6 +49,11 @@ def make_guide(
     max_cover: float | None,
     progress: Progress,
 ) -> Guide:
+    """The pieces for the planned holes, which are checked again with the guide's own drill.
+
+    `correction` is how the head was found to sit, if it was probed. No foot or anchor stands under
+    more than `max_cover` mm of muscle and skin.
+    """
     assert head.bone
     skull, brain = head.bone
     zones = joined([zone.shape.surface for zone in head.zones]) if head.zones else None
@@ -217,16 +97,11 @@ def make_guide(
         own = [_anchor_name(anchors, pad.point) for pad in layout.anchors]
         lines = (animal, f"{letter} {guide_id}", _about_the_tool(spec, sizes))
         solid = piece_solid(layout, surfaces, sizes, lettering, labels, own, lines)
-        pieces.append(
-            GuidePiece(
-                letter, layout, solid, own, max(design.errors[row] for row in layout.sleeves)
-            )
-        )
+        worst = max(design.errors[row] for row in layout.sleeves)
+        pieces.append(GuidePiece(letter, layout, solid, own, worst))
     progress("Making the practice skull", 0.75)
-    placed, marks = (
-        np.isfinite(positions.points[:, 0]),
-        np.array(list(anchors.values())).reshape(-1, 3),
-    )
+    placed = np.isfinite(positions.points[:, 0])
+    marks = np.reshape(list(anchors.values()), (-1, 3))
     practice = practice_skull(
         surfaces, positions.points[placed], positions.normals[placed], marks,
         positions.frame.stereotaxic, lettering, (animal, guide_id),

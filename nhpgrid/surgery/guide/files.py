@@ -4,7 +4,7 @@ from nhpgrid.io.files import Files
 from nhpgrid.io.ownership import is_our_page
 from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_bytes
 from nhpgrid.io.tsv import MISSING, fixed, tsv_text
-from nhpgrid.surgery.guide.build import Guide
+from nhpgrid.surgery.guide.guide import Guide
 from nhpgrid.surgery.guide.record import is_guide_record
 from nhpgrid.surgery.operation.settings import is_settings_table
 

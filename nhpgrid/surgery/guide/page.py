@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from nhpgrid.core.surface import Surface, area_vectors, joined
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import UP, Floats, unit
+from nhpgrid.core.vectors import UP, Floats, extremes, unit
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import plotly_script, render
-from nhpgrid.pages.shading import shade
+from nhpgrid.pages.shading import shade_facets
 from nhpgrid.pages.style import (
     BLUE,
     BONE,
@@ -25,8 +25,8 @@ from nhpgrid.pages.style import (
     svg_file,
 )
 from nhpgrid.sites.exposure_figure import exposure_figure
-from nhpgrid.surgery.guide.build import Guide
 from nhpgrid.surgery.guide.files import site_rows
+from nhpgrid.surgery.guide.guide import Guide
 from nhpgrid.surgery.guide.methods.bending import PUSH_NEWTONS
 from nhpgrid.surgery.guide.methods.design import LIMIT_MM
 from nhpgrid.surgery.guide.methods.parts import ANCHOR_BORE, axes_facing
@@ -37,39 +37,23 @@ from nhpgrid.surgery.operation.sheet.preparation import preparation
 from nhpgrid.surgery.operation.sheet.work import about_the_numbers, pointer_parts
 
 _COLOURS = (BLUE, ORANGE, "#009e73", "#56b4e9", "#d55e00")
-
-
-def _faceted(surface: Surface) -> tuple[Surface, Floats]:
-    """With its own corners and normal for each face, so that edges and letters are sharp."""
-    corners = surface.vertices[surface.faces].reshape(-1, 3)
-    normals = np.repeat(unit(area_vectors(surface)), 3, axis=0)
-    return Surface(corners, np.arange(len(corners)).reshape(-1, 3)), normals
+_PIXELS = 480
 
 
 @styled()
 def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: str) -> Figure:
     """From two sides, at an angle so that its letters show, and from below."""
     axes, figure = axes_facing(direction), Figure((12, 4.1))
-    colours = np.array([to_rgb(colour), to_rgb(BONE)])
-    oblique = axes_facing(unit(direction - 0.9 * axes[1]))
-    alone = _faceted(solid)
-    in_place = _faceted(joined([solid, beneath])) if beneath else alone
+    in_place = {solid: to_rgb(colour)} | ({beneath: to_rgb(BONE)} if beneath else {})
     views = (
         ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), in_place),
-        ("from behind", oblique, in_place),
-        ("from below", axes * [[-1], [1], [-1]], alone),
+        ("from behind", axes_facing(unit(direction - 0.9 * axes[1])), in_place),
+        ("from below", axes * [[-1], [1], [-1]], {solid: to_rgb(colour)}),
     )
-    for place, (title, basis, (faceted, normals)) in enumerate(views):
-        flat = solid.vertices @ basis.T
-        middle, half = (
-            (flat.min(axis=0) + flat.max(axis=0)) / 2 @ basis,
-            0.56 * float(np.ptp(flat, axis=0).max()),
-        )
-        image = shade(
-            faceted, normals, basis, middle, half,
-            lambda _, __, faces: colours[(faces >= len(solid.faces)).astype(int)],
-            low_light=True, pixels=640,
-        )  # fmt: skip
+    for place, (title, basis, colours) in enumerate(views):
+        low, high = extremes(solid.vertices @ basis.T)
+        middle, half = (low + high) / 2 @ basis, 0.56 * float((high - low).max())
+        image = shade_facets(colours, basis, middle, half, _PIXELS)
         panel = picture(figure, (place / 3, 0, 0.33, 1))
         panel.imshow(image, extent=(-half, half, -half, half), origin="lower", interpolation="none")
         panel.text(0.975, 0.025, title, transform=panel.transAxes, ha="right", color=MUTED)

@@ -11,7 +11,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths, tangents, unit
 from nhpgrid.surgery.guide.methods.joining import Bars
-from nhpgrid.surgery.guide.methods.lifting import Sight
+from nhpgrid.surgery.guide.methods.lifting import HeadView
 from nhpgrid.surgery.guide.methods.parts import Pad, Sizes
 
 PUSH_NEWTONS = 1.0
@@ -91,11 +91,11 @@ class Frame:
         return PUSH_NEWTONS * np.linalg.eigvalsh(pushes @ moves.swapaxes(1, 2))[:, -1]
 
 
-def braced(sight: Sight, nodes: list[Pad], sleeves: int, anchors: list[Pad], bars: Bars) -> Bars:
+def braced(view: HeadView, nodes: list[Pad], sleeves: int, anchors: list[Pad], bars: Bars) -> Bars:
     """With the further bars that stiffen the piece most. The first `sleeves` nodes are those."""
     bars, points = list(bars), np.array([pad.point for pad in nodes])
     for _ in range(_MOST_BRACES if len(anchors) > 1 else 0):
-        frame = Frame(nodes, anchors, bars, sight.sizes)
+        frame = Frame(nodes, anchors, bars, view.sizes)
         if (now := frame.bending(sleeves)).max() <= _STIFF_ENOUGH_MM:
             break
         weakest = {*np.argsort(-now)[:_WEAKEST].tolist(), *map(nodes.index, anchors)}
@@ -105,13 +105,13 @@ def braced(sight: Sight, nodes: list[Pad], sleeves: int, anchors: list[Pad], bar
             if weakest & set(pair)
             and frozenset(pair) not in frame.linked
             and lengths(points[pair[0]] - points[pair[1]]) < _LONGEST_BRACE_MM
-            and _is_clear(points, *pair, sight.sizes)
+            and _is_clear(points, *pair, view.sizes)
         ]
         left = {pair: float(np.sum(frame.bending(sleeves, pair) ** 2)) for pair in pairs}
         worth_it = [
             p for p in sorted(left, key=left.__getitem__) if left[p] < _BRACE_GAIN * now @ now
         ]
-        found = (sight.bar(nodes[first], nodes[second]) for first, second in worth_it)
+        found = (view.bar(nodes[first], nodes[second]) for first, second in worth_it)
         if (brace := next(filter(None, found), None)) is None:
             break
         bars.append(brace)

@@ -1,21 +1,21 @@
 """Laying out a guide's pieces: sleeves, the bars between them, feet on ridges, and anchors."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, lengths
+from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.surgery.guide.methods.bending import Frame
 from nhpgrid.surgery.guide.methods.joining import joined_groups
-from nhpgrid.surgery.guide.methods.keying import free_spots, keyed_piece
+from nhpgrid.surgery.guide.methods.keying import Markable, free_spots, keyed_piece
 from nhpgrid.surgery.guide.methods.lifting import Surfaces, share_out
 from nhpgrid.surgery.guide.methods.parts import Piece, Sizes
 from nhpgrid.surgery.guide.methods.seating import Seat
 
 LIMIT_MM = 1.0
-"""The error at a site at which its piece is flagged."""
+"""The error at a site at which its piece is flagged. A guess: a third of an electrode's width."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ def design_guide(
     points: Floats,
     normals: Floats,
     wanted: Sequence[int],
-    markable: Callable[[Floats, Floats], Bools],
+    markable: Markable,
 ) -> Design:
     """`points` are all the plan's sites, and `markable` says where an anchor may be."""
     # An order that is the same for a head and for its mirror image.
@@ -43,11 +43,11 @@ def design_guide(
     rows = [row for row in rows if row not in left_out]
     all_sites = points[np.isfinite(points[:, 0])]
     pieces: list[Piece] = []
-    for sight, own in share_out(head, sizes, points[rows], normals[rows]) if rows else ():
-        spots = free_spots(sight, list(own.values()))
-        for sleeves, bars in joined_groups(sight, {rows[i]: pad for i, pad in own.items()}, spots):
+    for view, own in share_out(head, sizes, points[rows], normals[rows]) if rows else ():
+        spots = free_spots(view, list(own.values()))
+        for sleeves, bars in joined_groups(view, {rows[i]: pad for i, pad in own.items()}, spots):
             earlier = [anchor for piece in pieces for anchor in piece.anchors]
-            pieces.append(keyed_piece(sight, sleeves, bars, spots, all_sites, earlier, markable))
+            pieces.append(keyed_piece(view, sleeves, bars, spots, all_sites, earlier, markable))
     errors: dict[int, float] = {}
     unanchored: dict[int, float] = {}
     for piece in pieces:
@@ -70,6 +70,7 @@ def design_guide(
 
 
 def _crowded(points: Floats, normals: Floats, rows: list[int], sizes: Sizes) -> dict[int, str]:
+    """The rows whose bores come closer than one wall, with a little to spare, at any height."""
     crowded: dict[int, str] = {}
     for pair in combinations(rows, 2):
         axes = (

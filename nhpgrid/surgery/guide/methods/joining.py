@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from nhpgrid.core.vectors import lengths
-from nhpgrid.surgery.guide.methods.lifting import Sight
+from nhpgrid.surgery.guide.methods.lifting import HeadView
 from nhpgrid.surgery.guide.methods.parts import Pad
 
 _DENSE = 5.5
@@ -17,7 +17,7 @@ Bars = list[tuple[Pad, ...]]
 
 
 def joined_groups(
-    sight: Sight, sleeves: dict[int, Pad], spots: list[Pad]
+    view: HeadView, sleeves: dict[int, Pad], spots: list[Pad]
 ) -> list[tuple[dict[int, Pad], Bars]]:
     """Groups of sleeves that bars can join: more than one only if a zone or a step is between."""
     pads = list(sleeves.values())
@@ -30,19 +30,19 @@ def joined_groups(
         neighbours = (apart[first] ** 2 + apart[second] ** 2).min() >= apart[
             first, second
         ] ** 2 - 1e-6
-        if apart[first, second] < _DENSE * sight.sizes.bar_radius:
+        if apart[first, second] < _DENSE * view.sizes.bar_radius:
             # No triangle's longest side, as bars on all three would leave no window.
             neighbours = np.maximum(apart[first], apart[second]).min() >= apart[first, second]
         group = connected_components(links, directed=False)[1] if not neighbours else None
         if group is not None and group[first] == group[second]:
             continue
-        bar = sight.bar(pads[first], pads[second])
+        bar = view.bar(pads[first], pads[second])
         if (
             bar is None
             and group is not None
             and apart[first, second] < 3 * np.sort(apart[first])[1]
         ):
-            bar = _detour(sight, pads[first], pads[second], spots)
+            bar = _detour(view, pads[first], pads[second], spots)
         if bar:
             links[first, second] = True
             bars.append((first, bar))
@@ -54,11 +54,11 @@ def joined_groups(
     ]  # fmt: skip
 
 
-def _detour(sight: Sight, start: Pad, end: Pad, spots: list[Pad]) -> tuple[Pad, ...] | None:
+def _detour(view: HeadView, start: Pad, end: Pad, spots: list[Pad]) -> tuple[Pad, ...] | None:
     by_length = sorted(
         spots, key=lambda s: lengths(s.point - start.point) + lengths(s.point - end.point)
     )
     for spot in by_length[:120:4]:
-        if (there := sight.bar(start, spot)) and (onward := sight.bar(spot, end)):
+        if (there := view.bar(start, spot)) and (onward := view.bar(spot, end)):
             return there + onward
     return None

@@ -9,12 +9,13 @@ import numpy as np
 from nhpgrid.core.rays import STEP_OFF
 from nhpgrid.core.set_cover import few_that_cover
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, spokes_round, unit
+from nhpgrid.core.vectors import UP, Bools, Floats, cross, dots, lengths, spokes_round, unit
 from nhpgrid.surgery.guide.methods.parts import LETTER_RISE, ZONE_GAP, Pad, Sizes
 
 STEEPEST = np.cos(np.radians(65))
-"""Between a normal and the direction. On a steeper slope, a tight piece jams."""
+"""Between a normal and the direction. On a steeper slope, a tight piece jams. A guess."""
 _STEEPEST_BAR = np.cos(np.radians(74))
+"""A guess: a bar may go a little beyond the sleeves that it joins."""
 _FAR_MM = 400.0
 _LEANS, _HEADINGS = np.radians(np.arange(6, 61, 6)), np.radians(np.arange(0, 360, 15))
 """Directions that are tried. A piece that leans farther would meet the ear bars or the muscle."""
@@ -25,7 +26,7 @@ _DEEP = 0.8
 _MOST_CROSSINGS = 9
 _RIM_POINTS = 12
 _ROUGHEST = 0.45
-"""Of a pad's radius: bone that is farther from the pad's plane is a step or a hole."""
+"""Of a pad's radius: bone that is farther from the pad's plane is a step or a hole. A guess."""
 _FOOT_MM = 1.4
 """Under this height, the bone itself may rise around a post."""
 _PASSING_MM = 0.7
@@ -70,7 +71,9 @@ def rims(points: Floats, normals: Floats, radius: float, count: int = _RIM_POINT
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class HeadView:
+    """The head as it is seen along `direction`, in which a piece is lifted off."""
+
     head: Surfaces
     direction: Floats
     sizes: Sizes
@@ -100,22 +103,23 @@ class Sight:
         height: float,
         own_normals: bool = False,
     ) -> list[Pad | None]:
-        """None where a post of this size cannot stand, or cannot be lifted off."""
+        """A pad at each of (n, 3) points; None where such a post cannot stand or be lifted off.
+
+        With `own_normals`, each post stands on the plane of its own rim, and not along `normals`.
+        """
         rim = self.on_bone(rims(points, normals, radius))
-        fitted = unit(
-            np.cross(rim - points[:, None], np.roll(rim, -1, 1) - points[:, None]).sum(axis=1)
-        )
-        fitted *= np.sign(dots(fitted, normals))[:, None]
         if own_normals:
-            normals, rim = fitted, self.on_bone(rims(points, fitted, radius))
-        good = (
-            np.abs(dots(rim - points[:, None], normals[:, None])).max(axis=1) < _ROUGHEST * radius
-        )
-        good &= lengths(self.on_bone(points) - points) < _ROUGHEST * radius
+            spokes = rim - points[:, None]
+            fitted = unit(cross(spokes, np.roll(spokes, -1, 1)).sum(axis=1))
+            normals = fitted * np.sign(dots(fitted, normals))[:, None]
+            rim = self.on_bone(rims(points, normals, radius))
+        uneven = np.abs(dots(rim - points[:, None], normals[:, None])).max(axis=1)
+        good = np.maximum(uneven, lengths(self.on_bone(points) - points)) < _ROUGHEST * radius
         good &= normals @ self.direction > _STEEPEST_BAR
-        wider = rims(points, normals, radius + LETTER_RISE + ZONE_GAP)
-        for rise in np.linspace(0, height, 4):
-            good &= ~self.meets_a_zone(wider + rise * normals[:, None]).any(axis=1)
+        if self.head.zones:
+            wider = rims(points, normals, radius + LETTER_RISE + ZONE_GAP)
+            for rise in np.linspace(0, height, 4):
+                good[good] = ~self.meets_a_zone((wider + rise * normals[:, None])[good]).any(axis=1)
         good[good] = ~self._overhung(points[good], normals[good], radius, height)
         return [
             Pad(*each) if ok else None for ok, *each in zip(good, points, normals, rim, strict=True)
@@ -131,6 +135,7 @@ class Sight:
         return np.asarray(self.head.skull.scene.blocked(starts, self.direction).any(axis=(1, 2)))
 
     def bar(self, start: Pad, end: Pad) -> tuple[Pad, ...] | None:
+        """The pads of a bar that follows the bone; None if a step, a zone or muscle is between."""
         count = int(lengths(end.point - start.point) / _BAR_STEP_MM) + 2
         shares = np.linspace(0, 1, count)[:, None]
         points = self.on_bone(start.point + shares * (end.point - start.point))
@@ -144,22 +149,25 @@ class Sight:
         return tuple(filter(None, pads)) if all(pads) else None
 
     def sleeves(self, points: Floats, normals: Floats) -> list[Pad | None]:
-        found = self.pads(points, normals, self.sizes.sleeve_radius, self.sizes.sleeve_height)
-        return [pad if pad and pad.normal @ self.direction > STEEPEST else None for pad in found]
+        """A pad for a sleeve at each of (n, 3) sites; None where there can be none."""
+        gentle, sizes = normals @ self.direction > STEEPEST, self.sizes
+        pads = self.pads(points[gentle], normals[gentle], sizes.sleeve_radius, sizes.sleeve_height)
+        found = iter(pads)
+        return [next(found) if each else None for each in gentle]
 
 
 def share_out(
     head: Surfaces, sizes: Sizes, points: Floats, normals: Floats
-) -> list[tuple[Sight, dict[int, Pad]]]:
+) -> list[tuple[HeadView, dict[int, Pad]]]:
     """The fewest directions that serve all sites that can be served, with their sites by index."""
     leaning = [
         [np.sin(lean) * np.sin(heading), np.sin(lean) * np.cos(heading), np.cos(lean)]
         for lean, heading in product(_LEANS, _HEADINGS)
     ]
-    sights = [Sight(head, direction, sizes) for direction in np.array([UP, *leaning])]
-    sleeves = [sight.sleeves(points, normals) for sight in sights]
+    views = [HeadView(head, direction, sizes) for direction in np.array([UP, *leaning])]
+    sleeves = [view.sleeves(points, normals) for view in views]
     serves = np.array([[pad is not None for pad in own] for own in sleeves])
-    facing = np.where(serves, np.array([sight.direction for sight in sights]) @ normals.T, -1)
+    facing = np.where(serves, np.array([view.direction for view in views]) @ normals.T, -1)
     chosen = few_that_cover(serves, 0.1 * (1 - facing.clip(0).mean(axis=1)))
     groups = []
     for place in range(len(chosen)):
@@ -167,5 +175,5 @@ def share_out(
         if len(own):
             # Of the directions that serve them all, the one with the gentlest worst slope.
             best = int(facing[:, own].min(axis=1).argmax())
-            groups.append((sights[best], {int(i): pad for i in own if (pad := sleeves[best][i])}))
+            groups.append((views[best], {int(i): pad for i in own if (pad := sleeves[best][i])}))
     return groups

@@ -15,7 +15,7 @@ PLAQUE_SIZE = (26.0, 20.5)
 COLLAR_ROOM = 0.5
 """How much wider than its sleeve, in radius, the drill's way is kept above the stop."""
 ZONE_GAP = 0.3
-"""Between plastic and an implant."""
+"""Between plastic and an implant. A guess: about three times a resin printer's error."""
 
 
 def bar_height_for(wall: float) -> float:

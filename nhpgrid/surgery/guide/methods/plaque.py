@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, dots, lengths
-from nhpgrid.surgery.guide.methods.lifting import Sight
+from nhpgrid.core.vectors import Bools, Floats, dots, lengths
+from nhpgrid.surgery.guide.methods.lifting import HeadView
 from nhpgrid.surgery.guide.methods.parts import COLLAR_ROOM, PLAQUE_SIZE, Pad, axes_facing
 
 _STEP_MM = 3.0
@@ -15,6 +15,7 @@ _ABOVE_THE_BONE_MM = 4.0
 """Clear of the bars, so that no thin wedge is left between them."""
 _DRILL_ROOM_MM = 2.0
 """Beyond the collar's own room, for the drill's chuck."""
+_ROD_RADIUS_MM = 1.3
 _LOW_COST = 0.25
 """For each mm lower, in mm of rod: low on the head are muscle and ear bars."""
 _TRIED = 300
@@ -22,20 +23,21 @@ _TRIED = 300
 
 
 def place_plaque(
-    sight: Sight, sleeves: Sequence[Pad], anchors: Sequence[Pad], others: Sequence[Pad]
+    view: HeadView, sleeves: Sequence[Pad], anchors: Sequence[Pad], others: Sequence[Pad]
 ) -> tuple[Floats | None, Floats | None]:
     """Its middle and the root of its rod: as near as leaves every drill's way free."""
-    sizes, axes = sight.sizes, axes_facing(sight.direction)
+    sizes, axes = view.sizes, axes_facing(view.direction)
     drilled = [*sleeves, *anchors]
     starts, ways = np.array([p.point for p in drilled]), np.array([p.normal for p in drilled])
 
-    def in_the_way(points: Floats, room: float) -> Floats:
-        offsets = points[..., None, :] - starts
-        aside = lengths(offsets - np.maximum(dots(offsets, ways), 0)[..., None] * ways)
-        return np.asarray((aside < room).any(axis=-1))
+    def in_the_way(points: Floats, room: float) -> Bools:
+        """Whether each of (n, 3) points is within `room` of the line of any drill."""
+        squared = dots(points, points)[:, None] - 2 * points @ starts.T + dots(starts, starts)
+        along = np.maximum(points @ ways.T - dots(starts, ways), 0)
+        return np.asarray((squared - along**2 < room**2).any(axis=1))
 
     roots = np.array([p.point + 0.55 * sizes.bar_height * p.normal for p in others]).reshape(-1, 3)
-    roots = roots[in_the_way(roots, sizes.bore / 2 + sizes.wall + 1.3) == 0]
+    roots = roots[~in_the_way(roots, sizes.bore / 2 + sizes.wall + _ROD_RADIUS_MM)]
     if not len(roots):
         return None, None
     half = np.array(PLAQUE_SIZE) / 2
@@ -50,22 +52,21 @@ def place_plaque(
     room = sizes.sleeve_radius + COLLAR_ROOM + _DRILL_ROOM_MM
     middles, owners = middles.reshape(-1, 3), np.repeat(chosen, len(offsets), axis=0)
     for corner in (np.zeros(3), *plate[[0, 8, 72, 80]]):
-        costs[in_the_way(middles + corner, room) > 0] = np.inf
+        costs[in_the_way(middles + corner, room)] = np.inf
     ranked = np.argsort(costs)[: np.isfinite(costs).sum()]
     for index in (*ranked[:_TRIED], *ranked[_TRIED :: len(ranked) // _TRIED + 1]):
         middle, root = middles[index], owners[index]
         spots = middle + plate
         rod = np.linspace(root, rod_end(middle, root, axes), 12)
-        too_low = dots(spots - sight.on_bone(spots), axes[2]) < _ABOVE_THE_BONE_MM
         if (
-            too_low.any()
-            or in_the_way(spots, room).any()
-            or in_the_way(rod, sizes.sleeve_radius + 1.3).any()
+            in_the_way(spots, room).any()
+            or in_the_way(rod, sizes.sleeve_radius + _ROD_RADIUS_MM).any()
+            or (dots(spots - view.on_bone(spots), axes[2]) < _ABOVE_THE_BONE_MM).any()
         ):
             continue
-        buried = dots(rod[1:] - sight.on_bone(rod[1:]), axes[2]) < 0.55 * sizes.bar_height
+        buried = dots(rod[1:] - view.on_bone(rod[1:]), axes[2]) < 0.55 * sizes.bar_height
         if not (
-            buried.any() or sight.meets_a_zone(np.vstack([spots, spots + 3 * axes[2], rod])).any()
+            buried.any() or view.meets_a_zone(np.vstack([spots, spots + 3 * axes[2], rod])).any()
         ):
             return middle, root
     return None, None

@@ -8,15 +8,15 @@ from manifold3d import Manifold
 from scipy import ndimage
 
 from nhpgrid.core.surface import Surface, volume_and_centre, wound_outwards
-from nhpgrid.core.vectors import RIGHT, Floats, unit
+from nhpgrid.core.vectors import RIGHT, Floats, extremes, unit
 from nhpgrid.surgery.guide.methods.lifting import AIR, Surfaces, outer_table, rims
 from nhpgrid.surgery.guide.methods.parts import PLAQUE_SIZE
 from nhpgrid.surgery.guide.methods.piece_solid import direction_marks
 from nhpgrid.surgery.guide.methods.shadow import closed_grid_faces
 from nhpgrid.surgery.guide.methods.shapes import Lettering, hull, one_body, solid_of, union
 
-_NODES = 380
-"""Across the map of directions: about 0.5 mm apart on a macaque."""
+_NODES = 270
+"""Across the map of directions: 0.4 to 0.7 mm apart on a macaque."""
 _WIDEST_DEGREES = 150
 """From straight up, at the middle of the map's sides."""
 _THICKEST = 0.22
@@ -42,17 +42,18 @@ def practice_skull(
     """The top of its front ledge is z = 0 if `ear_bars`, which gives the pitch."""
     level = 0.0 if ear_bars else float(sites[:, 2].min()) - _UNDER_THE_SITES_MM
     floor = min(level - _UNDER_ZERO_MM, float(sites[:, 2].min()) - _UNDER_THE_SITES_MM)
-    vault = solid_of(_vault(head)).trim_by_plane((0, 0, 1), floor)
-    low, high = np.reshape(vault.bounding_box(), (2, 3))
+    vault = _vault(head)
+    low, high = extremes(vault.vertices[vault.vertices[:, 2] > floor])
+    bottom = floor - 1  # all is cut off at the floor in the end
     width, length = PLAQUE_SIZE
     ledge = _box(
-        (-width / 2 - 4, 0.5 * (low[1] + high[1]), floor),
+        (-width / 2 - 4, 0.5 * (low[1] + high[1]), bottom),
         (width / 2 + 4, high[1] + length + 3, level),
     )
     marks = direction_marks(
         lettering, np.array([0, high[1] + length / 2 + 1, level]), np.eye(3), lines
     )
-    body = union([vault, ledge, _box((-3, low[1] + 8, floor), (3, high[1], floor + 3)), *marks])
+    base = [ledge, _box((-3, low[1] + 8, bottom), (3, high[1], floor + 3)), *marks]
     cuts = [
         _cone(point, normal, _SITE_MARK, _SITE_MARK)
         for point, normal in zip(sites, normals, strict=True)
@@ -64,11 +65,12 @@ def practice_skull(
     ]
     if ear_bars:
         half = float(max(-low[0], high[0])) + _SOCKET_DEPTH + 1
-        body += _box((-half, -_BOSS_MM, floor), (half, _BOSS_MM, _BOSS_MM - 1))
+        base.append(_box((-half, -_BOSS_MM, bottom), (half, _BOSS_MM, _BOSS_MM - 1)))
         cuts += [
             _cone(side * half * RIGHT, side * RIGHT, _SOCKET_RADIUS, _SOCKET_DEPTH)
             for side in (-1, 1)
         ]
+    body = (solid_of(vault) + union(base)).trim_by_plane((0, 0, 1), floor)
     return one_body(body - union(cuts))
 
 
@@ -96,9 +98,9 @@ def _vault(head: Surfaces) -> Surface:
     usual = float(np.median(gaps[bone]))
     gaps = np.where(bone, gaps, usual)
     # Rays that just miss an arch or a brow would leave a comb of spikes, so cliffs are trimmed.
-    trimmed = ndimage.gaussian_filter(ndimage.grey_opening(gaps, 3), 2) + usual / 4
+    trimmed = ndimage.gaussian_filter(ndimage.grey_opening(gaps, 3), 1.5) + usual / 4
     radii = brain + np.minimum(gaps, trimmed)
     vertices = np.vstack(
         [(centre + radii[..., None] * rays).reshape(-1, 3), centre - [0, 0, radii[0].mean()]]
     )
-    return wound_outwards(Surface(vertices, closed_grid_faces(_NODES, _NODES)))
+    return wound_outwards(Surface(vertices, closed_grid_faces(np.ones(radii.shape, bool))))

@@ -1,55 +1,73 @@
 """The skull with all that it hides from one direction: what a piece must leave free to lift off."""
 
+from itertools import product
+
 import numpy as np
 
-from nhpgrid.core.surface import Surface, wound_outwards
-from nhpgrid.core.vectors import Floats, Ints
-from nhpgrid.surgery.guide.methods.lifting import Sight
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.vectors import Bools, Floats, Ints
+from nhpgrid.surgery.guide.methods.lifting import HeadView
 from nhpgrid.surgery.guide.methods.parts import axes_facing
 
 _STEP_MM, _MOST_STEPS = 0.3, 420
 """About half a voxel of a good scan; a larger head has larger voxels."""
 _MARGIN_MM = 3.0
 _HIDDEN_MM = 1.0
+_SPARE_STEPS = 4
+"""Around a piece, for its letters, before the solid's top drops to its floor."""
 
 
-def shadow(sight: Sight, covered: Floats) -> Surface:
-    """A closed solid under the (n, 3) points that a piece may cover."""
-    axes = axes_facing(sight.direction)
-    flat = covered @ axes.T
+def shadow(view: HeadView, body: Surface) -> Surface:
+    """A closed solid whose top is the bone as it is seen, wherever `body` is above or in it.
+
+    Both are in the axes that face the view, in which solids are cut from each other fastest.
+    """
+    axes = axes_facing(view.direction)
+    flat = body.vertices
     low, high = flat.min(axis=0) - _MARGIN_MM, flat.max(axis=0) + _MARGIN_MM
     step = max(_STEP_MM, float((high - low)[:2].max()) / _MOST_STEPS)
     shape = np.ceil((high - low)[:2] / step).astype(int) + 1
     grid = low[:2] + step * np.moveaxis(np.indices(tuple(shape), float), 0, -1)
 
     def heights_at(places: Floats) -> Floats:
-        heights = sight.on_bone(places @ axes[:2]) @ axes[2]
+        heights = view.on_bone(places @ axes[:2]) @ axes[2]
         return np.asarray(np.nan_to_num(heights, nan=low[2]).clip(low[2], high[2]))
 
-    heights = heights_at(grid)
+    needed = _near_triangles((flat[body.faces, :2] - low[:2]) / step, grid.shape[:2])
+    heights = np.full(needed.shape, low[2] - 1)
+    heights[needed] = heights_at(grid[needed])
     # The bone's own edges, and its height between the nodes, must lie under the mesh too.
-    between = np.vstack(
-        [
-            (grid + step * np.array(shift)).reshape(-1, 2)
-            for shift in ((0.5, 0.5), (0.5, 0), (0, 0.5))
-        ]
+    between = (grid[needed, None] + step * np.array([(0.5, 0.5), (0.5, 0), (0, 0.5)])).reshape(
+        -1, 2
     )
     peaks = np.vstack(
-        [_edge_points(sight, axes, low, high), np.column_stack([between, heights_at(between)])]
+        [_edge_points(view, axes, low, high), np.column_stack([between, heights_at(between)])]
     )
-    heights += _lift_needed(
-        heights, (peaks[:, :2] - low[:2]) / step, np.minimum(peaks[:, 2], high[2])
-    )
-    heights[[0, -1]] = heights[:, [0, -1]] = low[2] - 1
+    index = (peaks[:, :2] - low[:2]) / step
+    wanted = needed[tuple(index.astype(int).clip(0, shape - 1).T)]
+    heights += _lift_needed(heights, index[wanted], np.minimum(peaks[wanted, 2], high[2]))
+    heights[~needed] = low[2] - 1
     vertices = np.vstack(
         [np.dstack([grid, heights]).reshape(-1, 3), [*(low + high)[:2] / 2, low[2] - 2]]
     )
-    return wound_outwards(Surface(vertices @ axes, closed_grid_faces(*shape)))
+    return Surface(vertices, closed_grid_faces(needed))
 
 
-def _edge_points(sight: Sight, axes: Floats, low: Floats, high: Floats) -> Floats:
-    """Along the edges of the skull's faces that are in sight, or nearly, in the grid's axes."""
-    skull = sight.head.skull
+def _near_triangles(corners: Floats, shape: tuple[int, ...]) -> Bools:
+    """The nodes of a grid in or near the boxes of triangles, which are (m, 3, 2) in its steps."""
+    low = (corners.min(axis=1) - _SPARE_STEPS).astype(int).clip(0).T
+    high = np.minimum(np.ceil(corners.max(axis=1)).astype(int) + _SPARE_STEPS + 1, shape).T
+    changes = np.zeros(np.add(shape, 1), int)
+    for (rows, down), (columns, across) in product(
+        ((low[0], 1), (high[0], -1)), ((low[1], 1), (high[1], -1))
+    ):
+        np.add.at(changes, (rows, columns), down * across)
+    return np.asarray(changes.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0)
+
+
+def _edge_points(view: HeadView, axes: Floats, low: Floats, high: Floats) -> Floats:
+    """Along the edges of the skull's faces that can be seen, or nearly, in the grid's axes."""
+    skull = view.head.skull
     flat = skull.vertices @ axes.T
     boxed = np.asarray(((flat > low) & (flat < high)).all(axis=1))
     boxed[boxed] = ~skull.scene.blocked(skull.vertices[boxed] + _HIDDEN_MM * axes[2], axes[2])
@@ -60,29 +78,33 @@ def _edge_points(sight: Sight, axes: Floats, low: Floats, high: Floats) -> Float
 
 
 def _lift_needed(heights: Floats, index: Floats, peaks: Floats) -> Floats:
-    inside = ((index >= 0) & (index < np.array(heights.shape) - 1)).all(axis=1)
-    cells, shares = np.divmod(index[inside], 1)
-    (i, j), (u, v) = cells.astype(int).T, shares.T
-    corners = [(i, j), (i + (u >= v), j + (u < v)), (i + 1, j + 1)]
-    weights = [1 - np.maximum(u, v), np.abs(u - v), np.minimum(u, v)]
-    short = peaks[inside] - sum(
-        w * heights[corner] for w, corner in zip(weights, corners, strict=True)
-    )
-    lift = np.zeros_like(heights)
-    for corner in corners:
-        # At a cliff, lifting all three corners would leave a spike above its top.
-        np.maximum.at(
-            lift, corner, np.where(short < _STEP_MM, short, peaks[inside] - heights[corner])
-        )
-    return lift
+    """How far to raise each node, so that (n,) `peaks` at (n, 2) places lie under the mesh."""
+    columns = heights.shape[1]
+    (i, j), (u, v) = np.floor(index.T).astype(int), (index % 1).T.copy()
+    first = i * columns + j
+    corners = np.array([first, first + np.where(u >= v, columns, 1), first + columns + 1])
+    now = heights.take(corners)
+    weights = np.array([1 - np.maximum(u, v), np.abs(u - v), np.minimum(u, v)])
+    short = peaks - (weights * now).sum(axis=0)
+    # At a cliff, lifting all three corners would leave a spike above its top.
+    lifts = np.where(short < _STEP_MM, short, peaks - now)
+    lift = np.zeros(heights.size)
+    np.maximum.at(lift, corners.ravel(), lifts.ravel())
+    return lift.reshape(heights.shape)
 
 
-def closed_grid_faces(rows: int, columns: int) -> Ints:
-    """Of a grid whose border is joined to one more vertex."""
-    nodes = np.arange(rows * columns).reshape(rows, columns)
-    a, b, c, d = (
-        n.ravel() for n in (nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:])
-    )
-    border = np.concatenate([nodes[:-1, 0], nodes[-1, :-1], nodes[:0:-1, -1], nodes[0, :0:-1]])
-    fan = np.column_stack([np.roll(border, -1), border, np.full(len(border), nodes.size)])
-    return np.vstack([np.column_stack([a, b, c]), np.column_stack([a, c, d]), fan])
+def closed_grid_faces(needed: Bools) -> Ints:
+    """The cells of a grid that have a needed corner, with their border joined to one more vertex.
+
+    Seen from above, with rows along x and columns along y, they are wound anticlockwise.
+    """
+    nodes = np.arange(needed.size).reshape(needed.shape)
+    corners = np.stack([nodes[:-1, :-1], nodes[1:, :-1], nodes[1:, 1:], nodes[:-1, 1:]], axis=-1)
+    kept = needed.ravel()[corners].any(axis=-1)
+    around = np.pad(kept, 1)
+    beyond = (around[1:-1, :-2], around[2:, 1:-1], around[1:-1, 2:], around[:-2, 1:-1])
+    fans = [
+        np.insert(corners[kept & ~beyond[side]][:, [(side + 1) % 4, side]], 2, nodes.size, axis=1)
+        for side in range(4)
+    ]
+    return np.vstack([corners[kept][:, [0, 1, 2]], corners[kept][:, [0, 2, 3]], *fans])

@@ -22,7 +22,7 @@ _SUNK_MM = 0.6
 """Letters start this far inside what carries them."""
 _NARROWEST = 0.6
 """Of their true width. Narrower letters close up in a print."""
-_TOLERANCES_MM = (0.002, 0.004, 0.007, 0.011)
+_TOLERANCES_MM = (0, 0.002, 0.004, 0.007, 0.011)
 """Tried in turn, until no two vertices are one in an STL file's 32-bit numbers."""
 
 
@@ -33,6 +33,12 @@ def solid_of(surface: Surface) -> Manifold:
             np.array(surface.faces, np.uint64, order="C"),
         )
     )
+
+
+def surface_of(solid: Manifold) -> Surface:
+    """With its vertices rounded to 32 bits, as in an STL file."""
+    mesh = solid.to_mesh()
+    return Surface(np.array(mesh.vert_properties[:, :3], float), np.array(mesh.tri_verts, np.intp))
 
 
 def rod(start: Floats, end: Floats, radius: float) -> Manifold:
@@ -50,19 +56,14 @@ def union(solids: Iterable[Manifold]) -> Manifold:
 def one_body(solid: Manifold) -> Surface:
     """The largest part, without loose crumbs and closed bubbles."""
     for tolerance in _TOLERANCES_MM:
-        mesh = solid.simplify(tolerance).to_mesh()
-        vertices, faces = (
-            np.array(mesh.vert_properties[:, :3], float),
-            np.array(mesh.tri_verts, np.intp),
-        )
+        whole = surface_of(solid.simplify(tolerance) if tolerance else solid.remove_degenerates())
+        vertices, faces = whole.vertices, whole.faces
         edges = coo_array(
             (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, 1).ravel())),
             (len(vertices),) * 2,
         )
         parts = connected_components(edges, directed=False)[1]
-        surface = welded(
-            with_vertices(Surface(vertices, faces), parts == np.bincount(parts).argmax())
-        )
+        surface = welded(with_vertices(whole, parts == np.bincount(parts).argmax()))
         ends = np.sort(np.stack([surface.faces, np.roll(surface.faces, 1, 1)], -1).reshape(-1, 2))
         if (np.unique(ends @ [len(vertices), 1], return_counts=True)[1] == 2).all():
             return surface
