@@ -9,7 +9,7 @@ from nhpgrid.io.files import Files, as_bytes, content_hash
 from nhpgrid.io.ownership import is_our_page, is_ours, not_ours
 from nhpgrid.project.plan_changes import is_regridded, plan_changes
 from nhpgrid.project.plan_record import PlanRecord, read_plan_record
-from nhpgrid.project.result_folder import is_safe_name, recover, replace_files
+from nhpgrid.project.result_folder import is_safe_name, locked, replace_files
 from nhpgrid.surgery.operation.settings import is_settings_table, is_sheet
 
 _OUTDATED, _EDITED = "outdated-", "edited-"
@@ -21,7 +21,11 @@ def write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Path
 
     Files that only the earlier plan had are removed, as they would look like the new plan's.
     """
-    recover(folder)
+    with locked(folder):  # what is there must not change between looking and writing
+        return _write_plan(folder, files, record, inputs)
+
+
+def _write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Path]) -> list[str]:
     earlier, plan_id = _earlier_record(folder), record.plan_id
     changes = plan_changes(earlier, record) if earlier else []
     ours = {"plan.json", *earlier.files, *earlier.file_hashes} if earlier else set()
@@ -80,14 +84,14 @@ def write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Path
 
 def write_keeping_edits(folder: Path, files: Files, hashes: dict[str, str], record: Files) -> None:
     """`hashes` are those of the files that the last run wrote; `record` holds the new ones."""
-    recover(folder)
-    there = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
-    changing = {name: old for name, old in there.items() if old != as_bytes(files[name])}
-    if foreign := set(changing) - set(hashes):
-        raise not_ours(folder / min(foreign))
-    edited = [name for name, old in changing.items() if content_hash(old) != hashes[name]]
-    kept_as = {name: _free_name(folder, name, _EDITED) for name in edited}
-    replace_files(folder, files | record | {new: there[old] for old, new in kept_as.items()})
+    with locked(folder):
+        there = {name: (folder / name).read_bytes() for name in files if (folder / name).is_file()}
+        changing = {name: old for name, old in there.items() if old != as_bytes(files[name])}
+        if foreign := set(changing) - set(hashes):
+            raise not_ours(folder / min(foreign))
+        edited = [name for name, old in changing.items() if content_hash(old) != hashes[name]]
+        kept_as = {name: _free_name(folder, name, _EDITED) for name in edited}
+        replace_files(folder, files | record | {new: there[old] for old, new in kept_as.items()})
     for old, new in kept_as.items():
         warn(f"{old} was changed after the last run. Your version is kept as {new}.")
 

@@ -4,21 +4,25 @@ New files are first written whole beside the folder's own. Only then are they re
 place, under a journal with which an error, or the next run after a kill, undoes the renames.
 """
 
+import errno
 import json
 import os
 import re
 import shutil
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.io.files import Files, as_bytes, writing
+from nhpgrid.io.files import Files, as_bytes, replace_file, writing
 
 JOURNAL = Path(".nhpgrid-work/journal.json")
 """In a result folder only while its files are being replaced."""
 
+_LOCK = ".nhpgrid.lock"
+_NO_LOCKS_HERE = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP)
+"""What some network file systems answer. The files are then written with no lock."""
 _SAFE_NAME = re.compile(r"((coverage|figures)/)?[^./\\:\x00-\x1f][^/\\:\x00-\x1f]{0,230}")
 
 
@@ -30,32 +34,55 @@ def is_safe_name(name: str) -> bool:
 def replace_files(folder: Path, files: Files, stale: Iterable[str] = ()) -> None:
     """Write `files` and remove `stale` ones, leaving all others alone."""
     outgoing = sorted({name for name in stale if is_safe_name(name)} | set(files))
-    work = folder / JOURNAL.parent
-    with writing(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        with _locked(folder):
-            _restore(folder)
+    with locked(folder):
+        for name in outgoing:
+            if (folder / name).is_dir() or ("/" in name and (folder / name).parent.is_symlink()):
+                raise NhpgridError(
+                    "nhpgrid cannot write this result file, because a folder or a link is in the "
+                    "way.",
+                    "Move or rename that folder or link.",
+                    folder / name,
+                )
+        try:
+            _prepare(folder, files, outgoing)
             for name in outgoing:
-                if (folder / name).is_dir() or (
-                    "/" in name and (folder / name).parent.is_symlink()
-                ):
-                    cause = (
-                        "nhpgrid cannot write this result file, because a folder or a link is in "
-                        "the way."
-                    )
-                    raise NhpgridError(cause, "Move or rename that folder or link.", folder / name)
+                with _naming(folder / name):
+                    if name in files:
+                        (folder / name).parent.mkdir(exist_ok=True)
+                        replace_file(folder / JOURNAL.parent / "new" / name, folder / name)
+                    else:
+                        (folder / name).unlink(missing_ok=True)
+            (folder / JOURNAL).unlink()
+        finally:
+            _restore(folder)
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Wait until no other run writes here, and undo the work of a run that was killed.
+
+    It makes the folder if it must, and it may be used again inside itself.
+    """
+    from filelock import FileLock
+
+    with writing(folder), ExitStack() as held:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock = FileLock(folder.resolve() / _LOCK, is_singleton=True)
+        if not lock.is_locked:
             try:
-                _prepare(folder, files, outgoing)
-                for name in outgoing:
-                    with _naming(folder / name):
-                        if name in files:
-                            (folder / name).parent.mkdir(exist_ok=True)
-                            (work / "new" / name).replace(folder / name)
-                        else:
-                            (folder / name).unlink(missing_ok=True)
-                (folder / JOURNAL).unlink()
-            finally:
-                _restore(folder)
+                held.enter_context(lock)
+            except OSError as error:
+                if error.errno not in _NO_LOCKS_HERE:
+                    raise
+            # A run that waits for this file sees that it is gone, and locks a new one.
+            held.callback(_remove_if_allowed, folder / _LOCK)
+            _restore(folder)
+        yield
+
+
+def _remove_if_allowed(path: Path) -> None:
+    with suppress(OSError):  # Windows refuses while it is open, and there filelock removes it
+        path.unlink()
 
 
 @contextmanager
@@ -72,23 +99,6 @@ def _naming(path: Path) -> Iterator[None]:
         ) from None
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Two runs take turns. The lock is on the folder itself, so it leaves no file behind."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(handle, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(handle)
-
-
 def require_whole(folder: Path) -> None:
     if (folder / JOURNAL).exists():
         raise NhpgridError(
@@ -97,13 +107,6 @@ def require_whole(folder: Path) -> None:
             "Run `nhpgrid plan` again.",
             folder,
         )
-
-
-def recover(folder: Path) -> None:
-    """Bring back the earlier files of a folder whose last run was killed."""
-    if (folder / JOURNAL).exists():
-        with writing(folder), _locked(folder):
-            _restore(folder)
 
 
 def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
@@ -117,7 +120,7 @@ def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
             with _naming(folder / name):
                 _keep(folder / name, work / "old" / name)
     existed = {name: (folder / name).is_file() for name in outgoing}
-    (work / "journal.part").write_text(json.dumps(existed))
+    (work / "journal.part").write_text(json.dumps(existed), "utf-8")
     (work / "journal.part").replace(folder / JOURNAL)
 
 
@@ -135,7 +138,7 @@ def _restore(folder: Path) -> None:
     work = folder / JOURNAL.parent
     if (folder / JOURNAL).is_file():
         failures = []
-        for name, existed in json.loads((folder / JOURNAL).read_text()).items():
+        for name, existed in json.loads((folder / JOURNAL).read_text("utf-8")).items():
             try:
                 if is_safe_name(name):
                     _put_back(folder / name, work / "old" / name if existed else None)

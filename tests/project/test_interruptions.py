@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 from heads import Planned, example_spec, write_spec
 
-from nhpgrid.project.result_folder import recover, replace_files
+from nhpgrid.project.result_folder import locked, replace_files
 
 OLD = {"plan.json": "old", "positions.txt": "old", "coverage/gone.tsv": "old"}
 NEW = {"plan.json": "new", "positions.txt": "new", "figures/map.svg": "new"}
@@ -30,36 +30,63 @@ def encoded(files):
 
 
 KILLED = """
-import json, os, sys
+import json, shutil, sys
 from pathlib import Path
+import filelock
 from nhpgrid.project.result_folder import replace_files
-left = int(sys.argv[2])
-def die(event, _):
-    global left
-    if event in ("open", "os.rename", "os.remove", "os.link", "os.mkdir"):
-        left -= 1
-        if left == -1:
-            os._exit(9)
-sys.addaudithook(die)
-replace_files(Path(sys.argv[1]), json.loads(sys.argv[3]), ["coverage/gone.tsv"])
+folder, states, copying = Path(sys.argv[1]), 0, False
+def keep_the_state(event, _):
+    global states, copying
+    if event in ("open", "os.rename", "os.remove", "os.link", "os.mkdir") and not copying:
+        states, copying = states + 1, True
+        copy = folder.with_name(f"{states:03}")
+        shutil.copytree(folder, copy, ignore=shutil.ignore_patterns("*.lock"))
+        (copy / ".nhpgrid.lock").touch()
+        copying = False
+sys.addaudithook(keep_the_state)
+replace_files(folder, json.loads(sys.argv[2]), ["coverage/gone.tsv"])
 """
 
 
 def test_killed_at_every_step_of_writing(tmp_path):
-    outcomes = []
-    for step in range(200):
-        folder = tmp_path / str(step)
-        replace_files(folder, OLD)
-        status = subprocess.run(
-            [sys.executable, "-c", KILLED, folder, str(step), json.dumps(NEW)]
-        ).returncode
+    """The folder is copied before each call to the system, as a kill would leave it."""
+    replace_files(tmp_path / "last", OLD)
+    subprocess.run([sys.executable, "-c", KILLED, tmp_path / "last", json.dumps(NEW)], check=True)
+    outcomes, mixed = [], 0
+    for folder in sorted(tmp_path.iterdir()):
         if visible(folder) not in (encoded(OLD), encoded(NEW)):
             assert {name: (folder / ".nhpgrid-work/old" / name).read_text() for name in OLD} == OLD
-        recover(folder)
-        outcomes.append([encoded(OLD), encoded(NEW)].index(visible(folder)))
-        if status == 0:
-            break
-    assert outcomes == sorted(outcomes) and set(outcomes) == {0, 1}
+            mixed += 1
+        with locked(folder):
+            outcomes.append([encoded(OLD), encoded(NEW)].index(visible(folder)))
+    assert outcomes == sorted(outcomes) and set(outcomes) == {0, 1} and mixed > 2
+
+
+COUNTING = """
+import sys, time
+from pathlib import Path
+from nhpgrid.project.result_folder import locked, replace_files
+folder = Path(sys.argv[1])
+print(flush=True), input()
+for _ in range(25):
+    with locked(folder):
+        count = int((folder / "count").read_text())
+        time.sleep(0.002)
+        replace_files(folder, {"count": str(count + 1)})
+    time.sleep(0.01)
+"""
+
+
+def test_runs_take_turns_in_one_folder_and_leave_no_lock_behind(tmp_path):
+    replace_files(tmp_path, {"count": "0"})
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    runs = [subprocess.Popen([sys.executable, "-c", COUNTING, tmp_path], **pipes) for _ in range(3)]
+    for run in runs:
+        run.stdout.readline()
+    for run in runs:
+        run.stdin.write(b"\n"), run.stdin.flush()
+    assert [(run.communicate(), run.returncode)[1] for run in runs] == [0] * 3
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"count": b"75"}
 
 
 def test_stereotax_refuses_a_folder_that_is_half_replaced(tmp_path, macaque, refused):
