@@ -1,4 +1,8 @@
-"""Sizes beyond which input is refused before it is loaded; docs/limits.md lists them."""
+"""Sizes beyond which input is refused before it is loaded; docs/limits.md lists them.
+
+All are guesses. Each is well above the largest real input that we know, and below what would
+exhaust a usual computer.
+"""
 
 from nhpgrid.core.errors import File, NhpgridError
 

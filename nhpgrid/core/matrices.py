@@ -10,6 +10,8 @@ MM_PER_UNIT = {"um": 0.001, "mm": 1.0, "cm": 10.0, "m": 1000.0}
 SMALL_TURNS = [np.cross(np.eye(3), axis) for axis in np.eye(3)]
 """What a turn about each axis adds to a 3 x 3, for each radian."""
 
+_NASION_OFF_THE_LINE = 0.05
+"""As a share of the distance between the ears. A guess: in any head it is more than 0.5."""
 _DIRECTIONS = {"R": RIGHT, "L": -RIGHT, "A": NOSE, "P": -NOSE, "S": UP, "I": -UP}
 
 
@@ -68,7 +70,11 @@ def fiducial_frame(nasion: Floats, left: Floats, right: Floats) -> Floats:
     """The rigid 4 x 4 to x from the left ear to the right, and y from that line to the nasion."""
     across = unit(right - left)
     origin = left + (nasion - left) @ across * across
-    if not np.linalg.norm(nasion - origin) > 0.05 * np.linalg.norm(right - left) > 0:
+    if (
+        not np.linalg.norm(nasion - origin)
+        > _NASION_OFF_THE_LINE * np.linalg.norm(right - left)
+        > 0
+    ):
         raise NhpgridError(
             "The nasion and the two ears are on one straight line.", "Check all three points."
         )

@@ -29,7 +29,7 @@ _COVERAGE_COLUMNS = (
 )  # fmt: skip
 _OWN_SHAPE = "not stereotaxic: each head is levelled and centred by its own shape"
 _SAME_AP_ML = 0.01
-"""The largest standard deviation of ap or ml among subjects that have the same layout."""
+"""The largest standard deviation of ap or ml among subjects that have the same layout. A guess."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from nhpgrid.subject.methods.frame import FrameKind
 
 _VIEWER_FORMATS = ("fcsv", "markups")
 _NOTICEABLE_MM = 0.05
-"""Less than this between the plan's frame and the scan cannot be seen in a viewer."""
+"""A tenth of a usual voxel. Less between the plan's frame and the scan cannot be seen."""
 
 
 def in_named_space(montage: Montage, path: Path, in_scan: bool, to_format: str | None) -> Montage:

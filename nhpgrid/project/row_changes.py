@@ -14,7 +14,8 @@ from nhpgrid.sites.position_files import read_position_table
 
 Value = TypeVar("Value")
 
-# A spreadsheet that rounds every number to two decimals stays inside these.
+# Rounding every number to two decimals moves a point by up to 0.009 mm and turns a normal by up to
+# 0.5 degrees. A thickness may have been rounded to one decimal.
 _SAME_POINT_MM = 0.01
 _SAME_NORMAL_DEGREES = 0.5
 _SAME_THICKNESS_MM = 0.051

@@ -11,9 +11,6 @@ from nhpgrid.surgery.guide.methods.parts import Pad, Sizes
 SIZES = Sizes((3.2,), 1.5, 8, (1,), 1.5, 0.1, 0.3, 8)
 
 
-pytestmark = pytest.mark.decides("surgery/guide/methods/bending.py")
-
-
 def pad(x, y):
     return Pad(np.array([x, y, 0.0]), np.array([0, 0, 1.0]), np.zeros((0, 3)))
 
