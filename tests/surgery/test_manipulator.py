@@ -268,7 +268,7 @@ def test_touches_that_cannot_correct(tmp_path, macaque, refused):
     )
     refused(
         [*command, touched_file(tmp_path, "name ml ap dv", "12", macaque.points[:2])],
-        "three or more",
+        "four or more",
     )
     refused(
         [*command, touched_file(tmp_path, "name ml ap dv", "12x", macaque.points[:3])],

@@ -10,8 +10,9 @@ import nhpgrid
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.project.stored_head import stored_head
 from nhpgrid.project.stored_plan import read_stored_plan
-from nhpgrid.surgery.operation.methods.correction import fit_correction, seat_of
+from nhpgrid.surgery.operation.methods.correction import fit_correction
 from nhpgrid.surgery.operation.methods.head_pose import Network, Touches, fit_pose
+from nhpgrid.surgery.operation.methods.seat import seat_of
 
 POSE = pose([2, -1.5, 2], [1, -1.2, 0.8])
 DOWN = np.array([0, 0, -1.0])

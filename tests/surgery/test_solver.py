@@ -35,10 +35,10 @@ def solved(points, normals, flags=None, travel=None, **settings):
     holes = Holes.along_normals(names, *places, HoleSize(0, 0, 0))
     sites = SitesInRig(holes, flags, Transform.identity(Space.PLAN, Space.RIG))
     reference = None if rig.absolute else rig.reference
-    tries = Approaches(
+    approaches = Approaches(
         aiming_poses(rig, sites), sites, Surroundings(Head("scalp")), True, reference
     )
-    set_ups, others = dial(tries, choose_aims(tries))
+    set_ups, others = dial(approaches, choose_aims(approaches))
     return [each for set_up in set_ups for each in set_up.settings] + others
 
 

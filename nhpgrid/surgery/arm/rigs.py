@@ -30,16 +30,17 @@ from nhpgrid.surgery.arm.spec import (
 
 _ANGLE_TRAVEL = {"swivel": 180.0, "tilt": 90.0}
 _WIDEST_READINGS = {"ml": 160.0, "ap": 200.0, "dv": 160.0}
-"""A Kopf arm's drive reads within this span, wherever its zero is."""
+"""mm. A Kopf arm's drive reads within this span, wherever its zero is: twice the 80 mm of ML and
+DV, and the 200 mm of AP."""
 _ANYWHERE = (-1e6, 1e6)
 _USUAL_PIVOT_HEIGHT = 54.0
 """mm above ear-bar zero, for a rig that gives a range: that of a Kopf arm whose ear bars are level
 with the rails. A frame has one height, so all rows are worked out for the same."""
 _SHORTEST_CLAMP = 70.0
-"""mm of holder under the ML drive, at the least. No maker's figure was found, so this is cautious:
-it does not let an arm reach over the head to drill the far side of it."""
+"""mm of holder under the ML drive, at the least. A cautious guess: it does not let an arm reach
+over the head to drill the far side of it."""
 _SHORTEST_TOOL = 12.0
-"""mm. With no `tool_length`, the tool is still taken to stand this far out of its holder."""
+"""mm. A guess: with no `tool_length`, the tool still stands this far out of its holder."""
 
 
 def usable_sides(settings: RigSettings) -> list[str]:
@@ -51,6 +52,7 @@ def usable_sides(settings: RigSettings) -> list[str]:
 
 
 def build_rig(settings: RigSettings, source: str) -> Rig:
+    """The usable arms and holders. `source` is words that follow "The rig is"."""
     sides = usable_sides(settings)
     for side in sorted(set(settings.arms) - set(sides)):
         warn(f"The {side} arm is not calibrated, so nhpgrid does not use it for absolute readings.")
@@ -233,12 +235,5 @@ def _arm_size(settings: RigSettings, side: str) -> ArmSize:
     pivot += (-1 if side == "left" else 1) * size.rails / 2 * RIGHT
     pivot = np.array(fitted.pivot) if fitted else pivot
     forward = fitted.holder[1] if fitted else size.forward
-    return ArmSize(
-        pivot,
-        bool(low < high and not fitted),
-        reach["ml"],
-        reach["ap"],
-        reach["dv"],
-        forward,
-        modelled,
-    )
+    assumed = bool(low < high and not fitted)
+    return ArmSize(pivot, assumed, reach["ml"], reach["ap"], reach["dv"], forward, modelled)

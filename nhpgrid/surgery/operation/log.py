@@ -2,7 +2,10 @@
 
 import json
 import os
+import tempfile
 from codecs import BOM_UTF8
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -106,14 +109,37 @@ class Log:
             return
         raise NhpgridError(cause, f"{fix} {_ANOTHER_LOG}", self.path)
 
-    @property
-    def was_added_to(self) -> bool:
-        """By another program, since this one read it."""
-        return (self.path.stat().st_size if self.path.exists() else 0) != self._size
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Keep a second `operate` on this computer from starting. A crash frees the log again.
+
+        The lock is not beside the log, as a network drive may keep a lock after a crash.
+        """
+        from filelock import FileLock, Timeout
+
+        name = f"nhpgrid-log-{short_id(os.path.normcase(self.path.resolve()))}.lock"
+        lock = FileLock(Path(tempfile.gettempdir()) / name, timeout=0)
+        # A lock that cannot be made must not stop a surgery. `add` still refuses a second writer.
+        with suppress(OSError, NotImplementedError):
+            try:
+                lock.acquire()
+            except Timeout:
+                raise NhpgridError(
+                    "Another `nhpgrid operate` is running with this log.",
+                    "Open the address that it printed. Or end it with Ctrl+C in its window, and "
+                    "run this command again.",
+                    self.path,
+                ) from None
+        try:
+            yield
+        finally:
+            lock.release()
 
     def add(self, answer: Answer | None) -> None:
         """When this returns, the line is on the disk."""
-        if self.was_added_to:
+        with writing(self.path):
+            size = self.path.stat().st_size if self.path.exists() else 0
+        if size != self._size:
             raise NhpgridError(
                 "This log was changed by another program, so the answer was not taken.",
                 "Use only one `nhpgrid operate` for a surgery. Start it again to go on.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import UP
+from nhpgrid.core.vectors import UP, Floats
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.flags import with_more
@@ -19,18 +19,14 @@ from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Rig
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 from nhpgrid.surgery.operation.methods.aiming import aiming_poses, choose_aims
-from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
+from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig, is_inside_head
 from nhpgrid.surgery.operation.methods.calipers import locate_by_calipers
-from nhpgrid.surgery.operation.methods.correction import Correction, seat_of
+from nhpgrid.surgery.operation.methods.correction import Correction
 from nhpgrid.surgery.operation.methods.doubts import with_doubts
 from nhpgrid.surgery.operation.methods.errors import site_errors
-from nhpgrid.surgery.operation.methods.head_pose import SEAT_SPREAD
-from nhpgrid.surgery.operation.methods.marking import (
-    choose_marks,
-    choose_upright,
-    marking_poses,
-)
+from nhpgrid.surgery.operation.methods.marking import choose_marks, choose_upright, marking_poses
 from nhpgrid.surgery.operation.methods.probes import Probe, as_landed
+from nhpgrid.surgery.operation.methods.seat import SEAT_SPREAD, seat_of
 from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Choice, dial
 from nhpgrid.surgery.operation.settings import Surgery, Work
 
@@ -64,14 +60,24 @@ def plan_surgery(
     if correction:
         landed = as_landed(probes, head, seat_of(positions), correction.to_rig)
         in_rig = with_doubts(in_rig, correction, rig, head, positions.frame, landed)
-    tries = _approaches(_poses(rig, in_rig, method), in_rig, head, method)
-    on_the_bench, chooser = tries.needs_bench, tries
-    if positions.frame.stereotaxic and (method == "mark" or (method == "aim" and on_the_bench)):
-        planned = SitesInRig(positions.holes, positions.flags, as_planned)
-        if correction:
-            poses = _poses(rig, planned, method)
-            tries, chooser = (_approaches(poses, s, head, method) for s in (in_rig, planned))
-        chooser.rooms.update(dict.fromkeys(planned.usable, ROOM_MM))
+    surroundings = Surroundings(head, to_rig.inverse)
+    on_the_bench = not rig.absolute and is_inside_head(
+        _reference(rig, in_rig), in_rig, surroundings
+    )
+    in_advance = positions.frame.stereotaxic and (
+        method == "mark" or (method == "aim" and on_the_bench)
+    )
+    chosen_for = (
+        SitesInRig(positions.holes, positions.flags, as_planned)
+        if in_advance and correction
+        else in_rig
+    )
+    poses = _poses(rig, chosen_for, method)
+    approaches = chooser = _approaches(poses, in_rig, surroundings, method)
+    if chosen_for is not in_rig:
+        chooser = _approaches(poses, chosen_for, surroundings, method)
+    if in_advance:
+        chooser.rooms.update(dict.fromkeys(chosen_for.usable, ROOM_MM))
     elif on_the_bench and method != "upright" and rig.counted_from != "marks":
         warn(
             "The plan's frame is not stereotaxic, so these set-ups were chosen only now. Their "
@@ -79,9 +85,9 @@ def plan_surgery(
             "--zero-on-marks`."
         )
     choice = _CHOOSERS[method](chooser)
-    tries.rooms.clear()
-    set_ups, others = dial(tries, choice)
-    surgery = Surgery(positions, correction, probes, method, tries, set_ups, others, {})
+    approaches.rooms.clear()
+    set_ups, others = dial(approaches, choice)
+    surgery = Surgery(positions, correction, probes, method, approaches, set_ups, others, {})
     return _with_errors(surgery)
 
 
@@ -94,9 +100,9 @@ def plan_probing(positions: Positions, rig: Rig, head: Head, probes: Sequence[Pr
         ml, ap, dv = (replace(scale, travel=(-np.inf, np.inf)) for scale in rig.arms[0].drives)
         rig = replace(rig, arms=(replace(rig.arms[0], geometry=None, drives=(ml, ap, dv)),))
     rig = replace(rig, reference=rig.touch_origin, counted_from="rig")
-    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    set_ups, others = dial(tries, choose_upright(tries))
-    return Surgery(positions, None, probes, "upright", tries, set_ups, others, {})
+    approaches = _approaches(_poses(rig, in_rig, "upright"), in_rig, Surroundings(head), "upright")
+    set_ups, others = dial(approaches, choose_upright(approaches))
+    return Surgery(positions, None, probes, "upright", approaches, set_ups, others, {})
 
 
 def before_the_head_is_found(
@@ -104,8 +110,8 @@ def before_the_head_is_found(
 ) -> Surgery:
     """With no settings, for a plan whose frame gives none until the skull has been probed."""
     in_rig = SitesInRig(positions.holes, positions.flags, seat_of(positions).to_rig)
-    tries = _approaches(_poses(rig, in_rig, "upright"), in_rig, head, "upright")
-    return Surgery(positions, None, probes, "upright", tries, [], [], {})
+    approaches = _approaches(_poses(rig, in_rig, "upright"), in_rig, Surroundings(head), "upright")
+    return Surgery(positions, None, probes, "upright", approaches, [], [], {})
 
 
 def _require_possible(
@@ -117,7 +123,7 @@ def _require_possible(
             if positions.frame is FrameKind.TEMPLATE
             else "These positions are not in a stereotaxic frame: their origin is not "
             "ear-bar zero.",
-            "Touch the plan's probes, or three or more known points on the animal, and give them "
+            "Touch the plan's probes, or four or more known points on the animal, and give them "
             "with --touched. `-o sheet.pdf` prints the steps for the probes. "
             "Or plan again with a `frame` that gives the ear canals and the orbit.",
         )
@@ -140,16 +146,22 @@ def _poses(rig: Rig, in_rig: SitesInRig, method: Work) -> Poses:
     return aiming_poses(rig, in_rig) if method == "aim" else marking_poses(rig)
 
 
-def _approaches(poses: Poses, in_rig: SitesInRig, head: Head, method: Work) -> Approaches:
-    rig, to_rig = poses.rig, in_rig.to_rig
-    reference = to_rig.points(rig.reference) if rig.counted_from == "head" else rig.reference
-    around = Surroundings(head, to_rig.inverse)
-    return Approaches(poses, in_rig, around, method == "aim", None if rig.absolute else reference)
+def _reference(rig: Rig, in_rig: SitesInRig) -> Floats:
+    """(3,): where relative readings are counted from, in the rig's space."""
+    return in_rig.to_rig.points(rig.reference) if rig.counted_from == "head" else rig.reference
+
+
+def _approaches(
+    poses: Poses, in_rig: SitesInRig, surroundings: Surroundings, method: Work
+) -> Approaches:
+    reference = None if poses.rig.absolute else _reference(poses.rig, in_rig)
+    moved = replace(surroundings, to_plan=in_rig.to_rig.inverse)
+    return Approaches(poses, in_rig, moved, method == "aim", reference)
 
 
 def _with_errors(surgery: Surgery) -> Surgery:
     """And with caliper distances for the sites that could not be marked."""
-    tries, correction = surgery.tries, surgery.correction
+    approaches, correction = surgery.approaches, surgery.correction
     if correction and (correction.network is None or correction.doubt):
         return surgery
     spread = correction.network.spread if correction and correction.network else SEAT_SPREAD
@@ -157,19 +169,19 @@ def _with_errors(surgery: Surgery) -> Surgery:
     set_ups, others, located = [], [], {}
     for each in surgery.set_ups:
         own = np.hypot(
-            site_errors(tries, each.set_up, spread), tries.around.head.fit_error
+            site_errors(approaches, each.set_up, spread), approaches.surroundings.head.fit_error
         ).tolist()
         errors |= zip(each.set_up.rows, own, strict=True)
         settings = [replace(s, error=mm) for s, mm in zip(each.settings, own, strict=True)]
         set_ups.append(replace(each, settings=settings))
     for setting in surgery.others:
-        row = tries.in_rig.names.index(setting.name)
-        marks = list(errors) if surgery.method == "mark" and row in tries.in_rig.usable else []
-        if marks and (found := locate_by_calipers(tries, row, marks)):
+        row = approaches.in_rig.names.index(setting.name)
+        marks = list(errors) if surgery.method == "mark" and row in approaches.in_rig.usable else []
+        if marks and (found := locate_by_calipers(approaches, row, marks)):
             located[setting.name] = found
             of_marks = max(errors[arc.first] for arc in found.arcs)
             ways = " and ".join(
-                f"{a.mm:.1f} mm from {tries.in_rig.names[a.first]}" for a in found.arcs
+                f"{a.mm:.1f} mm from {approaches.in_rig.names[a.first]}" for a in found.arcs
             )
             why = f"{setting.flags['unreachable']} With calipers, it is {ways}."
             flags = setting.flags | {"unreachable": why}

@@ -10,7 +10,7 @@ from nhpgrid.io.tsv import MISSING, fixed, flag_words, tsv_text
 from nhpgrid.pages.render import render
 from nhpgrid.surgery.operation.leading.situation import Situation
 from nhpgrid.surgery.operation.leading.steps import DONE, MOVED, SKIPPED
-from nhpgrid.surgery.operation.leading.words import about_the_drills
+from nhpgrid.surgery.operation.leading.words.without_the_arm import about_the_drills
 from nhpgrid.surgery.operation.log import Line, Log
 
 _COLUMNS = (
@@ -26,17 +26,17 @@ def drilled_text(now: Situation) -> str:
 
 def _sites(now: Situation) -> list[dict[str, str]]:
     """The cells of each site. One that was not drilled has no position."""
-    positions, known, rows = now.theatre.positions, now.known, []
+    positions, evidence, rows = now.theatre.positions, now.evidence, []
     for name, site in zip(positions.names, positions.points, strict=True):
         cells = dict.fromkeys(_COLUMNS, MISSING) | {"name": name, "outcome": SKIPPED}
         cells["kind"] = "screw" if name in positions.screws else "electrode"
-        if name in known.outcomes and known.outcomes[name].choice == DONE:
+        if name in evidence.outcomes and evidence.outcomes[name].choice == DONE:
             hole = now.hole(name)
-            point = np.array(known.outcomes[name].step.place)
+            point = np.array(evidence.outcomes[name].step.place)
             numbers = [*map(fixed, point), *(fixed(value, 5) for value in hole.normal)]
             cells |= zip(_COLUMNS[1:7], numbers, strict=True)
             cells |= {
-                "outcome": MOVED if name in known.refused else DONE,
+                "outcome": MOVED if name in evidence.refused else DONE,
                 "from_site": fixed(float(lengths(point - site)), 2),
                 "error": fixed(now.errors[name], 2),
                 "least_thickness": fixed(hole.least_thickness, 2),
@@ -49,16 +49,8 @@ def _sites(now: Situation) -> list[dict[str, str]]:
 
 def record_page(now: Situation, log: Log, warnings: Sequence[str]) -> str:
     shown = (
-        "name",
-        "kind",
-        "outcome",
-        *XYZ,
-        "from_site",
-        "error",
-        "least_thickness",
-        "flags",
-        "note",
-    )
+        "name", "kind", "outcome", *XYZ, "from_site", "error", "least_thickness", "flags", "note",
+    )  # fmt: skip
     sites, positions = _sites(now), now.theatre.positions
     reasons = [f"Site {n} ({w}): {why}" for n in positions.names for w, why in now.flags(n).items()]
     found = [each.step.facts for each in now.answers if each.step.kind == "found"]
@@ -67,7 +59,7 @@ def record_page(now: Situation, log: Log, warnings: Sequence[str]) -> str:
         ("Finished", _time(log.lines[-1])), ("Holes", about_the_drills(now.theatre)),
         ("Rig", now.theatre.rig.name),
         *((f"Head {label.lower()}", value) for label, value in (found[-1] if found else ())),
-        ("Stops", str(len(now.known.stops))), ("Log", log.path.name),
+        ("Stops", str(len(now.evidence.stops))), ("Log", log.path.name),
     ]  # fmt: skip
     return render(
         "record", heading=log.heading, facts=facts, warnings=[*warnings, *reasons],

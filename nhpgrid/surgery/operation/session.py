@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError, did_you_mean
-from nhpgrid.io.files import write_file
+from nhpgrid.io.files import write_file, writing
 from nhpgrid.io.ownership import is_our_page, require_ours, starts_with
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.surgery.operation.leading.fit import Values
@@ -19,6 +19,7 @@ from nhpgrid.surgery.operation.record import DRILLED_HEADER, drilled_text, recor
 
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e-\d+)?")
 _LONGEST_SCALE_MM = 2000.0
+"""Ten times the longest slide of a Kopf arm."""
 _LONGEST_NOTE = 2000
 
 
@@ -82,9 +83,11 @@ class Operation:
         )
 
     def back(self) -> None:
-        """Undo the last answer. The log keeps it."""
+        """Undo the last answer. The log keeps it, but a finished surgery's record is removed."""
         if not self.situation.answers:
             raise NhpgridError("This is the first step.", "There is no answer to take back.")
+        if self.step.kind == "done":
+            self._remove_the_outcome()
         self._add(None)
 
     def remaining_steps(self) -> str:
@@ -109,6 +112,12 @@ class Operation:
         if answer:
             return now.after(answer), [*starts, now.start]
         return Situation(now.theatre, now.answers[:-1], starts[-1]), starts[:-1]
+
+    def _remove_the_outcome(self) -> None:
+        """These files would no longer be true. They are written again when the surgery ends."""
+        for path in (self.positions, self.record):
+            with writing(path):
+                path.unlink(missing_ok=True)
 
     def _write_if_done(self, paths: list[Path]) -> None:
         if self.step.kind != "done":

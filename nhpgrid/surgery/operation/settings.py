@@ -17,9 +17,7 @@ from nhpgrid.surgery.operation.methods.approaches import Approaches
 from nhpgrid.surgery.operation.methods.calipers import Located
 from nhpgrid.surgery.operation.methods.correction import Correction
 from nhpgrid.surgery.operation.methods.errors import slant_error
-from nhpgrid.surgery.operation.methods.marking import (
-    drill_direction,
-)
+from nhpgrid.surgery.operation.methods.marking import drill_direction
 from nhpgrid.surgery.operation.methods.probes import Probe
 from nhpgrid.surgery.operation.methods.set_ups import Dialled
 
@@ -30,16 +28,18 @@ COLUMNS = ("name", "arm", "index", "swivel", "tilt", "ml", "ap", "dv", "angle_er
 _MARK_COLUMNS = ("mark_error", "drill_lean", "drill_heading")
 _LAST_COLUMNS = ("holder", "error", "travel", "zero_on")
 _LEAST_TILT_DEGREES = 10
-"""An arm with less travel than this cannot aim along the normals of a skull."""
+"""A guess: an arm with less travel than this cannot aim along the normals of a skull."""
 
 
 @dataclass(frozen=True, eq=False)
 class Surgery:
+    """What to set the arm to for each site, by one method."""
+
     positions: Positions
     correction: Correction | None
     probes: Sequence[Probe]
     method: Work
-    tries: Approaches
+    approaches: Approaches
     """For the head as it sits."""
     set_ups: list[Dialled]
     others: list[Setting]
@@ -54,7 +54,7 @@ class Surgery:
 
     @property
     def rig(self) -> Rig:
-        return self.tries.poses.rig
+        return self.approaches.poses.rig
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -68,7 +68,7 @@ class Surgery:
 
     def cells(self, each: Setting) -> dict[str, str]:
         """By column, each number with the decimals that its scale has."""
-        arm, error, in_rig = self.rig.arms[0], each.angle_error, self.tries.in_rig
+        arm, error, in_rig = self.rig.arms[0], each.angle_error, self.approaches.in_rig
         angles = max(arm.swivel["LR"].decimals, arm.tilt["LR"].decimals, 1)
         drives = max(arm.drives[0].decimals, 2)
         lean, heading = drill_direction(in_rig.normals[in_rig.names.index(each.name)])
@@ -147,7 +147,7 @@ class Surgery:
         counted = (
             f"{relative} At each set-up, ML, AP and DV are counted from {self.reference_name}."
         )
-        if self.tries.needs_bench:
+        if self.approaches.needs_bench:
             return (
                 f"{counted} That point is inside the head, so write down its readings before the "
                 "animal is in the frame."
@@ -169,7 +169,7 @@ class Surgery:
         estimate = "The plan's frame is only an estimate, so the settings depend on the touches."
         return [
             self.correction.describe(),
-            *[kept] * (self.positions.frame.stereotaxic and self.tries.needs_bench),
+            *[kept] * (self.positions.frame.stereotaxic and self.approaches.needs_bench),
             *[expected] * bool(errors),
             *[estimate] * (self.positions.frame is FrameKind.TEMPLATE),
         ]
@@ -183,8 +183,7 @@ class Surgery:
             return [
                 "The shape of this arm is unknown, so only the tool and the holder were checked "
                 "for collisions, and not against the ear bars or the rails."
-                + unstated
-                * (not self.rig.kind_stated)
+                f"{'' if self.rig.kind_stated else unstated}"
             ]
         heights = next((each.heights for each in self.settings if each.heights), None)
         if heights is None:

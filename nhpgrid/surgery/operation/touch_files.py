@@ -17,9 +17,10 @@ from nhpgrid.montages.layout import first_repeat
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.rig import DRIVES, Rig
-from nhpgrid.surgery.operation.methods.correction import Correction, fit_correction, seat_of
+from nhpgrid.surgery.operation.methods.correction import Correction, fit_correction
 from nhpgrid.surgery.operation.methods.head_pose import Touches
 from nhpgrid.surgery.operation.methods.probes import Probe, probing_axes
+from nhpgrid.surgery.operation.methods.seat import seat_of
 from nhpgrid.surgery.operation.methods.touch_points import TouchPoint
 
 _SUMMARY_NAME = re.compile(r"(?i)(grand |sub)?(totals?|sums?|means?|averages?|avg|median|sd)\W*")

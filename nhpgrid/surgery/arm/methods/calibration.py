@@ -12,10 +12,16 @@ from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.rig import HOLDERS, INDEXES, RIGHT_ANGLE, STRAIGHT, Geometry
 
 _LEAST_TOUCHES = 5
+"""Each gives three numbers, and an arm has up to twelve unknowns. Fewer cannot check each other."""
 _READING_NOISE_MM = 0.03
+"""The standard deviation of a reading that is rounded to 0.1 mm."""
 _WORST_UNCERTAINTY_MM = 0.2
+"""Of the tip, from that rounding alone. With the real noise, it may be twice this. A guess."""
 _WORST_RESIDUAL_MM = 0.5
+"""A guess: a touch that the fit misses by more was mistyped."""
 _WORST_ANGLE_ERROR = 10.0
+"""Degrees. A guess: a scale that is farther off has another zero or direction than the rig says."""
+_ROUNDS = 30
 _SPREAD = (
     "Touch the point with 8 or more different settings of the angles. Change both the swivel and "
     "the tilt by 30 degrees or more in each direction, and use each index that you will use in "
@@ -25,7 +31,7 @@ _SPREAD = (
 
 @dataclass(frozen=True, eq=False)
 class Touches:
-    """In nhpgrid's signs and from nhpgrid's zeros."""
+    """One row a touch, in degrees and mm, in nhpgrid's signs and from nhpgrid's zeros."""
 
     indexes: list[str]
     swivel: Floats
@@ -48,6 +54,7 @@ class Calibration:
 
 
 def fit_arm(touches: Touches) -> Calibration:
+    """Find the pivot, the tips and the errors of the angle scales, by least squares."""
     if len(touches.indexes) < _LEAST_TOUCHES:
         raise NhpgridError(
             f"The table has only {len(touches.indexes)} touches for this arm, which is too few to "
@@ -62,7 +69,7 @@ def fit_arm(touches: Touches) -> Calibration:
         )
     parameters = np.zeros(7 + len(used) + 3 * (RIGHT_ANGLE in touches.holders))
     angle_errors = slice(6, 7 + len(used))
-    for _ in range(30):
+    for _ in range(_ROUNDS):
         misses = (touches.points - _tips(parameters, touches, used)).ravel()
         slopes = _slopes(parameters, touches, used)
         parameters = parameters + np.linalg.lstsq(slopes, misses, rcond=1e-7)[0]

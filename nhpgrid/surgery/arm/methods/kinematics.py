@@ -6,7 +6,7 @@ Positive tilt leans the arm's top to the right (index LR) or to the nose (index 
 
 import numpy as np
 
-from nhpgrid.core.vectors import NOSE, Floats, dots
+from nhpgrid.core.vectors import NOSE, Floats
 
 
 def arm_axes(index: str, swivel: Floats, tilt: Floats) -> Floats:
@@ -44,12 +44,14 @@ def independence(axes: Floats) -> Floats:
 
 def drives_for(axes: Floats, move: Floats) -> Floats:
     """(..., 3): ML, AP and DV that move the tip by `move`. AP does not tilt with the arm."""
-    ml, front, dv = axes[..., 0, :], axes[..., 1, :], axes[..., 2, :]
-    ap = dots(front, move) / front[..., 1]
-    rest = move - ap[..., None] * NOSE
-    return np.stack([dots(ml, rest), ap, dots(dv, rest)], -1)
+    along = np.einsum("...ij,...j->...i", axes, move)
+    ap = along[..., 1] / axes[..., 1, 1]
+    drives = along - ap[..., None] * axes[..., 1]
+    drives[..., 1] = ap
+    return np.asarray(drives)
 
 
 def tip_move(axes: Floats, drives: Floats) -> Floats:
-    ml, ap, dv = (drives[..., [column]] for column in range(3))
+    """(..., 3): how far these changes of ML, AP and DV move the tip."""
+    ml, ap, dv = drives[..., :1], drives[..., 1:2], drives[..., 2:]
     return ml * axes[..., 0, :] + ap * NOSE + dv * axes[..., 2, :]

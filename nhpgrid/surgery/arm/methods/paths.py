@@ -18,13 +18,14 @@ from nhpgrid.surgery.arm.methods.reach import (
     widened,
     within_size,
 )
-from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE
+from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, Holder
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 
-CLEARANCE_MM = 5.0
-"""Between a travelling tip and the bone or a zone: twice the usual error of a head in ear bars."""
+_CLEARANCE_MM = 5.0
+"""Between a travelling tip and the bone or a zone. A guess: twice the error that is assumed for a
+head in ear bars."""
 _BESIDE_MM = 3.0
-"""Beyond the holder's own radius. Whatever is this near to its way must be passed over."""
+"""A guess. Whatever is this near to the way of the holder's side must be passed over."""
 _STEPS = 4
 """Places at which the whole arm is checked on each way in, and along each side of the travel."""
 
@@ -44,6 +45,8 @@ class Stops:
 
 @dataclass(frozen=True)
 class Route:
+    """How the tip gets from one stop to the next. Lengths are mm."""
+
     travel: float | None
     """The drive along the tool, from its zero, at which the other two may be moved in any order.
     None if the head is unknown."""
@@ -54,7 +57,7 @@ class Route:
 
 
 def find_route(
-    poses: Poses, pose: int, stops: Stops, around: Surroundings, room: float
+    poses: Poses, pose: int, stops: Stops, surroundings: Surroundings, room: float
 ) -> Route | str:
     """The route between the stops in any order, or else in words what prevents it.
 
@@ -64,50 +67,63 @@ def find_route(
     out = -feed(arm, holder)
     at_stops = from_pivot(arm, axes, stops.points)
     home = from_pivot(arm, axes, home_of(arm, holder, axes, stops.zeroed_on))
-    levels = _levels(poses, pose, stops.points, around) if around.outside else {False: None}
-    problem = "the drives are too short to reach the sites and to lift the tool clear of the head"
-    for anywhere, level in levels.items():
-        lifts = (
-            np.zeros(len(at_stops)) if level is None else level - stops.points @ _rise(axes, out)
-        )
-        visited = np.vstack([at_stops + by[:, None] * out for by in (-stops.depths, lifts)])
-        ends = widened(visited, room)
+    to_drives = kinematics.drives_for(axes, np.eye(3))
+    rise, deepest = to_drives @ out, at_stops - stops.depths[:, None] * out
+    heights = stops.points @ rise
+
+    def range_of_drives(lifts: Floats) -> Floats | None:
+        """(k, 3) from the pivot: all that the drives must reach. None if they cannot."""
+        ends = widened(np.vstack([deepest, at_stops + lifts[:, None] * out]), room)
         needed = ends if stops.zeroed_on is None else np.vstack([ends, home])
-        counted = stops.zeroed_on is not None or arm.geometry
-        if not within_size(arm, holder, needed) or (
-            counted and not on_the_scales(arm, ends - home)
-        ):
+        is_counted = stops.zeroed_on is not None or arm.geometry
+        fits = within_size(arm, holder, needed) and (
+            not is_counted or on_the_scales(arm, ends - home)
+        )
+        return needed if fits else None
+
+    problem = "the drives are too short to reach the sites and to lift the tool clear of the head"
+    levels: dict[bool, float | None] = {False: None}
+    if surroundings.outside:
+        # Most routes that fail do so at the lowest level, and that is quick to find.
+        if range_of_drives(heights.max() + _CLEARANCE_MM * lengths(rise) - heights) is None:
+            return problem
+        levels = _levels(to_drives, out, holder, stops.points, surroundings)
+    for anywhere, level in levels.items():
+        lifts = np.zeros(len(heights)) if level is None else level - heights
+        if (needed := range_of_drives(lifts)) is None:
             continue
         tips, flags = _on_the_way(poses, pose, stops, lifts)
-        hits = collisions(poses, pose, tips, around, flags, room, float(needed[:, 2].max()))
+        hits = collisions(poses, pose, tips, surroundings, flags, room, float(needed[:, 2].max()))
         if not any(hits):
-            travel = None if level is None else float((visited[-1] - home) @ np.abs(out))
+            travel = (
+                None
+                if level is None
+                else float((at_stops[-1] + lifts[-1] * out - home) @ np.abs(out))
+            )
             low, high = widened(needed - home, 0)[:, 2].tolist()
             return Route(travel, anywhere, (low, high))
         problem = next(filter(None, hits))
     return problem
 
 
-def _rise(axes: Floats, out: Floats) -> Floats:
-    """(3,): its dot product with a point says how far out the drive along the tool is there."""
-    return np.asarray(kinematics.drives_for(axes, np.eye(3)) @ out)
-
-
 def _levels(
-    poses: Poses, pose: int, points: Floats, around: Surroundings
+    to_drives: Floats, out: Floats, holder: Holder, points: Floats, surroundings: Surroundings
 ) -> dict[bool, float | None]:
-    """As `_rise` counts: the level that clears everything, and the one for these stops alone."""
-    (arm, holder), axes = poses.parts(pose), poses.axes[pose]
-    to_drives, out = kinematics.drives_for(axes, np.eye(3)), -feed(arm, holder)
-    rise, corners = _rise(axes, out), around.triangles @ to_drives
+    """The travel height that clears everything (True), and the one for these points alone.
+
+    Both are counted from ear-bar zero, along the drive that lifts the tool. `to_drives` is (3, 3),
+    from a move to ML, AP and DV. `out` is what these change by for each mm of lifting.
+    """
+    corners = (to_drives.T @ surroundings.triangles.reshape(3, -1)).reshape(3, 3, -1)
+    lows, highs, rise = corners.min(axis=1), corners.max(axis=1), to_drives @ out
     # The drives are not at right angles, so a mm in space may be more on a scale.
     beside = (holder.radius + _BESIDE_MM) * lengths(to_drives.T)
     low, high = widened(points @ to_drives, 0) + [-beside, beside]
     high[2] = np.inf if holder.name == RIGHT_ANGLE else high[2]  # its rod rises beside the head
-    within = (corners.max(axis=0) > low) & (corners.min(axis=0) < high)
-    heights, least = (corners @ out).max(axis=0), (points @ rise).max()
-    between = heights[within[:, out == 0].all(axis=1)]
-    clearance = CLEARANCE_MM * lengths(rise)
+    within = (highs > low[:, None]) & (lows < high[:, None])
+    heights, least = out @ (highs if out.sum() > 0 else lows), (points @ rise).max()
+    between = heights[within[out == 0].all(axis=0)]
+    clearance = _CLEARANCE_MM * lengths(rise)
     return {
         anywhere: float(own.max(initial=least) + clearance)
         for anywhere, own in ((True, heights), (False, between))
@@ -125,6 +141,5 @@ def _on_the_way(
         return tips, flags
     low, high = widened(kinematics.drives_for(poses.axes[pose], ways[-1]), 0)
     across = np.unique(list(product(*np.linspace(low, high, _STEPS).T.round(3))), axis=0)
-    return np.vstack([tips, kinematics.tip_move(poses.axes[pose], across)]), flags + [()] * len(
-        across
-    )
+    over = kinematics.tip_move(poses.axes[pose], across)
+    return np.vstack([tips, over]), flags + [()] * len(over)

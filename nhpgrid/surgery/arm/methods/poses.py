@@ -1,21 +1,25 @@
 """The angles that a rig's scales can be set to, with each of its arms and holders."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.vectors import NOSE, UP, Floats, Ints
+from nhpgrid.core.vectors import NOSE, UP, Floats, Ints, degrees_between
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.rig import INDEXES, STRAIGHT, Arm, Holder, Rig, Scale
 
-LEAST_INDEPENDENCE = 0.25
-"""About 15 degrees from the singular pose; nearer, a move needs over four times its length."""
+_LEAST_INDEPENDENCE = 0.25
+"""About 15 degrees from the singular pose. By geometry, a move that is nearer needs over four times
+its length on the drives."""
 
 FINE_GRID_DEGREES = 2.0
 """Between the poses that are tried where no normal gives the angles: a preset's own marks."""
 _MOST_SWIVEL, _MOST_TILT = 180, 120
+_UPRIGHT_DEGREES = 10.0
+"""Within this, a pose counts as upright: it is the greatest error that a calibration accepts."""
 _AWKWARD_DEGREES = 3
 """What the singular pose costs, as an angle error: enough to decide between two exact poses."""
 _TIE_BREAK = 1e-4
@@ -33,8 +37,9 @@ class Poses:
     swivel: Floats
     tilt: Floats
     axes: Floats
+    """(n, 3, 3), as `kinematics.arm_axes` gives them."""
     tool: Floats
-    """The tool's axis, pointing away from its tip."""
+    """(n, 3): the tool's axis, pointing away from its tip."""
     awkwardness: Floats
     """What a pose costs, in degrees of angle error, for being near the singular pose."""
 
@@ -43,6 +48,19 @@ class Poses:
         """The angle error that the scales' marks alone can cause."""
         arm = self.rig.arms[0]
         return float(np.hypot(arm.swivel["LR"].step, arm.tilt["LR"].step)) / 2 + 0.01
+
+    @cached_property
+    def upright(self) -> int | None:
+        """The straight holder with no tilt and no swivel, if the scales allow that.
+
+        It is always on the first arm, so that the probes, the first marks and a guide's anchors
+        all share one zero.
+        """
+        straight = np.array([each.name == STRAIGHT for each in self.rig.holders])[self.holder]
+        turned = np.abs(self.swivel) + np.abs(self.tilt) + self.index
+        near = np.flatnonzero(straight & (self.arm == 0) & (turned < _UPRIGHT_DEGREES))
+        off = turned[near] + degrees_between(self.tool[near], UP)
+        return int(near[off.argmin()]) if (off < _UPRIGHT_DEGREES).any() else None
 
     def parts(self, pose: int) -> tuple[Arm, Holder]:
         return self.rig.arms[self.arm[pose]], self.rig.holders[self.holder[pose]]
@@ -55,13 +73,9 @@ class Poses:
         return np.cross(levers[..., None, :], np.array([UP, axes[1 - self.index[pose]]]))
 
     def order(self, pose: int) -> tuple[float, ...]:
-        return (
-            self.arm[pose],
-            self.holder[pose],
-            self.index[pose],
-            self.swivel[pose],
-            self.tilt[pose],
-        )
+        """A key for sorting poses, so that the arm and each angle change least often."""
+        columns = (self.arm, self.holder, self.index, self.swivel, self.tilt)
+        return tuple(column[pose] for column in columns)
 
 
 def settable_poses(rig: Rig, normals: Floats, grid_degrees: float = FINE_GRID_DEGREES) -> Poses:
@@ -75,13 +89,9 @@ def settable_poses(rig: Rig, normals: Floats, grid_degrees: float = FINE_GRID_DE
             axes = kinematics.arm_axes(
                 index, swivel + arm.swivel_error, tilt + arm.tilt_errors[index]
             )
-            keep = kinematics.independence(axes) >= LEAST_INDEPENDENCE
-            swivel, tilt, axes, same = (
-                swivel[keep],
-                tilt[keep],
-                axes[keep],
-                np.ones(keep.sum(), int),
-            )
+            keep = kinematics.independence(axes) >= _LEAST_INDEPENDENCE
+            swivel, tilt, axes = swivel[keep], tilt[keep], axes[keep]
+            same = np.ones(len(axes), int)
             tool = axes[:, 2] if holder.name == STRAIGHT else -arm.inwards * axes[:, 0]
             parts.append(
                 (same * number, same * kind, same * INDEXES.index(index), swivel, tilt, axes, tool)
@@ -115,14 +125,12 @@ def _marks(arm: Arm, holder: Holder, index: str, normals: Floats, grid_degrees: 
         _grid(swivel_scale, most_swivel, grid_degrees)[:, None],
         _grid(tilt_scale, _MOST_TILT, grid_degrees),
     )
-    pairs = np.vstack(
-        [
-            np.stack(np.broadcast_arrays(*each), -1).reshape(-1, 2)
-            for each in ((swivels, tilts), grid)
-        ]
+    # As complex numbers, pairs are quick to sort. The grid is sorted already.
+    pairs = np.append(*(s.round(6) + 1j * t.round(6) for s, t in (grid, (swivels, tilts))))
+    pairs = np.sort(
+        pairs[swivel_scale.allows(pairs.real) & tilt_scale.allows(pairs.imag)], kind="stable"
     )
-    pairs = pairs[swivel_scale.allows(pairs[:, 0]) & tilt_scale.allows(pairs[:, 1])].round(6)
-    distinct = np.unique(pairs[:, 0] + 1j * pairs[:, 1])
+    distinct = pairs[np.diff(pairs, prepend=np.inf) != 0]
     return np.column_stack([distinct.real, distinct.imag])
 
 

@@ -7,8 +7,8 @@ from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Arm, Holder, Range
 
-LIFT = 3.0
-"""mm that the tool must be able to back off from the bone."""
+LIFT_MM = 3.0
+"""The tool must be able to back off this far from the bone. A guess."""
 
 
 def reaches(
@@ -16,9 +16,10 @@ def reaches(
 ) -> Bools:
     """For each chosen pose, whether its drives reach a site with `room` mm to spare.
 
-    They must reach the reference too, with the holder clamped as it is.
+    They must also drill `depth` mm there, and reach the reference, with one clamping of the
+    holder. Both points are (3,), in the rig's space.
     """
-    rig, found = poses.rig, np.zeros(len(chosen), bool)
+    rig, found = poses.rig, np.ones(len(chosen), bool)
     for number, arm in enumerate(rig.arms):
         for kind, holder in enumerate(rig.holders):
             rows = np.flatnonzero((poses.arm[chosen] == number) & (poses.holder[chosen] == kind))
@@ -27,12 +28,13 @@ def reaches(
             axes, going_in = poses.axes[chosen[rows]], feed(arm, holder)
             at_site = from_pivot(arm, axes, site)
             drilled = np.array([at_site, at_site + depth * going_in])
-            stops = [*widened(drilled, room), *widened((at_site - LIFT * going_in)[None], room)]
-            stops += [] if reference is None else [from_pivot(arm, axes, reference)]
-            found[rows] = within_size(arm, holder, np.array(stops))
+            ends = widened(drilled, room)
+            stops = [*ends, *widened((at_site - LIFT_MM * going_in)[None], room)]
             if reference is not None or arm.geometry:
                 home = from_pivot(arm, axes, home_of(arm, holder, axes, reference))
-                found[rows] &= on_the_scales(arm, widened(drilled, room) - home)
+                stops += [] if reference is None else [home]
+                found[rows] = on_the_scales(arm, ends - home)
+            found[rows] &= within_size(arm, holder, np.array(stops))
     return found
 
 
@@ -66,7 +68,7 @@ def on_the_scales(arm: Arm, drives: Floats) -> Bools:
 
 def within_size(arm: Arm, holder: Holder, stops: Floats) -> Bools:
     """(k, ..., 3) from the pivot to (...): whether one clamping of the holder suits all k."""
-    (ml, ap, dv), size = np.moveaxis(stops, -1, 0), arm.size
+    ml, ap, dv, size = stops[..., 0], stops[..., 1], stops[..., 2], arm.size
     shortest = np.maximum(size.dv_reach[0] - dv.min(axis=0), holder.drop[0])
     longest = np.minimum(size.dv_reach[1] - dv.max(axis=0), holder.drop[1])
     across = _between(arm.inwards * ml - holder.sideways, size.ml_reach)

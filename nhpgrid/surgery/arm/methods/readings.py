@@ -15,7 +15,7 @@ from nhpgrid.surgery.arm.methods.rig import INDEXES, Arm, Scale
 _OFF_THE_SCALE_MM = 1e3
 """Added to the miss of a mark that is beyond the travel, so that it is taken last."""
 _GOOD_ENOUGH = 0.8
-"""In steps: with a smaller miss the nearest marks are kept, as those are what people expect."""
+"""In steps of a scale. With a smaller miss the nearest marks are kept, as people expect those."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,10 @@ def setting_for(
     zeroed_on: Floats | None,
     travel: float | None,
 ) -> Setting:
-    """`site`, `normal` and `zeroed_on` are in the rig's space. `travel` is a `Route`'s."""
+    """Find the marks of the scales that bring the tip nearest to a site, in one pose.
+
+    `site`, `normal` and `zeroed_on` are (3,), in the rig's space. `travel` is a `Route`'s.
+    """
     (arm, holder), axes = poses.parts(pose), poses.axes[pose]
     drives = _nearest_marks(arm, axes, site - home_of(arm, holder, axes, zeroed_on))
     ml, ap, dv = (round(float(s.reading(v)), 6) for s, v in zip(arm.drives, drives, strict=True))

@@ -59,6 +59,8 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Geometry:
+    """What a calibration measured, in mm."""
+
     pivot: Floats
     """Where the swivel and tilt axes cross, with the AP slide at zero."""
     tips: dict[str, Floats]
@@ -67,6 +69,8 @@ class Geometry:
 
 @dataclass(frozen=True, eq=False)
 class ArmSize:
+    """Lengths are mm, and points are in the rig's space."""
+
     pivot: Floats
     """(3,): where the swivel and tilt axes cross, with the AP slide in its middle."""
     height_assumed: bool
@@ -77,12 +81,15 @@ class ArmSize:
     dv_reach: Range
     """From the pivot up to the ML drive."""
     forward: float
+    """How far the holder is in front of the column."""
     modelled: bool
     """False for another maker's arm, of which only the travel is known."""
 
 
 @dataclass(frozen=True)
 class Holder:
+    """Lengths are mm."""
+
     name: str
     drop: Range
     """From the ML drive down to the tip, as the holder is clamped higher or lower."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
-from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.vectors import Bools, Floats, lengths
 from nhpgrid.sites.methods.head import Head
 
 _MOST_FACES = 6000
@@ -18,6 +18,8 @@ _NODES = 20
 
 @dataclass(frozen=True, eq=False)
 class Surroundings:
+    """What the arm must not touch, apart from the frame itself."""
+
     head: Head
     to_plan: Transform = field(default=Transform.identity(Space.RIG, Space.PLAN))
     _grids: dict[Surface, Floats] = field(default_factory=dict)
@@ -30,24 +32,32 @@ class Surroundings:
 
     @cached_property
     def triangles(self) -> Floats:
-        """(3, m, 3) in the rig's space: the corners of enough faces to outline head and zones."""
+        """Enough faces to outline the head and the zones, in the rig's space.
+
+        (3, 3, m): by coordinate, corner and face, which is the quickest order to search.
+        """
         surfaces = [self.outside, *(zone.shape.surface for zone in self.head.zones)]
         faces = [s.vertices[s.faces[:: len(s.faces) // _MOST_FACES + 1]] for s in surfaces if s]
-        return self.to_plan.inverse.points(np.concatenate(faces)).swapaxes(0, 1).copy()
+        return self.to_plan.inverse.points(np.concatenate(faces)).T.copy()
 
-    def gaps(self, surface: Surface, points: Floats, within: float) -> Floats:
-        """From (..., 3) points in the rig's space; it may be infinite where it exceeds `within`."""
-        points, (low, high) = self.to_plan.points(points), surface.bounds
-        near = np.array(((points > low - within) & (points < high + within)).all(axis=-1))
-        gaps = np.full(near.shape, np.inf)
+    def are_near(self, surface: Surface, points: Floats, gaps: Floats) -> Bools:
+        """Whether each of (n, k, 3) points in the plan's frame is within its gap, (n, k) mm."""
+        (low, high), widths = surface.bounds, gaps[..., None]
+        near = np.array(((points > low - widths) & (points < high + widths)).all(axis=-1))
         if near.any():
-            near[near] = self._least_gaps(surface, points[near]) < within
-            gaps[near] = surface.scene.distance(points[near])
-        return gaps
+            points, gaps = points[near], gaps[near]
+            distances, doubt = self._from_the_grid(surface, points)
+            if (unsure := np.abs(distances - gaps) <= doubt).any():
+                distances[unsure] = surface.scene.distance(points[unsure])
+            near[near] = distances < gaps
+        return near
 
-    def _least_gaps(self, surface: Surface, points: Floats) -> Floats:
-        """A bound from the nearest node of a grid. Each node is measured once, when it is needed,
-        as the same space is tried again and again, and far distances are the slow ones."""
+    def _from_the_grid(self, surface: Surface, points: Floats) -> tuple[Floats, Floats]:
+        """The distance of each point's nearest node from the surface, and from that point.
+
+        Each node is measured once, when it is needed. The same space is tried again and again,
+        and far distances are the slow ones.
+        """
         low, high = surface.bounds
         step = float((high - low).max()) / _NODES
         if surface not in self._grids:
@@ -55,7 +65,8 @@ class Surroundings:
         grid, corner = self._grids[surface], (low + high) / 2 - _NODES * step
         nodes = np.rint((points - corner) / step).clip(0, 2 * _NODES).astype(int)
         flat = np.ravel_multi_index(tuple(nodes.T), grid.shape)
-        new = np.unique(flat[np.isnan(grid.flat[flat])])
-        places = corner + step * np.transpose(np.unravel_index(new, grid.shape))
-        grid.flat[new] = surface.scene.distance(places)
-        return np.asarray(grid.flat[flat] - lengths(points - corner - step * nodes))
+        if len(new := flat[np.isnan(grid.flat[flat])]):
+            new = np.unique(new)
+            places = corner + step * np.transpose(np.unravel_index(new, grid.shape))
+            grid.flat[new] = surface.scene.distance(places)
+        return np.asarray(grid.flat[flat]), lengths(points - corner - step * nodes)

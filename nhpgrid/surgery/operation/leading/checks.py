@@ -14,14 +14,14 @@ from nhpgrid.core.vectors import Floats, dots, lengths, unit
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.rig import DRIVES
 from nhpgrid.surgery.operation.leading.fit import CALIPER_ERROR_MM, READING_ERROR_MM, Fit
-from nhpgrid.surgery.operation.leading.steps import Setup
+from nhpgrid.surgery.operation.leading.steps import ArmAngles
 from nhpgrid.surgery.operation.leading.suspects import Verdict
 from nhpgrid.surgery.operation.leading.theatre import Theatre
 
 WRONG_HOLE_MM = 3.0
-"""A hole that is farther than this from its site is wrong."""
+"""A hole that is farther than this from its site is wrong. A guess: one electrode's width."""
 _HARMLESS_MM = 2.2
-"""With a mark's usual error added, a smaller slip still leaves it within that."""
+"""With a mark's usual error added (benchmarks/rehearsal.py), a smaller slip stays within that."""
 _RULED_OUT = 9.0
 """A slip of `WRONG_HOLE_MM` is ruled out when it would add this much to the squared misfit. A true
 slip passes that at most once in 700 times, however weak each single reading is (Wald's test)."""
@@ -29,17 +29,19 @@ _SLIP_RULED_OUT = 4.0
 """The same for a slip of the head. It is asked of the worst moment and direction, which a true
 slip seldom has, and even that passes only once in 40 times."""
 _BAD_LUCK = 0.5
-"""Deviations by which the next reading is taken to lean towards the slip, when one is chosen."""
+"""Deviations by which the next reading is taken to lean towards the slip. A guess."""
 _LIKELY_SEEN = 5.0
-"""Deviations. It is the sheet's rule for a slip that no further reading tests: 2 mm at 3.3."""
+"""Deviations. It is the sheet's rule for a slip that no further reading tests (2 mm at 3.3), scaled
+to 3 mm."""
 _SLIPS_MM = np.outer((-1, 1), np.r_[1.5:6:0.5, 6:70]).ravel()
 _FELT_MM = 2.5
-"""A slip that changes the contact with the bone by more than this needs no other check."""
+"""A slip that changes the contact with the bone by more needs no other check: it is over ten times
+the error of a probe."""
 _ABOVE_MM = 100.0
 _OF_A_MARK = 0.3
 """What ruling out a slip of the head counts for. Most distances between marks do that anyway."""
 _WORTH_ASKING = 0.005
-"""Of one mark's check, for each typed number."""
+"""Of one mark's check, for each typed number. A guess."""
 
 Check = tuple[str, ...]
 """Two sites to measure between, or one whose mark is touched again."""
@@ -56,7 +58,9 @@ class _Doubt:
 
 
 @dataclass(frozen=True, eq=False)
-class Checks:
+class MarkChecks:
+    """What is still in doubt about the marks, when all readings so far agree."""
+
     verdict: Verdict
 
     @property
@@ -65,30 +69,37 @@ class Checks:
 
     @cached_property
     def doubts(self) -> dict[str, _Doubt]:
-        known = self.fit.model.known
+        evidence = self.fit.model.evidence
         found = {
             name: _doubt(self.fit, spot)
-            for name, spot in known.marks.items()
-            if name not in known.outcomes
+            for name, spot in evidence.marks.items()
+            if name not in evidence.outcomes
         }
         return {name: own for name, own in found.items() if len(own.moves)}
 
     @cached_property
     def resting_on_one_reading(self) -> list[str]:
         """The marks that a hidden slip in a probe, a zero or an angle could have made wrong."""
-        fit, known = self.fit, self.fit.model.known
-        rows = [n >= 0 and known.step(n).kind in ("probe", "zero", "set_up") for n in fit.owners]
+        fit, evidence = self.fit, self.fit.model.evidence
+        rows = [n >= 0 and evidence.step(n).kind in ("probe", "zero", "set_up") for n in fit.owners]
         hidden = fit.pulls[rows] * (_LIKELY_SEEN / np.sqrt(fit.redundancy[rows]))[:, None]
-        moved = lengths(hidden[:, fit.model.spot_columns(list(known.marks.values()))]).max(axis=0)
-        return [name for name, mm in zip(known.marks, moved, strict=True) if mm > WRONG_HOLE_MM]
+        moved = lengths(hidden[:, fit.model.spot_columns(list(evidence.marks.values()))]).max(
+            axis=0
+        )
+        return [name for name, mm in zip(evidence.marks, moved, strict=True) if mm > WRONG_HOLE_MM]
 
     def best(self, touchable: list[str], head_may_slip: bool, later: set[str]) -> Check | None:
-        """`touchable` are the marks that the arm can go to as it is. Marks in `later` will be
-        touched from another set-up, which checks them at no cost."""
+        """The reading that rules out most for each typed number; None if none is worth asking.
+
+        `touchable` are the marks that the arm can go to as it is. Marks in `later` will be
+        touched from another set-up, which checks them at no cost.
+        """
         model = self.fit.model
-        marks, rows, known = model.known.marks, model.theatre.rows, model.known
-        measured = {frozenset(span.spots) for span in known.spans if span.number not in span.spots}
-        recent = [name for name in marks if head_may_slip and marks[name] > known.current]
+        marks, rows, evidence = model.evidence.marks, model.theatre.rows, model.evidence
+        measured = {
+            frozenset(span.spots) for span in evidence.spans if span.number not in span.spots
+        }
+        recent = [name for name in marks if head_may_slip and marks[name] > evidence.current]
         doubts = {name: own for name, own in self.doubts.items() if name not in later}
         newest = list(dict.fromkeys([*doubts, *recent]))
         pairs = [
@@ -112,10 +123,10 @@ class Checks:
         self, pairs: list[tuple[str, str]], touchable: list[str]
     ) -> tuple[Floats, Floats]:
         """How each reading would depend on the unknowns, three for each touch; and its variance."""
-        fit, model, marks = self.fit, self.fit.model, self.fit.model.known.marks
+        fit, model, marks = self.fit, self.fit.model, self.fit.model.evidence.marks
         slopes = model.span_slopes([(marks[a], marks[b]) for a, b in pairs])[1]
         if spots := [marks[name] for name in touchable]:
-            own = model.slopes(model.known.current, model.spots(spots), spots)
+            own = model.slopes(model.evidence.current, model.spots(spots), spots)
             slopes = np.vstack([slopes, *own])
         errors = np.repeat([CALIPER_ERROR_MM, READING_ERROR_MM], [len(pairs), 3 * len(spots)])
         return slopes, errors**2 + dots(slopes @ fit.spread, slopes)
@@ -123,7 +134,7 @@ class Checks:
     def _against_dial_slips(
         self, doubts: dict[str, _Doubt], pairs: list[tuple[str, str]], touchable: list[str]
     ) -> Floats:
-        model, marks = self.fit.model, self.fit.model.known.marks
+        model, marks = self.fit.model, self.fit.model.evidence.marks
         variances, gains = self._candidates(pairs, [])[1], np.zeros(len(pairs) + len(touchable))
         for name, doubt in doubts.items():
             if name in touchable:
@@ -138,9 +149,9 @@ class Checks:
     def _against_head_slips(self, pairs: list[tuple[str, str]], touchable: list[str]) -> Floats:
         """Slips since this set-up's first mark. An earlier one was looked for before."""
         model, slips = self.fit.model, self.verdict.slips
-        known, spots = model.known, list(model.known.marks.values())
-        first_mark = min(spot for spot in spots if spot > known.current)
-        recent = sum(number >= first_mark for number in known.touches)
+        evidence, spots = model.evidence, list(model.evidence.marks.values())
+        first_mark = min(spot for spot in spots if spot > evidence.current)
+        recent = sum(number >= first_mark for number in evidence.touches)
         places = np.eye(len(self.fit.spread))[model.spot_columns(spots).ravel()]
         misled = slips.changes(places)[:recent].reshape(recent, len(spots), 3, -1)
         sizes = WRONG_HOLE_MM / np.linalg.norm(misled, axis=2).max(axis=1).clip(1e-6)
@@ -150,9 +161,9 @@ class Checks:
             return np.zeros(len(pairs) + len(touchable))
         slopes, variances = self._candidates(pairs, touchable)
         surprises = slips.changes(slopes)[:recent]
-        if touched := [known.marks[name] for name in touchable]:
+        if touched := [evidence.marks[name] for name in touchable]:
             moves = slips.moves(model.to_rig.points(model.spots(touched)))
-            surprises[:, len(pairs) :] -= np.vstack(model.arm(known.current)[1][0] @ moves)
+            surprises[:, len(pairs) :] -= np.vstack(model.arm(evidence.current)[1][0] @ moves)
         shown = ((surprises * sizes[:, None]) ** 2 / variances[:, None]).swapaxes(0, 1)[:, hidden]
         by_touch = shown[len(pairs) :].reshape(len(touched), 3, shown.shape[1]).sum(axis=1)
         return _progress(np.vstack([shown[: len(pairs)], by_touch]), lacking[hidden])
@@ -165,25 +176,26 @@ def _progress(shown: Floats, lacking: Floats) -> Floats:
 
 
 def _doubt(fit: Fit, spot: int) -> _Doubt:
-    model, known = fit.model, fit.model.known
-    step, (place,) = known.step(spot), model.spots([spot])
+    """Try each slip on the readings that this mark has a part in."""
+    model, evidence = fit.model, fit.model.evidence
+    step, (place,) = evidence.step(spot), model.spots([spot])
     rows, changes = list[int](), list[Floats]()
     if step.setup:
-        signs = tuple(model.signs(known.touches[spot].mounting))
+        signs = tuple(model.signs(evidence.touches[spot].mounting))
         moves, felt = _dial_slips(
             model.theatre, step.setup, step.name, (*step.dial.values(),), signs
         )
         rows.append(fit.first_rows[spot] + DRIVES.index(step.asks[0]))
         changes.append(felt / READING_ERROR_MM)
     else:
-        centres = [span.spots[0] for span in known.spans if span.number == spot]
+        centres = [span.spots[0] for span in evidence.spans if span.number == spot]
         moves = _arc_slips(model.theatre, place, model.spots(centres))
-    for number, touch in known.touches.items() if len(moves) else ():
+    for number, touch in evidence.touches.items() if len(moves) else ():
         if touch.spot == spot != number:
             rows += range(fit.first_rows[number], fit.first_rows[number] + 3)
             before, after = (model.readings(touch.mounting, place + m) for m in (0, moves))
             changes += list((after - before).T / READING_ERROR_MM)
-    for span in known.spans:
+    for span in evidence.spans:
         if spot in span.spots and span.number not in span.spots:
             way = place - model.spots([other for other in span.spots if other != spot])
             rows.append(fit.first_rows[span.number])
@@ -197,14 +209,16 @@ def _doubt(fit: Fit, spot: int) -> _Doubt:
 
 @lru_cache(maxsize=512)
 def _dial_slips(
-    theatre: Theatre, setup: Setup, name: str, dial: tuple[float, float], signs: tuple[float, ...]
+    theatre: Theatre,
+    setup: ArmAngles,
+    name: str,
+    dial: tuple[float, float],
+    signs: tuple[float, ...],
 ) -> tuple[Floats, Floats]:
     """After a wrong number on either drive, or the two exchanged: (k, 3) moves of the mark, and
     (k,) changes of the third drive's reading. Slips that are harmless or plain are left out."""
-    axes, going_in = (
-        kinematics.arm_axes(setup.index, *theatre.true_angles(setup)),
-        theatre.going_in(setup),
-    )
+    axes = kinematics.arm_axes(setup.index, *theatre.true_angles(setup))
+    going_in = theatre.going_in(setup)
     dialled = kinematics.tip_move(axes, np.diag(signs))[going_in == 0]
     tool, site = -kinematics.tip_move(axes, going_in), theatre.holes.points[theatre.rows[name]]
     exchanged = (dial[1] - dial[0]) * (dialled[0] - dialled[1])

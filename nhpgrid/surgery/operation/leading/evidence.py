@@ -18,7 +18,7 @@ from nhpgrid.surgery.operation.leading.steps import (
     USE_CALIPERS,
     ZERO_AGAIN,
     Answer,
-    Setup,
+    ArmAngles,
     Step,
     Tour,
 )
@@ -31,7 +31,7 @@ _SAME_ZERO_MM = 0.8
 class Mounting:
     """The arm from one setting of its angles to the next."""
 
-    setup: Setup
+    setup: ArmAngles
     tour: Tour
     seating: int
     """Counts the stops before it, after each of which the head may sit differently."""
@@ -125,83 +125,88 @@ class Evidence:
 
 
 def gather(answers: Sequence[Answer]) -> Evidence:
-    known = Evidence(answers)
+    """Go through the answers in order. A later one may strike out earlier ones."""
+    evidence = Evidence(answers)
     for number, answer in enumerate(answers):
         step = answer.step
         if step.replaces is not None:
-            known.strike(step.replaces)
+            evidence.strike(step.replaces)
         if step.kind in ("zero", "probe", "mark", "measure", "arcs"):
-            _add_reading(known, number, answer)
+            _add_reading(evidence, number, answer)
         elif step.kind == "set_up":
-            _mount(known, number, step)
+            _mount(evidence, number, step)
         elif step.kind == "found" and step.tour:
-            known.mountings[known.current] = replace(known.mounting, tour=step.tour, found=True)
+            evidence.mountings[evidence.current] = replace(
+                evidence.mounting, tour=step.tour, found=True
+            )
         elif step.kind == "scales" and answer.choice in REVERSALS:
-            known.reversed ^= {(step.name, REVERSALS.index(answer.choice))}
-            known.strike_from(0, number)
+            evidence.reversed ^= {(step.name, REVERSALS.index(answer.choice))}
+            evidence.strike_from(0, number)
         elif step.kind == "stop":
-            _stop(known, number, answer)
+            _stop(evidence, number, answer)
         elif step.kind == "offer":
-            known.calipers = answer.choice == USE_CALIPERS
+            evidence.calipers = answer.choice == USE_CALIPERS
         elif step.kind == "drill" and answer.choice == MOVED:
-            known.refused.setdefault(step.name, []).append(step)
-            del known.marks[step.name], known.attempts[step.name]
+            evidence.refused.setdefault(step.name, []).append(step)
+            del evidence.marks[step.name], evidence.attempts[step.name]
         elif step.kind == "drill":
-            known.outcomes[step.name] = answer
-    return known
+            evidence.outcomes[step.name] = answer
+    return evidence
 
 
-def _add_reading(known: Evidence, number: int, answer: Answer) -> None:
-    step, mounting = answer.step, known.mounting
-    known.attempts[step.name] += step.kind in ("mark", "arcs")
+def _add_reading(evidence: Evidence, number: int, answer: Answer) -> None:
+    step, mounting = answer.step, evidence.mounting
+    evidence.attempts[step.name] += step.kind in ("mark", "arcs")
     if answer.choice == SKIPPED:
-        known.outcomes[step.name] = answer
+        evidence.outcomes[step.name] = answer
     if answer.choice != DONE:
         return
     if step.between:
-        first, second = (known.marks[name] for name in step.between)
-        known.spans.append(Span(number, (first, second), answer.readings["distance"]))
+        first, second = (evidence.marks[name] for name in step.between)
+        evidence.spans.append(Span(number, (first, second), answer.readings["distance"]))
     elif step.kind == "arcs":
-        known.spans += [Span(number, (known.marks[n], number), mm) for n, mm in step.arcs.items()]
+        evidence.spans += [
+            Span(number, (evidence.marks[n], number), mm) for n, mm in step.arcs.items()
+        ]
     else:
         readings = np.array([(step.dial | answer.readings)[drive] for drive in DRIVES])
         if mounting.probing and mounting.zero is None:
             zeros = (*mounting.zeros, readings)
-            known.mountings[known.current] = replace(
+            evidence.mountings[evidence.current] = replace(
                 mounting, origin=np.array(step.place), zeros=zeros
             )
         else:
-            spot = known.marks[step.name] if step.kind == "zero" else number
-            known.touches[number] = Touch(known.current, spot, readings)
+            spot = evidence.marks[step.name] if step.kind == "zero" else number
+            evidence.touches[number] = Touch(evidence.current, spot, readings)
     if step.kind in ("mark", "arcs"):
-        known.marks[step.name] = number
+        evidence.marks[step.name] = number
 
 
-def _mount(known: Evidence, number: int, step: Step) -> None:
+def _mount(evidence: Evidence, number: int, step: Step) -> None:
     assert step.setup and step.tour
     if step.name == AGAIN:
-        known.strike_from(known.current, number)
-    confirmed = step.name == AGAIN or bool(known.stops)
-    mounting = Mounting(step.setup, step.tour, len(known.stops), confirmed, not step.tour.marks)
-    if known.stops and mounting.probing and keeps_its_zero(known):
-        mounting = replace(mounting, origin=known.mounting.origin, zeros=known.mounting.zeros)
-    known.mountings[number] = mounting
+        evidence.strike_from(evidence.current, number)
+    confirmed = step.name == AGAIN or bool(evidence.stops)
+    mounting = Mounting(step.setup, step.tour, len(evidence.stops), confirmed, not step.tour.marks)
+    if evidence.stops and mounting.probing and keeps_its_zero(evidence):
+        mounting = replace(mounting, origin=evidence.mounting.origin, zeros=evidence.mounting.zeros)
+    evidence.mountings[number] = mounting
 
 
-def keeps_its_zero(known: Evidence) -> bool:
+def keeps_its_zero(evidence: Evidence) -> bool:
     """After a stop: with no mark on the skull yet, there is nothing else to zero on."""
-    last = known.stops[-1]
-    marked = any(each.step.kind == "mark" for each in known.answers[:last])
-    return not marked and known.answers[last].choice != ZERO_AGAIN
+    last = evidence.stops[-1]
+    marked = any(each.step.kind == "mark" for each in evidence.answers[:last])
+    return not marked and evidence.answers[last].choice != ZERO_AGAIN
 
 
-def _stop(known: Evidence, number: int, answer: Answer) -> None:
+def _stop(evidence: Evidence, number: int, answer: Answer) -> None:
     """The marks of finished set-ups were checked, so they stay, unless that led to a stop again."""
-    known.ended = answer.choice == END
+    evidence.ended = answer.choice == END
     # Once a hole is drilled, all marks were checked, and only a moved site can be wrong.
-    drilling = [n for n in range(number) if known.step(n).kind == "drill"]
-    first = drilling[-1] if drilling else 0 if len(known.stops) % 2 else known.current
-    known.strike_from(first, number)
-    known.stops.append(number)
-    known.attempts.clear()
-    known.calipers = None
+    drilling = [n for n in range(number) if evidence.step(n).kind == "drill"]
+    first = drilling[-1] if drilling else 0 if len(evidence.stops) % 2 else evidence.current
+    evidence.strike_from(first, number)
+    evidence.stops.append(number)
+    evidence.attempts.clear()
+    evidence.calipers = None

@@ -20,7 +20,7 @@ from nhpgrid.surgery.operation.leading.theatre import Theatre
 from nhpgrid.surgery.operation.methods.errors import ANGLE_ERROR_DEGREES, ZERO_ERROR_MM
 from nhpgrid.surgery.operation.methods.head_pose import ANY_ZERO_MM, PROBE_ERROR_MM, contacts
 
-# Standard deviations. They are assumptions: no surgeon was measured.
+# Standard deviations. They are guesses: no surgeon was measured.
 READING_ERROR_MM = ZERO_ERROR_MM
 SURFACE_ERROR_MM = float(np.sqrt(PROBE_ERROR_MM**2 - READING_ERROR_MM**2)) + 0.02
 """Of the scan's surface. With the reading's own error, it makes about that of a probe."""
@@ -45,7 +45,7 @@ class Model:
     """What the scales would read, for some values of the unknowns."""
 
     theatre: Theatre
-    known: Evidence
+    evidence: Evidence
     values: Values
 
     @cached_property
@@ -62,7 +62,7 @@ class Model:
         """The head's turn, and (3, 3, 3) matrices from the rig's space to the scales: as the arm
         is, and their change with a degree of swivel and a degree of tilt."""
         if number not in self._arms:
-            mounting = self.known.mountings[number]
+            mounting = self.evidence.mountings[number]
             angles = self.theatre.true_angles(mounting.setup) + self.values["arm", number][3:]
             nudged = angles + _NUDGE_DEGREES * np.eye(3, 2, -1)
             moves = arm_axes(mounting.setup.index, *nudged.T)
@@ -73,8 +73,8 @@ class Model:
         return self._arms[number]
 
     def signs(self, number: int) -> Floats:
-        arm = self.theatre.arm(self.known.mountings[number].setup)
-        flipped = [(arm.side, drive) in self.known.reversed for drive in range(3)]
+        arm = self.theatre.arm(self.evidence.mountings[number].setup)
+        flipped = [(arm.side, drive) in self.evidence.reversed for drive in range(3)]
         return np.where(flipped, -1.0, 1.0) * [scale.direction for scale in arm.drives]
 
     def readings(self, number: int, points: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Model:
 
     def tool(self, number: int) -> Floats:
         """(3,): in the plan's frame, pointing away from the tip."""
-        going_in = self.theatre.going_in(self.known.mountings[number].setup) * self.signs(number)
+        going_in = self.theatre.going_in(self.evidence.mountings[number].setup) * self.signs(number)
         start, end = self.point(number, np.array([going_in, np.zeros(3)]))
         return unit(end - start)
 
@@ -102,7 +102,7 @@ class Model:
         """(n, 3, unknowns): how the readings at (n, 3) points, or at spots there, change."""
         turn, to_scales = self.arm(number)
         turned, arm = points @ turn.T, self.columns["arm", number]
-        head = self.columns["turn", self.known.mountings[number].seating]
+        head = self.columns["turn", self.evidence.mountings[number].seating]
         slopes = np.zeros((len(points), 3, sum(map(len, self.values.values()))))
         slopes[..., head : head + 3] = np.cross(turned[:, None], to_scales[0])
         slopes[..., arm : arm + 3] = np.eye(3)
@@ -124,7 +124,7 @@ class Model:
     @cached_property
     def to_rig(self) -> Transform:
         """The head as it sits now."""
-        number, probing = [each for each in self.known.mountings.items() if each[1].probing][-1]
+        number, probing = [each for each in self.evidence.mountings.items() if each[1].probing][-1]
         assert probing.origin is not None and probing.zero is not None
         turn, zeroed = self.arm(number)[0], self.point(number, probing.zero)
         shift = self.theatre.seat.to_rig.points(probing.origin) - turn @ zeroed
@@ -133,6 +133,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """Misfits and slopes are in units of each row's own error."""
+
     model: Model
     slopes: Floats
     """(rows, unknowns)"""
@@ -175,11 +177,11 @@ class Fit:
         return np.sqrt(np.diagonal(self.spread)[self.model.spot_columns(spots)].sum(axis=1))
 
 
-def fit_evidence(theatre: Theatre, known: Evidence, start: Values) -> Fit:
-    """`start` holds earlier values of any of the unknowns."""
-    values = first_values(theatre, known, start)
+def fit_evidence(theatre: Theatre, evidence: Evidence, start: Values) -> Fit:
+    """Fit all readings that are still believed. `start` holds earlier values of any unknowns."""
+    values = first_values(theatre, evidence, start)
     for count in range(1, _MOST_ROUNDS + 1):
-        model = Model(theatre, known, values)
+        model = Model(theatre, evidence, values)
         slopes, misfits, owners, normals = _rows(model)
         spread = np.linalg.inv(slopes.T @ slopes + _FREE * np.eye(slopes.shape[1]))
         change = spread @ (misfits @ slopes)
@@ -192,16 +194,16 @@ def fit_evidence(theatre: Theatre, known: Evidence, start: Values) -> Fit:
         moved = share * np.abs(change[model.spot_columns(list(normals))]).max(initial=0)
         if moved < _SETTLED_MM or np.abs(misfits).max() > _GROSS:
             break
-    return Fit(Model(theatre, known, values), slopes, misfits, owners, spread, normals)
+    return Fit(Model(theatre, evidence, values), slopes, misfits, owners, spread, normals)
 
 
-def first_values(theatre: Theatre, known: Evidence, start: Values) -> Values:
+def first_values(theatre: Theatre, evidence: Evidence, start: Values) -> Values:
     """Only of the unknowns that are in use."""
     values: Values = {}
-    model = Model(theatre, known, values)
-    used = {touch.mounting for touch in known.touches.values()}
-    for number, mounting in known.mountings.items():
-        if number not in used and (mounting.zero is None or mounting.seating < len(known.stops)):
+    model = Model(theatre, evidence, values)
+    used = {touch.mounting for touch in evidence.touches.values()}
+    for number, mounting in evidence.mountings.items():
+        if number not in used and (mounting.zero is None or mounting.seating < len(evidence.stops)):
             continue
         values.setdefault(key := ("turn", mounting.seating), start.get(key, np.zeros(3)))
         values["arm", number] = np.array(start.get(("arm", number), np.zeros(5)))
@@ -209,25 +211,30 @@ def first_values(theatre: Theatre, known: Evidence, start: Values) -> Values:
         if not placed and mounting.zero is not None and mounting.origin is not None:
             values["arm", number][:3] = mounting.zero - model.readings(number, mounting.origin)
             placed = True
-        for own, touch in known.touches.items():
+        for own, touch in evidence.touches.items():
             if touch.mounting != number:
                 continue
             if (key := ("spot", touch.spot)) in start:
                 values.setdefault(key, start[key])
             elif placed and own == touch.spot:
                 values[key] = model.point(number, touch.readings)
-            values.setdefault(key, np.array(known.step(touch.spot).place))
+            values.setdefault(key, np.array(evidence.step(touch.spot).place))
             if not placed:
                 values["arm", number][:3] = touch.readings - model.readings(number, values[key])
                 placed = True
-    for spot in {*known.marks.values(), *(spot for span in known.spans for spot in span.spots)}:
-        values.setdefault(key := ("spot", spot), start.get(key, np.array(known.step(spot).place)))
+    for spot in {
+        *evidence.marks.values(),
+        *(spot for span in evidence.spans for spot in span.spots),
+    }:
+        values.setdefault(
+            key := ("spot", spot), start.get(key, np.array(evidence.step(spot).place))
+        )
     return values
 
 
 def _rows(model: Model) -> tuple[Floats, Floats, Ints, dict[int, Floats]]:
     """The slopes, the misfits and the owners of all rows, and the normals at the spots."""
-    known, unknowns = model.known, sum(map(len, model.values.values()))
+    evidence, unknowns = model.evidence, sum(map(len, model.values.values()))
     slopes, misfits, owners = list[Floats](), list[Floats](), list[int]()
 
     def add(own: Floats, gaps: Floats, errors: Floats | float, numbers: list[int]) -> None:
@@ -242,20 +249,20 @@ def _rows(model: Model) -> tuple[Floats, Floats, Ints, dict[int, Floats]]:
             add(own, -value, np.maximum(usual, np.abs(value) / _USUAL_TURN), [-1])
         if kind != "arm":
             continue
-        mounting = known.mountings[number]
+        mounting = evidence.mountings[number]
         error = _SCALE_ERROR_DEGREES if mounting.confirmed else ANGLE_ERROR_DEGREES
         add(np.eye(2, unknowns, model.columns[kind, number] + 3), -value[3:], error, [number])
         if mounting.zero is not None and mounting.origin is not None:
             gaps = mounting.zero - model.readings(number, mounting.origin)
             add(model.slopes(number, mounting.origin[None]), gaps, ANY_ZERO_MM, [-1])
-        if touches := {n: each for n, each in known.touches.items() if each.mounting == number}:
+        if touches := {n: each for n, each in evidence.touches.items() if each.mounting == number}:
             points = model.spots(spots := [each.spot for each in touches.values()])
             gaps = [each.readings for each in touches.values()] - model.readings(number, points)
             add(model.slopes(number, points, spots), gaps, READING_ERROR_MM, list(touches))
-    if known.spans:
-        apart, pulls = model.span_slopes([span.spots for span in known.spans])
-        gaps = np.array([span.mm for span in known.spans]) - apart
-        add(pulls, gaps, CALIPER_ERROR_MM, [span.number for span in known.spans])
+    if evidence.spans:
+        apart, pulls = model.span_slopes([span.spots for span in evidence.spans])
+        gaps = np.array([span.mm for span in evidence.spans]) - apart
+        add(pulls, gaps, CALIPER_ERROR_MM, [span.number for span in evidence.spans])
     normals: dict[int, Floats] = {}
     if spots := [number for kind, number in model.values if kind == "spot"]:
         heights, found = _over_the_bone(model, spots)
@@ -268,12 +275,12 @@ def _rows(model: Model) -> tuple[Floats, Floats, Ints, dict[int, Floats]]:
 
 def _over_the_bone(model: Model, spots: list[int]) -> tuple[Floats, Floats]:
     """How far each spot is outside the skull, and the normal there."""
-    theatre, known, points = model.theatre, model.known, model.spots(spots)
+    theatre, evidence, points = model.theatre, model.evidence, model.spots(spots)
     tools = {number: model.tool(number) for kind, number in model.values if kind == "arm"}
     ways = [
-        tools[known.touches[spot].mounting]
-        if spot in known.touches
-        else theatre.holes.normals[theatre.rows[known.step(spot).name]]
+        tools[evidence.touches[spot].mounting]
+        if spot in evidence.touches
+        else theatre.holes.normals[theatre.rows[evidence.step(spot).name]]
         for spot in spots
     ]
     met, normals = contacts(theatre.skull, points, np.array(ways))

@@ -15,7 +15,7 @@ from nhpgrid.surgery.operation.leading.steps import Triple
 from nhpgrid.surgery.operation.leading.theatre import Theatre
 
 MOST_MOVE_MM = 8.0
-"""Farther away, an electrode is nearer to the sites of its neighbours than to its own."""
+"""A guess: farther away, an electrode is nearer to the sites of its neighbours than to its own."""
 _AROUND = 6
 """Holes on the rim of the error. With the middle one, they cover all that a hole there could."""
 _ABOVE_MM = 2.0

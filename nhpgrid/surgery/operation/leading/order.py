@@ -7,7 +7,6 @@ import numpy as np
 from nhpgrid.core.vectors import Floats
 from nhpgrid.sites.methods.check.screws import HEAD_WIDTH
 from nhpgrid.sites.methods.flags import PLACELESS
-from nhpgrid.surgery.operation.leading import words
 from nhpgrid.surgery.operation.leading.evidence import keeps_its_zero
 from nhpgrid.surgery.operation.leading.holes import nearest_safe_place
 from nhpgrid.surgery.operation.leading.repairs import again, repair
@@ -22,63 +21,71 @@ from nhpgrid.surgery.operation.leading.tours import (
     needs_a_mark,
     next_set_up,
 )
+from nhpgrid.surgery.operation.leading.words import with_the_arm, without_the_arm
 from nhpgrid.surgery.operation.methods.calipers import locate_by_calipers
 from nhpgrid.surgery.operation.methods.head_pose import Network
-from nhpgrid.surgery.operation.methods.probes import MOST_SLIP_MM, USUAL_PROBES, next_probes
+from nhpgrid.surgery.operation.methods.probes import (
+    FAR_FROM_A_PROBE_MM,
+    MOST_SLIP_MM,
+    USUAL_PROBES,
+    next_probes,
+)
 
 _LEAST_PROBES = 8
 """Six fix the head, so fewer than this cannot check each other at all."""
 _MOST_FAR_PROBES = 3
-"""That meet the bone far from where it should be, twice each. Then it is not the probes' fault."""
+"""A guess: if so many meet the bone far from where it should be, they are not at fault."""
 _LEAST_MOVE_MM = 1.0
-"""For a hole that is moved because of a flag: a smaller move cannot be marked."""
+"""For a hole that is moved because of a flag. A guess: a smaller move cannot be marked."""
 _OF_THE_ARCS_MM = 0.4
-"""What two arcs add to the distance within which a mark is known."""
+"""What two arcs add to the distance within which a mark is known. A guess."""
 
 
 def next_step(now: Situation) -> Step:
     stages = (_prepare, _zero, _probe, _mark, _check, _by_calipers, _drill)
-    for stage in () if now.known.ended else stages:
+    for stage in () if now.evidence.ended else stages:
         if step := stage(now):
             return step
-    return words.done(now)
+    return without_the_arm.done(now)
 
 
 def _prepare(now: Situation) -> Step | None:
-    theatre, known = now.theatre, now.known
+    theatre, evidence = now.theatre, now.evidence
     if not now.answers:
-        return words.check_the_plan(theatre)
-    checked = [each.step.name for each in known.since_the_stop("scales") if each.choice == DONE]
+        return without_the_arm.check_the_plan(theatre)
+    checked = [each.step.name for each in evidence.since_the_stop("scales") if each.choice == DONE]
     for setup in (setups := [theatre.setup(each.pose) for each in theatre.set_ups]):
         if setup.arm not in checked:
-            return words.check_the_scales(now, setup.arm)
-    if known.since_the_stop("set_up"):
+            return with_the_arm.check_the_scales(now, setup.arm)
+    if evidence.since_the_stop("set_up"):
         return None
-    clamping = None if known.stops and keeps_its_zero(known) else theatre.dv_range
-    return words.set_up(theatre, "upright", setups[0], theatre.probing, clamping)
+    clamping = None if evidence.stops and keeps_its_zero(evidence) else theatre.dv_range
+    return with_the_arm.set_up(theatre, "upright", setups[0], theatre.probing, clamping)
 
 
 def _zero(now: Situation) -> Step | None:
-    known, mounting = now.known, now.known.mounting
+    evidence, mounting = now.evidence, now.evidence.mounting
     if mounting.probing:
-        return None if mounting.zero is not None else words.zero_for_probing(now, *_origin(now))
-    touched = [each.step.name for each in known.since(known.current, "zero")]
+        return (
+            None if mounting.zero is not None else with_the_arm.zero_for_probing(now, *_origin(now))
+        )
+    touched = [each.step.name for each in evidence.since(evidence.current, "zero")]
     waiting = [name for name in mounting.tour.marks if name not in touched]
-    return words.touch_a_mark(now, waiting[0]) if waiting else None
+    return with_the_arm.touch_a_mark(now, waiting[0]) if waiting else None
 
 
 def _origin(now: Situation) -> tuple[str, Floats]:
     """After a stop, ear-bar zero is inside the head. Any place near the top does as well."""
     theatre, origin = now.theatre, now.theatre.rig.touch_origin
-    if not now.known.stops:
+    if not now.evidence.stops:
         name = f"the touch origin ({', '.join(f'{value:g}' for value in origin)})"
         return name if origin.any() else EAR_BAR_ZERO, theatre.seat.to_rig.inverse.points(origin)
     marked = {
         each.step.name: each.step.place
-        for each in now.known.since(-1, "mark")
+        for each in now.evidence.since(-1, "mark")
         if each.choice == DONE
     }
-    kept = {name: place for name, place in marked.items() if name in now.known.marks}
+    kept = {name: place for name, place in marked.items() if name in now.evidence.marks}
     places = kept or marked or {name: triple(each.point) for name, each in theatre.probes.items()}
     points = {name: np.array(place) for name, place in places.items()}
     # On the midline, a mark is where it should be even if left and right were exchanged.
@@ -86,19 +93,19 @@ def _origin(now: Situation) -> tuple[str, Floats]:
 
 
 def _probe(now: Situation) -> Step | None:
-    theatre, known = now.theatre, now.known
+    theatre, evidence = now.theatre, now.evidence
     if now.is_fitted:
         return None
-    touches = {n: each for n, each in known.touches.items() if each.mounting == known.current}
+    touches = {n: each for n, each in evidence.touches.items() if each.mounting == evidence.current}
     far = [number for number in touches if _is_far(now, number)]
-    if far and far[-1] == len(now.answers) - 1 and known.step(far[-1]).replaces is None:
+    if far and far[-1] == len(now.answers) - 1 and evidence.step(far[-1]).replaces is None:
         return again(now, far[-1], "That is far from where the bone should be. Do the step again.")
-    tried = {each.step.name for each in known.since(known.current, "probe")}
+    tried = {each.step.name for each in evidence.since(evidence.current, "probe")}
     unused = [probe for name, probe in theatre.probes.items() if name not in tried]
     if len(far) >= _MOST_FAR_PROBES or (len(touches) < _LEAST_PROBES and not unused):
-        return words.stop(now, likely_cause(theatre, known, None))
+        return without_the_arm.stop(now, likely_cause(theatre, evidence, None))
     if unused and len(touches) < (_LEAST_PROBES if unused[0].spare else USUAL_PROBES):
-        return words.probe(now, unused[0].name)
+        return with_the_arm.probe(now, unused[0].name)
     if not now.verdict.agrees:
         return repair(now)
     fit, to_rig = now.fit, now.fit.model.to_rig
@@ -107,27 +114,27 @@ def _probe(now: Situation) -> Step | None:
     network = Network(points, normals, theatre.seat.turn_degrees)
     sites = to_rig.points(theatre.holes.points[list(theatre.rows.values())])
     if unused and network.slips_at(sites).max() > MOST_SLIP_MM:
-        return words.probe(now, next_probes(network, unused, to_rig, sites)[0].name)
+        return with_the_arm.probe(now, next_probes(network, unused, to_rig, sites)[0].name)
     return first_marks(now)
 
 
 def _is_far(now: Situation, number: int) -> bool:
-    known = now.known
-    expected = now.as_seated.readings(known.current, np.array(known.step(number).place))
-    return bool(abs(known.touches[number].readings[2] - expected[2]) > words.FAR_FROM_A_PROBE_MM)
+    evidence = now.evidence
+    expected = now.as_seated.readings(evidence.current, np.array(evidence.step(number).place))
+    return bool(abs(evidence.touches[number].readings[2] - expected[2]) > FAR_FROM_A_PROBE_MM)
 
 
 def _mark(now: Situation) -> Step | None:
     if not now.verdict.agrees:
         return repair(now)
-    places = now.known.mounting.tour.places if now.has_the_arm else ()
+    places = now.evidence.mounting.tour.places if now.has_the_arm else ()
     waiting = [name for name in places if needs_a_mark(now, name, OFF_MM)]
     if not waiting:
         return None
     # A site where no bone was met is tried again at once, and the marks that are off come last.
-    name = min(waiting, key=lambda name: name in now.known.marks)
-    step = words.mark(now, name)
-    if name in now.known.marks:
+    name = min(waiting, key=lambda name: name in now.evidence.marks)
+    step = with_the_arm.mark(now, name)
+    if name in now.evidence.marks:
         off = (
             f"Later readings show that this mark is {now.offsets[name]:.1f} mm off. Make it again."
         )
@@ -145,26 +152,31 @@ def _check(now: Situation) -> Step | None:
 def _next_check(now: Situation, later: set[str]) -> Step | None:
     if not (check := now.checks.best(now.touchable, now.has_the_arm, later)):
         return None
-    return words.measure(now, *check) if len(check) == 2 else words.touch_a_mark(now, check[0])
+    return (
+        without_the_arm.measure(now, *check)
+        if len(check) == 2
+        else with_the_arm.touch_a_mark(now, check[0])
+    )
 
 
 def _by_calipers(now: Situation) -> Step | None:
-    known = now.known
+    evidence = now.evidence
     waiting = [
         name
         for name in now.theatre.rows
-        if name not in (*known.marks, *known.outcomes) and known.attempts[name] < MOST_ATTEMPTS
+        if name not in (*evidence.marks, *evidence.outcomes)
+        and evidence.attempts[name] < MOST_ATTEMPTS
     ]
     for name in waiting:
-        if name in known.refused:
-            return _moved(now, name) or words.nowhere_to_move(name)
-    if known.calipers is False or now.marks_are_checked:
+        if name in evidence.refused:
+            return _moved(now, name) or without_the_arm.nowhere_to_move(name)
+    if evidence.calipers is False or now.marks_are_checked:
         return None
     rows, holes = now.theatre.rows, now.theatre.holes
     # The highest first: they are nearest to the marks, and lower ones can be placed from them.
     for name in sorted(waiting, key=lambda name: -holes.normals[rows[name], 2]):
         if step := _arcs(now, name, holes.points[rows[name]], holes.normals[rows[name]]):
-            return step if known.calipers else words.offer_calipers(waiting)
+            return step if evidence.calipers else without_the_arm.offer_calipers(waiting)
     return None
 
 
@@ -176,7 +188,7 @@ def _arcs(now: Situation, name: str, place: Floats, normal: Floats) -> Step | No
     points[rows[name]], normals[rows[name]] = place, normal
     holes = replace(theatre.holes, points=points, normals=normals)
     located = locate_by_calipers(theatre.approaches(now.fit.model.to_rig, holes), rows[name], marks)
-    return words.arcs(now, name, place, located) if located else None
+    return without_the_arm.arcs(now, name, place, located) if located else None
 
 
 def _moved(now: Situation, name: str) -> Step | None:
@@ -185,7 +197,7 @@ def _moved(now: Situation, name: str) -> Step | None:
     # With no flag, the surgeon sees something in the way, so the new hole must clear it.
     avoid = [
         (np.array(left.place), _LEAST_MOVE_MM if set(left.flags) - {*PLACELESS} else size.diameter)
-        for left in now.known.refused[name]
+        for left in now.evidence.refused[name]
     ]
     radii = holes.radii * np.where(holes.screws, HEAD_WIDTH, 1)
     avoid += [
@@ -198,7 +210,7 @@ def _moved(now: Situation, name: str) -> Step | None:
 
 def _drill(now: Situation) -> Step | None:
     if not now.marks_are_checked:
-        return words.marks_are_checked(now)
-    names, known = now.theatre.in_drilling_order, now.known
-    waiting = [name for name in names if name in known.marks and name not in known.outcomes]
-    return words.drill(now, waiting[0]) if waiting else None
+        return without_the_arm.marks_are_checked(now)
+    names, evidence = now.theatre.in_drilling_order, now.evidence
+    waiting = [name for name in names if name in evidence.marks and name not in evidence.outcomes]
+    return without_the_arm.drill(now, waiting[0]) if waiting else None

@@ -18,25 +18,25 @@ def would_read(now: Situation, step: Step) -> dict[str, float]:
     """From what was dialled, and not from what was typed, so that a slip can be tried out."""
     if not step.asks:
         return {}
-    known = now.known
-    values: Values = {("arm", number): _AT_EAR_BAR_ZERO for number in known.mountings}
-    values |= {("turn", n): np.radians(_TURN_DEGREES) for n in range(len(known.stops) + 1)}
-    world = Model(now.theatre, known, values)
+    evidence = now.evidence
+    values: Values = {("arm", number): _AT_EAR_BAR_ZERO for number in evidence.mountings}
+    values |= {("turn", n): np.radians(_TURN_DEGREES) for n in range(len(evidence.stops) + 1)}
+    world = Model(now.theatre, evidence, values)
 
     def tip_of(made: Step, mounting: int) -> Floats:
         if not made.dial:
-            return np.array(made.place) - _SHIFT_MM * (made.kind == "zero" and not known.stops)
+            return np.array(made.place) - _SHIFT_MM * (made.kind == "zero" and not evidence.stops)
         through = world.point(mounting, np.array([made.dial.get(drive, 0) for drive in DRIVES]))
         return np.asarray(contacts(now.theatre.skull, through[None], world.tool(mounting))[0][0])
 
     def mark(name: str) -> Floats:
-        spot = known.marks[name]
-        return tip_of(known.step(spot), max(n for n in known.mountings if n < spot))
+        spot = evidence.marks[name]
+        return tip_of(evidence.step(spot), max(n for n in evidence.mountings if n < spot))
 
     if step.between:
         return {"distance": round(float(lengths(mark(step.between[0]) - mark(step.between[1]))), 1)}
-    on_a_mark = step.kind == "zero" and step.name in known.marks
+    on_a_mark = step.kind == "zero" and step.name in evidence.marks
     readings = world.readings(
-        known.current, mark(step.name) if on_a_mark else tip_of(step, known.current)
+        evidence.current, mark(step.name) if on_a_mark else tip_of(step, evidence.current)
     )
     return {drive: round(float(readings[DRIVES.index(drive)]), 1) for drive in step.asks}

@@ -7,21 +7,24 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, dots, lengths
 from nhpgrid.sites.methods.flags import OF_THE_SCAN, Flags, with_more
-from nhpgrid.surgery.operation.leading.checks import WRONG_HOLE_MM, Checks
+from nhpgrid.surgery.operation.leading.checks import WRONG_HOLE_MM, MarkChecks
 from nhpgrid.surgery.operation.leading.evidence import Evidence, gather
 from nhpgrid.surgery.operation.leading.fit import Fit, Model, Values, first_values, fit_evidence
 from nhpgrid.surgery.operation.leading.holes import CheckedHole, checked_hole
 from nhpgrid.surgery.operation.leading.steps import Answer
 from nhpgrid.surgery.operation.leading.suspects import Verdict
 from nhpgrid.surgery.operation.leading.theatre import Theatre, triple
-from nhpgrid.surgery.operation.methods.head_pose import SEAT_SPREAD, point_motions
+from nhpgrid.surgery.operation.methods.head_pose import point_motions
+from nhpgrid.surgery.operation.methods.seat import SEAT_SPREAD
 
 MOST_ATTEMPTS = 3
-"""To mark one site. If its mark is wrong so often, the bone there is not as the scan has it."""
+"""To mark one site. A guess: if its mark is wrong so often, the bone is not as the scan has it."""
 _NEARLY_ALWAYS = 1.8
-"""Times a root mean square distance along the bone: what 19 marks in 20 are within."""
+"""Times a root mean square distance along the bone: what 19 marks in 20 are within. It is a little
+over the 1.73 of a round normal spread."""
 _OF_AN_OFFSET = 1.3
-"""The same for a known offset, when the two are added as squares."""
+"""The same for a known offset, when the two are added as squares. A guess: benchmarks/rehearsal.py
+counts the holes that are within their stated error."""
 _CHANGE_THE_FIT = ("set_up", "zero", "probe", "mark", "measure", "leave_out", "arcs", "stop")
 
 
@@ -35,76 +38,77 @@ class Situation:
     def after(self, answer: Answer) -> "Situation":
         start = self.start
         if answer.step.kind in ("scales", "stop"):
-            start = {key: value for key, value in start.items() if self._survives(answer, key)}
+            start = {key: value for key, value in start.items() if self._survives(key)}
         elif answer.step.kind in _CHANGE_THE_FIT and self.is_fitted and self.verdict.agrees:
             start = self.fit.model.values
         return Situation(self.theatre, (*self.answers, answer), start)
 
-    def _survives(self, answer: Answer, key: tuple[str, int]) -> bool:
+    def _survives(self, key: tuple[str, int]) -> bool:
         """What was fitted since the arm was last set may have been bent by the fault."""
-        return not self.known.mountings or key[0] == "turn" or key[1] < self.known.current
+        return not self.evidence.mountings or key[0] == "turn" or key[1] < self.evidence.current
 
     @cached_property
-    def known(self) -> Evidence:
+    def evidence(self) -> Evidence:
         return gather(self.answers)
 
     @cached_property
     def is_fitted(self) -> bool:
         """Whether the head was found since the last stop."""
-        return bool(self.known.since_the_stop("found"))
+        return bool(self.evidence.since_the_stop("found"))
 
     @cached_property
     def fit(self) -> Fit:
-        return fit_evidence(self.theatre, self.known, self.start)
+        return fit_evidence(self.theatre, self.evidence, self.start)
 
     @cached_property
     def as_seated(self) -> Model:
         """For a head that is where the ear bars should hold it."""
-        return Model(self.theatre, self.known, first_values(self.theatre, self.known, {}))
+        return Model(self.theatre, self.evidence, first_values(self.theatre, self.evidence, {}))
 
     @cached_property
     def verdict(self) -> Verdict:
         return Verdict(self.fit)
 
     @cached_property
-    def checks(self) -> Checks:
-        return Checks(self.verdict)
+    def checks(self) -> MarkChecks:
+        return MarkChecks(self.verdict)
 
     @cached_property
     def marks_are_checked(self) -> bool:
-        return bool(self.known.since_the_stop("check")[not self.known.stops :])
+        """The very first step is a `check` too, but of the plan."""
+        return bool(self.evidence.since_the_stop("check")[not self.evidence.stops :])
 
     @cached_property
     def has_the_arm(self) -> bool:
         """False once the work with the arm is over."""
-        return not (self.marks_are_checked or self.known.since_the_stop("offer"))
+        return not (self.marks_are_checked or self.evidence.since_the_stop("offer"))
 
     @cached_property
     def is_zeroed(self) -> bool:
         """Whether the arm can be dialled as it is set."""
-        touched = {each.step.name for each in self.known.since(self.known.current, "zero")}
-        return self.has_the_arm and touched >= set(self.known.mounting.tour.marks)
+        touched = {each.step.name for each in self.evidence.since(self.evidence.current, "zero")}
+        return self.has_the_arm and touched >= set(self.evidence.mounting.tour.marks)
 
     @cached_property
     def touchable(self) -> list[str]:
         """The marks that the arm can go to as it is set."""
-        tour = self.known.mounting.tour
+        tour = self.evidence.mounting.tour
         return [
-            n for n in (*tour.marks, *tour.places) if n in self.known.marks and self.has_the_arm
+            n for n in (*tour.marks, *tour.places) if n in self.evidence.marks and self.has_the_arm
         ]
 
     @cached_property
     def places(self) -> dict[str, Floats]:
         """Where each mark is thought to be, in the plan's frame."""
-        marks = self.known.marks
+        marks = self.evidence.marks
         return {name: self.fit.model.values["spot", spot] for name, spot in marks.items()}
 
     @cached_property
     def offsets(self) -> dict[str, float]:
         """mm along the bone, from each mark to where it should be."""
         offsets = {}
-        for name, spot in self.known.marks.items():
-            off = self.places[name] - np.array(self.known.step(spot).place)
+        for name, spot in self.evidence.marks.items():
+            off = self.places[name] - np.array(self.evidence.step(spot).place)
             normal = self.fit.normals[spot]
             offsets[name] = float(lengths(off - (off @ normal) * normal))
         return offsets
@@ -112,7 +116,7 @@ class Situation:
     @cached_property
     def scatter(self) -> dict[str, float]:
         """mm within which each mark is of its entry in `places`, 19 times in 20."""
-        marks = self.known.marks
+        marks = self.evidence.marks
         own = _NEARLY_ALWAYS * self.fit.scatter(list(marks.values())) if marks else np.zeros(0)
         return dict(zip(marks, map(float, own), strict=True))
 
@@ -123,7 +127,7 @@ class Situation:
         points = self.theatre.holes.points[list(rows.values())]
         slopes, spread = point_motions(self.theatre.seat.to_rig.points(points)), SEAT_SPREAD
         if self.is_fitted:
-            upright = max(n for n, each in self.known.mountings.items() if each.probing)
+            upright = max(n for n, each in self.evidence.mountings.items() if each.probing)
             slopes, spread = self.fit.model.slopes(upright, points), self.fit.spread
         unmarked = _NEARLY_ALWAYS * np.sqrt(dots(slopes @ spread, slopes).sum(axis=1))
         errors = dict(zip(rows, unmarked.tolist(), strict=True)) | {
@@ -145,13 +149,14 @@ class Situation:
         return checked_hole(theatre, name, triple(place), round(self.scatter[name], 2), others)
 
     def flags(self, name: str) -> Flags:
-        known, positions = self.known, self.theatre.positions
+        """The plan's flags for a site, and those that the surgery has added so far."""
+        evidence, positions = self.evidence, self.theatre.positions
         own = positions.flags[positions.names.index(name)]
-        if (outcome := known.outcomes.get(name)) and outcome.step.kind == "drill":
+        if (outcome := evidence.outcomes.get(name)) and outcome.step.kind == "drill":
             return outcome.step.flags
-        if name in known.refused:  # the plan's other flags were about the place that it left
+        if name in evidence.refused:  # the plan's other flags were about the place that it left
             own = {word: why for word, why in own.items() if word in (*OF_THE_SCAN, "edited")}
-        if name not in known.marks:
+        if name not in evidence.marks:
             return with_more(own, self._why_unmarked(name))
         if not self.marks_are_checked:
             return own
@@ -159,13 +164,13 @@ class Situation:
         return with_more(with_more(own, self.hole(name).flags, when), self._doubt(name))
 
     def _why_unmarked(self, name: str) -> Flags:
-        theatre, known = self.theatre, self.known
+        theatre, evidence = self.theatre, self.evidence
         if name not in theatre.rows:
             return {"no_site": "This electrode has no position."}
-        if known.attempts[name] >= MOST_ATTEMPTS:
+        if evidence.attempts[name] >= MOST_ATTEMPTS:
             why = "No mark of this site agreed with the others. The bone may differ from the scan."
             return {"doubtful": why}
-        if name in known.outcomes or name in known.refused:
+        if name in evidence.outcomes or name in evidence.refused:
             return {}
         if name in theatre.unreachable:
             return {"unreachable": theatre.unreachable[name]}

@@ -20,8 +20,8 @@ LEAVE_THEM_OUT, USE_CALIPERS = "leave them out", "use calipers"
 REVERSALS = ("reverse ML", "reverse AP", "reverse DV")
 
 
-class Setup(NamedTuple):
-    """The angles are what their scales read."""
+class ArmAngles(NamedTuple):
+    """How the arm is mounted and set. The angles are what their scales read, in degrees."""
 
     arm: str
     holder: str
@@ -49,7 +49,7 @@ class Step:
     name: str
     title: str
     text: str
-    setup: Setup | None = None
+    setup: ArmAngles | None = None
     dial: dict[str, float] = field(default_factory=dict)
     """What to set the scales to, by drive."""
     asks: tuple[str, ...] = ()

@@ -6,15 +6,15 @@ from itertools import product
 
 import numpy as np
 
-from nhpgrid.core.vectors import Floats, lengths, unit
+from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.surgery.arm.methods.rig import DRIVES
 from nhpgrid.surgery.operation.leading.evidence import Evidence
 from nhpgrid.surgery.operation.leading.fit import READING_ERROR_MM, Fit, fit_evidence
 from nhpgrid.surgery.operation.leading.theatre import Theatre
-from nhpgrid.surgery.operation.methods.correction import MOST_TURN_DEGREES
 from nhpgrid.surgery.operation.methods.head_pose import point_motions
 
-# In standard deviations. A surgery has about 250 rows, and looks at them 80 times.
+# In standard deviations. A surgery has about 250 rows, and looks at them 80 times. The limits are
+# guesses. benchmarks/rehearsal.py counts their false alarms and the slips that they miss.
 _WRONG = 3.6
 """One good row in 3,000 is this far out. A false alarm costs one more reading."""
 _WRONG_EARLIER = 4.5
@@ -23,8 +23,6 @@ _SLIPPED, _SLIPPED_ANY_WAY = 4.6, 5.6
 """For a movement of the head along one of `_WAYS`, and along any. A false alarm may cost a stop."""
 _NEARLY_AS_LIKELY = 0.75
 """Of the worst row's deviation. Rows above this cannot be told from it."""
-_MOST_SHIFT_MM = {True: 8.0, False: 15.0}
-"""Of the head from its place in the ear bars, for a stereotaxic plan and for an estimated frame."""
 _USUAL_SLIP = np.repeat([np.radians(5), 5.0], 3)
 """Radians and mm. A much larger slip of the head explains nothing: everyone would have seen it."""
 _FOR_EACH_UNKNOWN, _AS_GOOD = 3.0, 8.0
@@ -48,11 +46,11 @@ class Slips:
     def _sums(self) -> tuple[Floats, Floats, Floats]:
         """Over each touch and all later ones, for the six motions: their products with the
         misfits (n, 6), with the slopes (n, unknowns, 6), and with each other (n, 6, 6)."""
-        fit, model, known = self.fit, self.fit.model, self.fit.model.known
+        fit, model, evidence = self.fit, self.fit.model, self.fit.model.evidence
         touches = {
             number: touch
-            for number, touch in reversed(known.touches.items())
-            if known.mountings[touch.mounting].seating == len(known.stops)
+            for number, touch in reversed(evidence.touches.items())
+            if evidence.mountings[touch.mounting].seating == len(evidence.stops)
         }
         to_scales = np.array([model.arm(each.mounting)[1][0] for each in touches.values()])
         points = model.to_rig.points(model.spots([each.spot for each in touches.values()]))
@@ -105,6 +103,8 @@ class Slips:
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
+    """Whether the readings of a fit can be trusted."""
+
     fit: Fit
 
     @cached_property
@@ -114,18 +114,15 @@ class Verdict:
     @cached_property
     def agrees(self) -> bool:
         fit = self.fit
-        limits = np.where(fit.owners >= fit.model.known.current, _WRONG, _WRONG_EARLIER)
+        limits = np.where(fit.owners >= fit.model.evidence.current, _WRONG, _WRONG_EARLIER)
         return bool((fit.deviations <= limits).all()) and not self.slips.seen and self.is_seated
 
     @cached_property
     def is_seated(self) -> bool:
         """Whether the head can be where the fit has it."""
-        model, stereotaxic = self.fit.model, self.fit.model.theatre.positions.frame.stereotaxic
-        ear_bar_zero = model.theatre.seat.to_rig.inverse.points(np.zeros(3))
-        return bool(
-            lengths(model.to_rig.points(ear_bar_zero)) < _MOST_SHIFT_MM[stereotaxic]
-            and model.to_rig.turn_degrees < MOST_TURN_DEGREES[stereotaxic]
-        ) or bool(model.known.stops)  # it was looked at then, and a zero by eye is only rough
+        model = self.fit.model
+        # After a stop, the head was looked at, and a zero by eye is only rough.
+        return bool(model.evidence.stops) or model.theatre.seat.oddness(model.to_rig) < 1
 
     @cached_property
     def suspects(self) -> list[int]:
@@ -141,31 +138,28 @@ class Verdict:
         return self.slips.seen and self.slips.explained > self.fit.deviations.max() ** 2 + _WRONG**2
 
 
-def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> str:
+def likely_cause(theatre: Theatre, evidence: Evidence, verdict: Verdict | None) -> str:
     """In sentences. Each cause is tried on the readings, and those that explain them are named."""
     any_cause = (
         "No single cause explains them. Check that the head is firm in the ear bars, that you "
         "use the right arm and angles, and that each scale counts the way that was shown."
     )
-    if not known.touches:
+    if not evidence.touches:
         return (
             f"The pointer did not meet the bone where it should. The zero may be wrong. {any_cause}"
         )
-    fit = verdict.fit if verdict else fit_evidence(theatre, known, {})
-    verdict, setup = Verdict(fit), known.mounting.setup
+    fit = verdict.fit if verdict else fit_evidence(theatre, evidence, {})
+    verdict, setup = Verdict(fit), evidence.mounting.setup
     if verdict.agrees or not (verdict.suspects or verdict.slips.seen):
         return (
             "The bone is not where it should be, counted from the zero. The zero may be wrong or "
             "from the other arm, a scale may be reversed, an angle may be wrong, or the head may "
             "have slipped in the ear bars."
         )
-    costs = {
-        "The head has slipped in the ear bars.": fit.cost
-        - verdict.slips.explained
-        + 6 * _FOR_EACH_UNKNOWN
-    }
+    slipped = fit.cost - verdict.slips.explained + 6 * _FOR_EACH_UNKNOWN
+    costs = {"The head has slipped in the ear bars.": slipped}
     for drive, name in enumerate(DRIVES):
-        flipped = replace(known, reversed=known.reversed ^ {(setup.arm, drive)})
+        flipped = replace(evidence, reversed=evidence.reversed ^ {(setup.arm, drive)})
         words = (
             f"The {name.upper()} scale of the {setup.arm} arm is reversed: it counts the other way."
         )
@@ -173,17 +167,16 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
     for arm in theatre.rig.arms:
         if arm.side != setup.arm:
             words = f"The other arm is in use: this set-up is for the {setup.arm} arm."
-            costs[words] = _cost_with(theatre, known, arm=arm.side)
+            costs[words] = _cost_with(theatre, evidence, arm=arm.side)
     swivel, tilt = theatre.true_angles(setup)
     arm, other = theatre.arm(setup), "FB" if setup.index == "LR" else "LR"
-    angles = fit.misfits[fit.owners == known.current] / np.sqrt(
-        fit.redundancy[fit.owners == known.current]
-    )
+    own = fit.owners == evidence.current
+    angles = fit.misfits[own] / np.sqrt(fit.redundancy[own])
     costs["An angle or the index is wrong."] = min(
         fit.cost - float(np.square(angles).max()) + _FOR_EACH_UNKNOWN,
-        _cost_with(theatre, known, swivel=arm.swivel[setup.index].reading(-swivel)),
-        _cost_with(theatre, known, tilt=arm.tilt[setup.index].reading(-tilt)),
-        _cost_with(theatre, known, index=other) if other in arm.tilt_errors else np.inf,
+        _cost_with(theatre, evidence, swivel=arm.swivel[setup.index].reading(-swivel)),
+        _cost_with(theatre, evidence, tilt=arm.tilt[setup.index].reading(-tilt)),
+        _cost_with(theatre, evidence, index=other) if other in arm.tilt_errors else np.inf,
     )
     noise = float(fit.redundancy.sum())
     enough = noise + _EXPLAINED * (fit.cost - noise) + 6 * _FOR_EACH_UNKNOWN
@@ -194,8 +187,8 @@ def likely_cause(theatre: Theatre, known: Evidence, verdict: Verdict | None) -> 
     return f"This is the likely cause. {causes[0]}" if causes else any_cause
 
 
-def _cost_with(theatre: Theatre, known: Evidence, **changes: object) -> float:
+def _cost_with(theatre: Theatre, evidence: Evidence, **changes: object) -> float:
     """If the arm were really set otherwise than the step said."""
-    mounting = replace(known.mounting, setup=known.mounting.setup._replace(**changes))  # type: ignore[arg-type]
-    changed = replace(known, mountings=known.mountings | {known.current: mounting})
+    mounting = replace(evidence.mounting, setup=evidence.mounting.setup._replace(**changes))  # type: ignore[arg-type]
+    changed = replace(evidence, mountings=evidence.mountings | {evidence.current: mounting})
     return fit_evidence(theatre, changed, {}).cost

@@ -18,11 +18,11 @@ from nhpgrid.surgery.arm.methods.reach import feed, home_of
 from nhpgrid.surgery.arm.methods.readings import angle_readings
 from nhpgrid.surgery.arm.methods.rig import Arm, Rig
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
-from nhpgrid.surgery.operation.leading.steps import Setup, Tour, Triple
+from nhpgrid.surgery.operation.leading.steps import ArmAngles, Tour, Triple
 from nhpgrid.surgery.operation.methods.approaches import Approaches, SitesInRig
 from nhpgrid.surgery.operation.methods.calipers import neighbours
-from nhpgrid.surgery.operation.methods.head_pose import Seat
 from nhpgrid.surgery.operation.methods.probes import Probe
+from nhpgrid.surgery.operation.methods.seat import Seat
 from nhpgrid.surgery.operation.methods.set_ups import SetUp
 
 _MOST_NEIGHBOURS = 24
@@ -43,7 +43,7 @@ class Theatre:
     set_ups: tuple[SetUp, ...]
     """The upright one first. One with no rows is there only to show a reversed ML scale."""
     unreachable: dict[str, str]
-    around: Surroundings
+    surroundings: Surroundings
 
     @property
     def rig(self) -> Rig:
@@ -77,29 +77,29 @@ class Theatre:
             near[row, neighbours(self.head, self.holes, row, rows, _MOST_NEIGHBOURS)] = True
         return np.asarray(near | near.T)
 
-    def setup(self, pose: int) -> Setup:
+    def setup(self, pose: int) -> ArmAngles:
         arm, holder = self.poses.parts(pose)
-        return Setup(arm.side, holder.name, *angle_readings(self.poses, pose))
+        return ArmAngles(arm.side, holder.name, *angle_readings(self.poses, pose))
 
-    def arm(self, setup: Setup) -> Arm:
+    def arm(self, setup: ArmAngles) -> Arm:
         return next(arm for arm in self.rig.arms if arm.side == setup.arm)
 
-    def true_angles(self, setup: Setup) -> Floats:
+    def true_angles(self, setup: ArmAngles) -> Floats:
         """(2,): the swivel and the tilt in degrees, in nhpgrid's signs."""
         arm, index = self.arm(setup), setup.index
         swivel = arm.swivel[index].value(np.array(setup.swivel)) + arm.swivel_error
         tilt = arm.tilt[index].value(np.array(setup.tilt)) + arm.tilt_errors[index]
         return np.array([swivel, tilt])
 
-    def going_in(self, setup: Setup) -> Floats:
+    def going_in(self, setup: ArmAngles) -> Floats:
         """(3,): what ML, AP and DV change by for each mm that the tool goes in."""
         return feed(self.arm(setup), next(h for h in self.rig.holders if h.name == setup.holder))
 
     def approaches(self, to_rig: Transform, holes: Holes | None = None) -> Approaches:
         """For the head in this position, with the planned holes or others."""
         in_rig = SitesInRig(holes or self.holes, self.positions.flags, to_rig)
-        around = replace(self.around, to_plan=to_rig.inverse)
-        return Approaches(self.poses, in_rig, around, False, self.rig.reference)
+        surroundings = replace(self.surroundings, to_plan=to_rig.inverse)
+        return Approaches(self.poses, in_rig, surroundings, False, self.rig.reference)
 
 
 def triple(point: Floats) -> Triple:
@@ -107,18 +107,18 @@ def triple(point: Floats) -> Triple:
     return x, y, z
 
 
-def tour_of(tries: Approaches, set_up: SetUp) -> tuple[Tour, tuple[float, float]]:
+def tour_of(approaches: Approaches, set_up: SetUp) -> tuple[Tour, tuple[float, float]]:
     """For a set-up that has a route. Also the least and the greatest DV, from its zero."""
-    names, pose = tries.in_rig.names, set_up.pose
-    route = tries.route(pose, [*set_up.rows, *set_up.checked_on], set_up.zero)
+    names, pose = approaches.in_rig.names, set_up.pose
+    route = approaches.route(pose, [*set_up.rows, *set_up.checked_on], set_up.zero)
     assert isinstance(route, Route) and route.travel is not None
-    (arm, holder), axes = tries.poses.parts(pose), tries.poses.axes[pose]
-    home = home_of(arm, holder, axes, tries.zeroed_on(set_up.zero))
+    (arm, holder), axes = approaches.poses.parts(pose), approaches.poses.axes[pose]
+    home = home_of(arm, holder, axes, approaches.zeroed_on(set_up.zero))
     lifted = home + kinematics.tip_move(axes, route.travel * np.abs(feed(arm, holder)))
     tour = Tour(
         tuple(names[row] for row in set_up.rows),
-        tuple(names[row] for row in (set_up.zero, set_up.check) if row is not None),
-        triple(tries.around.to_plan.points(lifted)),
+        tuple(names[row] for row in set_up.marks),
+        triple(approaches.surroundings.to_plan.points(lifted)),
         route.anywhere,
     )
     return tour, route.dv_range

@@ -1,40 +1,48 @@
 """The next set-up of the arm, checked for the head as it really sits."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nhpgrid.core.vectors import degrees_between
-from nhpgrid.surgery.operation.leading import words
 from nhpgrid.surgery.operation.leading.situation import MOST_ATTEMPTS, Situation
 from nhpgrid.surgery.operation.leading.steps import Step
 from nhpgrid.surgery.operation.leading.theatre import tour_of
-from nhpgrid.surgery.operation.methods.marking import MOST_SLANT, on_two_marks
+from nhpgrid.surgery.operation.leading.words import with_the_arm, without_the_arm
+from nhpgrid.surgery.operation.methods.marking import on_two_marks
+from nhpgrid.surgery.operation.methods.probes import MOST_SLANT
 from nhpgrid.surgery.operation.methods.set_ups import SetUp, back_to_front
 
 OFF_MM, _FAR_OFF_MM = 1.0, 1.6
 """A mark that is this far from its site is made again: while the arm is still set for it, and even
-if the arm must be set again. Smaller offsets are within the noise of the readings."""
+if the arm must be set again. Guesses: smaller offsets are within the noise of the readings."""
 
 
 def needs_a_mark(now: Situation, name: str, most_offset: float) -> bool:
-    known = now.known
-    if name in known.outcomes or name in known.refused or known.attempts[name] >= MOST_ATTEMPTS:
+    evidence = now.evidence
+    if (
+        name in evidence.outcomes
+        or name in evidence.refused
+        or evidence.attempts[name] >= MOST_ATTEMPTS
+    ):
         return False
-    return name not in known.marks or now.offsets[name] > most_offset
+    return name not in evidence.marks or now.offsets[name] > most_offset
 
 
 def first_marks(now: Situation) -> Step:
     """The upright set-up goes on from the probes, with the zero that it has."""
     theatre, upright = now.theatre, now.theatre.set_ups[0]
-    tries = theatre.approaches(now.fit.model.to_rig)
-    if not (rows := tries.on_one_route(upright.pose, upright.rows)):
-        return words.stop(now, "With the head as it sits, the upright pointer reaches no site.")
-    return words.found(now, tour_of(tries, SetUp(upright.pose, tuple(rows)))[0])
+    approaches = theatre.approaches(now.fit.model.to_rig)
+    if not (rows := approaches.on_one_route(upright.pose, upright.rows)):
+        return without_the_arm.stop(
+            now, "With the head as it sits, the upright pointer reaches no site."
+        )
+    return with_the_arm.found(now, tour_of(approaches, SetUp(upright.pose, tuple(rows)))[0])
 
 
 def next_set_up(now: Situation) -> Step | None:
     """The planned ones first. Any of them may take a site that its own set-up could not."""
     theatre, names = now.theatre, now.theatre.positions.names
-    used = [each.step.setup for each in now.known.since_the_stop("set_up")]
+    used = [each.step.setup for each in now.evidence.since_the_stop("set_up")]
     visits = {each: used.count(theatre.setup(each.pose)) for each in theatre.set_ups}
     waiting = {
         each: [row for row in each.rows if needs_a_mark(now, names[row], _FAR_OFF_MM)]
@@ -46,8 +54,8 @@ def next_set_up(now: Situation) -> Step | None:
         slants = degrees_between(theatre.poses.tool[each.pose], normals)
         rows = [*waiting[each], *(row for row in strays if slants[row] <= MOST_SLANT)]
         is_wanted = (rows and visits[each] < MOST_ATTEMPTS) or not (each.rows or visits[each])
-        planned = [names[row] for row in (each.zero, each.check) if row is not None]
-        rows, marks = list(dict.fromkeys(rows)), list(now.known.marks)
+        planned = [names[row] for row in each.marks]
+        rows, marks = list(dict.fromkeys(rows)), list(now.evidence.marks)
         if is_wanted and (step := _serving_most(now, each.pose, rows, planned, marks)):
             return step
     return None
@@ -55,18 +63,17 @@ def next_set_up(now: Situation) -> Step | None:
 
 def marks_to_zero_on(now: Situation) -> set[str]:
     """Those that the set-ups which are still to come will touch."""
-    theatre, used = now.theatre, [each.step.setup for each in now.known.since_the_stop("set_up")]
+    theatre, used = now.theatre, [each.step.setup for each in now.evidence.since_the_stop("set_up")]
     coming = [each for each in theatre.set_ups if theatre.setup(each.pose) not in used]
-    rows = {row for each in coming for row in (each.zero, each.check) if row is not None}
-    return {theatre.positions.names[row] for row in rows}
+    return {theatre.positions.names[row] for each in coming for row in each.marks}
 
 
 def set_up_again(now: Situation) -> Step | None:
     """On two other marks if it can be, as the fault may be in one of the first two."""
-    theatre, known, mounting = now.theatre, now.known, now.known.mounting
+    theatre, evidence, mounting = now.theatre, now.evidence, now.evidence.mounting
     pose = next(own.pose for own in theatre.set_ups if theatre.setup(own.pose) == mounting.setup)
     rows = [theatre.rows[name] for name in mounting.tour.places]
-    earlier = [name for name, spot in known.marks.items() if spot < known.current]
+    earlier = [name for name, spot in evidence.marks.items() if spot < evidence.current]
     others = [name for name in earlier if name not in mounting.tour.marks]
     return _serving_most(now, pose, rows, others, earlier)
 
@@ -83,10 +90,12 @@ def _zeroed_on_marks(
     now: Situation, pose: int, rows: list[int], marks: Sequence[str]
 ) -> Step | None:
     theatre = now.theatre
-    tries = theatre.approaches(now.fit.model.to_rig)
+    approaches = theatre.approaches(now.fit.model.to_rig)
     usable = [theatre.rows[name] for name in marks if theatre.rows[name] not in rows]
-    if (found := on_two_marks(tries, pose, rows, usable)) is None:
+    if (found := on_two_marks(approaches, pose, rows, usable)) is None:
         return None
-    found = SetUp(pose, back_to_front(tries, found.rows), found.zero, found.check)
-    number = len(now.known.since(-1, "set_up")) + 1
-    return words.set_up(theatre, str(number), theatre.setup(pose), *tour_of(tries, found))
+    found = replace(found, rows=back_to_front(approaches, found.rows))
+    number = len(now.evidence.since(-1, "set_up")) + 1
+    return with_the_arm.set_up(
+        theatre, str(number), theatre.setup(pose), *tour_of(approaches, found)
+    )

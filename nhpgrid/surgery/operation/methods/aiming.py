@@ -19,7 +19,9 @@ _RIGHT_ANGLE_DEGREES = 5.0
 _WIDER_CONES = (5, 10, 20, 35, 60, 90, 180)
 """Degrees from the normal, tried in turn, so that the nearest approach is found."""
 _MOST_TRIED = 40
-"""Poses that are checked for collisions in one cone. Those after them are much the same."""
+"""Poses that are checked for collisions in one cone. A guess: the others are much the same."""
+_NO_GRID_DEGREES = 90
+"""So coarse that only the poses along the normals count."""
 _SHARING_ROUNDS = 12
 """Times that shared poses which fail a check are dropped and others chosen."""
 
@@ -41,47 +43,49 @@ def aiming_poses(rig: Rig, in_rig: SitesInRig) -> Poses:
     return settable_poses(rig, in_rig.normals[in_rig.usable])
 
 
-def choose_aims(tries: Approaches) -> Choice:
+def choose_aims(approaches: Approaches) -> Choice:
     """A pose along each site's normal, or else the nearest to it. Sites share one where allowed."""
-    options = {row: _options(tries, row) for row in tries.in_rig.usable}
+    options = {row: _options(approaches, row) for row in approaches.in_rig.usable}
     reached = {row: each for row, each in options.items() if len(each.poses)}
-    tries.check_holes((int(each.poses[0]), row) for row, each in reached.items())
-    chosen = _shared(tries, {row: _safest(tries, row, each) for row, each in reached.items()})
+    approaches.check_holes((int(each.poses[0]), row) for row, each in reached.items())
+    chosen = _shared(
+        approaches, {row: _safest(approaches, row, each) for row, each in reached.items()}
+    )
     problems = {row: each.problem for row, each in options.items() if each.problem}
-    hints = _holders_that_would_reach(tries, list(problems))
+    hints = _holders_that_would_reach(approaches, list(problems))
     return Choice(
-        in_working_order(tries, chosen),
+        in_working_order(approaches, chosen),
         {row: problem + hints.get(row, "") for row, problem in problems.items()},
     )
 
 
-def _tolerance(tries: Approaches) -> float:
-    return max(tries.poses.rig.max_angle_error, tries.poses.rounding_error)
+def _tolerance(approaches: Approaches) -> float:
+    return max(approaches.poses.rig.max_angle_error, approaches.poses.rounding_error)
 
 
-def _options(tries: Approaches, row: int) -> _Options:
+def _options(approaches: Approaches, row: int) -> _Options:
     """The poses along the normal, or else the one that comes nearest to it."""
-    found = _in_cone(tries, row, _tolerance(tries), along_normal=True)
+    found = _in_cone(approaches, row, _tolerance(approaches), along_normal=True)
     if len(found.poses):
         return found
-    if tries.rooms.pop(row, 0):  # a site with no room in hand is better than none
-        return _options(tries, row)
+    if approaches.rooms.pop(row, 0):  # a site with no room in hand is better than none
+        return _options(approaches, row)
     problem = (
         f"Along its normal, {found.problem}."
         if found.problem
         else "The arm's travel is too short to bring the tool along this site's normal."
     )
-    for cone in (cone for cone in _WIDER_CONES if cone > _tolerance(tries)):
-        if len((found := _in_cone(tries, row, cone, along_normal=False)).poses):
+    for cone in (cone for cone in _WIDER_CONES if cone > _tolerance(approaches)):
+        if len((found := _in_cone(approaches, row, cone, along_normal=False)).poses):
             break
     return _Options(found.poses[:1], found.costs[:1], problem)
 
 
-def _in_cone(tries: Approaches, row: int, cone: float, along_normal: bool) -> _Options:
+def _in_cone(approaches: Approaches, row: int, cone: float, along_normal: bool) -> _Options:
     """Within `cone` degrees of the normal. If there are none, `problem` is the first obstacle."""
-    poses, normal = tries.poses, tries.in_rig.normals[row]
+    poses, normal = approaches.poses, approaches.in_rig.normals[row]
     found = np.flatnonzero(poses.tool @ normal >= np.cos(np.radians(cone)))
-    found = found[tries.within_reach(found, row)]
+    found = found[approaches.within_reach(found, row)]
     inwards = np.array([arm.inwards for arm in poses.rig.arms])[poses.arm[found]]
     bent = np.array([each.name == RIGHT_ANGLE for each in poses.rig.holders])[poses.holder[found]]
     across = inwards * normal[0] > _ACROSS_THE_HEAD
@@ -89,10 +93,10 @@ def _in_cone(tries: Approaches, row: int, cone: float, along_normal: bool) -> _O
     costs += _FAR_ARM_DEGREES * across + _RIGHT_ANGLE_DEGREES * bent * along_normal
     order = np.lexsort((costs, across, bent)) if along_normal else np.argsort(costs)
     for best in order[_spread(len(order))]:
-        if tries.obstacle(int(found[best]), row) is None:
+        if approaches.obstacle(int(found[best]), row) is None:
             kept = np.append(best, order[(across[order] <= across[best]) & (order != best)])
             return _Options(found[kept], costs[kept])
-    obstacle = tries.obstacle(int(found[order[0]]), row) if len(order) else None
+    obstacle = approaches.obstacle(int(found[order[0]]), row) if len(order) else None
     return _Options(found[:0], costs[:0], obstacle)
 
 
@@ -103,40 +107,42 @@ def _spread(count: int) -> Ints:
     return np.unique(np.geomspace(1, count, _MOST_TRIED).round()).astype(int) - 1
 
 
-def _safest(tries: Approaches, row: int, options: _Options) -> _Options:
+def _safest(approaches: Approaches, row: int, options: _Options) -> _Options:
     """With a pose first whose hole gains no flag, if there is one; then those it may share."""
     best = 0
-    if tries.new_faults(int(options.poses[0]), row):
+    if approaches.new_faults(int(options.poses[0]), row):
         tried = _spread(len(options.poses))
         clear = {int(options.poses[i]): i for i in tried}
-        clear = {pose: i for pose, i in clear.items() if not tries.obstacle(pose, row)}
-        tries.check_holes((pose, row) for pose in clear)
-        best = next((i for pose, i in clear.items() if not tries.new_faults(pose, row)), 0)
-    errors = degrees_between(tries.poses.tool[options.poses], tries.in_rig.normals[row])
-    within = errors <= tries.poses.rig.max_angle_error
+        clear = {pose: i for pose, i in clear.items() if not approaches.obstacle(pose, row)}
+        approaches.check_holes((pose, row) for pose in clear)
+        best = next((i for pose, i in clear.items() if not approaches.new_faults(pose, row)), 0)
+    errors = degrees_between(approaches.poses.tool[options.poses], approaches.in_rig.normals[row])
+    within = errors <= approaches.poses.rig.max_angle_error
     others = np.flatnonzero(within & within[best])
     return options.only(np.append(best, others[others != best]))
 
 
-def _shared(tries: Approaches, options: dict[int, _Options]) -> dict[int, int]:
+def _shared(approaches: Approaches, options: dict[int, _Options]) -> dict[int, int]:
     """A shared pose must be as good for each of its sites as that site's own best."""
 
     def serves(pose: int, row: int) -> bool:
-        own = tries.new_faults(int(options[row].poses[0]), row)
-        return not tries.obstacle(pose, row) and tries.new_faults(pose, row) <= own
+        own = approaches.new_faults(int(options[row].poses[0]), row)
+        return not approaches.obstacle(pose, row) and approaches.new_faults(pose, row) <= own
 
     for _ in range(_SHARING_ROUNDS):
-        chosen = _share(options, len(tries.poses.arm))
-        tries.check_holes((pose, row) for row, pose in chosen.items())
+        chosen = _share(options, len(approaches.poses.arm))
+        approaches.check_holes((pose, row) for row, pose in chosen.items())
         failing = []
         for pose in set(chosen.values()):
             rows = [row for row in chosen if chosen[row] == pose]
             rows.sort(key=lambda row: options[row].poses[0] != pose)
-            good = tries.on_one_route(pose, [row for row in rows if serves(pose, row)])
+            good = approaches.on_one_route(pose, [row for row in rows if serves(pose, row)])
             failing += [row for row in rows if row not in good]
         for row in failing:
             # Poses that lean as far from its normal mostly fail in the same way.
-            lean = degrees_between(tries.poses.tool[options[row].poses], tries.in_rig.normals[row])
+            lean = degrees_between(
+                approaches.poses.tool[options[row].poses], approaches.in_rig.normals[row]
+            )
             kept = lean < lean[options[row].poses == chosen[row]][0] - FINE_GRID_DEGREES
             kept[0] = True
             options = options | {row: options[row].only(np.flatnonzero(kept))}
@@ -145,11 +151,15 @@ def _shared(tries: Approaches, options: dict[int, _Options]) -> dict[int, int]:
     return chosen | {row: int(options[row].poses[0]) for row in failing}
 
 
-def _holders_that_would_reach(tries: Approaches, rows: list[int]) -> dict[int, str]:
-    rig, hints = tries.poses.rig, {}
+def _holders_that_would_reach(approaches: Approaches, rows: list[int]) -> dict[int, str]:
+    rig, hints = approaches.poses.rig, {}
     for holder in rig.spare_holders if rows and not rig.absolute else ():
-        poses = settable_poses(replace(rig, holders=(holder,)), tries.in_rig.normals[rows], 90)
-        other = Approaches(poses, tries.in_rig, tries.around, True, tries.reference)
+        poses = settable_poses(
+            replace(rig, holders=(holder,)), approaches.in_rig.normals[rows], _NO_GRID_DEGREES
+        )
+        other = Approaches(
+            poses, approaches.in_rig, approaches.surroundings, True, approaches.reference
+        )
         for row in rows:
             if len(_in_cone(other, row, _tolerance(other), along_normal=True).poses):
                 hints[row] = (

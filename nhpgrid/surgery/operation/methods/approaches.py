@@ -18,11 +18,11 @@ from nhpgrid.surgery.arm.methods.reach import reaches
 from nhpgrid.surgery.arm.methods.surroundings import Surroundings
 
 _ENCLOSED = 0.6
-"""Of all directions. A point on the skull's surface has bone in half of them."""
+"""Of the upward directions: a point with bone in so many is inside the head. A guess."""
 _UNDER_THE_SITES_MM = 2.0
-"""With no skull known: a point this far behind every site is inside the head."""
+"""A guess: with no skull known, a point this far behind every site is inside the head."""
 _ON_THE_BONE_MM = 0.5
-"""A reference that was measured on the skull may lie this much under its surface."""
+"""A guess: a reference that was measured on the skull may lie this much under its surface."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +50,19 @@ class SitesInRig:
         return where_true(np.isfinite((self.points + self.normals).sum(axis=1)))
 
 
-def is_inside_head(point: Floats, in_rig: SitesInRig, around: Surroundings) -> bool:
-    """Ear-bar zero always is."""
+def is_inside_head(point: Floats, in_rig: SitesInRig, surroundings: Surroundings) -> bool:
+    """For a (3,) point in the rig's space. Ear-bar zero always is."""
     if not point.any():
         return True
-    if around.outside is None:
+    if surroundings.outside is None:
         behind = dots(in_rig.points - point, in_rig.normals)[in_rig.usable]
         return bool((behind > _UNDER_THE_SITES_MM).all())
-    in_plan, rays = around.to_plan.points(point), sphere_directions(100)
+    in_plan, rays = surroundings.to_plan.points(point), sphere_directions(100)
     # A skull may be open below, so only the directions that a tool comes from count.
-    free = ~around.outside.scene.blocked(in_plan, rays[rays @ UP > 0])
+    free = ~surroundings.outside.scene.blocked(in_plan, rays[rays @ UP > 0])
     return bool(
-        free.mean() < 1 - _ENCLOSED and around.outside.scene.distance(in_plan) > _ON_THE_BONE_MM
+        free.mean() < 1 - _ENCLOSED
+        and surroundings.outside.scene.distance(in_plan) > _ON_THE_BONE_MM
     )
 
 
@@ -71,7 +72,7 @@ class Approaches:
 
     poses: Poses
     in_rig: SitesInRig
-    around: Surroundings
+    surroundings: Surroundings
     drills: bool
     """False if the tool only marks the bone."""
     reference: Floats | None
@@ -83,12 +84,13 @@ class Approaches:
     _hole_flags: dict[tuple[int, int], Flags] = field(default_factory=dict, init=False)
 
     def room(self, *rows: int) -> float:
+        """The mm that all these rows have in hand."""
         return min(self.rooms.get(row, 0.0) for row in rows)
 
     def depth(self, row: int) -> float | None:
         """How far the tool goes in; None if it makes no hole, or one of unknown size."""
         holes = self.in_rig.holes
-        drilled = self.drills and self.around.head.surface == "skull" and holes.diameters[row]
+        drilled = self.drills and self.surroundings.head.surface == "skull" and holes.diameters[row]
         return float(holes.depths[row]) if drilled else None
 
     def within_reach(self, chosen: Ints, row: int) -> Bools:
@@ -103,7 +105,7 @@ class Approaches:
             ]
             if new:
                 tips, flags = self.in_rig.points[new], [self.in_rig.flags[row] for row in new]
-                found = collisions(self.poses, pose, tips, self.around, flags, room)
+                found = collisions(self.poses, pose, tips, self.surroundings, flags, room)
                 self._obstacles.update(zip([(pose, r, room) for r in new], found, strict=True))
         return [self._obstacles[pose, row, self.room(row)] for row in rows]
 
@@ -118,7 +120,9 @@ class Approaches:
                 points, depths = np.vstack([points, self.reference]), np.append(depths, 0)
                 flags.append({})
             stops = Stops(points, depths, flags, self.zeroed_on(zero))
-            self._routes[key] = find_route(self.poses, pose, stops, self.around, self.room(*rows))
+            self._routes[key] = find_route(
+                self.poses, pose, stops, self.surroundings, self.room(*rows)
+            )
         return self._routes[key]
 
     def obstacle(self, pose: int, row: int) -> str | None:
@@ -146,9 +150,9 @@ class Approaches:
         if not (new := sorted(set(pairs) - set(self._hole_flags))):
             return
         poses, rows = np.array(new).T
-        axes = self.around.to_plan.directions(self.poses.tool[poses])
+        axes = self.surroundings.to_plan.directions(self.poses.tool[poses])
         holes = self.in_rig.holes.rows(rows).along(axes)
-        checked = check_holes(self.around.head, holes).flags
+        checked = check_holes(self.surroundings.head, holes).flags
         for pair, found, slant in zip(new, checked, holes.slants, strict=True):
             when = f"With the drill {slant:.1f} degrees from the site's normal: "
             self._hole_flags[pair] = with_more(self.in_rig.flags[pair[1]], found, when)
@@ -171,5 +175,5 @@ class Approaches:
     def touches_the_reference(self) -> bool:
         """With the animal in the frame. A reference inside the head is touched on the bench."""
         return self.reference is not None and not is_inside_head(
-            self.reference, self.in_rig, self.around
+            self.reference, self.in_rig, self.surroundings
         )

@@ -15,22 +15,25 @@ from nhpgrid.surgery.operation.methods.approaches import Approaches
 from nhpgrid.surgery.operation.methods.set_ups import SetUp
 
 TOLERANCE_MM = 1.5
-"""A distance that is farther from the plan shows a wrong mark. Good marks are within it nearly
-always."""
+"""A distance that is farther from the plan shows a wrong mark. A guess: nearly four times the error
+below. benchmarks/sheet.py counts the false alarms and the missed slips."""
 _DISTANCE_ERROR_MM = 0.4
-"""The standard deviation of a caliper's reading together with that of one mark from another."""
+"""The standard deviation of a caliper's reading and of one mark from another. A guess."""
 _SHORTEST_MM = 6.0
-"""Between two marks that are nearer, the direction is too uncertain to check anything."""
+"""A guess: between marks that are nearer, the direction is too uncertain to check anything."""
 _NEIGHBOURS = 12
 """Marks that each site may be measured from. Farther ones are harder to span."""
 _SLIPS_MM = (-10.0, -3.5, 3.5, 10.0)
 """Wrong digits, and a wrong sign is tried too. To find smaller ones would double the distances."""
 _FOUND_BY_MM = 2.1
-"""A slip is taken to be found if it changes a distance by this much, as there is also noise."""
+"""A slip is taken to be found if it changes a distance by this much: the tolerance, and one and a
+half deviations of noise."""
 _MOST_ERROR_MM = 1.5
-"""That calipers may add to a site. With a worse pair of marks, the two arcs cross too flatly."""
+"""That calipers may add to a site. A guess: with worse marks, the two arcs cross too flatly."""
 DRILLED_LAST = 3
 """With `aim`, the first sites have no earlier ones to be measured from, so they wait."""
+_ABOVE_MM = 100.0
+"""Where a ray starts that finds the bone under a tip."""
 _SIDES = (("left", "right"), ("back", "front"), ("bottom", "top"))
 
 
@@ -70,15 +73,15 @@ def neighbours(
     return others[free]
 
 
-def _distance(tries: Approaches, first: int, second: int) -> Distance:
-    points = tries.in_rig.points
+def _distance(approaches: Approaches, first: int, second: int) -> Distance:
+    points = approaches.in_rig.points
     return Distance(int(first), int(second), float(lengths(points[first] - points[second])))
 
 
-def locate_by_calipers(tries: Approaches, row: int, marks: Sequence[int]) -> Located | None:
+def locate_by_calipers(approaches: Approaches, row: int, marks: Sequence[int]) -> Located | None:
     """From the two of these marks whose arcs cross most squarely at the site; None if none do."""
-    points, normals = tries.in_rig.points, tries.in_rig.normals
-    near = neighbours(tries.around.head, tries.in_rig.holes, row, marks)
+    points, normals = approaches.in_rig.points, approaches.in_rig.normals
+    near = neighbours(approaches.surroundings.head, approaches.in_rig.holes, row, marks)
     pulls = unit(points[row] - points[near]) @ np.transpose(tangents(normals[row]))
     errors = {
         (a, b): _DISTANCE_ERROR_MM * float(np.linalg.norm(pulls[[a, b]])) / abs(area)
@@ -98,24 +101,26 @@ def locate_by_calipers(tries: Approaches, row: int, marks: Sequence[int]) -> Loc
         np.diff([lengths(points[rest] - points[row] + s) for s in (0, from_the_other)], axis=0)
     )
     return Located(
-        (_distance(tries, first, row), _distance(tries, second, row)),
-        _distance(tries, rest[int(contrast.argmax())], row) if rest else None,
+        (_distance(approaches, first, row), _distance(approaches, second, row)),
+        _distance(approaches, rest[int(contrast.argmax())], row) if rest else None,
         _SIDES[axis][int(from_the_other[axis] > 0)],
         errors[pair],
     )
 
 
-def checking_distances(tries: Approaches, set_ups: Sequence[SetUp]) -> list[Distance]:
+def checking_distances(approaches: Approaches, set_ups: Sequence[SetUp]) -> list[Distance]:
     """Few distances, of which at least one is wrong after any one slip in dialling a site.
 
     If the tool drills, each site is measured from earlier ones, as it cannot wait for later ones.
     """
     order = [row for each in set_ups for row in each.rows]
-    wrong = {row: slips for each in set_ups for row, slips in _after_slips(tries, each)}
-    points, finds = tries.in_rig.points, dict[tuple[int, int], dict[int, Bools]]()
+    wrong = {row: slips for each in set_ups for row, slips in _after_slips(approaches, each)}
+    points, finds = approaches.in_rig.points, dict[tuple[int, int], dict[int, Bools]]()
     for place, row in enumerate(order):
-        earlier = order[: max(place, DRILLED_LAST)] if tries.drills else order
-        for other in neighbours(tries.around.head, tries.in_rig.holes, row, earlier).tolist():
+        earlier = order[: max(place, DRILLED_LAST)] if approaches.drills else order
+        for other in neighbours(
+            approaches.surroundings.head, approaches.in_rig.holes, row, earlier
+        ).tolist():
             pair = (other, row) if order.index(other) < place else (row, other)
             changes = lengths(wrong[row] - points[other]) - lengths(points[row] - points[other])
             finds.setdefault(pair, {})[row] = np.abs(changes) > _FOUND_BY_MM
@@ -131,16 +136,16 @@ def checking_distances(tries: Approaches, set_ups: Sequence[SetUp]) -> list[Dist
             unfound[row] &= ~own
         gains |= {pair: gain(pair) for pair in gains if best[0] in pair or best[1] in pair}
     chosen.sort(key=lambda pair: (order.index(pair[1]), order.index(pair[0])))
-    return [_distance(tries, *pair) for pair in chosen]
+    return [_distance(approaches, *pair) for pair in chosen]
 
 
-def _after_slips(tries: Approaches, set_up: SetUp) -> Iterator[tuple[int, Floats]]:
+def _after_slips(approaches: Approaches, set_up: SetUp) -> Iterator[tuple[int, Floats]]:
     """Each row, with (k, 3) places where its mark would be after a slip in either dialled drive."""
-    poses, around, in_rig = tries.poses, tries.around, tries.in_rig
+    poses, surroundings, in_rig = approaches.poses, approaches.surroundings, approaches.in_rig
     axes, tool = poses.axes[set_up.pose], poses.tool[set_up.pose]
     is_dialled = feed(*poses.parts(set_up.pose)) == 0
     dialled = kinematics.tip_move(axes, np.eye(3))[is_dialled]
-    start = tries.zeroed_on(set_up.zero)
+    start = approaches.zeroed_on(set_up.zero)
     for row in set_up.rows:
         site, normal = in_rig.points[row], in_rig.normals[row]
         drives = kinematics.drives_for(axes, site - (0 if start is None else start))
@@ -150,8 +155,10 @@ def _after_slips(tries: Approaches, set_up: SetUp) -> Iterator[tuple[int, Floats
         steps = (dialled / lengths(along_bone)[:, None]) * np.reshape(_SLIPS_MM, (-1, 1, 1))
         tips = site + np.vstack([*steps, reversals])
         marks = tips - np.outer(dots(tips - site, normal) / (tool @ normal), tool)
-        if around.outside:
-            far = around.to_plan.points(tips + 100 * tool)
-            drop = around.outside.scene.cast(far, -around.to_plan.directions(tool)).distance
-            marks = tips + (100 - np.nan_to_num(drop, posinf=np.nan))[:, None] * tool
+        if surroundings.outside:
+            far = surroundings.to_plan.points(tips + _ABOVE_MM * tool)
+            drop = surroundings.outside.scene.cast(
+                far, -surroundings.to_plan.directions(tool)
+            ).distance
+            marks = tips + (_ABOVE_MM - np.nan_to_num(drop, posinf=np.nan))[:, None] * tool
         yield row, marks[lengths(marks - site) > _FOUND_BY_MM]

@@ -7,47 +7,35 @@ from itertools import combinations
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import MM_PER_UNIT, affine_from
+from nhpgrid.core.matrices import MM_PER_UNIT
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.transform import Space, Transform
+from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import UP, Floats, degrees_between, lengths, unit
 from nhpgrid.core.warning_log import warn
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.surgery.arm.methods.rig import DRIVES
-from nhpgrid.surgery.operation.methods.head_pose import (
-    SEAT_ERROR_DEGREES,
-    SEAT_ERROR_MM,
-    SUSPECT,
-    Fit,
-    Network,
-    Seat,
-    Touches,
-    fit_pose,
-)
+from nhpgrid.surgery.operation.methods.head_pose import SUSPECT, Network, PoseFit, Touches, fit_pose
+from nhpgrid.surgery.operation.methods.seat import SEAT_ERROR_MM, Seat, seat_of
 
 _MOST_MISS_MM = 2.0
-"""A table in which the fit misses a touch by more is refused, unless one row explains that."""
+"""A table in which the fit misses a touch by more is refused, unless one row explains that. A
+guess: about seven times the error of a touch."""
 _TOLD_APART = 9.0
 """A touch is named as wrong if leaving it out gains this much more, in squared deviations, than
 leaving out any other. It is then 90 times as likely to be the one."""
 _LEAST_SPREAD = 0.06
-"""The points' width over their length. Nearer to a line, they leave the turn about it unknown."""
-_TURN_DEGREES = {FrameKind.TEMPLATE: 3.0, FrameKind.AUTO: 6.0}
-"""The deviation of the turn, where the frame is an estimate. These are guesses."""
+"""The points' width over their length. Nearer to a line, they leave the turn about it unknown. A
+guess."""
 _LOOSE_SEAT = 3.0
-"""Times the usual turn: what is allowed for a head that the probes show to be turned unusually."""
-MOST_TURN_DEGREES = {True: 15.0, False: 25.0}
-_MOST_SHIFT = {True: 0.11, False: 0.2}
-"""In lengths of the brain, for a stereotaxic plan and for one levelled by its shape. Ear bars
-hold the ear canals within 8 mm in a macaque, and eye bars the pitch within 15 degrees."""
-_USUAL_LENGTH_MM = 73.0
-"""From TF to FP in a macaque, for a table that has no landmarks."""
-_USUAL_MIDDLE = np.array([0, 0.19, 0.19])
-"""In those lengths: half-way from TF to FP, from ear-bar zero, in the toolbox's animal and NMT."""
+"""Times the usual turn, for a head that the probes show to be turned unusually. A guess."""
 _SUSPICIOUS = 0.4
-"""Of the limits. Beyond it, a reading with another sign that fits far better is the true one."""
+"""Of the limits. Beyond it, a reading with another sign that fits far better is the true one. A
+guess."""
 _FAR_BETTER = 0.3
+"""Of the oddness: what such a reading may leave. A guess."""
+_LEAST_TOUCHES = 3
+"""Fewer cannot fix a pose. Three do, but they cannot check each other well."""
 
 READING_SIGNS = "Readings must be positive to the animal's right, towards its nose, and upwards."
 DISAGREEMENT = (
@@ -58,6 +46,8 @@ _TOUCH_AGAIN = "Touch the points again, and check their names, sides and signs."
 
 @dataclass(frozen=True, eq=False)
 class Correction:
+    """How the head really sits, as its touches show."""
+
     to_rig: Transform
     errors: dict[str, float]
     """mm, at each touch that was used."""
@@ -92,23 +82,17 @@ class Correction:
         )
 
 
-def seat_of(positions: Positions) -> Seat:
-    frame, marks, shift = positions.frame, positions.landmarks, np.zeros(3)
-    if frame is FrameKind.AUTO and "lpa" not in marks:
-        middle = (marks["tf"] + marks["fp"]) / 2 if {"tf", "fp"} <= set(marks) else np.zeros(3)
-        shift = _USUAL_MIDDLE * _brain_length(positions) - middle
-    turn = SEAT_ERROR_DEGREES if frame.stereotaxic else _TURN_DEGREES.get(frame)
-    return Seat(Transform(Space.PLAN, Space.RIG, affine_from(np.eye(3), shift)), turn)
-
-
 def fit_correction(
     touches: Touches, positions: Positions, skull: Surface | None, source: str
 ) -> Correction:
-    """Fit the head to its touches. One that is plainly wrong is left out, with a warning."""
+    """Fit the head to its touches. One that is plainly wrong is left out, with a warning.
+
+    `skull` is in the plan's frame, and `source` names the table of touches.
+    """
     seat = seat_of(positions)
     _require_enough(touches, seat)
 
-    def fitted(own: Touches) -> Fit:
+    def fitted(own: Touches) -> PoseFit:
         fit = fit_pose(own, skull, seat, _fix_the_pose(own))
         if seat.turn_degrees and fit.strain > SUSPECT**2:
             loose = replace(seat, turn_degrees=_LOOSE_SEAT * seat.turn_degrees)
@@ -134,7 +118,7 @@ def fit_correction(
 
 def _fix_the_pose(touches: Touches) -> bool:
     """Whether the known points do so by themselves."""
-    if len(known := touches.known[~touches.probes]) < 3:
+    if len(known := touches.known[~touches.probes]) < _LEAST_TOUCHES:
         return False
     spread = np.linalg.svd(known - known.mean(axis=0), compute_uv=False)
     return bool(spread[1] > _LEAST_SPREAD * spread[0])
@@ -145,10 +129,10 @@ def _can_be_fitted(touches: Touches, seat: Seat) -> bool:
 
 
 def _require_enough(touches: Touches, seat: Seat) -> None:
-    if len(touches.names) < 3:
+    if len(touches.names) < _LEAST_TOUCHES:
         raise NhpgridError(
             f"The table has too few touched points ({len(touches.names)}).",
-            "Touch all of the plan's probes, or three or more known points that are far apart.",
+            "Touch all of the plan's probes, or four or more known points that are far apart.",
         )
     if not _can_be_fitted(touches, seat):
         raise NhpgridError(
@@ -159,8 +143,8 @@ def _require_enough(touches: Touches, seat: Seat) -> None:
 
 
 def _without_the_wrong_one(
-    touches: Touches, fitted: Callable[[Touches], Fit], positions: Positions, seat: Seat
-) -> Fit | None:
+    touches: Touches, fitted: Callable[[Touches], PoseFit], positions: Positions, seat: Seat
+) -> PoseFit | None:
     """None unless one touch, and no other, explains why they disagree."""
     others = {name: touches.without(row) for row, name in enumerate(touches.names)}
     if not all(_can_be_fitted(own, seat) for own in others.values()):
@@ -179,7 +163,9 @@ def _without_the_wrong_one(
     return best
 
 
-def _refuse_impossible(fit: Fit, fitted: Callable[[Touches], Fit], positions: Positions) -> None:
+def _refuse_impossible(
+    fit: PoseFit, fitted: Callable[[Touches], PoseFit], positions: Positions
+) -> None:
     """Three points fit their mirror image exactly, so a good fit does not rule out a mistake."""
     if (own := _oddness(fit, positions)) <= _SUSPICIOUS:
         return
@@ -196,8 +182,8 @@ def _refuse_impossible(fit: Fit, fitted: Callable[[Touches], Fit], positions: Po
     else:
         cause = (
             f"These touches would mean that the head is turned by {fit.to_rig.turn_degrees:.0f} "
-            f"degrees and is {_misplacement(fit.to_rig, positions):.0f} mm from its place between "
-            "the ear bars."
+            f"degrees and is {seat_of(positions).shift_of(fit.to_rig):.0f} mm from its place "
+            "between the ear bars."
         )
         fix = (
             f"Check the names, sides and signs of the points. {READING_SIGNS} If the arm was not "
@@ -226,24 +212,10 @@ def _mistakes(touched: Floats) -> Iterator[tuple[str, Floats]]:
         )
 
 
-def _oddness(fit: Fit, positions: Positions) -> float:
+def _oddness(fit: PoseFit, positions: Positions) -> float:
     """The greatest of the miss, the turn and the shift, as a share of the most that is possible."""
     miss = float(np.nan_to_num(fit.misses.max(), nan=np.inf)) / _MOST_MISS_MM
     if not positions.frame.upright:
         crown = fit.to_rig.directions(unit(np.nanmean(positions.normals, axis=0)))
         return max(float(degrees_between(crown, UP)) / 90, miss)
-    stereotaxic = positions.frame.stereotaxic
-    shift = _misplacement(fit.to_rig, positions) / _brain_length(positions)
-    turn = fit.to_rig.turn_degrees / MOST_TURN_DEGREES[stereotaxic]
-    return max(turn, shift / _MOST_SHIFT[stereotaxic], miss)
-
-
-def _brain_length(positions: Positions) -> float:
-    marks = positions.landmarks
-    known = {"tf", "fp"} <= set(marks)
-    return float(lengths(marks["fp"] - marks["tf"])) if known else _USUAL_LENGTH_MM
-
-
-def _misplacement(to_rig: Transform, positions: Positions) -> float:
-    """How far from ear-bar zero the point of the head is that should be there."""
-    return float(lengths(to_rig.points(seat_of(positions).to_rig.inverse.points(np.zeros(3)))))
+    return max(seat_of(positions).oddness(fit.to_rig), miss)

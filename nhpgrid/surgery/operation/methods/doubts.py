@@ -16,7 +16,7 @@ from nhpgrid.surgery.operation.methods.head_pose import TOUCH_ERROR_MM, Network
 from nhpgrid.surgery.operation.methods.probes import MOST_SLIP_MM, Probe, next_probes
 
 _PICKED_MM = 0.15
-"""A point that was picked in the report is within this of the planned skull."""
+"""A guess: a point that was picked in the report is within this of the planned skull."""
 
 
 def with_doubts(
@@ -27,6 +27,7 @@ def with_doubts(
     frame: FrameKind,
     probes: Sequence[Probe],
 ) -> SitesInRig:
+    """Add `doubtful` to each site that the touches cannot vouch for. `probes` may be asked for."""
     everywhere = list(_about_every_site(correction, rig, head, frame))
     unsure, why = np.zeros(len(in_rig.names), bool), ""
     if network := correction.network:

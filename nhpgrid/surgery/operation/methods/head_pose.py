@@ -15,19 +15,18 @@ from nhpgrid.core.matrices import affine_from, fit_rigid, rotation
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, spokes_round, unit
+from nhpgrid.surgery.operation.methods.seat import Seat
 
-# Standard deviations. They are assumptions: no surgeon's readings were measured.
+# Standard deviations. They are guesses: no surgeon's readings were measured.
 PROBE_ERROR_MM = 0.2
 """Along the normal: how well the scan's surface and the pointer's contact agree."""
 TOUCH_ERROR_MM = 0.3
 """Along each axis: how well one spot can be found both in the scan and on the bone."""
-SEAT_ERROR_MM, SEAT_ERROR_DEGREES = 1.0, 2.0
-"""On each axis, of a head in ear bars."""
 ANY_ZERO_MM = 10.0
 """The shift is left almost free, so that a wrong zero of the arm cannot bend the fit."""
 SUSPECT = 3.3
-"""A reading that is this many deviations from what the others give is wrong. One good reading in
-a thousand is."""
+"""A reading that is this many deviations from what the others give is wrong. With normal errors,
+one good reading in a thousand is. It is the usual limit of Baarda's test."""
 _PATCH_MM, _SPOKES = 1.0, 8
 """The ring of rays that gives a probe's normal. It is wider than the steps of a scan."""
 _STEEPEST = 4.0
@@ -61,15 +60,6 @@ class Touches:
         return self.rows([other for other in range(len(self.names)) if other != row])
 
 
-@dataclass(frozen=True, eq=False)
-class Seat:
-    """Where the head is expected before it is touched."""
-
-    to_rig: Transform
-    turn_degrees: float | None
-    """The standard deviation of its turn about each axis; None if it may be turned any way."""
-
-
 def motions(points: Floats, directions: Floats) -> Floats:
     """(..., 6): how far each change of the pose moves (..., 3) points along their directions."""
     points, directions = np.broadcast_arrays(points, directions)
@@ -79,10 +69,6 @@ def motions(points: Floats, directions: Floats) -> Floats:
 def point_motions(points: Floats) -> Floats:
     """(n, 3) to (n, 3, 6): how each change of the pose moves each point along x, y and z."""
     return motions(points[:, None], np.eye(3))
-
-
-SEAT_SPREAD = np.diag([np.radians(SEAT_ERROR_DEGREES) ** 2] * 3 + [SEAT_ERROR_MM**2] * 3)
-"""(6, 6): the covariance of the pose of a head in ear bars that was not touched."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +123,9 @@ class Network:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class PoseFit:
+    """A pose of the head, and how well its touches agree with it."""
+
     touches: Touches
     to_rig: Transform
     network: Network
@@ -158,7 +146,7 @@ class Fit:
         return bool((np.abs(self.misfits) <= SUSPECT * np.sqrt(self.network.redundancy)).all())
 
 
-def fit_pose(touches: Touches, skull: Surface | None, seat: Seat, by_themselves: bool) -> Fit:
+def fit_pose(touches: Touches, skull: Surface | None, seat: Seat, by_themselves: bool) -> PoseFit:
     """The turn and shift that bring the planned head to its touches.
 
     `skull` is in the plan's frame, and is needed only for probes. With `by_themselves` the known
@@ -182,7 +170,9 @@ def fit_pose(touches: Touches, skull: Surface | None, seat: Seat, by_themselves:
     return replace(fit, strain=float(change @ network.prior @ change))
 
 
-def _misfit(touches: Touches, skull: Surface | None, to_rig: Transform, turn: float | None) -> Fit:
+def _misfit(
+    touches: Touches, skull: Surface | None, to_rig: Transform, turn: float | None
+) -> PoseFit:
     probes, to_plan = touches.probes, to_rig.inverse
     points, normals = touches.known.copy(), np.full(touches.known.shape, np.nan)
     if probes.any():
@@ -193,7 +183,9 @@ def _misfit(touches: Touches, skull: Surface | None, to_rig: Transform, turn: fl
     gaps = touches.found - network.points
     across = dots(gaps, network.normals)
     misfits = np.append(across[probes] / PROBE_ERROR_MM, gaps[~probes] / TOUCH_ERROR_MM)
-    return Fit(touches, to_rig, network, misfits, np.where(probes, abs(across), lengths(gaps)), 0)
+    return PoseFit(
+        touches, to_rig, network, misfits, np.where(probes, abs(across), lengths(gaps)), 0
+    )
 
 
 def contacts(skull: Surface, through: Floats, up: Floats) -> tuple[Floats, Floats]:

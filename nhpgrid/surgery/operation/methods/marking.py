@@ -11,14 +11,13 @@ from nhpgrid.surgery.arm.methods.paths import Route
 from nhpgrid.surgery.arm.methods.poses import Poses, settable_poses
 from nhpgrid.surgery.arm.methods.rig import RIGHT_ANGLE, Rig
 from nhpgrid.surgery.operation.methods.approaches import Approaches
-from nhpgrid.surgery.operation.methods.set_ups import Choice, SetUp, back_to_front, upright_pose
+from nhpgrid.surgery.operation.methods.probes import MOST_SLANT
+from nhpgrid.surgery.operation.methods.set_ups import Choice, SetUp, back_to_front
 
 _GRID_DEGREES = 10.0
 """Between the set-ups that are tried: round numbers, and fine enough for a slanting tip."""
-MOST_SLANT = 55
-_SLANTS = (MOST_SLANT, 50, 45, 40, 35, 30)
-"""Degrees between the pointer and the normal. Beyond the first, a sharp tip skids on wet bone.
-The least is taken that needs no more set-ups than the first."""
+_GENTLER_SLANTS = (45, 40, 35, 30)
+"""Degrees. The least is taken that needs no more set-ups than `MOST_SLANT` does."""
 _MOST_ROUNDS = 60
 """Times that a cover is found again, after the poses in it that collide are struck out."""
 _SIMPLER = 0.02
@@ -27,9 +26,9 @@ _SIMPLER = 0.02
 _SLANT_FOR_EACH_MM = 5 / 3
 """Degrees of slant that are kept in hand with each mm of room, as the head also turns."""
 _SLANT_ON_A_MARK = 65
-"""The tip is only brought onto a mark by eye, and does not press, so it may lean more."""
+"""Degrees. A guess: the tip is only brought onto a mark by eye, so it may lean more."""
 _REVERSAL_MM = 2.0
-"""A check shows a reversed scale only if that drive moves at least this far on the way to it."""
+"""A guess: a check shows a reversed scale only if that drive moves this far on the way to it."""
 _PAIRS_TRIED = 4
 """Of marks to zero and check a set-up on. If so many have no clear way, the rest have none."""
 
@@ -44,24 +43,24 @@ def marking_poses(rig: Rig) -> Poses:
     return settable_poses(rig, UP[None], _GRID_DEGREES)
 
 
-def choose_marks(tries: Approaches) -> Choice:
+def choose_marks(approaches: Approaches) -> Choice:
     """The upright set-up first, as it keeps the zero of the probes, and then as few as can be.
 
     Each later one gets a mark to be checked on, and one to be zeroed on if the rig asks for that.
     """
-    set_ups = _Marking(tries).set_ups()
-    left = set(tries.in_rig.usable) - {row for each in set_ups for row in each.rows}
-    if any([tries.rooms.pop(row, 0) for row in left]):  # noqa: C419 (all must be taken out)
-        return choose_marks(tries)
+    set_ups = _Marking(approaches).set_ups()
+    left = set(approaches.in_rig.usable) - {row for each in set_ups for row in each.rows}
+    if sum(approaches.rooms.pop(row, 0) for row in left):  # no room in hand is better than no mark
+        return choose_marks(approaches)
     why = (
         f"No set-up brings the pointer to this site within {MOST_SLANT} degrees of the site's "
         "normal, with a clear way to it."
     )
-    if tries.poses.rig.counted_from == "marks":
+    if approaches.poses.rig.counted_from == "marks":
         why += (
             " A tilted set-up must also reach two earlier marks, unless it is zeroed on the bench."
         )
-    if any(holder.name == RIGHT_ANGLE for holder in tries.poses.rig.spare_holders):
+    if any(holder.name == RIGHT_ANGLE for holder in approaches.poses.rig.spare_holders):
         why += (
             " A right-angle holder may reach the site. If you have one, list it under `holders` "
             "in the rig file."
@@ -69,10 +68,10 @@ def choose_marks(tries: Approaches) -> Choice:
     return Choice(set_ups, dict.fromkeys(left, why))
 
 
-def choose_upright(tries: Approaches) -> Choice:
+def choose_upright(approaches: Approaches) -> Choice:
     """Every place from one set-up: the upright pointer."""
-    rows, pose = tries.in_rig.usable, upright_pose(tries.poses)
-    kept = [] if pose is None else tries.on_one_route(pose, rows)
+    rows, pose = approaches.in_rig.usable, approaches.poses.upright
+    kept = [] if pose is None else approaches.on_one_route(pose, rows)
     why = "The upright pointer cannot reach this place, or cannot be lifted clear on the way."
     set_ups = [SetUp(pose, tuple(kept))] if kept and pose is not None else []
     return Choice(set_ups, dict.fromkeys(set(rows) - set(kept), why))
@@ -81,17 +80,17 @@ def choose_upright(tries: Approaches) -> Choice:
 class _Marking:
     """A search that strikes out what it finds not to work, and covers the sites again."""
 
-    def __init__(self, tries: Approaches) -> None:
-        self.tries, self.poses = tries, tries.poses
+    def __init__(self, approaches: Approaches) -> None:
+        self.approaches, self.poses = approaches, approaches.poses
         self.on_marks = self.poses.rig.counted_from == "marks"
-        self.slants = degrees_between(self.poses.tool[:, None], tries.in_rig.normals)
+        self.slants = degrees_between(self.poses.tool[:, None], approaches.in_rig.normals)
         # Only the first set-up must reach the rig's reference, if the others are zeroed on marks.
-        reaching = replace(tries, reference=None) if self.on_marks else tries
+        reaching = replace(approaches, reference=None) if self.on_marks else approaches
         self.can_touch = np.zeros(self.slants.shape, bool)
-        for row in tries.in_rig.usable:
+        for row in approaches.in_rig.usable:
             near = np.flatnonzero(self.slants[:, row] <= _SLANT_ON_A_MARK)
             self.can_touch[near, row] = reaching.within_reach(near, row)
-        rooms = np.array([tries.room(row) for row in range(self.slants.shape[1])])
+        rooms = np.array([approaches.room(row) for row in range(self.slants.shape[1])])
         self.serves: Bools = self.can_touch & (
             self.slants <= MOST_SLANT - _SLANT_FOR_EACH_MM * rooms
         )
@@ -112,26 +111,28 @@ class _Marking:
                     checkable[pose] = False
                     continue
                 if set_up is None and not self.on_marks:
-                    set_up = SetUp(pose, tuple(self.tries.on_one_route(pose, rows)))
+                    set_up = SetUp(pose, tuple(self.approaches.on_one_route(pose, rows)))
                 kept = set_up.rows if set_up else ()
                 self.serves[pose, sorted(set(rows) - set(kept))] = False
                 found += [set_up] if set_up and kept else []
             if before == (self.serves.sum(), checkable.sum()):
                 break
-        return [replace(each, rows=back_to_front(self.tries, each.rows)) for each in found]
+        return [replace(each, rows=back_to_front(self.approaches, each.rows)) for each in found]
 
     def _upright(self) -> list[SetUp]:
-        if (pose := upright_pose(self.poses)) is None:
+        if (pose := self.poses.upright) is None:
             return []
         rows = sorted(where_true(self.serves[pose]), key=self.slants[pose].__getitem__)
-        kept = self.tries.on_one_route(pose, self._clear(pose, rows))
+        kept = self.approaches.on_one_route(pose, self._clear(pose, rows))
         return [SetUp(pose, tuple(kept))] * bool(kept)
 
     def _clear(self, pose: int, rows: list[int]) -> list[int]:
         """Those that it reaches with no collision. All its sites are tried, which saves rounds."""
         every = where_true(self.can_touch[pose])
         hit = [
-            row for row, what in zip(every, self.tries.obstacles(pose, every), strict=True) if what
+            row
+            for row, what in zip(every, self.approaches.obstacles(pose, every), strict=True)
+            if what
         ]
         self.serves[pose, hit] = self.can_touch[pose, hit] = False
         return [row for row in rows if row not in hit]
@@ -139,42 +140,48 @@ class _Marking:
     def _checked(self, pose: int, rows: list[int], earlier: list[SetUp]) -> SetUp | None:
         """None if it reaches no two earlier marks."""
         marks = [row for each in earlier for row in each.rows if self.can_touch[pose, row]]
-        return _with_marks(self.tries, pose, rows, marks) if rows else None
+        return _with_marks(self.approaches, pose, rows, marks) if rows else None
 
 
-def on_two_marks(tries: Approaches, pose: int, rows: list[int], marks: list[int]) -> SetUp | None:
+def on_two_marks(
+    approaches: Approaches, pose: int, rows: list[int], marks: list[int]
+) -> SetUp | None:
     """A set-up for as many of the rows as it can serve; None if it reaches no two of the marks."""
-    from_a_mark, own = replace(tries, reference=None), np.array([pose])
-    slants = degrees_between(tries.poses.tool[pose], tries.in_rig.normals)
+    from_a_mark, own = replace(approaches, reference=None), np.array([pose])
+    slants = degrees_between(approaches.poses.tool[pose], approaches.in_rig.normals)
     near = [
         mark
         for mark in marks
         if slants[mark] <= _SLANT_ON_A_MARK and from_a_mark.within_reach(own, mark)[0]
     ]
-    clear = [mark for mark, hit in zip(near, tries.obstacles(pose, near), strict=True) if not hit]
-    return _with_marks(tries, pose, rows, clear)
+    clear = [
+        mark for mark, hit in zip(near, approaches.obstacles(pose, near), strict=True) if not hit
+    ]
+    return _with_marks(approaches, pose, rows, clear)
 
 
-def _with_marks(tries: Approaches, pose: int, rows: list[int], marks: list[int]) -> SetUp | None:
-    for zero, check in _pairs(tries, pose, rows or marks, marks)[:_PAIRS_TRIED]:
-        if isinstance(tries.route(pose, [check], zero), Route):
-            kept = tries.on_one_route(pose, rows, zero, [check])
+def _with_marks(
+    approaches: Approaches, pose: int, rows: list[int], marks: list[int]
+) -> SetUp | None:
+    for zero, check in _pairs(approaches, pose, rows or marks, marks)[:_PAIRS_TRIED]:
+        if isinstance(approaches.route(pose, [check], zero), Route):
+            kept = approaches.on_one_route(pose, rows, zero, [check])
             return SetUp(pose, tuple(kept), zero, check) if kept or not rows else None
     return None
 
 
 def _pairs(
-    tries: Approaches, pose: int, rows: list[int], marks: list[int]
+    approaches: Approaches, pose: int, rows: list[int], marks: list[int]
 ) -> list[tuple[int | None, int]]:
     """Marks to zero and to check on, the best first.
 
     A wrong angle should move the tip as far at the check as at any site of the set-up.
     """
-    poses, points = tries.poses, tries.in_rig.points
+    poses, points = approaches.poses, approaches.in_rig.points
     if len(marks) < 2:
         return []
     if poses.rig.counted_from != "marks":  # a wrong angle or zero then moves every site much alike
-        slants = degrees_between(poses.tool[pose], tries.in_rig.normals)
+        slants = degrees_between(poses.tool[pose], approaches.in_rig.normals)
         return [(None, mark) for mark in sorted(marks, key=slants.__getitem__)]
     offsets = points - points[marks, None]
     drives = kinematics.drives_for(poses.axes[pose], offsets)
@@ -192,7 +199,7 @@ def _assigned(poses: Poses, slants: Floats, serves: Bools) -> dict[int, list[int
     """Few poses in working order, each with its rows, the least slanting first."""
     handicap = _SIMPLER * (poses.holder + np.abs(poses.swivel) / 90 + np.abs(poses.tilt) / 180)
     cover = few_that_cover(serves, handicap)
-    for limit in _SLANTS[2:]:
+    for limit in _GENTLER_SLANTS:
         stricter = serves & (slants <= limit)
         if (stricter.any(axis=0) != serves.any(axis=0)).any():
             break

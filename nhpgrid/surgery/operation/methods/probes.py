@@ -12,42 +12,45 @@ from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.arm.methods.kinematics import arm_axes, tip_move
 from nhpgrid.surgery.arm.methods.rig import Rig
-from nhpgrid.surgery.operation.methods.correction import seat_of
 from nhpgrid.surgery.operation.methods.head_pose import (
     PROBE_ERROR_MM,
     Network,
-    Seat,
     contacts,
     motions,
     point_motions,
 )
+from nhpgrid.surgery.operation.methods.seat import Seat, seat_of
 
 USUAL_PROBES, _MOST_COUNT, _SPARES = 12, 14, 6
 """More than twelve gain little, unless the skull is so round that they cannot check each other.
 The spares are for when that shows only on the day."""
 MOST_SLIP_MM = 2.0
-"""A site is `doubtful` if one wrong reading could move it farther than this, unnoticed."""
+"""A site is `doubtful` if one wrong reading could move it farther than this, unnoticed. A guess:
+with the usual errors added, its hole stays within 3 mm (benchmarks/sheet.py)."""
 _PLANNED_SLIP_MM = 1.7
 """Less than that, as the pointer will not land exactly where it was planned to."""
 _GRID_MM = 2
 """Between the places that are tried. Whole numbers are easy to dial."""
-POINTER_SLOPE = np.cos(np.radians(55))
-"""On a steeper slope, an upright pointer slides, and its height is ill defined."""
+MOST_SLANT = 55
+"""Degrees between a pointer and the normal. A guess: beyond it, a sharp tip skids on wet bone."""
+POINTER_SLOPE = np.cos(np.radians(MOST_SLANT))
+FAR_FROM_A_PROBE_MM = 8.0
+"""A pointer that has gone this far past the expected bone has missed its place. A guess."""
 _LANDINGS = np.array([(0, 0), (2, 1), (-1, 2), (-2, -1), (1, -2)])
 """mm to the right and to the nose. The head is not yet found, so the pointer lands about this far
 from its place, and a probe must be useful there too."""
 _CLIFF = np.cos(np.radians(70))
 _EDGE_MM = 3
-"""A probe is at least this far from any slope that is so steep, from metal and from a gap."""
+"""A probe is at least this far from any slope that is so steep, from metal and from a gap. A
+guess."""
 _CLEAR_OF_ZONES_MM = 8.0
-"""Room for the holder, on a head that is not where it was planned."""
+"""Room for the holder, on a head that is not where it was planned. A guess."""
+_ALONG_THE_HOLDER_MM = np.arange(0, 60, 4)
 _LEAST_SPACING_MM = 3.5
-"""Probes that are nearer share the scan's error, so they do not check each other."""
+"""A guess: probes that are nearer share the scan's error, so they do not check each other."""
 _SLIP_WEIGHT = 4.0
 """Of the worst hidden slip against the error itself. Without it, the best probes are chosen,
 and those are the very ones that the others cannot check."""
-_EXCHANGES = 1
-"""Times that each probe is taken out, and the best one is put in its place."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +96,7 @@ def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: Exp
     kept &= np.min([lengths(points - site) for site in sites], axis=0) <= CORNERS * exposure.margin
     kept &= in_upright_reach(seat.to_rig.points(points), rig)
     for scene in (zone.shape.surface.scene for zone in head.zones):
-        line = points[:, None] + np.arange(0, 60, 4)[:, None] * UP
+        line = points[:, None] + _ALONG_THE_HOLDER_MM[:, None] * UP
         kept &= (scene.distance(line).min(axis=1) > _CLEAR_OF_ZONES_MM) & ~scene.blocked(points, UP)
     landed = tuple(np.moveaxis(cells[kept] + _LANDINGS[:, None], -1, 0))
     return Spots(points[kept], relief[landed], normals[landed])
@@ -133,8 +136,8 @@ def suggest_probes(spots: Spots, sites: Floats, seat: Seat) -> tuple[Probe, ...]
         free = (lengths(points[:, None] - points[chosen]) >= _LEAST_SPACING_MM).all(axis=1)
         if not free.any():
             return chosen
-        costs = sum(_costs(own[chosen], own[free], prior, weight, slip_weight) for own in readings)
-        return [*chosen, int(np.flatnonzero(free)[np.argmin(costs)])]
+        costs = sum(_costs(own[chosen], own, prior, weight, slip_weight) for own in readings)
+        return [*chosen, int(np.where(free, costs, np.inf).argmin())]
 
     def worst_slip(chosen: list[int]) -> float:
         landed = zip(seat.to_rig.points(spots.landings), spots.normals, strict=True)
@@ -146,7 +149,7 @@ def suggest_probes(spots: Spots, sites: Floats, seat: Seat) -> tuple[Probe, ...]
         chosen = best_with(chosen, 0)
     if len(chosen) < USUAL_PROBES // 2:
         return ()
-    for _ in range(_EXCHANGES * len(chosen)):
+    for _ in range(len(chosen)):  # each is taken out once, and the best one is put in its place
         chosen = best_with(chosen[1:], _SLIP_WEIGHT)
     for _ in range(_MOST_COUNT - USUAL_PROBES):
         if worst_slip(chosen) > _PLANNED_SLIP_MM:
@@ -170,9 +173,14 @@ def _costs(
     gains = 1 / (1 + dots(pulls, candidates))
     own = gains * dots(pulls @ weight, pulls)
     errors = np.trace(before @ weight) - own
+    if not slip_weight:
+        return np.asarray(errors)
     # Adding one reading changes the inverse by one outer product (Sherman and Morrison).
-    changes = chosen @ before - (gains[:, None] * (pulls @ chosen.T))[..., None] * pulls[:, None]
-    slips = dots(changes @ weight, changes) / (1 - dots(changes, chosen)).clip(1e-9)
+    earlier, shared = chosen @ before, pulls @ chosen.T
+    taken = gains[:, None] * shared
+    effects = dots(earlier @ weight, earlier) - 2 * taken * (pulls @ weight @ earlier.T)
+    effects += taken * shared * own[:, None]
+    slips = effects / (1 - dots(earlier, chosen) + taken * shared).clip(1e-9)
     return np.asarray(errors + slip_weight * np.maximum(slips.max(axis=1, initial=0), own))
 
 
@@ -211,7 +219,10 @@ def probing_axes(rig: Rig) -> Floats:
 def probes_for(
     head: Head, positions: Positions, rig: Rig, exposure: Exposure
 ) -> tuple[tuple[Probe, ...], Spots | None]:
-    """None can be given without a scanned skull, or for a head whose way up is unknown."""
+    """The probes, and the spots that they were chosen from.
+
+    None can be given without a scanned skull, or for a head whose way up is unknown.
+    """
     sites, seat = positions.points[positions.holes.placed], seat_of(positions)
     if not (head.bone and len(positions.electrode_points) and seat.turn_degrees):
         return (), None

@@ -10,7 +10,7 @@ from nhpgrid.surgery.operation.methods.probes import Spots
 _SHARPNESS_FLOOR = 0.05
 """In mm. Added to a point's sharpness, so that on smooth bone the farthest point wins."""
 _VISIBLE_MM = 0.2
-"""A bump that is lower than this cannot be seen."""
+"""A guess: a bump that is lower than this cannot be seen."""
 
 
 @dataclass(frozen=True, eq=False)

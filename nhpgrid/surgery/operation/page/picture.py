@@ -60,7 +60,7 @@ class Skull:
         }
 
     def picture(self, now: Situation, step: Step) -> Picture:
-        theatre, known = now.theatre, now.known
+        theatre, evidence = now.theatre, now.evidence
         normals = {name: theatre.holes.normals[row] for name, row in theatre.rows.items()}
         ends = [*(step.between or step.arcs)]
         named = [name for name in (step.name, *ends) if name in normals and step.place]
@@ -74,10 +74,10 @@ class Skull:
 
         dots = {}
         for name, row in theatre.rows.items():
-            outcome, spot = known.outcomes.get(name), known.marks.get(name)
+            outcome, spot = evidence.outcomes.get(name), evidence.marks.get(name)
             state = "planned" if spot is None else "marked"
             state = "drilled" if outcome and outcome.choice == DONE else state
-            place = theatre.holes.points[row] if spot is None else known.step(spot).place
+            place = theatre.holes.points[row] if spot is None else evidence.step(spot).place
             if name in named or normals[name] @ view.axes[2] > _SEEN:
                 dots[name] = dot(
                     name, np.array(place), f"{state} named" if name in named else state

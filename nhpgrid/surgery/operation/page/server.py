@@ -25,18 +25,21 @@ _STALE = (
 
 def run_page(operation: Operation, port: int, announce: Callable[[str], None]) -> None:
     """Until the program is stopped. `announce` gets the address, once the page can be opened."""
+    with operation.journal.in_use(), _listening(port) as listening:
+        host, token = f"{_HOST}:{listening.getsockname()[1]}", secrets.token_urlsafe(24)
+        app = page_app(operation, host, token)
+        announce(f"http://{host}/?token={token}")
+        serve(app, sockets=[listening], threads=8, max_request_body_size=_LARGEST_FORM, _quiet=True)
+
+
+def _listening(port: int) -> socket.socket:
     try:
-        listening = socket.create_server((_HOST, port))
+        return socket.create_server((_HOST, port))
     except (OSError, OverflowError):
         raise NhpgridError(
             f"The port {port} cannot be used. Another program may be using it.",
             "Leave out --port, and nhpgrid chooses a free one.",
         ) from None
-    with listening:
-        host, token = f"{_HOST}:{listening.getsockname()[1]}", secrets.token_urlsafe(24)
-        app = page_app(operation, host, token)
-        announce(f"http://{host}/?token={token}")
-        serve(app, sockets=[listening], threads=8, max_request_body_size=_LARGEST_FORM, _quiet=True)
 
 
 def page_app(operation: Operation, host: str, token: str) -> Flask:

@@ -44,6 +44,6 @@ class View:
             typed=typed or {}, picture=self._skull.picture(now, step), cut=cut, size=size,
             buttons={own: labels.get(own, own[0].upper() + own[1:]) for own in step.choices},
             decimals=max(fine or 1, 1), is_first=not now.answers, sites=len(theatre.rows),
-            marked=len(now.known.marks), drilled=len(now.known.since(-1, "drill"))
-            - sum(map(len, now.known.refused.values())),
+            marked=len(now.evidence.marks), drilled=len(now.evidence.since(-1, "drill"))
+            - sum(map(len, now.evidence.refused.values())),
         )  # fmt: skip

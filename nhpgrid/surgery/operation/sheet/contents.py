@@ -7,9 +7,9 @@ from nhpgrid.io.files import short_id
 from nhpgrid.sites.methods.flags import by_flag
 from nhpgrid.sites.position_files import FROM_THE_PLAN
 from nhpgrid.surgery.operation.settings import Surgery
+from nhpgrid.surgery.operation.sheet.drilling import aiming, marking
 from nhpgrid.surgery.operation.sheet.parts import Part, about_the_drill
 from nhpgrid.surgery.operation.sheet.preparation import preparation
-from nhpgrid.surgery.operation.sheet.work import aiming, marking
 
 _AFTER_PROBING = (
     "Run the same `nhpgrid stereotax` command again, and add --touched with your table. Read its "

@@ -17,12 +17,12 @@ def sheet_page(sheet: Sheet) -> str:
     sites = Figure((4.6, 4.6))
     draw_sites(picture(sites), sheet.surgery)
     figures = {"map": inline(svg_file(sites), "map")} | pictures_of(sheet.parts, sheet.surgery)
-    return render("sheet", sheet=sheet, figures=figures)
+    return render("sheet", sheet=sheet, figures=figures, is_loud=Part.is_loud)
 
 
 def pictures_of(parts: list[Part], surgery: Surgery) -> dict[str, Markup]:
     figures = {"signs": signs_figure()}
     if any(part.picture == "probes" for part in parts):
-        head = surgery.tries.around.head
+        head = surgery.approaches.surroundings.head
         figures["probes"] = probe_figure(head, surgery.positions, surgery.probes)
     return {name: inline(svg_file(figure), name) for name, figure in figures.items()}

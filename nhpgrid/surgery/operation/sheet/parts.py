@@ -1,5 +1,6 @@
 """A part of the sheet, and the cells and words that several parts share."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,7 +17,7 @@ from nhpgrid.surgery.arm.methods.rig import DRIVES, RIGHT_ANGLE, Arm
 from nhpgrid.surgery.operation.settings import Surgery
 
 SET_UP = {"Arm": "arm", "Holder": "holder", "Index": "index", "Swivel°": "swivel", "Tilt°": "tilt"}
-DONE = "What was done"
+WHAT_WAS_DONE = "What was done"
 _USUAL_HOLE_RADIUS_MM = 1.5
 
 
@@ -30,6 +31,8 @@ class Row:
 
 @dataclass(frozen=True)
 class Part:
+    """A heading, paragraphs and a table."""
+
     title: str
     steps: list[str]
     rows: list[Row] = field(default_factory=list)
@@ -37,6 +40,11 @@ class Part:
     """The table's class on a web page."""
     picture: Literal["signs", "probes"] | None = None
     new_page: bool = True
+
+    @staticmethod
+    def is_loud(words: str) -> bool:
+        """Whether a paragraph is printed in bold, on the web page and in the PDF alike."""
+        return bool(re.match(r"(\d+\. )?(TRAVEL HEIGHT|STOP|Use a drill)", words))
 
 
 def numbered(*steps: str) -> list[str]:
@@ -88,7 +96,7 @@ def about_the_drill(surgery: Surgery) -> str:
 def by_drill(surgery: Surgery) -> list[tuple[str, list[str]]]:
     """For each drill and depth, what to use, and the names of its sites."""
     positions = surgery.positions
-    if surgery.tries.around.head.surface != "skull" or not positions.sizes:
+    if surgery.approaches.surroundings.head.surface != "skull" or not positions.sizes:
         unknown = "This table does not give the drill's diameter or the depth of the holes."
         return [(unknown, list(positions.names))]
     groups, sentences = drills(positions.holes), []

@@ -1,7 +1,6 @@
 """The surgery sheet as a PDF that fits both A4 and US Letter."""
 
 import io
-import re
 import textwrap
 
 import numpy as np
@@ -57,7 +56,7 @@ class _Pages:
 
     def paragraph(self, words: str, colour: str = INK, beside: float = 0) -> None:
         """`beside` is the width that a picture takes at the right."""
-        weight = "bold" if re.match(r"(\d+\. )?(TRAVEL|STOP|Use a drill)", words) else "normal"
+        weight = "bold" if Part.is_loud(words) else "normal"
         for line in _lines(words, beside + (weight == "bold")):
             if not self.fits(_LINE):
                 self.turn()
@@ -121,7 +120,7 @@ def _part(pages: _Pages, part: Part, surgery: Surgery) -> None:
     under_the_picture = pages.top + beside
     if beside:
         axes = picture(pages.figures[-1], pages.box(_WIDTH - _MARGIN - beside, beside, beside))
-        draw_probes(axes, surgery.tries.around.head, surgery.positions, surgery.probes)
+        draw_probes(axes, surgery.approaches.surroundings.head, surgery.positions, surgery.probes)
     for step in part.steps:
         pages.paragraph(step, beside=beside)
     pages.top = max(pages.top, under_the_picture)

@@ -41,7 +41,12 @@ def draw_sites(axes: Axes, surgery: Surgery) -> None:
     positions = surgery.positions
     flags = dict(zip(positions.names, positions.flags, strict=True))
     flags |= {each.name: each.flags for each in surgery.settings}
-    draw_map(axes, positions, surgery.tries.around.head, {n for n, own in flags.items() if own})
+    draw_map(
+        axes,
+        positions,
+        surgery.approaches.surroundings.head,
+        {n for n, own in flags.items() if own},
+    )
 
 
 def draw_map(axes: Axes, positions: Positions, head: Head | None, with_flags: set[str]) -> None:
@@ -140,14 +145,8 @@ def draw_probes(
     for each in probes:
         colour, number = MUTED if each.spare else VERMILLION, each.name.rpartition("-")[2]
         axes.plot(*each.point[:2], "+", color=colour, ms=7, mew=1.3)
-        note(
-            axes,
-            number,
-            each.point,
-            (4, 2),
-            size=7 if each.spare else 9,
-            color=colour if each.spare else INK,
-        )
+        size, ink = (7, MUTED) if each.spare else (9, INK)
+        note(axes, number, each.point, (4, 2), size=size, color=ink)
     _name_the_sides(axes)
 
 

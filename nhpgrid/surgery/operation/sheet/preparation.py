@@ -6,7 +6,8 @@ from nhpgrid.core.warning_log import listing
 from nhpgrid.io.files import short_id
 from nhpgrid.io.tsv import fixed
 from nhpgrid.surgery.arm.methods.rig import DRIVES, MOVES, Arm
-from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Dialled, upright_pose
+from nhpgrid.surgery.operation.methods.probes import FAR_FROM_A_PROBE_MM
+from nhpgrid.surgery.operation.methods.set_ups import ROOM_MM, Dialled
 from nhpgrid.surgery.operation.planning import plan_probing
 from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.parts import (
@@ -19,9 +20,6 @@ from nhpgrid.surgery.operation.sheet.parts import (
 )
 from nhpgrid.surgery.operation.touch_files import probe_readings
 
-_FAR_FROM_EXPECTED_MM = 8
-"""A probe that is this far from its expected DV has missed its place, for a head in ear bars."""
-
 
 def preparation(surgery: Surgery, then: str) -> list[Part]:
     """`then` is the step after probing, which names the command to run."""
@@ -30,7 +28,9 @@ def preparation(surgery: Surgery, then: str) -> list[Part]:
     left = [each for each in surgery.probes if each.name not in used]
     probing = None
     if left and (surgery.correction is None or surgery.is_doubted):
-        probing = plan_probing(surgery.positions, surgery.rig, surgery.tries.around.head, left)
+        probing = plan_probing(
+            surgery.positions, surgery.rig, surgery.approaches.surroundings.head, left
+        )
     parts = [_scales(surgery), _bench(surgery, probing), probing and _probes(probing, then)]
     return [part for part in parts if part]
 
@@ -63,18 +63,20 @@ def stays_clamped(surgery: Surgery, dialled: Dialled) -> bool:
     """Whether nothing is changed on the arm between this set-up's zero and its use."""
     rig = surgery.rig
     same_zero = rig.counted_from != "head" and np.array_equal(rig.reference, rig.touch_origin)
-    upright = dialled.set_up.pose == upright_pose(surgery.tries.poses)
+    upright = dialled.set_up.pose == surgery.approaches.poses.upright
     return upright and surgery.method != "aim" and (same_zero or not surgery.probes)
 
 
 def _bench(surgery: Surgery, probing: Surgery | None) -> Part | None:
     on_the_bench = [
-        each for each in surgery.set_ups if surgery.tries.needs_bench and each.set_up.zero is None
+        each
+        for each in surgery.set_ups
+        if surgery.approaches.needs_bench and each.set_up.zero is None
     ]
     on_the_bench.sort(key=lambda each: stays_clamped(surgery, each))
     stays = [stays_clamped(surgery, each) for each in on_the_bench]
     rows = [_bench_row(str(each.number), surgery, each) for each in on_the_bench]
-    if probing and probing.set_ups and probing.tries.needs_bench:
+    if probing and probing.set_ups and probing.approaches.needs_bench:
         if any(stays):
             last = on_the_bench[-1]
             rows[-1] = _bench_row(f"{last.number} and probes", surgery, last, probing.set_ups[0])
@@ -137,7 +139,10 @@ def _probes(probing: Surgery, then: str) -> Part:
     ]
     rows = []
     for setting in settings:
-        place, cells = probing.tries.in_rig.names.index(setting.name), printed(probing, setting)
+        place, cells = (
+            probing.approaches.in_rig.names.index(setting.name),
+            printed(probing, setting),
+        )
         own = {"Probe": setting.name, "Use": "spare" if probing.probes[place].spare else "always"}
         own |= titled(cells, {"ML": "ml", "AP": "ap", "DV about": "dv"})
         own |= dict.fromkeys(("ML set", "AP set", "DV reads", "dv to type"), "")
@@ -151,7 +156,7 @@ def _probes(probing: Surgery, then: str) -> Part:
     )
     start = (
         "Use the zeros of the row for the probes in the table 'On the bench'."
-        if probing.tries.needs_bench
+        if probing.approaches.needs_bench
         else f"Put the tip on {zero}, and write down the zeros: ML ______  AP ______  DV ______"
     )
     steps = numbered(
@@ -161,7 +166,7 @@ def _probes(probing: Surgery, then: str) -> Part:
         f"TRAVEL HEIGHT: DV {first['travel']}. Set DV to this before EVERY move of ML or AP."
         + arrival(probing.set_ups[0]),
         "For each probe, set ML and AP. Lower DV slowly until the tip just meets clean bone, and "
-        f"write down DV. If it has met no bone {_FAR_FROM_EXPECTED_MM} mm below 'DV about', or if "
+        f"write down DV. If it has met no bone {FAR_FROM_A_PROBE_MM:g} mm below 'DV about', or if "
         "tissue is in the way, leave this probe out. Use the spares only if nhpgrid asks for them.",
         f"'dv to type' is {difference}. Copy probes.tsv from the result folder, add a column dv, "
         "and type these numbers into it.",

@@ -1,0 +1,1 @@
+"""Each kind of step, with its words and its numbers."""
