@@ -73,7 +73,6 @@ def _from_behind(axes: Axes, plan: Plan) -> None:
 
 
 def _draw_head(axes: Axes, plan: Plan, through: Floats, normal: Floats, flat: list[int]) -> None:
-
     anatomy, normal = plan.subject.anatomy, normal / np.linalg.norm(normal)
     for surface, colour in (
         (anatomy.brain.surface, style.BRAIN),

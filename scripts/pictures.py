@@ -4,6 +4,7 @@ It needs Chromium, and the extra `test`.
 """
 
 import io
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -48,10 +49,20 @@ def side_by_side(tiles: dict[str, Image.Image]) -> Image.Image:
     return sheet
 
 
+def spec_of_the_manual(folder: Path) -> Path:
+    """The example's CT, with all the lines that the manual's first two pages put into its spec."""
+    nhpgrid.init(folder, example="macaque")
+    pages = "".join((IMAGES.parent / name).read_text("utf-8") for name in ("plan.md", "prepare.md"))
+    start = "subject: my-animal\nanatomy: {brain: endocast, skull: ct.nii.gz}\n"
+    spec = folder / "my-animal.yaml"
+    spec.write_text(start + "".join(re.findall(r"(?s)```yaml\n(.*?)```", pages)), "utf-8")
+    return spec
+
+
 def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
-    spec = nhpgrid.init(folder, example="macaque").spec
+    spec = spec_of_the_manual(folder)
     plan = nhpgrid.plan(spec).folder
-    nhpgrid.stereotax_settings(plan, zero_on_marks=True, out=folder / "sheet.html")
+    nhpgrid.stereotax_settings(plan, out=folder / "sheet.html")
     guide = nhpgrid.guide(plan).folder / "guide.html"
     implanted = nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz").folder / "comparison.html"
     practice = nhpgrid.operate(plan, practice=True)
@@ -71,7 +82,7 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
     report = made["report"]
     tiles = {
         "Checked drill sites": report.crop((380, 60, report.width - 130, report.height - 90)),
-        "A surgery sheet": made["sheet"].crop((0, 0, 720, 510)),
+        "Each step of the surgery": made["operate"],
         "A drill guide to print": made["guide"].crop((20, 55, 400, 430)),
         "The electrodes after surgery": made["implanted"].crop((15, 95, 765, 545)),
     }

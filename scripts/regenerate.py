@@ -81,13 +81,9 @@ def template() -> Files:
 
 def drawings() -> Files:
     from nhpgrid.pages.style import svg_file
-    from nhpgrid.surgery.arm.drawings import readings_figure, signs_figure
+    from nhpgrid.surgery.arm.drawings import signs_figure
 
-    return {
-        "docs/images/signs.svg": svg_file(signs_figure()),
-        "docs/images/relative.svg": svg_file(readings_figure(absolute=False)),
-        "docs/images/absolute.svg": svg_file(readings_figure(absolute=True)),
-    }
+    return {"docs/images/signs.svg": svg_file(signs_figure())}
 
 
 if __name__ == "__main__":

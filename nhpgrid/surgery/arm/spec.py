@@ -200,9 +200,8 @@ class RigSettings(Section):
     name: Label | None = Field(None, description="A name for this rig, which the sheet shows.")
     kind: Literal["kopf", "other"] | None = Field(
         None,
-        description="`kopf`, or `other` for any other frame. With `other`, give `travel`. Only "
-        "the tool and its holder are then checked for collisions. Default: `kopf`, unless "
-        "`travel` is too long for one and there is no `size`.",
+        description="`kopf`, or `other` for a frame of which only the `travel` is known. Default: "
+        "`kopf`, unless `travel` is too long for one and there is no `size`.",
     )
     preset: Preset = Field(
         "kopf-1460",
