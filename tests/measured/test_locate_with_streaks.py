@@ -12,7 +12,6 @@ from scanner import MetalPoints, scan
 
 import nhpgrid
 from nhpgrid.io.volumes import read_volume
-from nhpgrid.measured.methods.locate.naming import NONE, name_candidates
 
 
 def assert_meets_the_targets(folder, truth):
@@ -97,20 +96,3 @@ def test_the_simulated_scanner_keeps_water_and_darkens_the_line_between_metals()
     )
     assert plain[25:55, 25:55].mean() == pytest.approx(0, abs=15)
     assert streaked[35:45, 40, 1].mean() < -150
-
-
-@pytest.mark.parametrize(
-    ("candidates", "chosen", "sure"),
-    [
-        ([1, 7], [0, 1], [True, True]),
-        ([3.2], [0, NONE], [False, False]),  # half-way, and one was left out
-        ([3.0, 3.6], [0, 1], [False, False]),  # they could have crossed
-        ([-0.5, -4, 7], [0, 2], [False, True]),
-        ([20], [NONE, NONE], [True, True]),
-    ],
-)
-def test_names_on_a_dense_grid(candidates, chosen, sure):
-    sites, points = (np.outer(along, [1.0, 0, 0]) for along in ([0, 6.5], candidates))
-    naming = name_candidates(sites, points, np.zeros(len(points), bool))
-    assert naming.chosen.tolist() == chosen
-    assert (naming.chosen == naming.rival).tolist() == sure

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import trimesh
 from heads import CENTRE, RADIUS, angles, apart, pose, sphere_direction
-from sites.spheres import (
+from round_heads import (
     FACETS,
     INNER,
     OUTER,

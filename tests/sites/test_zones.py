@@ -25,7 +25,7 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.sites.methods.check.keep_out import hole_gaps
 from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.zones.bores import with_bores_filled
-from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid
+from nhpgrid.sites.methods.zones.shapes import Cylinder, Solid
 
 HOLE = HoleSize(3, 3, 0.5)
 
@@ -76,11 +76,6 @@ def test_every_ring_in_one_mesh_is_forbidden(seed, joined):
         assert gap(zone, matrix[:3, 3] + [22, -3, 0]) > 3, "between two rings"
 
 
-def test_a_ring_with_a_sloping_wall_is_forbidden():
-    funnel = trimesh.creation.revolve(np.array([[7, 0], [11, 0], [11, 2], [9, 2], [7, 0.0]]))
-    assert gap(solid(funnel)) < 0
-
-
 def test_two_shallow_chambers_on_the_example(tmp_path, data):
     plan = planned(tmp_path, example_spec(), keep_out=[{"mesh": data / "faults/two_chambers.stl"}])
     assert "keep_out" in plan.flags["8"] and "keep_out" in plan.flags["9"]
@@ -94,22 +89,6 @@ def test_the_room_between_a_posts_legs_and_between_two_implants_is_free():
     assert gap(both, [8, 8, 0]) == pytest.approx(4.5, abs=0.05)
     assert gap(both, [0, 24, 0]) == pytest.approx(4.5, abs=0.05)
     assert gap(both, [0, 40, 0]) < 0
-
-
-@pytest.mark.parametrize(
-    ("centre", "expected"), [([0, 0, -5], 1), ([1.4, 0, -4.2], 0.2), ([4.5, 0, -7], 4)]
-)
-def test_the_floor_is_flat(centre, expected):
-    assert gap(Ball(np.array(centre, float), 1)) == pytest.approx(expected, abs=0.01)
-
-
-def test_a_zone_under_the_surface_or_at_the_floors_rim_is_met():
-    assert gap(Ball(np.array([0, 0, -2.8]), 1)) < 0
-    assert gap(Ball(np.array([2.1, 0, -3.6]), 1)) < 0
-    assert gap(solid(trimesh.creation.box(bounds=[[1, 1, -9], [5, 5, -2.95]]))) < 0
-    assert gap(solid(trimesh.creation.box(bounds=[[-9, -9, -9], [9, 9, -3.1]]))) == pytest.approx(
-        0.1, abs=0.01
-    )
 
 
 def test_gaps_to_slanting_rods_are_those_of_an_optimiser():
@@ -170,8 +149,3 @@ def test_zones_that_are_not_on_the_head_are_refused_with_their_cause(tmp_path, m
         refused(["check", write_spec(tmp_path, example_spec(), keep_out=[zone])], words)
     scalp = write_spec(tmp_path, example_spec(HUMAN), keep_out=[{"at": [0.5, 0], "diameter": 9}])
     refused(["check", scalp], "at: {mm")
-
-
-def test_a_zone_that_floats_over_the_head_gets_a_warning(tmp_path, shell):
-    zone = {"name": "bar", "sphere": {"centre": CENTRE + [0, 0, 58], "radius": 2}}
-    assert "'bar' is 25 mm from the head" in planned(tmp_path, shell, keep_out=[zone]).warnings

@@ -6,55 +6,52 @@ from dataclasses import asdict, replace
 import numpy as np
 import pytest
 from heads import CENTRE, RADIUS, apart, pose
-from sites.spheres import (
-    FACETS,
+from round_heads import (
+    HOLE,
     INNER,
     OUTER,
+    SIZE,
     TOP,
     bone,
     box,
     crossings,
     head,
     leaning,
+    near,
     off_top,
     round_brain,
     shell,
+    sites_at,
     sphere,
     unit,
+    words,
 )
 
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.check.sites import check_sites, with_checks
+from nhpgrid.sites.methods.flags import with_more
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes, HoleSize
-from nhpgrid.sites.methods.sites import PlacedSites
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone
 
-HOLE = HoleSize(diameter=3.0, depth=1.2, margin=0.5)
+pytestmark = pytest.mark.decides(
+    *(
+        f"sites/methods/check/{name}.py"
+        for name in (
+            "findings", "holes", "overlap", "raised", "screws", "seat", "sites", "survey",
+            "thickness", "unchecked",
+        )
+    ),
+    "sites/methods/sinus.py",
+    "sites/methods/footprint.py::bone_depth",
+    "sites/methods/footprint.py::distance_to_brain",
+    "sites/methods/footprint.py::sample_footprints",
+    "sites/methods/flags.py::with_more",
+)  # fmt: skip
+
 NEEDED = 1.7
 WAYS = unit([TOP, [2, 1, 2], [-3, -2, 1], [-1, 4, 2]])
-
-
-def sites_at(ways, radius=OUTER, hole=HOLE, surface="skull", normals=None, **changes):
-    """Each straight above its point on the brain, unless `changes` say otherwise."""
-    ways = np.array(ways, float)
-    count = len(ways)
-    sites = PlacedSites(
-        holes=Holes.along_normals(
-            "abcdefgh"[:count],
-            CENTRE + np.reshape(radius, (-1, 1)) * ways,
-            ways if normals is None else normals,
-            hole,
-        ),
-        surface=surface,
-        coordinates=np.full((count, 2), 0.5),
-        brain_points=CENTRE + RADIUS * ways,
-        brain_normals=ways.copy(),
-        wanted=np.full((count, 3), np.nan),
-        fixed=np.zeros(count, bool),
-    )
-    return replace(sites, **changes)
 
 
 def fixed_at(ways, moved_by, radius=OUTER):
@@ -64,14 +61,6 @@ def fixed_at(ways, moved_by, radius=OUTER):
     return sites_at(
         ways, radius, wanted=wanted, fixed=fixed, brain_points=nowhere, brain_normals=nowhere
     )
-
-
-def words(checks):
-    return [set(flags) for flags in checks.flags]
-
-
-def near(expected, tolerance=FACETS):
-    return pytest.approx(expected, abs=tolerance, nan_ok=True)
 
 
 def test_good_bone_raises_no_flag_and_no_warning():
@@ -142,11 +131,19 @@ def test_no_thickness_where_the_inner_table_is_missing(cap):
     assert share[1] == 0 and (share[0] == 1 if cap > 1.5 else 0.2 < share[0] < 0.8)
 
 
-def test_bone_deep_in_the_brain_is_not_taken_for_the_inner_table():
-    skull = bone(sphere(INNER, keep=off_top(6)), sphere(OUTER), box([-5, -5, 15], [5, 5, 18]))
+@pytest.mark.parametrize(("deep", "flags"), [(0.09, set()), (0.11, {"no_thickness"})])
+def test_bone_deep_in_the_brain_is_not_taken_for_the_inner_table(deep, flags):
+    below = box([-5, -5, 15], [5, 5, RADIUS - deep * SIZE])
+    skull = bone(sphere(INNER, keep=off_top(6)), sphere(OUTER), below)
     checks = check_sites(head(skull), sites_at([TOP]))
-    assert words(checks) == [{"no_thickness"}]
-    assert np.isnan([checks.thickness, checks.least_thickness]).all()
+    assert words(checks) == [flags]
+    assert checks.least_thickness == near(np.nan if flags else OUTER - RADIUS)
+
+
+@pytest.mark.parametrize(("share", "flags"), [(0.26, {"unchecked"}), (0.34, set())])
+def test_a_skull_has_an_inner_table_if_that_lines_enough_of_its_vault(share, flags):
+    inner = sphere(INNER, keep=lambda ways: ways[:, 2] > 1 - 0.7 * share)
+    assert words(check_sites(head(bone(inner, sphere(OUTER))), sites_at([TOP]))) == [flags]
 
 
 @pytest.mark.parametrize("offset", [0.3, 0.6, 0.9, 1.2])
@@ -279,16 +276,16 @@ def beside_its_point(skull, shifts):
 
 def test_displaced_allows_4_mm_and_1_mm_past_a_gap():
     shifts = np.array([0, 3, 6])
-    assert beside_its_point(shell(), shifts) == near(4 - shifts, 0.2)
+    assert beside_its_point(shell(), shifts) == near(0.09 * SIZE - shifts, 0.1)
     opened = bone(sphere(INNER, keep=off_top(2)), sphere(OUTER, keep=off_top(2)))
-    assert beside_its_point(opened, shifts) == near(1 - shifts, 0.25)
+    assert beside_its_point(opened, shifts) == near(0.025 * SIZE - shifts, 0.1)
 
 
 def test_a_fixed_point_may_move_about_2_mm():
-    checks = check_sites(head(), fixed_at(WAYS, [0, -1.5, 3, -3]))
+    checks = check_sites(head(), fixed_at(WAYS, [0, -2.1, 2.4, -2.4]))
     margin = checks.margin("displaced")
-    assert margin[0] == near(2, 0.3)
-    assert margin[0] - margin == near([0, 1.5, 3, 3], 1e-9)
+    assert margin[0] == near(0.05 * SIZE)
+    assert margin[0] - margin == near([0, 2.1, 2.4, 2.4], 1e-9)
     assert words(checks) == [set(), set(), {"displaced"}, {"displaced"}]
 
 
@@ -298,9 +295,35 @@ def test_raised_is_over_twice_the_usual_height_or_above_all_around_it():
     above_the_vault, above_its_surroundings = (
         f.margin for f in checks.findings if f.flag == "raised"
     )
-    assert above_the_vault[0] - above_the_vault == near(heights - 4)
+    assert above_the_vault == near(2 * (OUTER - RADIUS) + 0.04 * SIZE - heights, 0.1)
     assert (above_the_vault < 0).tolist() == [False, False, True]
     assert above_its_surroundings == near(1.8 - (heights - 4), 0.1)
+
+
+def from_the_top(ways):
+    return np.degrees(np.arccos(ways[:, 2].clip(-1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("cap", "ridge", "flags"),
+    [(23, 99, {"raised"}), (28, 99, set()), (11.5, 16, {"raised"}), (15.5, 20, set())],
+)
+def test_a_cap_is_raised_if_one_of_two_rings_goes_around_it(cap, ridge, flags):
+    """The rings are 13.6 and 25.8 degrees from the site. Beyond `ridge`, the bone is high again."""
+    outer = sphere(lambda w: OUTER + 2.5 * ((from_the_top(w) < cap) | (from_the_top(w) > ridge)))
+    checks = check_sites(head(bone(sphere(INNER), outer)), sites_at([TOP], OUTER + 2.5))
+    assert words(checks) == [flags]
+
+
+@pytest.mark.parametrize(("gap", "flags"), [(60, {"raised"}), (90, set())])
+def test_a_ring_with_a_quarter_of_it_over_a_gap_says_nothing(gap, flags):
+    def keep(ways):
+        turn = np.degrees(np.arctan2(ways[:, 1], ways[:, 0]))
+        return (from_the_top(ways) < 9) | (turn < -15) | (turn > gap - 15)
+
+    outer = sphere(lambda ways: OUTER + 2.5 * (from_the_top(ways) < 8), keep=keep)
+    skull = bone(sphere(INNER, keep=keep), outer)
+    assert words(check_sites(head(skull), sites_at([TOP], OUTER + 2.5))) == [flags]
 
 
 def test_a_site_with_no_place_has_no_site_and_no_numbers():
@@ -342,13 +365,12 @@ def test_a_row_that_does_not_reach_around_the_brain_is_no_site():
 def test_a_scalp_position_that_was_moved_onto_the_skin():
     """It is `ear` if an arc gave it, and `displaced` if it was fixed in mm."""
     ears = {"lpa": np.array([30.0, 90, 80]), "rpa": np.array([94.0, 90, 80])}
-    moves = np.array([0, 1, 0.3, 1])
+    moves, cut = np.array([0.58, 0.7, 0.58, 0.7]), np.array([0, 0, 1, 0], bool)
     sites = replace(fixed_at(WAYS, moves), surface="scalp", fixed=np.array([0, 0, 1, 1], bool))
-    sites = replace(sites, past_a_cut=np.zeros(4, bool))
+    sites = replace(sites, metric="scalp", past_a_cut=cut)
     checks = check_sites(head(landmarks=ears, scalp=sphere(OUTER)), sites)
-    margins = np.fmin(checks.margin("ear"), checks.margin("displaced"))
-    assert margins[0] - margins == near(moves, 1e-9)
-    assert words(checks) == [set(), {"ear"}, set(), {"displaced"}]
+    assert np.fmin(checks.margin("ear"), checks.margin("displaced")) == near(0.64 - moves, 1e-9)
+    assert words(checks) == [set(), {"ear"}, {"edge"}, {"displaced"}]
 
 
 @pytest.mark.parametrize("degrees", [0, 1, 10, 25])
@@ -370,11 +392,90 @@ def test_each_hole_is_checked_with_its_own_size():
     assert words(checks) == [{"overlap"}, {"thin"}, {"overlap"}]
 
 
+@pytest.mark.parametrize(("lean", "flags"), [(0, set()), (-20, set()), (20, {"blocked"})])
+def test_a_slanted_drill_is_blocked_by_what_is_on_its_own_line(lean, flags):
+    skull = bone(sphere(INNER), sphere(OUTER), box([5, -3, 50], [9, 3, 52]))
+    holes = sites_at([TOP]).holes.along(leaning(np.radians([lean])))
+    assert words(check_holes(Head.of(head(skull), "skull"), holes)) == [flags]
+
+
 @pytest.mark.parametrize(
-    ("degrees", "diameter", "flags"),
-    [(1.9, 3, set()), (2.1, 3, {"unchecked"}), (0, 3.08, set()), (0, 3.12, {"unchecked"})],
+    ("change", "sound", "faulty"),
+    [("degrees", 1.9, 2.1), ("diameter", 3.09, 3.11), ("depth", 1.245, 1.255), ("y", 0.045, 0.055)],
 )
-def test_without_its_ct_a_plan_vouches_only_for_its_own_holes(degrees, diameter, flags):
-    stored = replace(Head.of(head(), "skull"), planned_holes=sites_at([TOP]).holes)
-    holes = sites_at([TOP], hole=HoleSize(diameter, 1.2, 0.5)).holes
-    assert words(check_holes(stored, holes.along(leaning(np.radians([degrees]))))) == [flags]
+def test_without_its_ct_a_plan_vouches_only_for_its_own_holes(change, sound, faulty):
+    planned = sites_at(WAYS[1::-1]).holes
+    stored = replace(Head.of(head(), "skull"), planned_holes=planned)
+
+    def flags(degrees=0, diameter=3, depth=1.2, y=0):
+        point, size = planned.points[1:] + [0, y, 0], HoleSize(diameter, depth, 0.5)
+        holes = Holes.along_normals("b", point, TOP[None], size)
+        return words(check_holes(stored, holes.along(leaning(np.radians([degrees])))))
+
+    assert flags(**{change: sound}) == [set()]
+    assert flags(**{change: faulty}) == [{"unchecked"}]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ({"lacking": "The skull's file is missing."}, "file is missing"),
+        ({"surface": "scalp", "lacking": "The zones are missing."}, "zones are missing"),
+        ({"surface": "brain", "outside": None}, "no skull"),
+        ({"scanned": False}, "only an estimate"),
+    ],
+)
+def test_a_hole_that_was_not_measured_says_why(change, reason):
+    checks = check_holes(replace(Head.of(head(), "skull"), **change), sites_at([TOP]).holes)
+    assert reason in checks.flags[0]["unchecked"]
+
+
+def screws_at(x, y, screws):
+    x, y = np.array([x, y], float)
+    ways = np.column_stack([x, y, np.sqrt(OUTER**2 - x**2 - y**2)]) / OUTER
+    holes = Holes.along_normals("abcd", CENTRE + OUTER * ways, ways, HoleSize(2, 2, 0.5), screws)
+    return check_holes(Head.of(head(), "skull"), holes)
+
+
+def test_only_a_screw_must_stay_2_mm_from_the_midline():
+    checks = screws_at([2.9, -2.9, 3.1, 0], [-12, -4, 4, 12], [True, True, True, False])
+    assert checks.margin("keep_out") == near([-0.1, -0.1, 0.1, np.nan], 1e-9)
+    assert words(checks) == [{"keep_out"}, {"keep_out"}, set(), set()]
+    assert np.isnan(checks.clearance).all(), "the sinus is no zone"
+
+
+def test_the_head_of_a_screw_is_twice_as_wide_as_its_thread():
+    checks = screws_at([9, 9, -9, -9], [-1.45, 1.45, -1.55, 1.55], [True, False, True, False])
+    assert words(checks) == [{"overlap"}, set(), set(), set()]
+    assert "would touch b" in checks.flags[0]["overlap"]
+
+
+def test_rows_with_one_name_are_alternatives_and_do_not_overlap():
+    holes = sites_at(leaning(np.array([0, 0.01, 0.5]))).holes
+    checks = check_holes(Head.of(head(), "skull"), replace(holes, names=("a", "a", "b")))
+    assert words(checks) == [set()] * 3
+
+
+def test_an_overlap_is_found_between_the_first_and_the_last_of_many_holes():
+    points = np.outer([*range(0, 1800, 4), 1], [1.0, 0, 0])
+    holes = Holes.along_normals(list(map(str, range(451))), points, 0 * points + TOP, HOLE)
+    flags = check_holes(Head("scalp"), holes).flags
+    assert [row for row, own in enumerate(flags) if own] == [0, 450]
+    assert "overlaps electrode 450: their centres are 1.0 mm apart" in flags[0]["overlap"]
+
+
+def test_a_place_is_safe_despite_its_neighbours_and_doubts_but_not_in_a_zone():
+    sites, zone = sites_at(leaning(np.array([0, 0.01, 0.8]))), Ball(CENTRE + 40 * leaning(0.8), 2)
+    checks = check_sites(head(doubts=("Why.",)), sites, [Zone("post", zone, 0)])
+    assert checks.safe_places.tolist() == [True, True, False]
+
+
+def test_a_hole_that_is_checked_again_keeps_its_flags_and_gains_the_new_ones():
+    found = {"thin": "new", "blocked": "new", "overlap": "new"}
+    assert with_more({"thin": "old"}, found, "Now: ") == {
+        "thin": "old", "blocked": "Now: new", "overlap": "new",
+    }  # fmt: skip
+
+
+def test_no_holes_have_no_flags():
+    assert check_holes(Head.of(head(), "skull"), sites_at([TOP]).holes.rows([])).flags == ()

@@ -1,0 +1,252 @@
+"""Where a site may be at all, and that a plan checks every hole that it places or moves."""
+
+import numpy as np
+import pytest
+from heads import CENTRE, RADIUS, apart, ball, pose, sphere_direction
+from round_heads import (
+    INNER,
+    OUTER,
+    SIZE,
+    TOP,
+    bone,
+    box,
+    head,
+    leaning,
+    near,
+    off_top,
+    plan_on,
+    round_brain,
+    sphere,
+)
+
+from nhpgrid.core.errors import NhpgridError
+from nhpgrid.core.surface import Surface
+from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.sites.methods.outer_table import outer_table_distance
+from nhpgrid.sites.methods.place.scalp_arcs import ScalpArcs
+from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
+from nhpgrid.sites.methods.place.steered_grid import design_steered_grid
+from nhpgrid.sites.position_files import read_position_table
+
+pytestmark = pytest.mark.decides(
+    "sites/methods/outer_table.py::outer_table_distance",
+    "sites/methods/outer_table.py::_open_shares",
+    "sites/methods/place/projector.py::place_on_brain_metric",
+    "sites/methods/place/scalp_arcs.py::halves",
+    "sites/methods/place/scalp_metric.py::_past_a_cut",
+    "sites/methods/place/steered_grid.py::design_steered_grid",
+    "sites/methods/adjust/adjuster.py::_movable",
+    "sites/methods/adjust/adjuster.py::_is_safe",
+    "sites/methods/adjust/adjuster.py::_apart",
+    "sites/methods/screws.py::longest_that_passes",
+    "sites/screws.py",
+    "sites/build.py::plan_sites",
+    "sites/position_files.py::read_position_table",
+    "sites/position_files.py::_stated_frame",
+    "sites/position_files.py::_unit_normals",
+    "sites/position_files.py::_check_plausible",
+)
+
+
+def to_the_outer_table(skull, way=TOP):
+    return outer_table_distance(skull, round_brain(), CENTRE + RADIUS * way, way)
+
+
+@pytest.mark.parametrize(("far", "found"), [(0.55, True), (0.65, False)])
+def test_bone_that_is_far_from_the_brain_is_no_outer_table(far, found):
+    plate = box([-9, -9, RADIUS + far * SIZE - 1], [9, 9, RADIUS + far * SIZE])
+    distance = to_the_outer_table(bone(sphere(INNER, keep=lambda w: w[:, 2] < 0), plate))
+    assert np.isfinite(distance) == found
+
+
+@pytest.mark.parametrize(("free", "distance"), [(6, 4), (5, np.inf), (2, np.inf), (1, 12)])
+def test_an_outer_table_is_open_in_6_of_13_directions_and_a_ray_passes_one_with_a_pinhole(
+    free, distance
+):
+    """Small blocks, 8 mm from the site, hide it from all but some directions."""
+    views = [(0, 0), *((30, 90 * n) for n in range(4)), *((55, 45 * n) for n in range(8))]
+    ways = [pose([0, *view], 0)[:3, 2] for view in views[: 13 - free]]
+    blocks = [box(OUTER * TOP + 8 * way - 0.5, OUTER * TOP + 8 * way + 0.5) for way in ways]
+    found = to_the_outer_table(bone(sphere(INNER), sphere(OUTER), *blocks))
+    assert found == near(distance, 0.6)
+
+
+@pytest.mark.parametrize(("down", "found"), [(44, True), (51, False)])
+def test_no_drill_comes_from_more_than_25_degrees_below_level(down, found):
+    """A face at the side of the head that looks down, as the roof of the eye socket does.
+
+    At 47.5 degrees, the sixth of its 13 directions goes below that limit.
+    """
+    corners = np.array([[0, -4, -4], [0, 4, -4], [0, 0, 5.0]]) @ pose([0, down, 0], 0)[:3, :3].T
+    face = Surface(CENTRE + [OUTER, 0, 0] + corners, np.array([[0, 1, 2]]))
+    assert np.isfinite(to_the_outer_table(bone(face), leaning(np.pi / 2))) == found
+
+
+def test_metal_is_no_outer_table():
+    metal = bone(sphere(INNER), sphere(OUTER), metal=lambda at: at[:, 2] > 31)
+    assert to_the_outer_table(metal) == np.inf
+
+
+@pytest.mark.parametrize(("far", "flag"), [(0.23, "displaced"), (0.27, "no_site")])
+def test_bone_more_than_a_quarter_of_the_brains_size_away_is_no_site(tmp_path, far, flag):
+    keep = off_top(far * SIZE * OUTER / RADIUS)
+    opened = bone(sphere(INNER + 2.5, keep=keep), sphere(OUTER, keep=keep))
+    fixed = {"mm": CENTRE + (OUTER + far * SIZE) * leaning(1.2)}
+    layout = {"electrodes": {"over a gap": [0.5, 0], "in the air": fixed}}
+    plan, _ = plan_on(tmp_path, head(opened), layout=layout)
+    assert [set(own) & {"displaced", "no_site"} for own in plan.sites.flags] == [{flag}] * 2
+
+
+POST = [{"at": [0.5, 0], "diameter": 6, "clearance": 0.5}]
+
+
+@pytest.mark.parametrize(("most", "flags"), [(4.6, {"keep_out"}), (5.6, set())])
+def test_a_site_is_moved_only_if_a_safe_place_is_within_reach_and_is_checked_there(
+    tmp_path, most, flags
+):
+    """The post's radius, its clearance and the hole's radius add up to 5 mm."""
+    plan, _ = plan_on(tmp_path, head(), keep_out=POST, adjust={"max_move": most})
+    assert set(plan.sites.flags[0]) == flags
+    assert [move.distance for move in plan.moves] == near([] if flags else [5.25], 0.2)
+    assert flags or plan.sites.clearance[0] >= 0.5
+
+
+def test_a_move_does_not_end_on_a_neighbour(tmp_path):
+    layout = {"electrodes": {"a": [0.5, 0.01], "b": [0.5, 0.03]}}
+    plan, _ = plan_on(tmp_path, head(), layout=layout, adjust={"max_move": 3})
+    assert plan.flags == {} and len(plan.moves) == 1
+    assert apart(*plan.sites.points) == near(3.1, 0.1)
+
+
+def test_a_move_does_not_hide_that_a_given_point_is_off_the_bone(tmp_path):
+    layout = {"electrodes": {"top": {"mm": CENTRE + (OUTER + 3) * TOP}}}
+    plan, _ = plan_on(tmp_path, head(), layout=layout, keep_out=POST, adjust={"max_move": 6})
+    assert set(plan.flags["top"]) == {"displaced", "keep_out"} and not plan.moves
+
+
+@pytest.mark.parametrize(
+    ("screw", "length", "flags"),
+    [
+        ({}, 2.4, set()),
+        ({"margin": 0.3}, 2.6, set()),
+        ({"margin": 1.1}, 2, {"thin"}),
+        ({"hole_depth": 2.6}, 2.6, {"thin"}),
+        ({"ml": 0.02}, 2, {"keep_out"}),
+    ],
+)
+def test_a_screw_is_the_longest_that_passes_and_is_checked(tmp_path, screw, length, flags):
+    screws = {"lengths": [2.6, 2, 2.4], "add": {"S": {"ap": 0.3, "ml": 0.4} | screw}}
+    plan, warnings = plan_on(tmp_path, head(), screws=screws)
+    assert (plan.holes.depths[1], set(plan.screws.flags[0]), warnings) == (length, flags, "")
+
+
+@pytest.mark.parametrize(("length", "count"), [(2.4, 2), (2.6, 0)])
+def test_screws_that_do_not_fit_get_a_warning(tmp_path, length, count):
+    plan, warnings = plan_on(tmp_path, head(), screws={"count": 2, "lengths": length})
+    assert plan.screws.names == ("S1", "S2")[:count] and plan.flags == {}
+    assert ("Only 0 of the 2 screws fit" in warnings) == (count == 0)
+
+
+@pytest.mark.parametrize(
+    ("subject", "name", "words"),
+    [
+        (head(bone(sphere(OUTER))), "S", "thickness of the bone"),
+        (head(skull_estimated=True), "S", "thickness of the bone"),
+        (head(), "top", "both named"),
+    ],
+)
+def test_screws_need_measured_bone_and_names_of_their_own(tmp_path, subject, name, words):
+    with pytest.raises(NhpgridError, match=words):
+        plan_on(tmp_path, subject, screws={"lengths": 2, "add": {name: [0.3, 0.4]}})
+
+
+@pytest.mark.parametrize(
+    ("free", "warning"),
+    [(0.55, ""), (0.45, "crowded onto"), (0.17, "crowded onto"), (0.13, "could not avoid")],
+)
+def test_an_even_grid_says_how_little_of_the_skull_it_may_use(monkeypatch, free, warning):
+    """Only the front of the head passes. On a half sphere, area is even along any level axis."""
+    monkeypatch.setattr("nhpgrid.sites.methods.place.even_grid._ROUNDS", 2)
+
+    def passes(places):
+        return sphere_direction(*places.T)[:, 1] > 1 - 2 * free
+
+    with gather_warnings() as warnings:
+        layout = design_steered_grid(lambda *at: OUTER * sphere_direction(*at), passes, 2)
+    assert warning in " ".join(warnings) and bool(warning) == bool(warnings)
+    assert passes(layout.coordinates).all() == ("avoid" not in warning)
+
+
+def scalp(keep=lambda centres: centres[:, 2] < 99):
+    mesh = ball(90, np.zeros(3), 4)
+    return Surface(np.array(mesh.vertices), np.array(mesh.faces)[keep(mesh.triangles_center)])
+
+
+def test_an_arc_on_a_scalp_passes_over_a_hole_of_15_percent_of_the_heads_width():
+    ears, top = np.array([[-90.0, 0, 0], [90, 0, 0]]), 90 * TOP
+
+    def arc(hole):
+        mesh = sphere(
+            90, -CENTRE, lambda w: (apart(w, leaning(0.8)) > hole / 180) & (w[:, 2] > -0.3)
+        )
+        return ScalpArcs(mesh, ears).whole(ears[0], top, ears[1])
+
+    assert arc(23).length == near(90 * np.pi, 0.5)
+    with pytest.raises(NhpgridError, match="Part of the scalp is missing"):
+        arc(31)
+
+
+@pytest.mark.parametrize(
+    ("cut_at", "spoilt", "sound"), [([0, 0, 90], "F3", "Nz"), ([52, 52, 52], "F4", "C4")]
+)
+def test_a_position_that_was_measured_across_the_end_of_the_scan_is_known(cut_at, spoilt, sound):
+    mesh, ways = scalp(), {"nz": [0, 1, 0], "iz": [0, -1, 0], "lpa": [-1, 0, 0], "rpa": [1, 0, 0]}
+    cut = apart(mesh.vertices[mesh.faces].mean(axis=1), cut_at) < 14
+    marks = {name: 90.0 * np.array(way) for name, way in ways.items()}
+    found = build_scalp_metric(mesh, marks, cut).past_a_cut
+    assert spoilt in found and sound not in found
+
+
+def read_sites(folder, points, normals, frames=None):
+    rows = [["name", "x", "y", "z", "normal_x", "normal_y", "normal_z", "frame"]]
+    for n, row in enumerate(np.hstack([points, normals]).tolist()):
+        rows.append([f"e{n}", *(f"{x:f}".replace("nan", "n/a") for x in row), "n/a"])
+    for row, frame in zip(rows[1:], frames or (), strict=False):
+        row[-1] = frame
+    (folder / "sites.tsv").write_text("\n".join(map("\t".join, rows)), encoding="utf-8")
+    with gather_warnings() as warnings:
+        try:
+            read_position_table(folder / "sites.tsv")
+        except NhpgridError as error:
+            return f"Refused: {error.cause}"
+    return " ".join(warnings)
+
+
+WAYS = leaning(np.linspace(-1, 1, 8))
+
+
+@pytest.mark.parametrize(
+    ("count", "radius", "words"),
+    [(8, 6.5, ""), (8, 5.5, "not in cm"), (7, 5.5, ""), (3, 0.27, ""), (3, 0.23, "in metres")],
+)
+def test_a_table_of_sites_in_another_unit(tmp_path, count, radius, words):
+    said = read_sites(tmp_path, radius * WAYS[:count], WAYS[:count])
+    assert words in said and bool(words) == bool(said)
+
+
+@pytest.mark.parametrize(
+    ("cosine", "up", "refused"), [(-0.27, -1, False), (-0.33, -1, True), (-0.33, 1, False)]
+)
+def test_normals_that_point_inwards_and_down_are_refused(tmp_path, cosine, up, refused):
+    ring = np.array([[1.0, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]])
+    normals = cosine * ring + up * np.sqrt(1 - cosine**2) * TOP
+    assert ("point into the head" in read_sites(tmp_path, 20 * ring + 30, normals)) == refused
+
+
+def test_a_table_with_broken_rows_or_two_frames_is_refused(tmp_path):
+    points, gone = 30 * WAYS[:2], np.array([[1], [np.nan]])
+    assert read_sites(tmp_path, points * gone, WAYS[:2] * gone, ["stereotaxic"] * 2) == ""
+    assert "normal is zero" in read_sites(tmp_path, points, WAYS[:2] * [[1], [0]])
+    assert "incomplete" in read_sites(tmp_path, points * [1, np.nan, 1], WAYS[:2])
+    assert "No electrode" in read_sites(tmp_path, points * np.nan, WAYS[:2] * np.nan)
+    assert "first row's" in read_sites(tmp_path, points, WAYS[:2], ["stereotaxic", "estimated"])
