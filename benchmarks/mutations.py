@@ -96,13 +96,15 @@ class Mutant:
 
 
 def decides_nothing(node: Any) -> bool:
-    """Types, default values and the text of messages."""
-    parameters = node.search_ancestor("parameters", "annassign", "fstring", "decorator")
-    typed = node.parent.type == "funcdef" or (
-        parameters is not None
-        and (parameters.type != "annassign" or node.end_pos <= parameters.children[1].end_pos)
-    )
-    return typed or bool(node.search_ancestor("raise_stmt"))
+    """A function's signature, a variable's type, a message's text, and zip's `strict`."""
+    around = node.search_ancestor("funcdef", "annassign", "fstring", "raise_stmt")
+    if around.type == "funcdef":
+        return node.end_pos <= around.children[-1].start_pos or "strict=" in _argument(node)
+    return around.type != "annassign" or node.end_pos <= around.children[1].end_pos
+
+
+def _argument(node: Any) -> str:
+    return node.parent.get_code() if node.parent.type == "argument" else ""
 
 
 def mutants_of(path: Path, names: set[str]) -> Iterator[Mutant]:

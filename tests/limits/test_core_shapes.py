@@ -35,9 +35,14 @@ def test_the_flattest_band():
 
 def test_the_roughest_sphere():
     def shells(spread):
-        return np.vstack([BALL[::10] * (1 + step * spread) for step in (-1, 0, 1)])
+        return np.vstack([90 * BALL[::10] * (1 + step * spread) for step in (-1, 0, 1)])
 
     assert fit_sphere(shells(0.14)) and fit_sphere(shells(0.17)) is None
+
+
+def test_a_stray_point_hardly_moves_the_sphere():
+    found = fit_sphere(np.vstack([90 * BALL[:1000:25], [0, 0, -300]]))
+    assert np.abs(found.centre).max() < 3 and found.radius == pytest.approx(90, abs=2)
 
 
 def test_the_fewest_points():

@@ -166,6 +166,10 @@ def test_touches_that_an_earlier_release_accepted(folder, version, miss, doubted
     folder.record["format_version"] = version
     folder.record["touched"]["errors"]["crest"] = miss
     assert bool(folder.read().correction.doubt) == doubted
+    assert len(folder.read().correction.network.points) == 3
+    for points in (folder.record["touched"]["points"][:2], None):
+        folder.record["touched"]["points"] = points
+        assert folder.read().correction.network is None
 
 
 def test_a_plan_from_a_later_release_or_in_pieces(folder):
@@ -181,7 +185,29 @@ def test_a_plan_from_a_later_release_or_in_pieces(folder):
         folder.read()
 
 
+def test_a_table_with_no_frame_column_is_known_by_its_rows(folder):
+    for row in folder.rows:
+        del row["frame"]
+    assert not folder.read().positions.frame_assumed
+    for row in folder.rows:
+        row["x"] = 9
+    assert folder.read().positions.frame_assumed
+
+
+def test_the_toolboxs_list_has_no_spaces_in_its_names(folder):
+    folder.record["sites"]["my site"] = folder.record["sites"].pop("1")
+    folder.rows[0]["name"] = "my site"
+    assert folder.flags()[0] == []
+    listed = (STORED / "results/new/positionList_ISI.txt").read_text("utf-8").splitlines()
+    row = listed[1].split()
+    path = folder.path / "positionList_ISI.txt"
+    path.write_text(f"{listed[0]}\n1 my_site {' '.join(row[2:])}\n", "utf-8")
+    assert read_stored_plan(path).positions.flags == ({},)
+
+
 def test_screws_come_from_the_same_plan(folder):
+    with gather_warnings() as warnings:
+        assert len(folder.read(read_whole_implant).positions.names) == 3 and not warnings
     folder.record["sites"]["3"]["screw"] = True
     screw = folder.rows.pop()
     with gather_warnings() as warnings:
@@ -233,7 +259,8 @@ def test_a_changed_input_is_found_beside_a_spec_in_its_usual_place(folder):
 def test_a_head_that_lacks_a_part(folder, name, content):
     stored = folder.read()
     whole = head_for_a_guide(stored, folder.path)
-    assert whole.bone and whole.upright and not whole.lacking and len(whole.zones) == 1
+    assert whole.bone and whole.upright and not whole.lacking
+    assert [len(zone.shape.surface.faces) for zone in whole.zones] == [160]
     (folder.path / name).write_bytes(content) if content else (folder.path / name).unlink()
     with gather_warnings() as warnings:
         assert name in stored_head(stored, folder.path).lacking and name in warnings[0]
