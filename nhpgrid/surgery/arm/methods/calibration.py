@@ -21,7 +21,7 @@ _WORST_RESIDUAL_MM = 0.5
 """A guess: a touch that the fit misses by more was mistyped."""
 _WORST_ANGLE_ERROR = 10.0
 """Degrees. A guess: a scale that is farther off has another zero or direction than the rig says."""
-_ROUNDS = 30
+_MOST_ROUNDS, _SETTLED = 30, 1e-6
 _SPREAD = (
     "Touch the point with 8 or more different settings of the angles. Change both the swivel and "
     "the tilt by 30 degrees or more in each direction, and use each index that you will use in "
@@ -69,10 +69,13 @@ def fit_arm(touches: Touches) -> Calibration:
         )
     parameters = np.zeros(7 + len(used) + 3 * (RIGHT_ANGLE in touches.holders))
     angle_errors = slice(6, 7 + len(used))
-    for _ in range(_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         misses = (touches.points - _tips(parameters, touches, used)).ravel()
         slopes = _slopes(parameters, touches, used)
-        parameters = parameters + np.linalg.lstsq(slopes, misses, rcond=1e-7)[0]
+        change = np.linalg.lstsq(slopes, misses, rcond=1e-7)[0]
+        parameters = parameters + change
+        if np.abs(change).max() < _SETTLED:
+            break
     noise = max(np.sqrt(misses @ misses / (len(misses) - len(parameters))), _READING_NOISE_MM)
     covariance = np.linalg.inv(slopes.T @ slopes + 1e-10 * np.eye(len(parameters)))
     working = _slopes(parameters, _working_poses(parameters, touches, used), used)
