@@ -35,7 +35,7 @@ def command(
 ) -> None:
     """Lead the surgery step by step, on a page in your browser.
 
-    It runs until you press Ctrl+C. Run the same command again to go on.
+    It runs until you press Ctrl+C. After that, or after a crash, the same command goes on.
     """
     import tempfile
     import threading

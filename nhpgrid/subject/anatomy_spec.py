@@ -163,7 +163,9 @@ class AnatomySpec(Section):
         None, description="A mesh, a mask, a CT or a T1 of the head."
     )
     t1: Source | None = Field(
-        None, description="A T1-weighted MRI, in the same coordinates as the brain."
+        None,
+        description="A T1-weighted MRI, in the same coordinates as the brain. The template is "
+        "fitted to it, and `nhpgrid landmarks` shows it.",
     )
 
     @property
