@@ -1,10 +1,16 @@
-"""Each job as a ratio to a baseline from the same run: python benchmarks/speed.py [PART...]"""
+"""Each job as a ratio to a baseline from the same run: python benchmarks/speed.py [PART...]
+
+If NHPGRID_EARLIER is the folder of an earlier release's source, each command is also run with that
+release, turn about. For the parts that call functions, that release's own benchmark is run.
+"""
 
 import json
 import os
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -13,6 +19,7 @@ from unittest.mock import patch
 import numpy as np
 import trimesh
 from large_scans import as_dicom, enlarged
+from t1_skull import real_spec
 from timing import NHPGRID, Cost, call, data_folder, medians, process
 
 import nhpgrid
@@ -31,6 +38,7 @@ MASK = DATA / "macaque/jesse/jessesym_inskull_mask_filt.nii.gz"
 CT = DATA / "macaque/jesse/rebuilt_CT_skull.nii.gz"
 POLES = {"tf": [0, -21.5, 6.5], "fp": [0, 50, 22]}
 COLD = ("--no-report", "--no-cache")
+EARLIER = os.environ.get("NHPGRID_EARLIER")
 
 
 def show(job: str, ours: Cost, baseline: Cost, target: str) -> None:
@@ -39,17 +47,38 @@ def show(job: str, ours: Cost, baseline: Cost, target: str) -> None:
     memory = ""
     if np.isfinite(ours.megabytes):
         memory = f"{ours.megabytes:.0f} MB ({ours.megabytes / baseline.megabytes:.1f}x)"
+    earlier = ""
+    if np.isfinite(ours.earlier_seconds):
+        earlier = f"{ours.earlier_seconds:.3f} s ({ours.seconds / ours.earlier_seconds:.2f}x)"
     print(
         f"| {job} | {ours.seconds:.3f} s | {baseline.seconds:.3f} s | {figure} | {target} | "
-        f"{memory} |"
+        f"{memory} | {earlier} |",
+        flush=True,
     )
+
+
+def command(folder: Path, *arguments: str | Path) -> Callable[[], Cost]:
+    """Each release works in a folder of its own, with its own cache."""
+
+    def of_release(name: str, source: str | Path) -> Cost:
+        (own := folder / name).mkdir(exist_ok=True)
+        settings = {"PYTHONPATH": str(Path(source).resolve()), "NHPGRID_CACHE": str(own / "cache")}
+        return process([*NHPGRID, *arguments], cwd=own, env=os.environ | settings)()
+
+    def run() -> Cost:
+        ours = of_release("ours", Path(__file__).parents[1])
+        if not EARLIER:
+            return ours
+        return replace(ours, earlier_seconds=of_release("earlier", EARLIER).seconds)
+
+    return run
 
 
 def planning(folder: Path, name: str, *flags: str, **changes: Any) -> Callable[[], Cost]:
     anatomy = {"brain": MASK, "skull": {"path": CT, "threshold": 500}}
     spec = {"subject": "s", "anatomy": anatomy, "landmarks": POLES} | changes
     (folder / f"{name}.yaml").write_text(json.dumps(spec, default=str))
-    return process([*NHPGRID, "plan", folder / f"{name}.yaml", *flags])
+    return command(folder, "plan", folder / f"{name}.yaml", "-o", "results", *flags)
 
 
 def loading(*volumes: Path) -> Callable[[], Cost]:
@@ -110,13 +139,31 @@ def commands(folder: Path) -> None:
     planning(folder, "first", "--no-report")()
     jobs: dict[str, list[str | Path]] = {
         "`--help`": ["--help"],
-        "`convert`": ["convert", DATA / "electrodes/nhp1020/location.xyz", folder / "a.sfp"],
-        "`stereotax`": ["stereotax", folder / "results/s/positions.txt"],
+        "`convert`": ["convert", DATA / "electrodes/nhp1020/location.xyz", "a.sfp"],
+        "`stereotax`": ["stereotax", "results/s/positions.txt"],
     }
     imports = process([sys.executable, "-c", "import numpy, typer, pydantic"])
-    baseline, *costs = medians(11, imports, *(process([*NHPGRID, *job]) for job in jobs.values()))
+    baseline, *costs = medians(11, imports, *(command(folder, *job) for job in jobs.values()))
     for name, cost in zip(jobs, costs, strict=True):
         show(name, cost, baseline, "2x")
+
+
+def guide(folder: Path) -> None:
+    planning(folder, "first", "--no-report")()
+    baseline, cost = medians(3, loading(MASK, CT), command(folder, "guide", "results/s"))
+    show("`guide` for Jesse", cost, baseline, "half of release 1.1.0's time")
+
+
+def t1(folder: Path) -> None:
+    """Release 1.1.0 found no skull in a T1, so it is compared on an estimated one."""
+    spec = real_spec(DATA, "f99", {"offset": 3.5})
+    estimated = planning(folder, "estimated", "--no-cache", **spec)
+    spec = {"subject": "t1"} | real_spec(DATA, "f99")
+    (folder / "t1.yaml").write_text(json.dumps(spec, default=str))
+    found = process([*NHPGRID, "plan", folder / "t1.yaml", "--no-cache"])
+    baseline, estimate, cost = medians(3, loading(spec["anatomy"]["t1"]), estimated, found)
+    cost = replace(cost, earlier_seconds=estimate.earlier_seconds)
+    show("a T1 alone, with the report", cost, baseline, "4/3 of release 1.1.0's time, 1,000 MB")
 
 
 def against_trimesh(job: str, surface: Surface, place: Callable[[Surface], object]) -> None:
@@ -188,10 +235,15 @@ def growth(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    jobs = (plans, full_size, cone_beam, commands, placement, proximity, growth)
+    jobs = (plans, full_size, cone_beam, commands, guide, t1, placement, proximity, growth)
     parts = {part.__name__: part for part in jobs}
-    print("| job | median | baseline | ratio | target | peak memory |\n|---|---|---|---|---|---|")
+    print("| job | median | baseline | ratio | target | peak memory | earlier release |")
+    print("|---|---|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["NHPGRID_CACHE"] = f"{scratch}/cache"
         for part in sys.argv[1:] or parts:
             parts[part](Path(scratch))
+            if EARLIER and part in ("placement", "proximity"):
+                print("In the earlier release:", flush=True)
+                theirs = [sys.executable, Path(EARLIER, "benchmarks/speed.py"), part]
+                subprocess.run(theirs, env=os.environ | {"PYTHONPATH": EARLIER}, check=True)

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
+from typing import Any
 
 NHPGRID = [sys.executable, "-m", "nhpgrid"]
 Command = Sequence[str | Path]
@@ -27,6 +28,8 @@ sys.exit(status != 0)
 class Cost:
     seconds: float
     megabytes: float = float("nan")
+    earlier_seconds: float = float("nan")
+    """Of the same job in an earlier release."""
 
 
 def data_folder() -> Path:
@@ -35,10 +38,10 @@ def data_folder() -> Path:
     return Path(os.environ["NHPGRID_TEST_DATA"]).resolve()
 
 
-def process(command: Command) -> Callable[[], Cost]:
+def process(command: Command, **options: Any) -> Callable[[], Cost]:
     def run() -> Cost:
         done = subprocess.run(
-            [sys.executable, "-c", _MEASURE, *command], capture_output=True, text=True
+            [sys.executable, "-c", _MEASURE, *command], capture_output=True, text=True, **options
         )
         if done.returncode:
             sys.exit(done.stderr)
@@ -60,9 +63,6 @@ def medians(repeats: int, *jobs: Callable[[], Cost]) -> list[Cost]:
     """After one round that is not counted."""
     rounds = [[job() for job in jobs] for _ in range(repeats + 1)][1:]
     return [
-        Cost(
-            statistics.median(c.seconds for c in costs),
-            statistics.median(c.megabytes for c in costs),
-        )
+        Cost(*map(statistics.median, zip(*map(astuple, costs), strict=True)))
         for costs in zip(*rounds, strict=True)
     ]
