@@ -21,6 +21,18 @@ def pytest_configure():
         os.sched_setaffinity(0, {CORES[int(worker.removeprefix("gw")) % len(CORES)]})
 
 
+QUICK = ("limits", "core", "io")
+"""The folders of the quick set. It leaves out what needs a planned head, real data or a browser."""
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        slow = {"data", "macaque", "browser"} & set(item.fixturenames)
+        if item.path.parent.name in QUICK and not (slow or item.get_closest_marker("long")):
+            item.add_marker("quick")
+
+
 @contextmanager
 def on_every_core():
     """For starting a program that draws in software."""

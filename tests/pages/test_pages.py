@@ -222,7 +222,7 @@ def test_a_click_on_the_picker_gives_the_right_mm(show, tmp_path, order):
         page.get_attribute("#circumference", "d") != before[0]
         and page.get_attribute("#mark-oz", "cy") != before[1]
     )
-    midline = planned(tmp_path, yaml.safe_load(spec.read_text()), landmarks=picked).midline
+    midline = planned(tmp_path, yaml.safe_load(spec.read_text("utf-8")), landmarks=picked).midline
     assert float(
         re.search(r"midline is ([\d.]+)", page.inner_text("#lengths"))[1]
     ) == pytest.approx(midline, abs=0.1)

@@ -22,7 +22,7 @@ def fails(tmp_path, macaque, refused):
     spec, before = tmp_path / "spec.yaml", contents(tmp_path / "results")
 
     def run(changes, *words):
-        text = spec.read_text()
+        text = spec.read_text("utf-8")
         for old, new in changes.items():
             assert old in text
             text = text.replace(old, new)

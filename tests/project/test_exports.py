@@ -30,14 +30,14 @@ def test_in_scan(plan, macaque, tmp_path, cli, name):
     ):
         result = cli("convert", plan.folder, tmp_path / name, *option)
         assert words in result.out
-        assert words in "".join(path.read_text() for path in tmp_path.iterdir())
+        assert words in "".join(path.read_text("utf-8") for path in tmp_path.iterdir())
         assert ("add --in-scan" in result.err) == (not option and name in ("a.fcsv", "a.mrk.json"))
         assert apart(nhpgrid.convert(tmp_path / name).points[:31], points).max() < 0.1
 
 
 def test_a_fixed_electrode_comes_back_to_its_place(plan, tmp_path):
     nhpgrid.convert(plan.folder, tmp_path / "layout.yaml", in_scan=True)
-    line = (tmp_path / "layout.yaml").read_text().splitlines()[-1]
+    line = (tmp_path / "layout.yaml").read_text("utf-8").splitlines()[-1]
     assert apart(json.loads(line[line.index("[") : line.index("]") + 1]), plan.in_scan[-1]) < 0.01
 
 

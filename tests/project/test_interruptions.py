@@ -55,7 +55,9 @@ def test_killed_at_every_step_of_writing(tmp_path):
     outcomes, mixed = [], 0
     for folder in sorted(tmp_path.iterdir()):
         if visible(folder) not in (encoded(OLD), encoded(NEW)):
-            assert {name: (folder / ".nhpgrid-work/old" / name).read_text() for name in OLD} == OLD
+            assert {
+                name: (folder / ".nhpgrid-work/old" / name).read_text("utf-8") for name in OLD
+            } == OLD
             mixed += 1
         with locked(folder):
             outcomes.append([encoded(OLD), encoded(NEW)].index(visible(folder)))
@@ -70,7 +72,7 @@ folder = Path(sys.argv[1])
 print(flush=True), input()
 for _ in range(25):
     with locked(folder):
-        count = int((folder / "count").read_text())
+        count = int((folder / "count").read_text("utf-8"))
         time.sleep(0.002)
         replace_files(folder, {"count": str(count + 1)})
     time.sleep(0.01)
@@ -188,6 +190,8 @@ def test_nothing_is_written_or_removed_outside_the_result_folder(tmp_path, macaq
     (folder / "positions.txt").unlink()
     (folder / "positions.txt").symlink_to(tmp_path / "target")
     assert cli("plan", write_spec(tmp_path, example_spec()), "--no-report").status == 0
-    assert [(tmp_path / name).read_text() for name in ("precious.tsv", "target")] == ["mine"] * 2
+    assert [(tmp_path / name).read_text("utf-8") for name in ("precious.tsv", "target")] == [
+        "mine"
+    ] * 2
     coverage = {"atlases": {"../../x": "labels.txt"}}
     refused(["plan", write_spec(tmp_path, example_spec(), coverage=coverage)], "not safe")

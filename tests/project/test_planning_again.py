@@ -50,7 +50,7 @@ def test_moving_a_post_outdates_the_guide_and_the_sheet(tmp_path, pieces_only, c
 def test_a_spec_that_was_edited_is_named(tmp_path, cli, refused, out):
     spec = write_spec(tmp_path, SPEC, "monkey.yaml")
     folder = nhpgrid.plan(spec, out and tmp_path / out, report=False).folder
-    spec.write_text(spec.read_text() + "# A comment changes nothing.\n")
+    spec.write_text(spec.read_text("utf-8") + "# A comment changes nothing.\n")
     assert "has changed" not in cli("stereotax", folder).err
     write_spec(tmp_path, SPEC, "monkey.yaml", electrode={"hole_depth": 2})
     result = cli("stereotax", folder)
@@ -90,9 +90,9 @@ def test_a_file_that_the_spec_names_is_watched_too(tmp_path, cli):
 def test_the_spec_of_an_earlier_releases_folder_is_found_in_its_usual_place(tmp_path, cli):
     shutil.copytree(ROOT / "tests/fixtures/v1.1", tmp_path, dirs_exist_ok=True)
     spec, folder = tmp_path / "spec.yaml", tmp_path / "results/new"
-    spec.write_text(spec.read_text() + "# A comment.\n")
+    spec.write_text(spec.read_text("utf-8") + "# A comment.\n")
     assert "has changed" not in cli("stereotax", folder).err
-    spec.write_text(spec.read_text().replace("diameter: 6", "diameter: 9"))
+    spec.write_text(spec.read_text("utf-8").replace("diameter: 6", "diameter: 9"))
     assert "spec.yaml has changed" in cli("stereotax", folder).err
 
 

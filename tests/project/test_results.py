@@ -28,7 +28,7 @@ def test_positions_txt_has_the_documented_columns(macaque):
 
 
 def test_the_toolboxs_list_is_in_its_axes(macaque):
-    header, *lines = (macaque.folder / "positionList_ISI.txt").read_text().splitlines()
+    header, *lines = (macaque.folder / "positionList_ISI.txt").read_text("utf-8").splitlines()
     assert header == "Number   Name   brainX   brainY   brainZ   skullX   skullY   skullZ"
     nose, left, up = np.array([line.split()[5:] for line in lines], float).T
     assert np.allclose(np.c_[-left, nose, up], macaque.points, atol=1e-4)
@@ -50,28 +50,23 @@ def test_the_record_holds_hashes_and_no_absolute_path(macaque):
     assert str(ROOT) not in json.dumps(macaque.record)
 
 
-def test_the_same_bytes_from_anywhere_cached_or_not(tmp_path):
-    outputs = []
-    for name, cache in (("a", True), ("ü b", True), ("c", False)):
+def test_the_same_bytes_from_anywhere_and_none_from_an_earlier_plans_cache(tmp_path):
+    def written(name, cache, changed):
         shutil.copytree(MACAQUE, tmp_path / name, ignore=shutil.ignore_patterns("results"))
-        folder = nhpgrid.plan(tmp_path / name / "spec.yaml", cache=cache).folder
-        outputs.append({p.relative_to(folder): p.read_bytes() for p in folder.rglob("*.*")})
-    assert [
-        name for name, content in outputs[0].items() if any(o[name] != content for o in outputs)
-    ] == []
+        spec = tmp_path / name / "spec.yaml"
+        if changed:
+            text = spec.read_text("utf-8").replace("hole_depth: 1", "hole_depth: 2")
+            spec.write_text(text + "keep_out: [{at: [0.8, 0], diameter: 14}]", "utf-8")
+        folder = nhpgrid.plan(spec, cache=cache).folder
+        return {path.relative_to(folder): path.read_bytes() for path in folder.rglob("*.*")}
 
-
-def test_no_picture_of_an_earlier_plan_comes_back_from_the_cache(tmp_path):
-    nhpgrid.plan(write_spec(tmp_path, example_spec()))
-    zone = {"at": [0.8, 0], "diameter": 14}
-    spec = write_spec(tmp_path, example_spec(), keep_out=[zone], electrode={"hole_depth": 2})
-    cached, fresh = (nhpgrid.plan(spec, tmp_path / str(c), cache=c).folder for c in (True, False))
-    files = [path.relative_to(fresh) for path in fresh.rglob("*.*")]
-    assert [f for f in files if (cached / f).read_bytes() != (fresh / f).read_bytes()] == []
+    written("earlier", True, False)
+    cached, fresh = written("a", True, True), written("ü b", False, True)
+    assert [name for name in cached | fresh if cached.get(name) != fresh.get(name)] == []
 
 
 def test_a_new_plan_keeps_the_users_files_and_drops_its_own_stale_ones(tmp_path):
-    first = planned(tmp_path, example_spec(), report=True)
+    first = planned(tmp_path, example_spec(), report=True, layout="midline")
     for name in ("notes.txt", "figures/mine.png"):
         (first.folder / name).write_text("mine")
     second = planned(tmp_path, example_spec(), anatomy={"brain": MACAQUE / "brain_mask.nii.gz"})
@@ -180,7 +175,7 @@ def test_the_resolved_spec_plans_the_same(tmp_path, macaque):
 
 
 def test_schemas_are_those_of_the_models():
-    assert {p.name: p.read_text() for p in (ROOT / "schemas").iterdir()} == schema_texts()
+    assert {p.name: p.read_text("utf-8") for p in (ROOT / "schemas").iterdir()} == schema_texts()
 
 
 @pytest.mark.parametrize(
@@ -194,7 +189,7 @@ def test_schemas_are_those_of_the_models():
 )
 def test_files_fit_their_schemas(schema, pattern):
     validator = jsonschema.Draft202012Validator(json.loads(schema_texts()[f"{schema}.schema.json"]))
-    documents = [yaml.safe_load(path.read_text()) for path in ROOT.glob(pattern)]
+    documents = [yaml.safe_load(path.read_text("utf-8")) for path in ROOT.glob(pattern)]
     assert documents
     for document in documents:
         validator.validate(document)

@@ -51,7 +51,7 @@ def test_the_plans_rig_and_touches_are_used_and_named(tmp_path, cli, frame):
     (tmp_path / rig).unlink()
     assert cli("stereotax", elsewhere).rows == read_tsv(elsewhere / "stereotax.tsv")
     assert cli("stereotax", elsewhere, "-o", tmp_path / "sheet.html").status == 0
-    sheet = (tmp_path / "sheet.html").read_text()
+    sheet = (tmp_path / "sheet.html").read_text("utf-8")
     for words in ("Theatre 2", "theatre.yaml", "4 touched points (day.txt)", plan.record["id"]):
         assert words in sheet
     assert "frame was assumed" not in sheet
@@ -100,7 +100,7 @@ def test_a_backup_from_an_auto_frame_does_not_pass_as_stereotaxic(tmp_path, cli,
 
 def test_a_frame_column_that_was_changed_by_hand_is_not_believed(tmp_path, refused):
     table = planned(tmp_path, example_spec(), frame="auto").folder / "positions.txt"
-    table.write_text(table.read_text().replace("auto", "stereotaxic"))
+    table.write_text(table.read_text("utf-8").replace("auto", "stereotaxic"))
     refused(["stereotax", table], "not in a stereotaxic frame")
 
 
@@ -139,7 +139,7 @@ def test_a_flag_that_was_deleted_comes_back(tmp_path, cli):
 def test_the_toolboxs_list_is_checked_too(tmp_path, cli):
     layout = {"electrodes": {"left one": [0.5, -0.3], "b": [0.5, 0.3]}}
     path = planned(tmp_path, example_spec(), layout=layout).folder / "positionList_ISI.txt"
-    *kept, last = path.read_text().splitlines()
+    *kept, last = path.read_text("utf-8").splitlines()
     path.write_text("\n".join([*kept, last.rpartition(" ")[0] + " 50"]))
     edited = {row["name"]: "edited" in row["flags"] for row in cli("stereotax", path).rows}
     assert edited == {"left_one": False, "b": True}
@@ -158,13 +158,13 @@ def test_zones_that_do_not_match_their_mesh_are_not_dropped_in_silence(tmp_path,
 def test_a_table_with_no_frame_works_and_the_sheet_says_so(tmp_path, cli):
     (tmp_path / "sites.csv").write_text("name,x,y,z,nx,ny,nz\na,-5,5,45,0,0,1\n")
     assert cli("stereotax", tmp_path / "sites.csv", "-o", tmp_path / "sheet.html").status == 0
-    assert "The frame was assumed" in (tmp_path / "sheet.html").read_text()
+    assert "The frame was assumed" in (tmp_path / "sheet.html").read_text("utf-8")
 
 
 def test_plan_json_fits_its_schema(macaque):
     import jsonschema
 
-    schema = json.loads((ROOT / "schemas/plan.schema.json").read_text())
+    schema = json.loads((ROOT / "schemas/plan.schema.json").read_text("utf-8"))
     for path in [macaque.folder / "plan.json", *ROOT.glob("tests/fixtures/**/plan.json")]:
-        jsonschema.validate(json.loads(path.read_text()), schema)
+        jsonschema.validate(json.loads(path.read_text("utf-8")), schema)
     assert not jsonschema.Draft202012Validator(schema).is_valid(macaque.record | {"flags": 1})

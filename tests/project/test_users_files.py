@@ -30,7 +30,7 @@ def test_the_users_report_is_neither_removed_nor_replaced(tmp_path, refused):
     for _ in range(2):
         planned(tmp_path, example_spec())
     refused(["plan", tmp_path / "spec.yaml"], "report.html")
-    assert (folder / "report.html").read_text() == "mine"
+    assert (folder / "report.html").read_text("utf-8") == "mine"
 
 
 def test_a_result_that_the_user_changed_is_kept(tmp_path):
@@ -39,7 +39,9 @@ def test_a_result_that_the_user_changed_is_kept(tmp_path):
         (folder / "checks.tsv").write_text(text)
         warnings = nhpgrid.plan(tmp_path / "spec.yaml", report=False).warnings
         assert "checks.tsv was changed" in warnings[-1]
-    kept = [(folder / name).read_text() for name in ("edited-checks.tsv", "edited-2-checks.tsv")]
+    kept = [
+        (folder / name).read_text("utf-8") for name in ("edited-checks.tsv", "edited-2-checks.tsv")
+    ]
     assert kept == ["first", "second"]
 
 
@@ -64,7 +66,9 @@ def test_a_bids_sidecar_that_is_not_ours(tmp_path, macaque, cli, refused, name):
     command = ["convert", macaque.folder, tmp_path / "sub-1_electrodes.tsv"]
     assert [cli(*command).status, cli(*command, "--out-units", "mm").status] == [0, 0]
     sidecar = (tmp_path / "sub-1_coordsystem.json").rename(tmp_path / name)
-    sidecar.write_text(json.dumps(json.loads(sidecar.read_text()) | {"IntendedFor": "t1.nii"}))
+    sidecar.write_text(
+        json.dumps(json.loads(sidecar.read_text("utf-8")) | {"IntendedFor": "t1.nii"})
+    )
     before = contents(tmp_path)
     refused(command, name)
     assert contents(tmp_path) == before
@@ -89,7 +93,7 @@ def test_files_whose_names_nhpgrid_chooses(tmp_path, monkeypatch, cli, refused, 
     Path(name).parent.mkdir(exist_ok=True, parents=True)
     Path(name).write_text("mine")
     refused(command.split(), Path(name).name)
-    assert Path(name).read_text() == "mine"
+    assert Path(name).read_text("utf-8") == "mine"
     Path(name).unlink()
     assert [cli(*command.split()).status for _ in range(2)] == [0, 0], "its own are replaced"
 

@@ -162,14 +162,14 @@ def test_after_surgery_screws_are_known_and_channels_get_their_positions(
     found = nhpgrid.locate(mixed.folder, surgery.scanned(tmp_path / "ct.nii"), tmp_path)
     statuses = dict(zip(found.names, found.statuses, strict=True))
     assert statuses == dict.fromkeys(mixed.names, "found") | {"e11": "missing"}
-    metal = (tmp_path / "other_metal.tsv").read_text()
+    metal = (tmp_path / "other_metal.tsv").read_text("utf-8")
     assert all(f"planned screw {row['name']}." in metal for row in rows)
 
     monkeypatch.chdir(tmp_path)
     assert "4 (e11)" in " ".join(nhpgrid.convert(tmp_path, "monkey-dig.fif").warnings)
     info = mne.create_info([f"CH{number}" for number in range(2, 8)], 100, "eeg")
     raw = mne.io.RawArray(np.zeros((6, 9)), info)
-    manual = (ROOT / "docs/analysing.md").read_text().partition("### Numbered")[2]
+    manual = (ROOT / "docs/analysing.md").read_text("utf-8").partition("### Numbered")[2]
     exec(re.search(r"(?s)```python\n(.*?)```", manual)[1], {"raw": raw, "mne": mne})
     assert raw.ch_names == [*reversed(TOP)] and raw.info["bads"] == ["e11"]
     for name, channel in zip(raw.ch_names, raw.info["chs"], strict=True):

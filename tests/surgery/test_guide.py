@@ -97,7 +97,7 @@ def test_the_example(example):
     assert_usable(example)
     assert len(example.pieces) <= 3 and not example.result.flagged
     assert columns(example.rows, "error").max() <= 0.5
-    page = (example.result.folder / "guide.html").read_text()
+    page = (example.result.folder / "guide.html").read_text("utf-8")
     assert "printed or tried" in page and "<b>8 mm</b>" in page
 
 
@@ -265,14 +265,17 @@ def test_sizes_flags_and_the_users_own_files(small, cli, refused, tmp_path, piec
         "no_sleeve",
         "no_sleeve",
     ]
-    assert "<c>" not in (tmp_path / "guide.html").read_text().partition("<script")[0]
+    assert "<c>" not in (tmp_path / "guide.html").read_text("utf-8").partition("<script")[0]
     guide = Made(
         small,
         nhpgrid.guide(small.folder, tmp_path, include=["c"], stop=10, marking_error=0.2, fit=0.1),
     )
     assert_usable(guide, bore=4.05, wall=2, stop=10)
     assert [row["label"] for row in guide.rows] == ["a", "#2", "c", "n/a"]
-    assert guide.rows[2]["flags"] == "overlap" and (tmp_path / "guide-Z.stl").read_text() == "mine"
+    assert (
+        guide.rows[2]["flags"] == "overlap"
+        and (tmp_path / "guide-Z.stl").read_text("utf-8") == "mine"
+    )
     for option, words in (
         (["--wall", 1], "--wall"),
         (["--include", "e"], "'e'"),
