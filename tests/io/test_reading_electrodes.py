@@ -146,3 +146,10 @@ def test_the_toolboxs_lists(tmp_path):
     old = "Number Name ml1 ap1 dv1 ml2 ap2 dv2 use electrodeNr\n1 C3 -2 .7 3.8 -2.06 .7 3.88 1 1\n"
     for text in (new, old):
         assert np.allclose(convert(tmp_path, "list.txt", text).points, [[-20, 7, 38]])
+
+
+def test_one_file_is_not_taken_for_a_list_of_letters(tmp_path):
+    text = SAMPLES["a.sfp"] + "NAS 0 1 -.3\nLPA -1 0 -.3\nRPA 1 0 -.3\n"
+    (tmp_path / "a.sfp").write_text(text, "utf-8")
+    assert nhpgrid.average(str(tmp_path / "a.sfp")).names == ("C3", "Fz", "C4")
+    assert list(nhpgrid.plan_cohort(tmp_path / "no.yaml").failures) == [tmp_path / "no.yaml"]

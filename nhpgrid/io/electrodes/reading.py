@@ -1,7 +1,6 @@
 """Choosing the reader for an electrode file."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -105,6 +104,5 @@ def read_montage(
         )
     with blame(path):
         stored = _READERS[name](path)
-        if usual_units:
-            stored = replace(stored, units=stored.units or usual_units, units_certain=True)
+        units = units or (usual_units and (stored.units or usual_units))
         return interpret(stored, path, axes, units, infer_axes)
