@@ -5,6 +5,7 @@ shared among the heads, layouts and rigs in THEATRES. The head sits differently 
 """
 
 import os
+import shutil
 import sys
 import tempfile
 import time
@@ -22,6 +23,7 @@ from theatre_team import SLIPS, Team
 
 import nhpgrid
 
+EXAMPLE = Path(__file__).parents[1] / "examples" / "macaque"
 BOTH_HOLDERS = {"holders": ["straight", "right-angle"]}
 REVERSED = {"preset": "kopf-1760", "arms": {"left": None, "right": {"directions": {"ml": -1}}}}
 NO_TILT = {
@@ -43,14 +45,15 @@ THEATRES = {
 def plan_theatre(name, data, folder):
     head, changes, rig = THEATRES[name]
     if head == "jesse":
-        spec = yaml.safe_load((data / "jesse.yaml").read_text())
+        spec = yaml.safe_load((data / "jesse.yaml").read_text("utf-8"))
         spec["anatomy"]["brain"] = str(data / spec["anatomy"]["brain"])
         spec["anatomy"]["skull"]["path"] = str(data / spec["anatomy"]["skull"]["path"])
     else:
-        spec = yaml.safe_load(nhpgrid.init(folder, example="macaque").spec.read_text())
+        shutil.copytree(EXAMPLE, folder, dirs_exist_ok=True)
+        spec = yaml.safe_load((folder / "spec.yaml").read_text("utf-8"))
     folder.mkdir(exist_ok=True)
     spec |= changes | {"stereotax": {"method": "mark"} | rig}
-    (folder / "spec.yaml").write_text(yaml.safe_dump(spec))
+    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), "utf-8")
     return nhpgrid.plan(folder / "spec.yaml", report=False).folder
 
 

@@ -27,12 +27,12 @@ WAYS = {"on marks": {"zero_on_marks": True}, "from the bench": {}}
 
 
 def plan_jesse(data, folder):
-    spec = yaml.safe_load((data / "jesse.yaml").read_text())
+    spec = yaml.safe_load((data / "jesse.yaml").read_text("utf-8"))
     anatomy = spec["anatomy"]
     anatomy["brain"] = str(data / anatomy["brain"])
     anatomy["skull"]["path"] = str(data / anatomy["skull"]["path"])
     spec |= {"layout": {"channels": 32}, "keep_out": ZONES, "stereotax": {"method": "mark"}}
-    (folder / "spec.yaml").write_text(yaml.safe_dump(spec))
+    (folder / "spec.yaml").write_text(yaml.safe_dump(spec), "utf-8")
     return nhpgrid.plan(folder / "spec.yaml", report=False).folder
 
 
@@ -42,7 +42,7 @@ def printer(plan, scratch, **options):
     def print_sheet(table=None):
         touched = scratch / "touched.tsv" if table else None
         if table:
-            touched.write_text(table)
+            touched.write_text(table, "utf-8")
         nhpgrid.stereotax_settings(plan, touched=touched, out=scratch / "sheet.html", **options)
         return read_sheet(scratch / "sheet.html"), (scratch / "sheet.html").read_text("utf-8")
 

@@ -73,7 +73,9 @@ class Animal:
     def __init__(self, folder):
         self.skull = Mesh([folder / "skull.ply"], np.eye(4))
         self.everything = Mesh([folder / "skull.ply", *folder.glob("keep_out.ply")], np.eye(4))
-        rows = [line.split("\t") for line in (folder / "positions.txt").read_text().splitlines()]
+        rows = [
+            line.split("\t") for line in (folder / "positions.txt").read_text("utf-8").splitlines()
+        ]
         self.planned = {row[0]: np.array(row[1:4], float) for row in rows[1:]}
 
     def seat(self, degrees, shift):

@@ -33,7 +33,7 @@ def chain(row, drives=None, swivel_error=0.0, tool=20.0):
 
 
 def rig_file(folder, **settings):
-    (folder / "rig.yaml").write_text(yaml.safe_dump(settings))
+    (folder / "rig.yaml").write_text(yaml.safe_dump(settings), "utf-8")
     return folder / "rig.yaml"
 
 
@@ -59,7 +59,7 @@ def touches_file(folder, poses, arm="left", point=(0, 0, 0), typo=0.0):
             len(lines) == 3
         )
         lines.append("\t".join(map(str, [arm, index, swivel, tilt, *drives])))
-    (folder / "touches.tsv").write_text("\n".join(lines))
+    (folder / "touches.tsv").write_text("\n".join(lines), "utf-8")
     return folder / "touches.tsv"
 
 

@@ -4,8 +4,11 @@ The arm is a left Kopf, upright, with its pivot at (-88.9, 0, 54). With its tip 
 holder starts 12 mm higher, and the ML drive is at a height of 211 mm.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
+import trimesh
 from theatres import LONG, box, left_arm, surface, towards, zone
 
 from nhpgrid import NhpgridError
@@ -134,6 +137,19 @@ def test_a_tilted_arm_leans_its_parts():
     assert "holder" in hit(post=box(*((v, v + 0.01) for v in at)), tilt=(30, 30))
 
 
+def test_the_column_slides_with_the_tip_and_the_rails_lie_under_the_pivot():
+    assert "column" in hit((0, 30, 40), post=beside("arm's column", 39.8))
+    raised = {"size": {"pivot_height": 74}}
+    assert "rail" in hit((88.9, 50, 31.3), **raised) and not hit((88.9, 50, 31.9), **raised)
+
+
+def test_the_holder_is_clamped_so_that_the_tool_can_back_off_3_mm():
+    def roof(z):
+        return box((-60, -40), (-9, 9), (z, z + 2))
+
+    assert hit(post=roof(211 + 9.6)) and not hit(post=roof(211 + 10.4))
+
+
 def test_only_what_a_flag_tells_already_is_left_out():
     wall = beside("holder", 3)
     assert not hit(bone=wall, flags={"blocked"}) and hit(bone=wall, flags={"keep_out", "thin"})
@@ -187,6 +203,27 @@ def test_the_last_point_that_the_drives_reach(last, way, options):
     assert can_reach(last - step, **options) and not can_reach(last + step, **options)
 
 
+def test_each_arm_and_holder_has_its_own_reach():
+    arms = {"left": None, "right": None}
+    poses = poses_of(arms=arms, holders=["straight", "right-angle"])
+    chosen = np.flatnonzero(poses.index == 0)
+    for x, expected in ((-40, [True, False, False, True]), (40, [False, True, True, False])):
+        assert reaches(poses, chosen, np.array([x, 0, 40]), 0, None, 0).tolist() == expected
+
+
+def test_a_calibrated_arm_has_its_true_angles_and_the_ends_of_its_scales():
+    errors = {"swivel_error": 1.5, "tilt_error": {"LR": -1}}
+    fitted = {"pivot": [-89, 0, 54], "holder": [80, 0, 110]}
+    absolute = {"readings": "absolute", "travel": {"dv": [0, 60]}}
+    (tool,) = poses_of(
+        tilt=(20, 20), arms={"left": {"calibration": fitted | errors}}, **absolute
+    ).tool
+    assert tool == pytest.approx(towards(19, 91.5))
+    absolute["arms"] = {"left": {"calibration": fitted}}
+    top = 54 + 110 - 189.5 + 60
+    assert can_reach((0, 0, top - 0.3), **absolute) and not can_reach((0, 0, top + 0.3), **absolute)
+
+
 def route(bone=FLOOR, post=None, depth=0.0, zero=(0, 0, 0), room=0, **rig):
     points = np.array([[-10, 0, 40.0], [10, 0, 40]])
     stops = Stops(points, np.full(2, depth), [(), ()], None if zero is None else np.array(zero))
@@ -204,6 +241,24 @@ def test_a_right_angle_holder_travels_beside_the_head():
     stops = Stops(np.array([[-30, 0, 35.0]]), np.zeros(1), [()], np.array([-20, 0, 0]))
     poses = poses_of(kind="other", travel=LONG, **BENT)
     assert find_route(poses, 0, stops, among(FLOOR), 0).travel == -15
+    wedge = trimesh.Trimesh([[-44, 0, 90], [0, 3, 90], [0, -3, 90]], [[0, 1, 2]])
+    assert find_route(poses, 0, stops, among(FLOOR, wedge), 0) == "the holder would hit 'post'"
+    stops = replace(
+        stops,
+        points=np.array([[-30, -20, 35.0], [-30, 20, 35]]),
+        depths=np.zeros(2),
+        flags=[(), ()],
+    )
+    poses = poses_of(kind="other", travel=LONG | {"ml": [-29.5, 50]}, **BENT)
+    far = box((-70, -60), (50, 60), (0, 9))
+    found = find_route(poses, 0, stops, among(trimesh.util.concatenate([FLOOR, far]), wedge), 0)
+    assert (found.travel, found.anywhere) == (-29, False), "its rod must pass the wedge"
+
+
+def test_5_mm_in_space_are_more_on_a_scale_that_leans_along_the_ap_slide():
+    poses, stops = poses_of(tilt=(40, 40)), Stops(np.array([[0, 0, 40.0]]), np.zeros(1), [()], None)
+    found = find_route(poses, 1, stops, among(FLOOR), 0)
+    assert poses.index[1] == 1 and found.travel == pytest.approx(45 / np.cos(np.radians(40)))
 
 
 @pytest.mark.parametrize(("top", "anywhere"), [(74.5, True), (75.5, False)])
@@ -228,8 +283,12 @@ def test_the_travel_height_must_be_on_the_scale():
 
 
 def test_the_whole_arm_is_checked_between_the_stops():
-    beside_the_column = box((-95, -80), (9, 12), (100, 120))
-    assert route(post=beside_the_column) == "the arm's column would hit 'post'"
+    """The column passes this post on its way, and is 20 mm from it at both stops."""
+    stops = Stops(np.array([[0, -20, 40.0], [0, 22, 40]]), np.zeros(2), [(), ()], np.zeros(3))
+    for gap in (7, 10.5):
+        post = box((-120, -88.9 - gap), (0, 2), (60, 62))
+        found = find_route(poses_of(), 0, stops, among(FLOOR, post), 0)
+        assert (found == "the arm's column would hit 'post'") == (gap < 10)
 
 
 def test_no_pose_is_within_15_degrees_of_the_singular_one():
@@ -246,10 +305,14 @@ def test_which_pose_counts_as_upright(least, found):
     else:
         assert poses.order(poses.upright) == (0, 0, 0, 0, found)
     assert poses_of(**BENT).upright is None
+    assert (
+        poses_of(tilt=(20, 30), arms={"left": None, "right": {"travel": {"tilt": [0, 0]}}}).upright
+        is None
+    )
 
 
 def test_a_holder_that_no_arm_is_calibrated_with():
     arms = {"left": {"calibration": {"pivot": [-89, 0, 54], "holder": [80, 0, 110]}}}
     rig = left_arm(readings="absolute", arms=arms)
     with pytest.raises(NhpgridError, match="No arm is calibrated"):
-        settable_poses(type(rig)(**vars(rig) | {"holders": rig.spare_holders}), UP)
+        settable_poses(replace(rig, holders=rig.spare_holders), UP)

@@ -1,5 +1,6 @@
 """The logs that `operate` goes on from, and those that it refuses."""
 
+import io
 import os
 from dataclasses import replace
 from types import SimpleNamespace
@@ -41,6 +42,7 @@ def test_it_is_read_as_it_was_written_and_as_windows_may_save_it(path):
         path.write_bytes(saved)
         with gather_warnings() as warnings:
             Log(path, HEADING).add(None)
+        assert b"\n\n" not in path.read_bytes()
         assert answers_in(path) == [*ANSWERS, None] and not warnings
 
 
@@ -118,13 +120,21 @@ def test_a_lock_that_cannot_be_made_stops_no_surgery(path, monkeypatch):
     assert len(answers_in(path)) == 4
 
 
-def test_an_answer_that_did_not_reach_the_disk_can_be_given_again(path, monkeypatch):
+@pytest.mark.parametrize("fault", ["flushing", "writing"])
+def test_an_answer_that_did_not_reach_the_disk_can_be_given_again(path, monkeypatch, fault):
     def fail(_):
         raise OSError("the disk is full")
 
+    class NearlyFull(io.FileIO):
+        def write(self, content):
+            return super().write(content[:9])
+
     log, before = Log(path, HEADING), path.read_bytes()
     with monkeypatch.context() as patch, pytest.raises(NhpgridError, match="disk is full"):
-        patch.setattr(os, "fsync", fail)
+        if fault == "flushing":
+            patch.setattr(os, "fsync", fail)
+        else:
+            patch.setattr(type(path), "open", lambda own, mode, **_: NearlyFull(own, mode))
         log.add(None)
     assert path.read_bytes() == before and len(log.lines) == 3
     log.add(None)

@@ -227,10 +227,23 @@ def probed(matrix):
 
 def test_probes_find_a_head_that_is_turned_unusually_far():
     skull = shell(radii=RADII).outside.surface
-    for degrees in (2, 12):
-        found = fitted(probed(pose([0, 0, degrees], 0)), np.full((15, 3), np.nan), skull=skull)
+    for degrees in ([0, 0, 2], [0, 14, 0]):
+        found = fitted(probed(pose(degrees, 0)), np.full((15, 3), np.nan), skull=skull)
         assert not found.doubt and len(found.errors) == 15
-        assert found.to_rig.turn_degrees == pytest.approx(degrees, rel=0.15)
+        assert found.to_rig.turn_degrees == pytest.approx(sum(degrees), rel=0.15)
+
+
+def test_a_looser_seat_does_not_swallow_a_wrong_probe():
+    skull, readings = shell(radii=RADII).outside.surface, probed(np.eye(4))
+    readings[1, 2] += 4
+    found = fitted(readings, np.full((15, 3), np.nan), skull=skull)
+    assert "t1" not in found.errors and found.to_rig.turn_degrees < 1
+
+
+def test_the_error_of_a_head_that_was_not_touched():
+    """It is 1 mm and 2 degrees on each axis, and the arm adds a little."""
+    (setting,) = plan_surgery(site([0, 0, 40]), left_arm(), None, NO_HEAD, "upright").settings
+    assert setting.error == pytest.approx(np.sqrt(2) * np.hypot(1, 40 * np.radians(2)), abs=0.06)
 
 
 def test_probes_that_cannot_check_each_other_ask_for_spares_first():

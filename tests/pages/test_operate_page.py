@@ -15,6 +15,10 @@ from heads import example_spec, planned, read_tsv
 from surgeon import Animal
 from theatre_team import Team
 
+import nhpgrid
+from nhpgrid.surgery.operation.page.view import View
+
+SIX = {"electrodes": {f"{a}{m}": [a, m] for a in (0.4, 0.6) for m in (-0.3, 0, 0.3)}}
 HOSTILE = '</script><img src=x onerror="window.hacked=1">'
 READ_THE_STEP = """() => ({
     kind: document.body.dataset.kind, name: document.body.dataset.name,
@@ -27,12 +31,16 @@ READ_THE_STEP = """() => ({
     fits: document.documentElement.scrollHeight <= innerHeight,
     pictures: document.querySelectorAll("aside image").length,
 })"""
+PRESS_AGAIN = """() => [
+    new KeyboardEvent("keydown", {key: "Enter", repeat: true, bubbles: true, cancelable: true}),
+    new MouseEvent("mousedown", {detail: 2, bubbles: true, cancelable: true}),
+].map((event) => document.querySelector("button.first").dispatchEvent(event))"""
 
 
 @pytest.fixture(scope="module")
 def plan(tmp_path_factory):
     folder, subject = tmp_path_factory.mktemp("page"), {"id": "s", "name": HOSTILE}
-    return planned(folder, example_spec(), layout="even-16", subject=subject).folder
+    return planned(folder, example_spec(), layout=SIX, subject=subject).folder
 
 
 @contextmanager
@@ -70,7 +78,7 @@ def work(page, team, until):
     return step
 
 
-def test_a_whole_surgery_with_a_killed_server(browser, plan, tmp_path):
+def test_a_whole_surgery_with_a_killed_server(browser, plan, tmp_path, refused):
     random, log, requests, faults = np.random.default_rng(0), tmp_path / "day.jsonl", [], []
     team = Team(Animal(plan).seat([2, -1, 1], [1, 0, -1]), random)
     page = browser.new_page(viewport={"width": 1366, "height": 680})
@@ -80,17 +88,19 @@ def test_a_whole_surgery_with_a_killed_server(browser, plan, tmp_path):
         page.goto(address)
         assert HOSTILE in page.inner_text("nav")
         page.dblclick("button.first", delay=150)
-        page.wait_for_selector("body.scales")
-        assert len(log.read_text().splitlines()) == 2
+        page.wait_for_selector("body.scales #skull .sides")  # the end of the page
+        assert len(log.read_text("utf-8").splitlines()) == 2
         before = work(page, team, "measure")
+        refused(["operate", plan, "--log", log, "--no-browser"], "is running with this log")
     page.wait_for_selector("#offline")
-    with log.open("a") as file:
+    with log.open("a", encoding="utf-8") as file:
         file.write('{"answer": {"step": {"kind": "mea')
     with served(plan, "--log", log) as address:
         page.goto(address)
         assert as_shown(page).name == before.name and "shown again" in as_shown(page).text
-        page.keyboard.type("1o,5\n")
-        page.wait_for_selector("text=is not a number")
+        with page.expect_navigation():
+            page.keyboard.type("1o,5\n")
+        assert "is not a number" in as_shown(page).text
         with page.expect_navigation():
             page.keyboard.press("Alt+b")
         assert as_shown(page).kind == "mark"
@@ -102,10 +112,25 @@ def test_a_whole_surgery_with_a_killed_server(browser, plan, tmp_path):
         page.goto(address.replace("/?", "/record?"))
         assert HOSTILE in page.inner_text("main") and not page.evaluate("window.hacked")
     page.close()
-    assert len(team.errors()) == 15 and max(team.errors().values()) < 2 and not faults
+    assert len(team.errors()) == 5 and max(team.errors().values()) < 2 and not faults
     outcomes = [row["outcome"] for row in read_tsv(tmp_path / "day-drilled.tsv")]
-    assert outcomes == ["skipped"] + ["done"] * 15
+    assert outcomes == ["skipped"] + ["done"] * 5
     assert all(url.startswith(("http://127.0.0.1:", "data:")) for url in requests)
+
+
+def test_the_guards_hold_on_a_page_that_is_still_loading(browser, plan, tmp_path):
+    """A slow computer shows the buttons before the picture has arrived."""
+    operation = nhpgrid.operate(plan, log=tmp_path / "log")
+    whole, page, faults = View(operation, "token", "nonce").page(), browser.new_page(), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.clock.install()
+    page.set_content(whole.partition("<aside")[0])
+    assert page.evaluate(PRESS_AGAIN) == [False, False]
+    page.evaluate("() => { window.fetch = async () => ({ok: true, text: () => Promise.reject()}) }")
+    page.clock.run_for(2500)
+    page.wait_for_selector("#offline")
+    page.close()
+    assert not faults, "a reply that is cut off is no error"
 
 
 def test_only_our_own_page_can_answer_and_only_once(tmp_path):
@@ -128,7 +153,7 @@ def test_only_our_own_page_can_answer_and_only_once(tmp_path):
             assert ask(**headers)[0] == ask(form="turn=0", **headers)[0] == 403
         assert not log.exists()
         assert [ask(form="turn=0")[0] for _ in range(2)] == [303, 409]
-        assert len(log.read_text().splitlines()) == 2
+        assert len(log.read_text("utf-8").splitlines()) == 2
         for turn in range(1, 5):
             if "data-would-read" not in (page := ask()[1]):
                 ask(form=f"turn={turn}")

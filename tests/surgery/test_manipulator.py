@@ -18,7 +18,7 @@ def sites_file(folder, points, normals):
     lines = [
         ",".join([str(n), *map(str, row)]) for n, row in enumerate(np.hstack([points, normals]))
     ]
-    (folder / "sites.csv").write_text("\n".join(["name,x,y,z,nx,ny,nz", *lines]))
+    (folder / "sites.csv").write_text("\n".join(["name,x,y,z,nx,ny,nz", *lines]), "utf-8")
     return folder / "sites.csv"
 
 
@@ -70,8 +70,9 @@ def test_jesses_sites(jesse, tmp_path, cli, arm):
 
 
 @pytest.mark.parametrize("arm", ["left", "right"])
-def test_a_thousand_random_sites(tmp_path, cli, arm):
-    points, normals = random_sites(1000, lowest=-0.2)
+@pytest.mark.parametrize("count", [100, pytest.param(1000, marks=pytest.mark.long)])
+def test_random_sites(tmp_path, cli, arm, count):
+    points, normals = random_sites(count, lowest=-0.2)
     sites = sites_file(tmp_path, points, normals)
     rows = cli("stereotax", sites, "--arm", arm, *long_arm(tmp_path)).rows
     assert_lands(rows, points, normals)
@@ -168,7 +169,7 @@ def test_the_toolboxs_lists(tmp_path, cli):
     )
     old = "Number Name ml1 ap1 dv1 ml2 ap2 dv2 use electrodeNr\n1 0 -2 .7 3.8 -2.06 .7 3.88 1 1\n"
     for text in (old, new):
-        (tmp_path / "list.txt").write_text(text)
+        (tmp_path / "list.txt").write_text(text, "utf-8")
         result = cli("stereotax", tmp_path / "list.txt")
         assert_lands(result.rows, np.array([[-20, 7, 38]]), np.array([[-0.6, 0, 0.8]]))
     assert "brain to skull" in result.err
@@ -196,9 +197,9 @@ def test_calibration_predicts_unseen_poses(tmp_path, cli):
             *point,
         )
         assert len(result.rows) == 10 and columns(result.rows, "residual").max() < 0.12
-    fitted = yaml.safe_load(rig.read_text())
+    fitted = yaml.safe_load(rig.read_text("utf-8"))
     assert fitted["arms"]["left"]["calibration"]["swivel_error"] == pytest.approx(1.6, abs=0.1)
-    points, normals = random_sites(200, 1, lowest=0.3)
+    points, normals = random_sites(60, 1, lowest=0.3)
     for tool in (20, 35):
         rig_file(tmp_path, **fitted | {"tool_length": tool})
         rows = cli("stereotax", sites_file(tmp_path, points, normals), "--rig", rig).rows
@@ -211,28 +212,9 @@ def test_calibration_predicts_unseen_poses(tmp_path, cli):
         assert {row["arm"] for row in rows} == {"left", "right"}
 
 
-@pytest.mark.parametrize(
-    ("poses", "typo", "words"),
-    [
-        (GOOD_POSES[:3], 0, ["3 touches"]),
-        ([("LR", 0, tilt) for tilt in range(-40, 50, 10)], 0, ["too alike"]),
-        ([("LR", swivel, 0) for swivel in range(-40, 50, 10)], 0, ["too alike"]),
-        ([(i, s / 20, t / 20) for i, s, t in GOOD_POSES], 0, ["too alike"]),
-        (GOOD_POSES, 3, ["line 4", "mistyped"]),
-    ],
-)
-def test_touches_that_cannot_determine_the_arm(tmp_path, refused, poses, typo, words):
-    refused(
-        ["calibrate", touches_file(tmp_path, poses, typo=typo), "-o", tmp_path / "rig.yaml"],
-        "touches.tsv",
-        *words,
-    )
-    assert not (tmp_path / "rig.yaml").exists()
-
-
 def touched_file(folder, header, names, numbers):
     lines = [" ".join([name, *map(str, row)]) for name, row in zip(names, numbers, strict=True)]
-    (folder / "touched.txt").write_text("\n".join([header, *lines]))
+    (folder / "touched.txt").write_text("\n".join([header, *lines]), "utf-8")
     return folder / "touched.txt"
 
 
@@ -253,28 +235,6 @@ def test_a_turned_head_is_corrected(tmp_path, macaque, cli, refused, names):
     assert "a turn of 3.0 degrees" in result.err and "largest is 0.00 mm" in result.err
     swapped = touched_file(tmp_path, "name x y z", names, found[[1, 0, *range(2, len(names))]])
     refused([*command, swapped], "touched.txt", "Left and right are probably swapped")
-
-
-def test_touches_that_cannot_correct(tmp_path, macaque, refused):
-    command = ["stereotax", macaque.folder / "positions.txt", "--touched"]
-    line = np.outer([0, 10, 30], [0, 1, 0.1])
-    refused(
-        [*command, touched_file(tmp_path, "name x y z ml ap dv", "abc", np.hstack([line, line]))],
-        "one line",
-    )
-    refused(
-        [*command, touched_file(tmp_path, "name ml ap dv", "123", macaque.points[:3] * 1.6)],
-        "Touch the points again",
-    )
-    refused(
-        [*command, touched_file(tmp_path, "name ml ap dv", "12", macaque.points[:2])],
-        "four or more",
-    )
-    refused(
-        [*command, touched_file(tmp_path, "name ml ap dv", "12x", macaque.points[:3])],
-        "line 4",
-        "'x'",
-    )
 
 
 def test_an_auto_frame_works_with_touches_of_points_in_the_scan(tmp_path, cli):

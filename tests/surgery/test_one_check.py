@@ -135,7 +135,7 @@ def test_a_folder_with_no_copy_of_its_ct_vouches_for_no_slanted_hole():
 
 
 def test_the_method_is_the_specs(tmp_path, cli):
-    spec = nhpgrid.init(tmp_path, example="macaque").spec
+    spec = shutil.copytree(MACAQUE, tmp_path, dirs_exist_ok=True) / "spec.yaml"
     result = cli("plan", spec, "--no-report")
     folder = tmp_path / "results/synthetic-macaque"
     assert "unreachable" not in result.out and len(result.out.splitlines()) < 20
@@ -147,15 +147,15 @@ def test_the_method_is_the_specs(tmp_path, cli):
 @pytest.fixture
 def touched(tmp_path):
     rows = "a -25 0 30 -25 0 30\nb 25 0 30 25 0 30\nc 0 45 30 0 45 30\nd 0 -20 30 0 -20 30\n"
-    (tmp_path / "touched.txt").write_text("name x y z ml ap dv\n" + rows)
+    (tmp_path / "touched.txt").write_text("name x y z ml ap dv\n" + rows, "utf-8")
     return tmp_path / "touched.txt"
 
 
 def test_a_guide_keeps_its_sizes_and_its_rig_until_they_are_changed(pitted, tmp_path, touched):
     folder = shutil.copytree(pitted.folder, tmp_path / "copy")
-    (tmp_path / "rig.yaml").write_text("arms: {left: {directions: {dv: -1}}}")
+    (tmp_path / "rig.yaml").write_text("arms: {left: {directions: {dv: -1}}}", "utf-8")
     first = nhpgrid.guide(folder, stop=7, bore=3.5, rig=tmp_path / "rig.yaml")
-    pieces, record = stls(first), json.loads((first.folder / "guide.json").read_text())
+    pieces, record = stls(first), json.loads((first.folder / "guide.json").read_text("utf-8"))
     for out in (None, tmp_path / "on-the-day"):
         again = nhpgrid.guide(folder, out, touched=touched)
         assert stls(again) == pieces and not again.warnings
@@ -165,16 +165,14 @@ def test_a_guide_keeps_its_sizes_and_its_rig_until_they_are_changed(pitted, tmp_
     assert "3.7 mm wide" in " ".join(longer.summary) and record["id"] in longer.warnings[0]
 
 
-def test_the_plate_shows_the_guides_id_bore_and_collar(pitted, tmp_path, monkeypatch):
+def test_the_plate_shows_the_collar_and_a_guide_from_release_1_1_keeps_it(
+    pitted, tmp_path, touched, monkeypatch
+):
     written = set()
     monkeypatch.setattr(build, "outlines", lambda text: written.add(text) or outlines(text))
     result = nhpgrid.guide(pitted.folder, tmp_path, stop=7, bore=3.5)
-    own = json.loads((result.folder / "guide.json").read_text())["id"]
+    own = json.loads((result.folder / "guide.json").read_text("utf-8"))["id"]
     assert {f"A {own}", "Ø3.7 COLLAR 7"} <= written and own != pitted.record["id"]
-
-
-def test_a_guide_from_release_1_1_keeps_its_collar(pitted, tmp_path, touched):
-    nhpgrid.guide(pitted.folder, tmp_path, stop=7, bore=3.5)
     (tmp_path / "guide.json").unlink()
     again = nhpgrid.guide(pitted.folder, tmp_path, touched=touched)
     assert "collar 7 mm" in " ".join(again.summary) and "3.7 mm wide" in " ".join(again.summary)
@@ -193,5 +191,7 @@ def test_a_change_in_the_spec_wins_over_a_kept_size(tmp_path):
 
 
 def test_a_damaged_guide_record_is_refused(pitted, tmp_path, refused):
-    (tmp_path / "guide.json").write_text('{"id": "A", "plan": "B", "spec": {}, "options": 7}')
+    (tmp_path / "guide.json").write_text(
+        '{"id": "A", "plan": "B", "spec": {}, "options": 7}', "utf-8"
+    )
     refused(["guide", pitted.folder, "-o", tmp_path], "guide.json", "Move the folder")

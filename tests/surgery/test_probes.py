@@ -39,7 +39,7 @@ class Probing:
         lines = [
             f"{n} {x} {y} {z}" for n, (x, y, z) in zip(names or self.names, readings, strict=True)
         ]
-        (folder / "touched.txt").write_text("\n".join(["name ml ap dv", *lines, more]))
+        (folder / "touched.txt").write_text("\n".join(["name ml ap dv", *lines, more]), "utf-8")
         return folder / "touched.txt"
 
 
@@ -155,19 +155,19 @@ def test_probes_and_known_points_together(example, tmp_path):
     ]
     rows += [[f"screw{n}", *at, *moved(POSE, at)] for n, at in enumerate(screws)]
     lines = ["name,x,y,z,ml,ap,dv", *(",".join(map(str, row)) for row in rows)]
-    (tmp_path / "both.csv").write_text("\n".join(lines))
+    (tmp_path / "both.csv").write_text("\n".join(lines), "utf-8")
     assert max(misses(example.plan, marked(example.plan, tmp_path / "both.csv"))) < 0.25
 
 
 def test_a_copy_of_probes_tsv_with_a_gap_in_it(example, tmp_path, refused):
-    lines = (example.plan.folder / "probes.tsv").read_text().splitlines()
+    lines = (example.plan.folder / "probes.tsv").read_text("utf-8").splitlines()
     cells = ["dv", "", *map(str, example.readings()[1:, 2])]
     text = (
         "\n".join(map("\t".join, zip(lines, cells, strict=True)))
         .replace("probe-3", "Probe 3")
         .replace("probe-4", "4")
     )
-    (tmp_path / "day.tsv").write_text(text)
+    (tmp_path / "day.tsv").write_text(text, "utf-8")
     result = marked(example.plan, tmp_path / "day.tsv")
     assert f"{len(lines) - 2} touched points" in " ".join(result.summary) and not result.warnings
     refused(
@@ -177,8 +177,9 @@ def test_a_copy_of_probes_tsv_with_a_gap_in_it(example, tmp_path, refused):
     refused(["stereotax", example.plan.folder, "--touched", flipped], "sign of DV")
 
 
-@pytest.mark.parametrize("axis", range(3))
-@pytest.mark.parametrize(("offset", "noticed"), [(3, False), (3.6, True), (-5, True)])
+@pytest.mark.parametrize(
+    ("axis", "offset", "noticed"), [(0, 3, False), (1, 3.6, True), (2, -5, True)]
+)
 def test_a_wrong_zero(example, tmp_path, axis, offset, noticed):
     seen = pose([1, -1, 1], offset * np.eye(3)[axis])
     result = marked(example.plan, example.table(tmp_path, example.readings(seen)))
@@ -186,26 +187,21 @@ def test_a_wrong_zero(example, tmp_path, axis, offset, noticed):
     assert all("zero of that" in s.flags.get("doubtful", "") for s in result.settings) == noticed
 
 
-def test_a_wrong_zero_cancels_when_set_ups_are_zeroed_on_marks(example, tmp_path):
-    table = example.table(tmp_path, example.readings(pose([1, -1, 1], [0, 0, 5])))
-    result = marked(example.plan, table, zero_on_marks=True)
-    assert result.warnings and not any(each.flags for each in result.settings)
-
-
-@pytest.mark.parametrize(("name", "how"), [("Total", np.sum), ("Summe", np.sum), ("Ø", np.mean)])
-def test_a_row_of_totals_is_no_touch(example, tmp_path, name, how):
+def test_a_row_of_means_is_no_probe(example, tmp_path):
     readings = example.readings().round(1)
     plain = marked(example.plan, example.table(tmp_path, readings))
-    total = " ".join([name, *map(str, how(readings, axis=0).round(1))])
-    (tmp_path / "touched.txt").write_text((tmp_path / "touched.txt").read_text() + total, "utf-8")
+    total = " ".join(["Ø", *map(str, readings.mean(axis=0).round(1))])
+    (tmp_path / "touched.txt").write_text(
+        (tmp_path / "touched.txt").read_text("utf-8") + total, "utf-8"
+    )
     result = marked(example.plan, tmp_path / "touched.txt")
-    assert result.table == plain.table and name in result.warnings[0]
+    assert result.table == plain.table and "Ø" in result.warnings[0]
 
 
 def test_a_reference_on_the_head_moves_with_it(example, tmp_path):
     plan, table = example.plan, example.table(tmp_path, example.readings())
     top = plan.points[plan.names.index("12")].round(2).tolist()
-    (tmp_path / "rig.yaml").write_text(f"reference: {{on_head: {top}}}")
+    (tmp_path / "rig.yaml").write_text(f"reference: {{on_head: {top}}}", "utf-8")
     result = marked(plan, table, rig=tmp_path / "rig.yaml")
     found = misses(plan, result, reference=moved(POSE, top))
     assert len(found) > 24 and max(found) < 0.5

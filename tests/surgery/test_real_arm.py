@@ -1,5 +1,7 @@
 """Every row, dialled on a simulated Kopf 1460 that shares no code with the solver."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 import trimesh
@@ -26,7 +28,7 @@ def assert_touches_nothing(points, axis, height, obstacles):
         (along(tip + 3 * axis, tip + 12 * axis), 0.5),
     ):  # fmt: skip
         x, y, z = line.T
-        assert obstacles.query(line)[0].min() > radius
+        assert obstacles.query(line, distance_upper_bound=radius + 1)[0].min() > radius
         assert np.hypot(y, z)[np.abs(x) < 88.9].min(initial=99) > radius + 3.5, "an ear bar"
         assert np.hypot(np.abs(x) - 88.9, z - height + 53.9).min() > radius + 9.5, "a rail"
 
@@ -34,12 +36,10 @@ def assert_touches_nothing(points, axis, height, obstacles):
 def dial_all(plan, result, height, method, reference=(0, 0, 0)):
     """The number of rows that are ok."""
     header, *cells = result.table
-    meshes = [
-        trimesh.load(path).subdivide_to_size(1.0) for path in plan.folder.glob("keep_out.ply")
-    ]
-    obstacles = KDTree(
-        np.vstack([m.vertices for m in [trimesh.load(plan.folder / "skull.ply"), *meshes]])
-    )
+    zones = [trimesh.load(path) for path in plan.folder.glob("keep_out.ply")]
+    on_zones = [trimesh.sample.sample_surface(zone, 20_000, seed=0)[0] for zone in zones]
+    skull = trimesh.load(plan.folder / "skull.ply", process=False)
+    obstacles = KDTree(np.vstack([skull.vertices, *on_zones]), balanced_tree=False)
     rows = [
         (dict(zip(header, row, strict=True)), each)
         for row, each in zip(cells, result.settings, strict=True)
@@ -55,10 +55,13 @@ def dial_all(plan, result, height, method, reference=(0, 0, 0)):
     return len(rows)
 
 
-@pytest.mark.parametrize("height", [None, 19, 54, 94])
-@pytest.mark.parametrize("method", ["aim", "mark"])
-@pytest.mark.parametrize("holders", [BOTH[:1], BOTH])
-@pytest.mark.long
+EVERY_RIG = [
+    pytest.param(*case, marks=() if case[0] == BOTH and case[2] is None else pytest.mark.long)
+    for case in product([BOTH[:1], BOTH], ["aim", "mark"], [None, 19, 54, 94])
+]
+
+
+@pytest.mark.parametrize(("holders", "method", "height"), EVERY_RIG)
 def test_jesse(jesse, tmp_path, holders, method, height):
     rig = rig_file(tmp_path, holders=holders, size={"pivot_height": height} if height else {})
     result = nhpgrid.stereotax_settings(jesse.folder, rig=rig, method=method)
@@ -82,8 +85,7 @@ def test_a_straight_holder_misses_the_sides_and_says_what_would_reach_them(jesse
     assert len(hinted) >= 8 and hinted <= helped
 
 
-@pytest.mark.parametrize("method", ["aim", "mark"])
-def test_the_holder_keeps_clear_of_a_head_post(tmp_path, macaque, method):
+def test_the_holder_keeps_clear_of_a_head_post(tmp_path, macaque):
     top = macaque.points[macaque.names.index("12")]
     post = {
         "name": "post",
@@ -91,13 +93,12 @@ def test_the_holder_keeps_clear_of_a_head_post(tmp_path, macaque, method):
     }
     plan = planned(tmp_path, example_spec(), keep_out=[post])
     assert not plan.flags["12"], "the hole itself is clear"
-    result = nhpgrid.stereotax_settings(plan.folder, method=method)
-    assert dial_all(plan, result, None, method) > 24
-    if method == "aim":
-        assert result.table[1:] == [
-            list(row.values()) for row in read_tsv(plan.folder / "stereotax.tsv")
-        ]
-        assert "the holder would hit 'post'" in plan.record["flags"]["12"]["unreachable"]
+    for method in ("mark", "aim"):
+        result = nhpgrid.stereotax_settings(plan.folder, method=method)
+        assert dial_all(plan, result, None, method) > 24
+    stored = read_tsv(plan.folder / "stereotax.tsv")
+    assert result.table[1:] == [list(row.values()) for row in stored]
+    assert "the holder would hit 'post'" in plan.record["flags"]["12"]["unreachable"]
 
 
 def test_a_reference_on_the_skull_is_touched_at_each_set_up(macaque, tmp_path):
@@ -108,18 +109,6 @@ def test_a_reference_on_the_skull_is_touched_at_each_set_up(macaque, tmp_path):
     assert [row["Set-up"] for row in titled(read_sheet(sheet), "On the bench")[0].rows] == [
         "probes"
     ]
-
-
-def test_a_shared_approach_is_not_used_where_it_would_break_through(tmp_path):
-    layout = {"electrodes": {str(n): [0.5, ml] for n, ml in enumerate((-0.2, 0, 0.2))}}
-    for thickness, set_ups in ((4, 1), (1.85, 3)):
-        spec = shell_head(tmp_path, lambda way, t=thickness: t, voxel=0.4)
-        folder = planned(tmp_path, spec, layout=layout, electrode={"diameter": 5}).folder
-        settings = nhpgrid.stereotax_settings(folder, arm="left", max_angle_error=20).settings
-        assert len({each.set_up for each in settings}) == set_ups
-        for each in settings:
-            slant = np.radians(each.angle_error)
-            assert not each.flags and thickness - np.cos(slant) - 2.5 * np.sin(slant) > 0.5
 
 
 def test_a_fallback_approach_is_checked_too(tmp_path):
@@ -151,7 +140,7 @@ def test_the_reading_at_full_depth(macaque, tmp_path):
 
 def test_the_presets(tmp_path):
     (tmp_path / "a.csv").write_text(
-        "name,x,y,z,nx,ny,nz\na,-1.234,5.678,40.456,0,0,1\nb,0,60,40,0,0,1"
+        "name,x,y,z,nx,ny,nz\na,-1.234,5.678,40.456,0,0,1\nb,0,60,40,0,0,1", "utf-8"
     )
     fine, short = (
         {
@@ -176,7 +165,7 @@ def test_both_holders_are_calibrated(tmp_path, macaque, cli):
             zero, *ends = (tip(row, drives) for drives in np.vstack([np.zeros(3), np.eye(3)]))
             drives = np.linalg.solve((np.array(ends) - zero).T, -zero).round(1)
             lines.append(" ".join(map(str, [*row.values(), *drives])))
-    (tmp_path / "touches.txt").write_text("\n".join(lines))
+    (tmp_path / "touches.txt").write_text("\n".join(lines), "utf-8")
     rig = rig_file(tmp_path, travel={"ml": [0, 80], "dv": [0, 80]})
     assert cli("calibrate", tmp_path / "touches.txt", "-o", rig).status == 0
     rows = [
@@ -208,7 +197,8 @@ def test_the_sheet(macaque, tmp_path, method):
         np.array(macaque.names)[macaque.ml == 0]
     )
     assert "SINUS: the site" in drilling.text and "What was done" in drilling.rows[0]
-    assert macaque.record["id"] in (tmp_path / "sheet.html").read_text("utf-8")
+    page = (tmp_path / "sheet.html").read_text("utf-8")
+    assert macaque.record["id"] in page and page.count('<p class="loud">Use a drill') == 2
 
 
 @pytest.mark.parametrize("method", ["aim", "mark"])

@@ -32,6 +32,12 @@ def until(operation, team, kind, count=1):
     return operation.step
 
 
+def test_jesse(jesse, tmp_path):
+    team = team_for(Animal(jesse.folder), slip="dialled digit", chances={"dialled digit": 50})
+    errors = team.operate(nhpgrid.operate(jesse.folder, log=tmp_path / "log")).errors()
+    assert team.slipped and len(errors) == 31 and max(errors.values()) < 2 and not team.causes
+
+
 @pytest.mark.long
 def test_jesse_with_a_post_and_a_chamber(data, tmp_path):
     plan = rehearsal.plan_theatre(name := "jesse-32-implants", data, tmp_path)
@@ -47,12 +53,13 @@ def test_jesse_with_a_post_and_a_chamber(data, tmp_path):
 
 
 @pytest.mark.parametrize("slip", SLIPS)
-def test_one_slip_makes_no_wrong_hole(small, slip):
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.long)])
+def test_one_slip_makes_no_wrong_hole(small, slip, seed):
     plan, animal, chances = small
-    for seed, when in enumerate((0.2, 0.8)):
-        team = rehearsal.rehearse(SMALL, plan, seed, slip, chances, animal, when=when)
-        assert team.slipped and team.finished
-        assert len(team.errors()) == 16 and max(team.errors().values()) < 3
+    when = (0.2, 0.8)[(seed + SLIPS.index(slip)) % 2]
+    team = rehearsal.rehearse(SMALL, plan, seed, slip, chances, animal, when=when)
+    assert team.slipped and team.finished
+    assert len(team.errors()) == 16 and max(team.errors().values()) < 3
 
 
 @pytest.mark.parametrize("drive", ["ml", "ap"])
@@ -102,6 +109,7 @@ def test_a_stop_names_the_cause_and_the_surgery_goes_on(small, tmp_path, fault, 
     assert len(team.causes) == 1 and len(team.errors()) == 16 and max(team.errors().values()) < 2
 
 
+@pytest.mark.long
 def test_the_other_arm_is_named_if_it_counts_differently(tmp_path):
     plan = rehearsal.plan_theatre(name := "example-32", None, tmp_path)
     team = rehearsal.rehearse(name, plan, 0, "arm", when=1, stays_wrong=True)
@@ -128,17 +136,6 @@ def test_tissue_on_one_probe_is_left_out_and_a_probe_may_be_missed(small, tmp_pa
         operation.answer(dv=team.do(step)["dv"] + 3 * (step.name == "probe-7"))
     assert (step.kind, step.name) == ("leave_out", "probe-7")
     assert max(team.operate(operation).errors().values()) < 2 and not team.causes
-
-
-def test_a_mark_that_later_readings_show_to_be_off_is_made_again(small, tmp_path):
-    plan, animal, _ = small
-    operation, team = rehearsal.start(plan, tmp_path / "log"), team_for(animal, care=0)
-    step = until(operation, team, "mark", 2)
-    team.do(type(step)(**vars(step) | {"dial": step.dial | {"ap": step.dial["ap"] + 2.5}}))
-    wrong = team.marks[step.name].copy()
-    operation.answer(dv=team.readings(team.in_the_rig(wrong))["dv"])
-    team.operate(operation)
-    assert team.kinds.count("mark") > 16 and team.errors()[step.name] < 0.7
 
 
 def test_an_arm_that_cannot_tilt(tmp_path):

@@ -47,7 +47,9 @@ def test_a_plan_uses_the_specs_rig_file(tmp_path, round_head, entry, reference):
 
 def test_readings_count_from_the_reference_option(tmp_path, cli):
     sites = tmp_path / "sites.csv"
-    sites.write_text("name,x,y,z,nx,ny,nz\nup,2,10,50,0,0,1\nleaning,-15,20,42,-0.48,0.36,0.8\n")
+    sites.write_text(
+        "name,x,y,z,nx,ny,nz\nup,2,10,50,0,0,1\nleaning,-15,20,42,-0.48,0.36,0.8\n", "utf-8"
+    )
     result = cli("stereotax", sites, "--rig", rig_file(tmp_path, **RIG), "--reference", 4, -7, 45)
     rows = {row["name"]: row for row in result.rows}
     assert [float(rows["up"][drive]) for drive in ("ml", "ap", "dv")] == [-2, 17, 5]

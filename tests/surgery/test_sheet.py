@@ -44,7 +44,11 @@ def implanted(data, tmp_path_factory):
     return plan_jesse(data, tmp_path_factory.mktemp("implanted"))
 
 
-@pytest.fixture(scope="module", params=[True, False], ids=["on marks", "from the bench"])
+@pytest.fixture(
+    scope="module",
+    params=[True, pytest.param(False, marks=pytest.mark.long)],
+    ids=["on marks", "from the bench"],
+)
 def day(request, implanted, tmp_path_factory):
     return Day(implanted, tmp_path_factory.mktemp("day"), zero_on_marks=request.param)
 
@@ -136,11 +140,16 @@ def test_the_error_includes_an_angle_that_is_set_again(macaque):
     assert min(each.error for each in bench) > 1.7, "the head was not found"
 
 
-def test_reversed_scales_with_their_own_zeros(tmp_path):
+@pytest.fixture(scope="module")
+def with_a_post(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("post")
+    return planned(folder, example_spec(), keep_out=[POST], adjust={"max_move": 9})
+
+
+def test_reversed_scales_with_their_own_zeros(with_a_post, tmp_path):
     arm = {"directions": {"ml": -1, "dv": -1}, "zero": {"ap": 30, "dv": 40}}
     rig = rig_file(tmp_path, holders=["straight", "right-angle"], arms={"left": arm, "right": arm})
-    plan = planned(tmp_path, example_spec(), keep_out=[POST], adjust={"max_move": 9})
-    day = Day(plan.folder, tmp_path, (-1, 1, -1), rig=rig, zero_on_marks=True)
+    day = Day(with_a_post.folder, tmp_path, (-1, 1, -1), rig=rig, zero_on_marks=True)
     assert max(day.careful.errors().values()) < 0.7 and day.careful.least_room > 2
     scales = titled(day.first, "Check which way")[0]
     assert [row["Left arm: the number"] for row in scales.rows[:3]] == [
@@ -186,8 +195,8 @@ def test_the_kind_of_a_rig_is_what_it_states(macaque, tmp_path, refused):
     refused(["stereotax", macaque.folder, "--rig", rig_file(tmp_path, kind="other")], "`travel`")
 
 
-def test_each_aimed_row_has_a_clear_way(tmp_path):
-    plan = planned(tmp_path, example_spec(), keep_out=[POST], adjust={"max_move": 9})
+def test_each_aimed_row_has_a_clear_way(with_a_post, tmp_path):
+    plan = with_a_post
     nhpgrid.stereotax_settings(plan.folder, out=tmp_path / "sheet.html")
     sheet, animal = read_sheet(tmp_path / "sheet.html"), Animal(plan.folder).seat([0] * 3, [0] * 3)
     rows = [row for row in titled(sheet, "Aim and")[0].rows if row["Flags"].startswith("ok")]
@@ -247,7 +256,7 @@ def test_a_guides_anchors_are_placed_from_probes(tmp_path, pieces_only):
     plan = planned(tmp_path, example_spec(), layout=layout)
 
     def print_guide(table=None):
-        (tmp_path / "touched.tsv").write_text(table or "")
+        (tmp_path / "touched.tsv").write_text(table or "", "utf-8")
         page = nhpgrid.guide(plan.folder, touched=table and tmp_path / "touched.tsv").folder
         return read_sheet(page / "guide.html"), (page / "guide.html").read_text("utf-8")
 

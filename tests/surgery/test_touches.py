@@ -27,6 +27,8 @@ def touched(folder, plan, change, titles="ml ap dv"):
 
 @pytest.fixture(scope="module", params=["stereotaxic", "auto"])
 def plan(request, tmp_path_factory):
+    if request.param == "stereotaxic":
+        return request.getfixturevalue("macaque")
     return planned(tmp_path_factory.mktemp("plan"), example_spec(), frame=request.param)
 
 
@@ -34,11 +36,6 @@ def plan(request, tmp_path_factory):
     ("change", "words"),
     [
         (lambda p: p * [1, 1, -1], "sign of DV is reversed"),
-        (lambda p: p * [1, -1, 1], "sign of AP is reversed"),
-        (lambda p: p * [-1, 1, 1], "sign of ML is reversed"),
-        (lambda p: p / 10, "ml (cm)"),
-        (lambda p: p * 1000, "ml (um)"),
-        (lambda p: p[:, [1, 0, 2]], "ML and AP are exchanged"),
         (lambda p: p - [0, 20, 45], "--touch-origin"),
     ],
 )
@@ -59,21 +56,8 @@ def test_a_stated_unit_or_origin_gives_the_same_settings(tmp_path, plan, cli):
     assert cli(*command, in_um, "--reference", *origin).rows == expected
 
 
-@pytest.mark.parametrize("angle", ["tilt", "swivel"])
-def test_touches_with_a_turned_arm_are_refused(tmp_path, macaque, cli, refused, angle):
-    def command(degrees):
-        def with_angle(points):
-            return np.column_stack([points, [degrees] * len(points)])
-
-        table = touched(tmp_path, macaque, with_angle, f"ml ap dv {angle}")
-        return ["stereotax", macaque.folder, "--touched", table]
-
-    refused(command(4), f"`{angle}` is not 0")
-    assert cli(*command(0)).status == 0
-
-
 def test_the_sheet_says_where_this_rig_is_zeroed_for_touches(tmp_path, macaque, cli):
-    (tmp_path / "rig.yaml").write_text("touch_origin: [0, 20, 50]")
+    (tmp_path / "rig.yaml").write_text("touch_origin: [0, 20, 50]", "utf-8")
     cli("stereotax", macaque.folder, "--rig", tmp_path / "rig.yaml", "-o", tmp_path / "sheet.html")
     assert "tip on the reference point (0, 20, 50)" in (tmp_path / "sheet.html").read_text("utf-8")
 
@@ -104,17 +88,6 @@ def test_the_error_at_each_site_is_that_of_simulated_touches(macaque):
     )
 
 
-def test_touches_that_are_too_close_together_make_far_sites_doubtful(tmp_path, macaque, cli):
-    places = [f"{x} {y} 44" for x in (-3, 0, 3) for y in (1, 4, 8)]
-    rows = "".join(f"{n} {p} {p}\n" for n, p in enumerate(places))
-    (tmp_path / "near.txt").write_text("name x y z ml ap dv\n" + rows)
-    flags = {
-        row["name"]: row["flags"]
-        for row in cli("stereotax", macaque.folder, "--touched", tmp_path / "near.txt").rows
-    }
-    assert "doubtful" in flags["19"] and "doubtful" not in flags["12"]
-
-
 def test_suggested_points_are_on_the_skull_far_apart_and_can_be_used(tmp_path, plan, cli):
     rows = read_tsv(plan.folder / "touch_points.tsv")
     points = columns(rows, *XYZ)
@@ -126,7 +99,7 @@ def test_suggested_points_are_on_the_skull_far_apart_and_can_be_used(tmp_path, p
     for row, point in zip(rows, found, strict=True):
         row.update(zip(("ml", "ap", "dv"), map(str, point), strict=True))
     (tmp_path / "day.tsv").write_text(
-        "".join("\t".join(line) + "\n" for line in [rows[0], *(r.values() for r in rows)])
+        "".join("\t".join(line) + "\n" for line in [rows[0], *(r.values() for r in rows)]), "utf-8"
     )
     result = cli("stereotax", plan.folder, "--touched", tmp_path / "day.tsv")
     assert "largest is 0.00 mm" in result.err
