@@ -20,14 +20,17 @@ from nhpgrid.subject.methods.alignment import CavityFit, check_seating, fit_cavi
 from nhpgrid.subject.methods.levelling import bearing_of
 from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.methods.symmetry import MirrorPlane, find_mirror_plane
-from nhpgrid.subject.methods.template_fit import CORRECT_THE_MASK
+from nhpgrid.subject.methods.template_fit import CORRECT_THE_MASK, TemplateFit
 from nhpgrid.subject.methods.tissues import Brain, Scalp, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_tissue
 from nhpgrid.subject.steps import Scans, step
-from nhpgrid.subject.template_steps import find_brain_in_t1, fit_template, read_t1
+from nhpgrid.subject.template_steps import find_brain_in_t1, fit_to_brain, read_t1
 
-_HEAD_LENGTHS_MM = (15, 2500)
-"""From a mouse's head to a whole person; a scalp outside this range is in another unit."""
+_SHORTEST_HEAD_MM, _LONGEST_HEAD_MM = 15, 2500
+"""From a mouse's head to a whole person. A macaque's or a person's in m or um is far outside."""
+_FILL_THE_HOLLOW = (
+    "Fill the hollow in the file under `brain`. Or, if you have a CT, use `brain: endocast`."
+)
 _CHECK_THE_CAVITY = (
     "Look at the brain's outline in the report. If it is wrong, name a brain mask under `brain`."
 )
@@ -56,19 +59,19 @@ class FoundSkull:
 
 
 def make_anatomy(scans: Scans) -> Anatomy:
-    """In the scan's coordinates."""
+    """Make the brain, skull, scalp and template fit that the spec asks for, in its scan's space."""
     spec = scans.spec
     if spec.skull and spec.skull.path == CT_CALLED_T1 and not scans.source.locate("t1").exists():
         with scans.source.blame("anatomy"):
             raise NhpgridError("`skull: t1` needs a T1-weighted MRI.", "Name its file under `t1`.")
     anatomy = _seated_brain(scans)
     if scans.source.spec.template:
-        found_in = _found_brain(scans)
-        fit = fit_template(scans, found_in.brain, found_in.mirror_plane)
+        in_t1 = find_brain_in_t1(scans) if spec.from_t1 else None
+        fit = in_t1.fit if in_t1 else fit_template(scans)
         anatomy = replace(
             anatomy,
             template=fit.transformed(anatomy.from_brain_scan.matrix),
-            found_mask=find_brain_in_t1(scans).mask if spec.from_t1 else None,
+            found_mask=in_t1.mask if in_t1 else None,
         )
     if spec.skull and spec.skull.offset and anatomy.brain:
         warn(
@@ -81,23 +84,24 @@ def make_anatomy(scans: Scans) -> Anatomy:
         found = make_skull(scans)
         anatomy = replace(anatomy, skull=found.skull, bone_threshold=found.threshold)
     if spec.scalp:
-        to_scan = _scan_of(scans, spec.scalp, anatomy)
+        to_scan = _motion_of_its_scan(scans, spec.scalp, anatomy)
         scalp = make_scalp(scans)
         surface = scalp.surface.transformed(to_scan.matrix) if to_scan else scalp.surface
         anatomy = replace(anatomy, scalp=surface, scalp_cut=scalp.cut)
     return anatomy
 
 
-def _scan_of(scans: Scans, own: SurfaceSource, anatomy: Anatomy) -> Transform | None:
+def _motion_of_its_scan(scans: Scans, own: SurfaceSource, anatomy: Anatomy) -> Transform | None:
     """A file that is also the CT or the T1 goes where `align` has taken that scan."""
     spec, locate = scans.spec, scans.source.locate
+    scan = locate(own.path), own.series
     for entry, to_scan in ((spec.skull, anatomy.from_ct), (spec.t1, anatomy.from_brain_scan)):
-        same = (
-            entry
+        if (
+            anatomy.cavity_fit
+            and entry
             and entry.file
-            and (locate(entry.file), entry.series) == (locate(own.path), own.series)
-        )
-        if anatomy.cavity_fit and same:
+            and (locate(entry.file), entry.series) == scan
+        ):
             return to_scan
     return None
 
@@ -146,12 +150,16 @@ def make_brain(scans: Scans) -> FoundBrain:
             )
         else:
             brain = envelope.brain_from_mesh(welded(load_mesh(scans.source, entry)))
-        has_bone = scans.spec.skull and scans.spec.skull.file
-        endocast = ", or use `brain: endocast`" if has_bone else ""
-        return FoundBrain.of(brain, f"Fill the hollow in the file under `brain`{endocast}.")
+        return FoundBrain.of(brain, _FILL_THE_HOLLOW)
 
 
-@step("Reading the CT", 0.1, reads=None)
+@step("Fitting the template", 0.08, reads=("brain", "t1", "template"))
+def fit_template(scans: Scans) -> TemplateFit:
+    found = _found_brain(scans)
+    return fit_to_brain(scans, found.brain, found.mirror_plane)
+
+
+@step("Reading the CT", 0.1, reads=("skull",), cached=False)
 def read_ct(scans: Scans) -> Volume:
     from nhpgrid.subject.methods.bone import require_bone
     from nhpgrid.subject.methods.ct_levels import without_padding
@@ -225,7 +233,7 @@ def make_scalp(scans: Scans) -> Scalp:
         else:
             scalp = Scalp.of_mesh(welded(load_mesh(scans.source, entry)))
         length = np.ptp(scalp.surface.vertices, axis=0).max()
-        if not _HEAD_LENGTHS_MM[0] < length < _HEAD_LENGTHS_MM[1]:
+        if not _SHORTEST_HEAD_MM < length < _LONGEST_HEAD_MM:
             raise NhpgridError(
                 f"With these units, the head would be {length:.3g} mm long.",
                 "Give the right `units` (um, mm, cm or m) under `scalp`.",

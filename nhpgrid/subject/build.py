@@ -12,7 +12,7 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.subject.anatomy_spec import AnatomySpec, SkullSource, Source
 from nhpgrid.subject.anatomy_steps import make_anatomy
 from nhpgrid.subject.frames import frame_points, resolve_frame
-from nhpgrid.subject.landmarks import POLES, given_landmarks, require_landmarks, resolve_poles
+from nhpgrid.subject.landmarks import POLES, given_landmarks, resolve_poles
 from nhpgrid.subject.methods.fiducials import FIDUCIALS, snap_fiducials
 from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.subject.methods.frame_checks import check_ear_bar_zero, check_midline
@@ -31,15 +31,17 @@ from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans
+from nhpgrid.subject.unused_entries import warn_of_unused_entries
 
 
 def build_subject(source: SpecFile[SubjectSpec], cache: Cache, progress: Progress) -> Subject:
+    """Make the surfaces, the frame and the landmarks, and check that they suit each other."""
     spec = source.spec
     on_scalp = spec.metric.kind == "scalp"
     with gather_warnings() as warnings:
-        given = given_landmarks(source)
-        if on_scalp or not spec.landmarks.suggests:
-            require_landmarks(source, given, FIDUCIALS if on_scalp else POLES)
+        warn_of_unused_entries(spec)
+        needed = FIDUCIALS if on_scalp else () if spec.landmarks.suggests else POLES
+        given = given_landmarks(source, needed)
         in_scan = make_anatomy(Scans(source, cache, progress))
         progress("Finding the frame and the landmarks", 0.5)
         subject = (_with_fiducials if on_scalp else _with_poles)(source, in_scan, given)

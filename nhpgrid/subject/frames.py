@@ -16,11 +16,11 @@ from nhpgrid.subject.methods.subject import Anatomy
 from nhpgrid.subject.spec import FrameSpec, MatrixSpec, SubjectSpec
 
 _LEAST_ORBIT_OFFSET = 0.1
-"""Of the distance between the ears: an orbit nearer to their line cannot fix the head's pitch."""
+"""A guess, of the distance between the ears: an orbit nearer to their line gives no pitch."""
 _FARTHEST_EARS = 1.5
-"""In Brain.size, from the brain's middle: the ear canals lie just beneath the brain, far nearer."""
+"""In Brain.size, from the brain's middle. A wide guess: Jesse and NMT have 0.4."""
 _STRETCH_TOLERANCE = 0.005
-"""A share of length: a rotation rounded to three decimals passes, and a real scaling does not."""
+"""A share of length. By arithmetic, a rotation that is rounded to three decimals stays under it."""
 _LAST_ROW_TOLERANCE = 1e-6
 """For rounding only, as 0 0 0 1 is exact however few decimals are written."""
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.vectors import Floats
-from nhpgrid.core.warning_log import warn
+from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.electrodes.reading import format_of, read_montage
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume
@@ -46,17 +46,52 @@ class Poles:
     unsure: tuple[str, ...]
 
 
-def given_landmarks(source: SpecFile[SubjectSpec]) -> dict[str, Floats]:
-    """In the scan's coordinates; those in the spec itself overrule a file's."""
+@dataclass(frozen=True, eq=False)
+class _Marks:
+    """What a file of landmarks holds."""
+
+    points: dict[str, Floats]
+    names: tuple[str, ...] = ()
+    """As the file spells them."""
+    to_scale: bool = True
+
+
+def given_landmarks(
+    source: SpecFile[SubjectSpec], needed: tuple[str, ...] = ()
+) -> dict[str, Floats]:
+    """In the scan's coordinates. Those in the spec itself overrule a file's.
+
+    If one that is `needed` is missing, the error says why.
+    """
     entry = source.spec.landmarks
-    return (_from_file(source.file(entry.path), entry) if entry.path else {}) | _points(entry)
+    path = source.file(entry.path) if entry.path else None
+    in_file = _from_file(path, entry) if path else _Marks({})
+    given = in_file.points | _points(entry)
+    missing = [name for name in needed if name not in given]
+    if path and not in_file.to_scale:
+        cause = "has only angles or directions, with no distances, so it gives no landmarks."
+        fix = "Give a file that has x, y and z in mm, cm or m, in the scan's coordinates."
+        if missing:
+            raise NhpgridError(f"This file {cause}", fix, path)
+        warn(f"{path.name} {cause} {fix}")
+    if missing:
+        names = f" The file has a position only for: {listing(in_file.names)}."
+        other = _HOW_TO_GET_POLES if needed == POLES else PICK_FIDUCIALS
+        with source.blame("landmarks"):
+            raise NhpgridError(
+                f"These landmarks are missing: {', '.join(missing)}."
+                + (names if in_file.names else ""),
+                f"Give each one under `landmarks`, as [x, y, z] in mm. {other}",
+                path,
+            )
+    return given
 
 
 def _points(entry: LandmarksSpec) -> dict[str, Floats]:
     return {name: np.array(point, float) for name in _NAMES if (point := getattr(entry, name))}
 
 
-def _from_file(path: Path, entry: LandmarksSpec) -> dict[str, Floats]:
+def _from_file(path: Path, entry: LandmarksSpec) -> _Marks:
     if format_of(path, None) == "yaml":
         if entry.axes or entry.units:
             raise NhpgridError(
@@ -64,31 +99,23 @@ def _from_file(path: Path, entry: LandmarksSpec) -> dict[str, Floats]:
                 "Remove `axes` and `units` under `landmarks`.",
                 path,
             )
-        return _points(validate(read_yaml(path), LandmarksFile).landmarks)
+        points = _points(validate(read_yaml(path), LandmarksFile).landmarks)
+        return _Marks(points, tuple(points))
     montage = read_montage(path, axes=entry.axes, units=entry.units, infer_axes=False).placed()
+    if not montage.to_scale:
+        return _Marks({}, to_scale=False)
     labels = (re.sub(r"[\s_-]", "", label.lower()) for label in montage.names)
     named = {_SYNONYMS.get(n, n): point for n, point in zip(labels, montage.points, strict=True)}
-    return named | montage.fiducials if montage.to_scale else {}
-
-
-def require_landmarks(
-    source: SpecFile[SubjectSpec], given: dict[str, Floats], names: tuple[str, ...]
-) -> None:
-    if missing := [name for name in names if name not in given]:
-        path = source.spec.landmarks.path
-        other = _HOW_TO_GET_POLES if names == POLES else PICK_FIDUCIALS
-        with source.blame("landmarks"):
-            raise NhpgridError(
-                f"These landmarks are missing: {', '.join(missing)}.",
-                f"Give each one under `landmarks`, as [x, y, z] in mm. {other}",
-                source.locate(path) if path else None,
-            )
+    return _Marks(named | montage.fiducials, (*montage.fiducials, *montage.names))
 
 
 def resolve_poles(
     source: SpecFile[SubjectSpec], given: dict[str, Floats], anatomy: Anatomy, frame: Frame
 ) -> Poles:
-    """`given` is in the scan's coordinates, and the anatomy in the frame."""
+    """Suggest TF or FP if it is not given, and check both.
+
+    `given` is in the scan's coordinates, and the anatomy is in the frame.
+    """
     brain, template = anatomy.brain, anatomy.template if source.spec.landmarks.template else None
     assert brain
     suggested = tuple(n for n in POLES if n not in given and source.spec.landmarks.suggests)
@@ -97,16 +124,15 @@ def resolve_poles(
         if suggested:
             found = suggested_poles(brain, template, frame, suggested)
             origin = "the template" if template else "the brain's shape"
-            given, unsure = given | found.points, tuple(found.doubts)
+            given, unsure = given | found.points, tuple(found.unsure)
             warn(
                 f"nhpgrid suggested {' and '.join(map(str.upper, suggested))} from {origin}. Run "
                 "`nhpgrid landmarks` to check the suggestion, and then copy the coordinates into "
                 "the spec."
             )
-        require_landmarks(source, given, POLES)
         points = np.array([given[name] for name in POLES])
         check_poles(
-            brain, midline_curve(brain.surface), points, frame.from_scan, lambda: _voxels(source)
+            brain, midline_curve(brain.surface), points, frame.from_scan, lambda: _grids(source)
         )
     return Poles({n: frame.from_scan.points(given[n]) for n in POLES}, suggested, unsure)
 
@@ -116,13 +142,13 @@ def suggested_poles(
 ) -> Suggestion:
     """In the scan's coordinates, with a warning for each that the rule is unsure of."""
     suggestion = carry_poles(template, brain) if template else suggest_poles(brain)
-    doubts = {name: suggestion.doubts[name] for name in names if name in suggestion.doubts}
-    for name, why in doubts.items():
+    unsure = {name: suggestion.unsure[name] for name in names if name in suggestion.unsure}
+    for name, why in unsure.items():
         warn(f"nhpgrid is not sure where {name.upper()} is. {why}")
-    return Suggestion({n: frame.to_scan.points(suggestion.points[n]) for n in names}, doubts)
+    return Suggestion({n: frame.to_scan.points(suggestion.points[n]) for n in names}, unsure)
 
 
-def _voxels(source: SpecFile[SubjectSpec]) -> list[Floats]:
+def _grids(source: SpecFile[SubjectSpec]) -> list[Floats]:
     """The affine of each image that a landmark's voxel indices may have been read from."""
     anatomy = source.spec.anatomy
     return [

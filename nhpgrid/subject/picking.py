@@ -39,7 +39,9 @@ class Picking:
     """The spec's own where it has them."""
     suggested: tuple[str, ...]
     sagittal: Volume | None
+    """The image in which the poles are best seen."""
     ears: Volume | None
+    """The same for the ear canals."""
 
 
 def prepare_picking(source: SpecFile[SubjectSpec], progress: Progress) -> Picking:

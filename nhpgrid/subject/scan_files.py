@@ -19,12 +19,18 @@ def load_mesh(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Sur
         raise NhpgridError(
             f"This file is a mesh, and a mesh has no {key}.", f"Remove `{key}` from the spec.", path
         )
+    if getattr(entry, "threshold", "auto") != "auto":
+        warn(f"{path.name} is a mesh, so its `threshold` has no effect. Remove it from the spec.")
     return read_mesh(path, entry.axes, entry.units, entry.scanner)
 
 
-def load_volume(source: SpecFile[SubjectSpec], entry: Source | SkullSource) -> Volume:
+def load_volume(
+    source: SpecFile[SubjectSpec], entry: Source | SkullSource, as_labels: bool = False
+) -> Volume:
     path = source.file(entry.path or "")
-    return read_volume(path, entry.axes, entry.units, entry.series, entry.segment)
+    if entry.scanner:
+        warn(f"{path.name} is not a mesh, so its `scanner` has no effect. Remove it from the spec.")
+    return read_volume(path, entry.axes, entry.units, entry.series, entry.segment, as_labels)
 
 
 def load_tissue(
@@ -33,10 +39,7 @@ def load_tissue(
     """A scan or a mask of the `brain`, the `skull` or the `scalp`."""
     from nhpgrid.subject.methods import labels
 
-    path = source.file(entry.path or "")
-    image = read_volume(
-        path, entry.axes, entry.units, entry.series, entry.segment, bool(entry.label)
-    )
+    path, image = source.file(entry.path or ""), load_volume(source, entry, bool(entry.label))
     if entry.label:
         if entry.threshold != "auto":
             raise NhpgridError("`label` and `threshold` cannot be used together.", "Remove one.")

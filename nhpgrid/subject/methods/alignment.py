@@ -1,6 +1,7 @@
 """How well a brain sits in a skull, and moving one onto the other."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,31 +22,40 @@ _ALIGN = (
 _INSET = 0.25
 """Rays start this deep in the brain, so that they also meet bone that cuts into it."""
 _WALL_REACH = 0.3
-"""Bone farther from the brain is not its wall: the ray has left through an opening."""
+"""A guess: bone that is farther from the brain is not its wall, but beyond an opening."""
 _INTRUSION = 0.02
-"""Bone must be this deep in the brain to cut it, as a mask often grazes the inner table."""
-_MISFIT_LIMIT = 0.025
-"""The spread of gaps that a rigid motion explains. Over this, the scans are not aligned."""
-_MISFIT_WARNING = 0.4 * _MISFIT_LIMIT
-"""Under this, moving the skull would hardly help, so the mask or the threshold is blamed."""
+"""A guess: bone must be this deep in the brain to cut it, as a mask often grazes the inner
+table."""
+_REFUSED_MISFIT = 0.025
+"""The misfit is the spread of the gaps that a rigid motion explains. This is a shift of 2 mm in a
+macaque. In benchmarks/margins.py, 4 mm and 5 degrees give 0.054."""
+_DOUBTED_MISFIT = 0.01
+"""If bone cuts the brain. In benchmarks/margins.py, a real pair has 0.014, and 0.006 once
+aligned."""
+_DOUBTED_MISFIT_OF_GAPS = 0.016
+"""If it does not, as with a small mask. The fluid around a brain is uneven, so this is higher. In
+benchmarks/margins.py, sound pairs reach 0.010, and a shift of 2 mm gives 0.023."""
 _SEATING_OUTLIER = 0.05
 """A gap this far from the fit counts half. It is loose, as the scans may be far out of line."""
 _FIT_OUTLIER = 0.01
 """The same while aligning. It is tight, so that the brain stem and the foramina do not pull."""
-_FIT_WARNING = 0.022
-"""An rms of 1 mm in a macaque: errors of that size would show in the sites."""
-_FIT_LIMIT = 0.045
-"""An rms of 2 mm in a macaque: the shapes differ, so even the best fit cannot be trusted."""
-_GAP_LIMIT = 0.1
-"""The rms ignores an even gap, so without this a cavity of the wrong size would pass."""
+_DOUBTED_RMS = 0.022
+"""1 mm in a macaque. In benchmarks/margins.py, one person's pair has 0.017, and other macaques in
+Jesse's skull have 0.014 to 0.020. So it cannot tell two animals apart."""
+_REFUSED_RMS = 0.045
+"""A guess: with 2 mm in a macaque, even the best fit cannot be trusted."""
+_REFUSED_GAP = 0.1
+"""The rms ignores an even gap. In benchmarks/margins.py, sound pairs reach 0.024, and a mask that
+is 1.3 times too long has 0.13."""
 _TIE_SLACK = 1e-3
 """Added to the least rms, so that fits that are all nearly perfect still tie."""
 
 # Shares of the brain's surface.
 _LEAST_WALLED_SHARE = 0.35
-"""Low enough that a scan of only the top of the skull passes."""
+"""Low enough for only the top of a skull, which has 0.64 in benchmarks/margins.py."""
 _CUT_SHARE = 0.08
-"""Less is put down to local flaws of the mask, and no misalignment is looked for."""
+"""Less is put down to local flaws of the mask. In benchmarks/margins.py, Jesse has 0.01, but a real
+pair has 0.12 even when aligned. So this alone gives only a warning."""
 _SCORED_PERCENT = 90
 """The rms leaves out the worst of the gaps: the brain stem and the foramina match nothing."""
 
@@ -88,7 +98,7 @@ class CavityFit:
 
 
 def check_seating(brain: Brain, skull: Skull) -> None:
-    """Refuse a skull that misses or cuts through the brain. The scan may be in any pose."""
+    """Doubt or refuse a skull that is out of line with the brain. The scan may be in any pose."""
     samples = surface_samples(brain, _SEATING_SAMPLES)
     normals = brain.surface.scene.closest(samples)[1]
     inset = _INSET * brain.size
@@ -102,23 +112,24 @@ def check_seating(brain: Brain, skull: Skull) -> None:
             "Check that the skull is this animal's. Also check its `threshold`, `axes` and "
             f"`units`. {_ALIGN}",
         )
-    if cutting < _CUT_SHARE:
-        return
     arms, normals, gaps = samples[walled] - brain.centre, normals[walled], gaps[walled]
-    motion = explaining_motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
-    explained = dots(np.cross(motion[:3], arms) + motion[3:6], normals)
+    motion = _explaining_motion(arms, normals, gaps, _SEATING_OUTLIER * brain.size)
+    misfit = np.std(dots(np.cross(motion[:3], arms) + motion[3:6], normals)) / brain.size
     cause = f"Bone cuts through {cutting:.0%} of the brain's surface."
-    misfit = (
+    misaligned = (
         f"The skull and the brain are misaligned by about {lengths(motion[3:6]):.1f} mm and "
         f"{np.degrees(lengths(motion[:3])):.1f} degrees."
     )
-    if np.std(explained) > _MISFIT_LIMIT * brain.size:
+    if cutting < _CUT_SHARE:
+        if misfit > _DOUBTED_MISFIT_OF_GAPS:
+            doubt(f"The gap between the brain and the bone is uneven. {misaligned} {_ALIGN}")
+    elif misfit > _REFUSED_MISFIT:
         raise NhpgridError(
-            f"The skull does not surround the brain. {cause} {misfit}",
+            f"The skull does not surround the brain. {cause} {misaligned}",
             f"{_ALIGN} If the skull is a mesh, check its `axes`.",
         )
-    if np.std(explained) > _MISFIT_WARNING * brain.size:
-        doubt(f"{cause} {misfit} {_ALIGN}")
+    elif misfit > _DOUBTED_MISFIT:
+        doubt(f"{cause} {misaligned} {_ALIGN}")
     else:
         warn(
             f"{cause} The brain mask may be too large, or the skull's `threshold` may be too low. "
@@ -134,21 +145,19 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
     handed = np.sign(np.linalg.det(ours) * np.linalg.det(theirs))
     turns = [np.eye(3), *(handed * theirs.T @ flip @ ours for flip in flips)]
     starts = [affine_from(turn, cavity.centre - turn @ brain.centre) for turn in turns]
-    tried = [_iterate(samples[::_START_STRIDE], cavity, start) for start in starts]
-    least = min(rms for _, rms, _ in tried)
+    tried = [_settled(samples[::_START_STRIDE], cavity, start) for start in starts]
+    tie = _TIE_RATIO * min(each.rms for each in tried) + _TIE_SLACK * brain.size
     # Of fits that are as good as each other, the least turn is the likeliest.
-    close = (
-        matrix for matrix, rms, _ in tried if rms < _TIE_RATIO * least + _TIE_SLACK * brain.size
-    )
-    matrix, rms, gap = _iterate(samples, cavity, min(close, key=turn_degrees))
-    if rms > _FIT_LIMIT * brain.size or abs(gap) > _GAP_LIMIT * brain.size:
+    start = min((each.matrix for each in tried if each.rms < tie), key=turn_degrees)
+    matrix, rms, gap = _settled(samples, cavity, start)
+    if rms > _REFUSED_RMS * brain.size or abs(gap) > _REFUSED_GAP * brain.size:
         raise NhpgridError(
             "The brain does not fit this skull's cavity. In the best position, the error is "
             f"{rms:.1f} mm (root mean square), and the typical gap between them is {gap:.1f} mm.",
             "Check that both scans are of the same animal, and that the mask holds the whole "
             "brain.",
         )
-    if rms > _FIT_WARNING * brain.size:
+    if rms > _DOUBTED_RMS * brain.size:
         doubt(
             f"The brain fits the skull's cavity poorly: the error is {rms:.1f} mm (root mean "
             "square). Look at the slices and the cuts in the report. Check the brain mask, and "
@@ -158,33 +167,40 @@ def fit_cavity(brain: Brain, cavity: Brain) -> CavityFit:
     return CavityFit(Transform(Space.BRAIN_SCAN, Space.CT, matrix).inverse, rms, gap, moved)
 
 
-def _iterate(samples: Floats, cavity: Brain, matrix: Floats) -> tuple[Floats, float, float]:
+class _Seated(NamedTuple):
+    matrix: Floats
+    rms: float
+    gap: float
+
+
+def _settled(samples: Floats, cavity: Brain, matrix: Floats) -> _Seated:
     for _ in range(_MOST_STEPS):
         matrix, gaps, motion = step_towards(cavity, samples, matrix, _FIT_OUTLIER)
         if lengths(motion[:3]) + lengths(motion[3:6]) / cavity.size < _CONVERGED:
             break
     gap = float(np.median(gaps))
     misses = np.sort(np.abs(gaps - gap))[: len(gaps) * _SCORED_PERCENT // 100]
-    return matrix, float(np.sqrt(np.mean(misses**2))), gap
+    return _Seated(matrix, float(np.sqrt(np.mean(misses**2))), gap)
 
 
 def step_towards(
     brain: Brain, points: Floats, matrix: Floats, outlier: float
 ) -> tuple[Floats, Floats, Floats]:
-    """A matrix that puts the points nearer to the surface, their gaps before, and the motion.
+    """One step of fitting (n, 3) points to a surface: the new 4 x 4, the (n,) gaps before it, and
+    the step itself as a turn, a shift and an even gap (3 + 3 + 1 numbers).
 
     `outlier` is in units of Brain.size.
     """
     moved = transform_points(matrix, points)
     closest, normals = brain.surface.scene.closest(moved)
     gaps = dots(closest - moved, normals)
-    motion = explaining_motion(moved - brain.centre, normals, gaps, outlier * brain.size)
+    motion = _explaining_motion(moved - brain.centre, normals, gaps, outlier * brain.size)
     turn = rotation(motion[:3])
     step = affine_from(turn, brain.centre - turn @ brain.centre + motion[3:6])
     return step @ matrix, gaps, motion
 
 
-def explaining_motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:
+def _explaining_motion(arms: Floats, normals: Floats, gaps: Floats, scale: float) -> Floats:
     """The small turn, shift and even gap (3, 3, 1) that best explain the gaps along normals."""
     terms = np.column_stack([np.cross(arms, normals), normals, np.ones(len(arms))])
     weights = np.ones(len(arms))

@@ -31,14 +31,16 @@ REACH = 0.6
 _AUTO_THRESHOLD = 0.5
 """An edge is half-way up, however much the scanner has blurred it."""
 _LOWEST_THRESHOLD = 0.2
-"""Under this, the blur counts as bone: about a voxel too much."""
+"""A guess: under this, the blur counts as bone, which adds about a voxel."""
 _HIGHEST_THRESHOLD = 0.7
-"""Over this, thin bone and parts of the outer table are lost."""
+"""Over this, thin bone and parts of the outer table are lost. A guess from one real CT, in which
+800 HU is 0.66 and 900 HU is 0.75 (benchmarks/margins.py)."""
 
-METAL = 1.6
-"""Times the vault's dense bone. Only teeth and the inner ear come near it."""
+DENSER_THAN_ANY_BONE = METAL = 1.6
+"""Times the vault's dense bone; what is denser is metal. In benchmarks/margins.py, real vaults
+reach 1.16. That teeth and the inner ear stay under it is a guess."""
 _GLOW = 2
-"""Voxels: metal or a holder is blurred this far, so the surface there is not the bone's."""
+"""A guess, in voxels: metal or a holder is blurred this far, so the surface there is not bone."""
 _SPECK = 0.0005
 """Of the largest piece of bone. Smaller pieces are noise, or calcified spots."""
 _VOXEL_FOR_HOLES_MM = 0.4
@@ -63,14 +65,17 @@ def without_specks(scan: Volume) -> Volume:
     """A mask less its loose specks, which would fill the brain cavity; a CT as it is."""
     if not is_two_valued(sample := sample_of(scan)) or sample.min() == sample.max():
         return scan
-    specks = (bone := scan.values > sample.min()) & ~_less_specks(bone)
+    specks = (bone := scan.values > sample.min()) & ~_large_bones(bone)
     return replace(scan, values=np.where(specks, scan.values.min(), scan.values))
 
 
 def skull_from_ct(
     ct: Volume, given: float | None, brain: Brain, right: Floats
 ) -> tuple[Skull, float]:
-    """And the threshold that was used. `right` is across the head."""
+    """Find the bone around the brain, in a CT or a mask, and the threshold that was used.
+
+    `given` is the spec's threshold, or None for auto. `right` is a unit vector across the head.
+    """
     near = ct.around(brain.surface.vertices, REACH * brain.size)
     if min(near.values.shape) < 2 or np.ptp(sample_of(near)) == 0:
         raise _no_bone()
@@ -82,19 +87,19 @@ def skull_from_ct(
         threshold = (
             (float(near.values.min()) + float(near.values.max())) / 2 if given is None else given
         )
-        surface = _mask_surface(Volume(_less_specks(near.values > threshold), near.affine))
+        surface = _mask_surface(Volume(_large_bones(near.values > threshold), near.affine))
         return Skull(
             surface, _on_faces(surface, _at_the_edge(surface, near)), samples=samples
         ), threshold
     levels = levels_round(near, brain)
     if levels.bone <= levels.contents:
         raise _no_bone()
-    threshold = _auto_threshold(levels) if given is None else _checked(given, levels)
+    threshold = _auto_threshold(levels) if given is None else _checked_threshold(given, levels)
     equipment = equipment_in_ct(near, levels, brain, right)
     above = near.values > threshold
     left_out = above & at_full_size(equipment.values, equipment, near)
-    surface = _bone_surface(near, _less_specks(above & ~left_out), above, threshold, levels)
-    left_out |= near.values > levels.soft + METAL * (levels.dense - levels.soft)
+    surface = _bone_surface(near, _large_bones(above & ~left_out), above, threshold, levels)
+    left_out |= near.values > levels.soft + DENSER_THAN_ANY_BONE * (levels.dense - levels.soft)
     not_bone = _at_the_edge(surface, near) | _beside(surface, Volume(left_out, near.affine))
     density = _as_bytes(near, levels, FINEST_VOXEL * brain.size)
     skull = Skull(
@@ -121,7 +126,7 @@ def _auto_threshold(levels: Levels) -> float:
     return round(levels.at(_AUTO_THRESHOLD), decimals)
 
 
-def _checked(threshold: float, levels: Levels) -> float:
+def _checked_threshold(threshold: float, levels: Levels) -> float:
     share, better = levels.share(threshold), _auto_threshold(levels)
     advice = (
         f"Half-way between soft tissue and bone is {better:g}, and `threshold: auto` uses that."
@@ -141,7 +146,7 @@ def _checked(threshold: float, levels: Levels) -> float:
     return threshold
 
 
-def _less_specks(bone: Bools) -> Bools:
+def _large_bones(bone: Bools) -> Bools:
     if not bone.any():
         raise _no_bone()
     return large_parts(bone, _SPECK)

@@ -18,19 +18,23 @@ wide, also in the 500 mm field of a clinical scanner."""
 _DENSEST_SHARES = (0.0001, 0.0003, 0.001, 0.002, 0.005, 0.01, 0.02, 0.04, 0.07, 0.12, 0.2, 0.35)
 """Of all voxels. Bone is one of these shares, however much air is round the head."""
 _USUAL_LEAST_SHARE = 0.0015
+"""Of all voxels, in a field that is only as wide as the head."""
+_LEAST_WALLED_SIDES = 5
+"""Of the six along the axes. The base of a skull may be open."""
 _SPECK = 0.01
 """Of the largest wall. A smaller one is a calcified spot or noise."""
 _LEAST_RADIUS_STEPS = 3
-"""A smaller hollow is an air cell or a tooth."""
+"""A guess: a smaller hollow is an air cell or a tooth."""
 _BALLS_A_LEVEL = 3
 """The largest hollows that are tried, as the largest may be the gap beside a head holder."""
 _WALL_REACH = 3.0
 """In radii of the ball: no part of a braincase is farther from the largest ball in it."""
 _ENCLOSED = 0.72
-"""Of all directions. A vault with no base reaches it; a tube or a cradle does not."""
+"""Of all directions. In benchmarks/margins.py, 19 whole skulls have 0.91 or more, and the lower
+half of one has 0.70."""
 _HALF_ENCLOSED, _CUT_REACH, _MUCH_CUT = 0.4, 2.0, 0.08
-"""A hollow with this many walled directions is a braincase that the scan cuts off, if so large a
-share of all directions leaves the scan within so many radii."""
+"""Guesses: a hollow with this many walled directions is a braincase that the scan cuts off, if so
+large a share of all directions leaves the scan within so many radii."""
 _FULL = 0.2
 """Of the way from air to the densest wall. A lung or the inside of a couch holds less, and does
 not count beside a full hollow that has a denser wall."""
@@ -114,7 +118,7 @@ def _hollows(ct: Volume, grid: Volume, level: float) -> list[_Hollow]:
     wall, step = grid.values, float(grid.voxel_size.min())
     inner = np.pad(~wall, 1)
     room = ndimage.distance_transform_edt(inner, grid.voxel_size)[1:-1, 1:-1, 1:-1] * (
-        walled_sides(wall) >= 5
+        walled_sides(wall) >= _LEAST_WALLED_SIDES
     )
     found = []
     for _ in range(_BALLS_A_LEVEL):

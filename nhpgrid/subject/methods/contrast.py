@@ -22,7 +22,7 @@ _STRIPPED_MM3 = 200_000
 _MOST_DEVIATIONS = 2.5
 """Contrast is clipped here, so that a few strong edges do not decide the fit."""
 _LONGEST_SIDE_MM, _SHORTEST_SIDE_MM = 700.0, 30.0
-"""An image of a macaque's head lies between these; otherwise its unit is wrong."""
+"""A guess: an image of a macaque's head lies between these, unless its unit is wrong."""
 
 
 def local_contrast(image: Volume) -> Volume:

@@ -6,7 +6,7 @@ from skimage.morphology import h_maxima
 from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import affine_from
-from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.vectors import Bools, Floats, Ints
 from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.subject.methods.braincase import Braincase, no_cavity
 from nhpgrid.subject.methods.envelope import brain_from_occupancy
@@ -82,7 +82,7 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
     box = tuple(slice(max(a - room, 0), b + room) for a, b in zip(first, last, strict=True))
     # What the cavity holds is never its wall, even if it is denser than half-way to bone.
     bone = share_of(near.values > max(levels.at(0.5), levels.faint_bone)).values[box]
-    cavity = _less_canals(_less_side_chambers(cavity[box], free[box]), free[box])
+    cavity = _without_canals(_without_side_chambers(cavity[box], free[box]), free[box])
     if levels.has_soft_tissue:
         # A sinus whose wall is too thin to be seen still holds air, and the brain does not.
         air = share_of(near.values < (levels.air + levels.soft) / 2).values[box]
@@ -101,11 +101,14 @@ def brain_from_ct(ct: Volume, case: Braincase) -> Brain:
 
 
 def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools | None:
-    room = depth(free & scanned, _WIDEST / _STEP)
-    border = ~scanned
-    start = np.rint(near).astype(int)
-    reach = round(_SEED_SEARCH / _STEP)
-    around = tuple(slice(max(i - reach, 0), i + reach + 1) for i in start)
+    """The free voxels that belong to the hollow at the index `near`; None if it is not shut in."""
+    border, start = ~scanned, np.rint(near).astype(int)
+    around, box = (
+        tuple(slice(max(i - reach, 0), i + reach + 1) for i in start)
+        for reach in (round(_SEED_SEARCH / _STEP), round((_SEED_SEARCH + _WIDEST) / _STEP) + 2)
+    )
+    room = np.zeros(free.shape, np.float32)
+    room[box] = depth(free[box] & scanned[box], _WIDEST / _STEP)
     offset = np.unravel_index(room[around].argmax(), room[around].shape)
     seed = tuple(part.start + i for part, i in zip(around, offset, strict=True))
     open_room = depth(free, _WIDEST / _STEP)
@@ -114,14 +117,21 @@ def _cavity(free: Bools, scanned: Bools, near: Floats) -> Bools | None:
         core = spaces == spaces[seed]
         if spaces[seed] and not core[0, 0, 0]:
             # A space that is neither may be a part of the cavity, behind a calcified lump.
-            markers = np.where(core, 1, 2 * np.isin(spaces, np.unique(spaces[border])))
+            markers = np.where(core, 1, _outside_markers(spaces, border))
             # Only the rims of the markers can spread, and flooding their insides is slow.
             flooded = (free | border) & grown(markers == 0, 1)
             return filled(core | (watershed(-open_room, markers, mask=flooded) == 1))
     return None
 
 
-def _less_canals(cavity: Bools, free: Bools) -> Bools:
+def _outside_markers(spaces: Ints, border: Bools) -> Ints:
+    """2 in each of the labelled spaces that reaches the border, and else 0."""
+    markers = np.zeros(spaces.max() + 1, np.int32)
+    markers[spaces[border]] = 2
+    return markers[spaces]
+
+
+def _without_canals(cavity: Bools, free: Bools) -> Bools:
     """Less the long narrow parts that are open at their far end, as the spinal canal is."""
     radius = _WIDEST_CANAL / _STEP
     if not (middle := depth(cavity, radius) > radius).any():
@@ -147,7 +157,7 @@ def _up_the_wall(cavity: Bools, density: Floats, bone: Floats, rise: float) -> B
     return cavity
 
 
-def _less_side_chambers(cavity: Bools, free: Bools) -> Bools:
+def _without_side_chambers(cavity: Bools, free: Bools) -> Bools:
     """Less the chambers that are more open to the outside than to the rest of the cavity.
 
     The spinal canal and a thin-roofed eye socket are; a lobe of the brain is not.

@@ -8,7 +8,7 @@ from scipy import ndimage
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.surface import Surface, is_closed
-from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume, bounding_box, face_of, voxel_centres
 from nhpgrid.core.warning_log import doubt
 from nhpgrid.subject.methods.tissues import Brain
@@ -64,18 +64,22 @@ _BACKGROUND_SHARE = 0.02
 _TOP_PERCENTILE = 95
 """Taken as the value of full brain, as the maximum may be one stray voxel."""
 _MOST_TISSUE_LABELS = 7
-"""A tissue segmentation has a handful of values; an image or a soft mask has many."""
+"""A guess: a tissue segmentation has a handful of values, and an image or a soft mask has many."""
 _LOWEST_LABEL_SHARE = 0.15
-"""Of the voxels inside: the lowest value must be this common to be a tissue and not an edge."""
+"""A guess, of the voxels inside: the lowest value must be this common to be a tissue."""
 _PLATEAU_WIDTH = 0.05
-"""Of the range up to full brain: values this near it count as full, to allow for resampling."""
+"""A guess, of the range up to full brain: values this near it count as full."""
 _PLATEAU_SHARE = 0.3
-"""Of the voxels inside: a mask has at least this many at full brain; an image's values spread."""
+"""A guess, of the voxels inside: a mask has this many at full brain. An image's values spread."""
 
 _LEAST_PART_SHARE = 0.2
 """Of the largest part's voxels: a separate hemisphere is kept, and specks are not."""
-_CUT_OFF_SHARE = 0.05
-"""Of the mask's outline seen along an axis: a brain that only touches the side is not cut off."""
+_DEEPEST_CUT = 0.033
+"""In Brain.size, 1.5 mm in a macaque. In benchmarks/margins.py, it passes nearly all tightly
+cropped masks, and doubts nearly all that lack 3 mm."""
+_TIP_LENGTH, _LEAST_TIP_GROWTH = 0.07, 0.07
+"""A tip's growth is measured over the first, in Brain.size. It is taken as no less than the second,
+of the mask's outline, so that a brain stem may leave the image at any side. A guess."""
 _BOX_FILL = 0.5
 """The share of its bounding box that a brain fills, about as an ellipsoid does (pi / 6)."""
 _WALLS_IF_CLOSED, _WALLS_IF_OPEN = 6, 5
@@ -103,7 +107,7 @@ def brain_from_mask(mask: Volume, threshold: float | None) -> Brain:
     kept = large_parts(near.values > level, _LEAST_PART_SHARE)
     soft = occupancy(near.values, level, kept)
     first, last = bounding_box(kept)
-    for side in _cut_sides(kept):
+    for side in _cut_sides(Volume(kept, near.affine)):
         doubt(
             f"The brain mask is cut off by the {side} of its image. The sites follow that "
             "cut edge, and not the brain. Use a scan of the whole brain."
@@ -136,12 +140,20 @@ def _mask_level(values: Floats, low: float, high: float) -> float:
     )
 
 
-def _cut_sides(mask: Bools) -> Iterator[str]:
-    """Not the bottom, where the brain stem always leaves the image."""
+def _cut_sides(mask: Volume) -> Iterator[str]:
+    """Not the bottom, where the brain stem always leaves the image.
+
+    The cross-section of a round tip grows in step with the distance from its end. So its growth
+    inside the image tells how much of the tip lies outside.
+    """
+    size = float(np.count_nonzero(mask.values) * mask.voxel_size.prod()) ** (1 / 3)
     for axis, names in enumerate(_SIDES):
-        widest = mask.any(axis=axis).sum()
-        for end, name in zip((0, -1), names, strict=True):
-            if name and face_of(mask, axis, end).sum() > _CUT_OFF_SHARE * widest:
+        voxel, outline = mask.voxel_size[axis], mask.values.any(axis=axis).sum()
+        steps = min(max(round(_TIP_LENGTH * size / voxel), 1), mask.values.shape[axis] - 1)
+        for end, inner, name in zip((0, -1), (steps, -1 - steps), names, strict=True):
+            first, second = (int(face_of(mask.values, axis, at).sum()) for at in (end, inner))
+            missing = steps * voxel * first / max(second - first, _LEAST_TIP_GROWTH * outline)
+            if name and missing > _DEEPEST_CUT * size:
                 yield name
 
 

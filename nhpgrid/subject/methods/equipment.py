@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
-from skimage.segmentation import watershed
 
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints, lengths, sphere_directions, unit, where_true
@@ -128,8 +127,7 @@ def equipment_in_ct(ct: Volume, levels: Levels, brain: Brain, right: Floats) -> 
     size = brain.size
     solid = ct.values > levels.at(_DENSE)
     dense = _coarse(solid, ct, size)
-    points = voxel_centres(dense.affine, dense.values.shape)
-    height = _height_above(brain, points) / size
+    height = _height_above(brain, voxel_centres(dense.affine, dense.values.shape))
     matter, body = dense, np.zeros(height.shape, bool)
     if levels.has_soft_tissue:
         solid = ct.values > (levels.air + levels.soft) / 2
@@ -167,6 +165,8 @@ def _with_their_ends(
     """Near the brain, equipment goes on as far as the faintest link between it and the skull."""
     if not found.any():
         return found
+    from skimage.segmentation import watershed
+
     markers = np.where(found, 2, bony & ((height < _ON_BRAIN) | loose)).astype(np.int32)
     density = resampled(ct, float(grid.voxel_size[0]), margin=float(grid.voxel_size[0])).values
     basins = watershed(-density, markers, mask=bony | found)
@@ -174,11 +174,14 @@ def _with_their_ends(
 
 
 def _height_above(brain: Brain, points: Floats) -> Floats:
-    """Along the line from the brain's centre, which is near enough to the true distance."""
-    offsets = points - brain.centre
-    rays = unit(offsets + 1e-6)
-    reach = brain.surface.scene.cast(brain.centre, rays).distance
-    return np.asarray(lengths(offsets) - np.where(np.isfinite(reach), reach, 0))
+    """In Brain.size, along the line from the brain's centre; infinite far from the brain."""
+    low, high = brain.surface.bounds
+    room = _NEAR_BRAIN * brain.size
+    near = ((points > low - room) & (points < high + room)).all(axis=-1)
+    offsets, heights = points[near] - brain.centre, np.full(near.shape, np.inf)
+    reach = brain.surface.scene.cast(brain.centre, unit(offsets + 1e-6)).distance
+    heights[near] = (lengths(offsets) - np.where(np.isfinite(reach), reach, 0)) / brain.size
+    return heights
 
 
 def equipment_round_head(head: Volume, dense: Bools) -> Bools:
@@ -209,6 +212,8 @@ def equipment_round_head(head: Volume, dense: Bools) -> Bools:
             found |= own
     if not found.any():
         return np.zeros(head.values.shape, bool)
+    from skimage.segmentation import watershed
+
     basins = watershed(-depth(matter), np.where(found, 2, body | loose), mask=matter | body)
     found = basins == 2
     sure = at_full_size(ndimage.maximum_filter(found, 3) & (basins != 1), grid, head)

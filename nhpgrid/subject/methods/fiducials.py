@@ -12,17 +12,17 @@ from nhpgrid.core.warning_log import warn
 FIDUCIALS = ("nz", "iz", "lpa", "rpa")
 
 # In units of the distance between the ears.
-_SNAP_WARNING = 0.03
-"""A landmark picked on the skin is nearer than this; moving it farther shifts the arcs."""
-_SNAP_LIMIT = 0.1
-"""Too far for a slip in picking: the landmark is in other units or axes, or of another head."""
+_WARNED_SNAP = 0.03
+"""A guess: a landmark that was picked on the skin is nearer than this."""
+_REFUSED_SNAP = 0.1
+"""A guess: too far for a slip, so the landmark is in other units or axes, or of another head."""
 _LEAST_INION_SETBACK = 0.1
-"""An inion is well behind the ears; a point that is barely so has the wrong name."""
+"""A guess: an inion is well behind the ears, so a point that is barely so has the wrong name."""
 
 _UPSIDE_DOWN_RATIO = 1.5
-"""Times the underside's bumpiness: the top must be clearly worse before landmarks are refused."""
+"""A guess: the top must be this many times as bumpy as the underside to refuse the landmarks."""
 _UPSIDE_DOWN_SLACK = 0.02
-"""Added bumpiness, so that noise does not decide on a head that is smooth on both sides."""
+"""A guess. It is added, so that noise does not decide on a head that is smooth on both sides."""
 _DOME_RAYS = 400
 """Over the whole sphere, about 10 degrees apart: enough to show a neck or a jaw."""
 _DOME_LOWEST_SINE = 0.2
@@ -37,13 +37,13 @@ def snap_fiducials(scalp: Surface, given: dict[str, Floats]) -> dict[str, Floats
     snapped = scalp.scene.closest(points)[0]
     width = float(lengths(snapped[2] - snapped[3]))
     for name, away in zip(FIDUCIALS, lengths(snapped - points), strict=True):
-        if away > _SNAP_LIMIT * width:
+        if away > _REFUSED_SNAP * width:
             raise NhpgridError(
                 f"The landmark {name} is {away:.1f} mm from the scalp, which is too far.",
                 "Give the landmarks as [right, nose, up] in the scalp's coordinates, in mm. Do not "
                 "use voxel indices, cm or m. Also check the scalp's `axes` and `units`.",
             )
-        if away > _SNAP_WARNING * width:
+        if away > _WARNED_SNAP * width:
             warn(
                 f"The landmark {name} is {away:.1f} mm from the scalp, so nhpgrid uses the nearest "
                 "point on the scalp. Check this landmark."

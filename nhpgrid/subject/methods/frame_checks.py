@@ -8,7 +8,7 @@ from nhpgrid.core.curve import Curve
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.transform import Transform
-from nhpgrid.core.vectors import NOSE, RIGHT, UP, Floats, degrees_between, lengths
+from nhpgrid.core.vectors import NOSE, RIGHT, Floats, degrees_between, lengths
 from nhpgrid.core.warning_log import doubt, warn
 from nhpgrid.subject.methods.symmetry import MirrorPlane, asymmetry, surface_samples
 from nhpgrid.subject.methods.tissues import Brain
@@ -19,70 +19,71 @@ _FIX_THE_FRAME = (
 )
 
 # In units of Brain.size.
-_OFF_CENTRE_WARNING = 0.025
-"""About 1 mm in a macaque: midline electrodes stay on x = 0, so they are off by this much."""
-_OFF_CENTRE_DOUBT = 0.035
-"""About 1.6 mm in a macaque. The skull is outside the brain, so its sites are 2 mm off."""
-_OFF_CENTRE_LIMIT = 0.06
-"""Nearly 3 mm in a macaque: x = 0 then runs through one hemisphere, not between the two."""
-_OFF_SURFACE_WARNING = 0.06
-"""A pole picked on the scan may miss the smoothed envelope a little; more is worth a look."""
-_OFF_SURFACE_LIMIT = 0.13
-"""About 6 mm in a macaque: too far for a slip in picking, so other units and axes are tried."""
-_ASYMMETRY_WARNING_SLACK, _ASYMMETRY_LIMIT_SLACK = 0.002, 0.01
-"""Added to the ratios below, which any error would exceed on a perfectly symmetric template."""
+_WARNED_OFF_CENTRE = 0.025
+"""By geometry, 1 mm in a macaque: the midline's electrodes stay on x = 0, so they are that far
+off."""
+_DOUBTED_OFF_CENTRE = 0.035
+"""By geometry, 1.6 mm in a macaque, which moves the sites on the skull by up to 2 mm. In
+benchmarks/margins.py, 37 brains are within 0.004 of their own midline."""
+_REFUSED_OFF_CENTRE = 0.06
+"""A guess, nearly 3 mm in a macaque: x = 0 then runs through one hemisphere."""
+_WARNED_OFF_SURFACE = 0.06
+"""A guess: a pole that was picked on the scan may miss the smooth envelope by this much."""
+_REFUSED_OFF_SURFACE = 0.13
+"""A guess, 6 mm in a macaque: too far for a slip, so other units and axes are tried."""
+_LEAST_ASYMMETRY = 0.0015
+"""Added to a brain's own, which is nearly zero in a template, before the ratio below is taken."""
 _CENTRE_LOWEST, _CENTRE_HIGHEST = 0.15, 0.9
-"""The brain's middle above ear-bar zero: wide, but an origin in the middle itself falls outside."""
+"""The brain's middle above ear-bar zero. A wide guess: in benchmarks/margins.py, Jesse and NMT have
+0.38, and an origin at the anterior commissure gives 0.10."""
 _CENTRE_REARMOST, _CENTRE_FOREMOST = -0.25, 0.7
-"""The same ahead of ear-bar zero: mostly positive, as the ears are under the brain's rear half."""
+"""The same ahead of ear-bar zero, where they have 0.15. An origin at bregma gives about -0.3."""
 
-_TURN_WARNING_DEGREES = 3
-"""A smaller turn moves the ends of a macaque's midline by under 2 mm."""
-_TURN_LIMIT_DEGREES = 8
-"""A larger turn puts those ends about 5 mm to the side, clearly on one hemisphere."""
-_ASYMMETRY_WARNING_RATIO, _ASYMMETRY_LIMIT_RATIO = 1.5, 2.5
-"""Times the best plane's asymmetry. The angle alone is not enough: a round brain mirrors about as
-well in many planes, so x = 0 must also be clearly worse."""
+_DOUBTED_TURN_DEGREES = 3
+"""By geometry, a smaller turn moves the ends of a macaque's midline by under 2 mm."""
+_REFUSED_TURN_DEGREES = 8
+"""By geometry, a larger turn puts those ends 5 mm to the side, clearly on one hemisphere."""
+_DOUBTED_ASYMMETRY_RATIO, _REFUSED_ASYMMETRY_RATIO = 1.5, 3.5
+"""Guesses, times the best plane's asymmetry. A round brain mirrors about as well in many planes, so
+x = 0 must also be clearly worse. In benchmarks/margins.py, a turn of 4 degrees gives 5.8."""
 _ASYMMETRY_SAMPLES = 1000
 """Points on the brain: enough for a steady median, as no plane is fitted to them."""
 _LEAST_POLE_SPAN = 0.55
-"""Of the midline's length from back to front: over half, so TF and FP are in opposite halves."""
-_LEAST_RUN_PER_RISE = 0.7
-"""From TF to FP, a slope of 55 degrees: a steeper pair is nearer bottom and top than the poles."""
+"""By geometry, over half of the midline's length, so that TF and FP are in opposite halves."""
 
 
 def check_midline(brain: Brain, plane: MirrorPlane) -> None:
-    """Brain and plane are in the frame."""
+    """Warn, doubt or refuse if x = 0 is not the brain's midline. Both are in the frame."""
     shift = abs(float(brain.centre[0]))
     side = "right" if brain.centre[0] > 0 else "left"
     off_centre = f"The brain is not centred on x = 0: its middle is {shift:.1f} mm to the {side}."
-    if shift > _OFF_CENTRE_LIMIT * brain.size:
+    if shift > _REFUSED_OFF_CENTRE * brain.size:
         raise NhpgridError(off_centre, _FIX_THE_FRAME)
-    if shift > _OFF_CENTRE_WARNING * brain.size:
-        report = doubt if shift > _OFF_CENTRE_DOUBT * brain.size else warn
-        report(
-            f"{off_centre} The midline electrodes are still placed at x = 0, so they are not over "
-            f"the middle of the brain. {_FIX_THE_FRAME}"
-        )
+    beside = (
+        f"{off_centre} The midline electrodes are still placed at x = 0, so they are not over the "
+        f"middle of the brain. {_FIX_THE_FRAME}"
+    )
+    if shift > _DOUBTED_OFF_CENTRE * brain.size:
+        doubt(beside)
+    elif shift > _WARNED_OFF_CENTRE * brain.size:
+        warn(beside)
     angle = float(degrees_between(plane.normal * np.copysign(1, plane.normal[0]), RIGHT))
-    if angle > _TURN_WARNING_DEGREES:
+    if angle > _DOUBTED_TURN_DEGREES:
         samples = surface_samples(brain, _ASYMMETRY_SAMPLES)
         as_stated = min(asymmetry(brain, samples, at, RIGHT) for at in (brain.centre, np.zeros(3)))
         turned = f"The brain's own midline is turned {angle:.0f} degrees from the plane x = 0."
-        limit = _ASYMMETRY_LIMIT_RATIO * plane.asymmetry + _ASYMMETRY_LIMIT_SLACK * brain.size
-        if angle > _TURN_LIMIT_DEGREES and as_stated > limit:
+        worse = as_stated / (plane.asymmetry + _LEAST_ASYMMETRY * brain.size)
+        if angle > _REFUSED_TURN_DEGREES and worse > _REFUSED_ASYMMETRY_RATIO:
             raise NhpgridError(turned, _FIX_THE_FRAME)
-        usual = _ASYMMETRY_WARNING_RATIO * plane.asymmetry + _ASYMMETRY_WARNING_SLACK * brain.size
-        if as_stated > usual:
+        if worse > _DOUBTED_ASYMMETRY_RATIO:
             doubt(f"{turned} {_FIX_THE_FRAME}")
 
 
 def check_ear_bar_zero(brain: Brain) -> None:
     """The ear canals are under the rear half of the brain, never up at its middle."""
     _, forward, up = brain.centre / brain.size
-    if not (
-        _CENTRE_LOWEST < up < _CENTRE_HIGHEST and _CENTRE_REARMOST < forward < _CENTRE_FOREMOST
-    ):
+    height_fits = _CENTRE_LOWEST < up < _CENTRE_HIGHEST
+    if not (_CENTRE_REARMOST < forward < _CENTRE_FOREMOST and height_fits):
         doubt(
             f"The middle of the brain is at y = {brain.centre[1]:.0f} mm and z = "
             f"{brain.centre[2]:.0f} mm, so the origin does not look like ear-bar zero. "
@@ -97,11 +98,14 @@ def check_poles(
     to_frame: Transform,
     voxel_grids: Callable[[], list[Floats]],
 ) -> None:
-    """`given` is TF and FP, (2, 3), in the scan's coordinates."""
+    """Refuse TF and FP, (2, 3) in the scan's coordinates, unless they are at the brain's ends.
+
+    `voxel_grids` gives the affines of the scans, in case the points are voxel indices.
+    """
     poles = to_frame.points(given)
     if _are_poles(brain, midline, poles):
         for name, away in zip(("TF", "FP"), midline.distances(poles), strict=True):
-            if away > _OFF_SURFACE_WARNING * brain.size:
+            if away > _WARNED_OFF_SURFACE * brain.size:
                 warn(
                     f"{name} is {away:.1f} mm from the brain's outline on the midline, so nhpgrid "
                     "uses the nearest point of that outline. Check it with `nhpgrid landmarks`."
@@ -141,7 +145,6 @@ def check_poles(
 def _are_poles(brain: Brain, midline: Curve, poles: Floats) -> bool:
     span = poles[1] - poles[0]
     return bool(
-        midline.distances(poles).max() < _OFF_SURFACE_LIMIT * brain.size
+        midline.distances(poles).max() < _REFUSED_OFF_SURFACE * brain.size
         and span @ NOSE > _LEAST_POLE_SPAN * np.ptp(midline.points @ NOSE)
-        and span @ NOSE > _LEAST_RUN_PER_RISE * abs(span @ UP)
     )

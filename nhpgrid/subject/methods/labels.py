@@ -9,15 +9,15 @@ from nhpgrid.core.volume import Volume, bounding_box
 from nhpgrid.core.warning_log import listing
 
 _HIGHEST_LABEL = 999
-"""With higher values, the image is a CT, even if it has only a few of them."""
+"""A guess: with higher values, the image is a CT, even if it has only a few of them."""
 _SOLID = 0.5
-"""Of a value's voxels: so many have the same value next to them. In a blurred edge, few do."""
+"""A guess, of a value's voxels: so many have the same value next to them, unlike in a soft edge."""
 _MOST_VOXELS = 100
 """Along each side of the sample."""
 _WHOLE_BRAIN = 0.8
-"""Of its convex hull: what a whole brain fills. White or grey matter alone fills about half."""
+"""A guess, of its convex hull: a whole brain fills more, and white or grey matter alone less."""
 _BEYOND_THE_BRAIN = 1.8
-"""Times its volume. The fluid around a brain adds much less, and a skull with its skin more."""
+"""A guess, times its volume. The fluid around a brain adds less, and a skull with its skin more."""
 
 
 def label_volumes(image: Volume) -> dict[int, float]:

@@ -22,9 +22,10 @@ above the third. The brain is hollow by nature at the cerebellum and over the ey
 
 # In units of Brain.size.
 _DEEP = 0.085
-"""3.8 mm in a macaque. Of 35 macaques' masks, one has a deeper hollow on one side only."""
+"""3.8 mm in a macaque. In benchmarks/margins.py, 35 of 37 masks have 0.072 or less. The other two,
+with 0.10 and 0.11, are filled in with a warning."""
 _DEEP_ON_MIDLINE = 0.1
-"""There, with no other side to compare, the fissure must pass: it reaches 0.07 in those masks."""
+"""There, with no other side to compare, the fissure must pass. It reaches 0.07 in those masks."""
 _RIM = 0.015
 """A hollow ends where the two sides differ by no more than this, as they do anywhere."""
 _MIDLINE_BAND = 0.05
@@ -35,7 +36,7 @@ _GRAZING = 1.5
 _PATCH_SLACK = 1.15
 """Times the hollow's angular radius, so that the patch covers its rounded rim."""
 _WIDEST_PATCH_DEGREES = 50
-"""A wider hollow is a missing part of the brain, and not a dent in it."""
+"""A guess: a wider hollow is a missing part of the brain, and not a dent in it."""
 _UNDER_THE_SURFACE = 0.5
 """Of the way to the surface: where the patch's solid lies away from the hollow."""
 
@@ -92,8 +93,11 @@ def bridged(brain: Brain, plane: MirrorPlane, advice: str) -> Brain:
 
 
 def _under_hull(points: Floats) -> Floats:
-    planes = ConvexHull(points).equations.astype(np.float32)
-    return np.asarray(-(points.astype(np.float32) @ planes[:, :3].T + planes[:, 3]).max(axis=1))
+    """(n,): how deep each of (n, 3) points lies under their convex hull."""
+    planes = ConvexHull(points).equations.astype(np.float32).T.copy()
+    rows = np.column_stack([points, np.ones(len(points))]).astype(np.float32)
+    blocks = np.array_split(rows, len(rows) // 32)  # each fits in the processor's cache
+    return np.concatenate([-(block @ planes).max(axis=1) for block in blocks])
 
 
 def _connected(mesh: Surface, allowed: Bools, start: int) -> Bools:

@@ -24,12 +24,13 @@ _AXIS_STEP_DEGREES = 0.25
 """Between the directions tried: well under the 2 degrees by which those references differ."""
 _NEARLY_LONGEST = 0.01
 """In Brain.size: a direction this much shorter has 1/e of the weight, so no one bump decides."""
-_TRUSTED_DEGREES = 45
-"""Nearer to 90 degrees from the header, front and back fit it equally well and may be swapped."""
+ANOTHER_POSE_DEGREES = 45
+"""By geometry: beyond this, another axis code is nearer to the truth than the one in use."""
 _CLEAR_SHAPE = 0.045
-"""Both shape cues (no unit) are over 0.07 in 39 monkey brains and 4 human ones; a ball gives 0."""
+"""Both shape cues have no unit, and are 0 for a ball. In benchmarks/margins.py, 37 macaques have
+0.096 or more."""
 _ELONGATED = 1.08
-"""Length over width, which is over 1.11 in all those brains. A rounder shape has no long axis."""
+"""Length over width, which is 1.17 or more in those brains. A rounder shape has no long axis."""
 _BESIDE_THE_END = 0.1
 """Heights are compared within this share of the length from each of the two places below."""
 _CUE_SAMPLES = 1500
@@ -87,6 +88,7 @@ class Bearing:
 
 
 def bearing_of(brain: Brain, plane: MirrorPlane) -> Bearing:
+    """Find the brain's front and top from its shape, or from the header if that is unclear."""
     origin = brain.centre - (brain.centre - plane.point) @ plane.normal * plane.normal
     axis = long_axis(brain, origin, plane.normal)
     frames = [
@@ -96,8 +98,9 @@ def bearing_of(brain: Brain, plane: MirrorPlane) -> Bearing:
     ]
     frame = min(frames, key=turn_degrees)
     front, top, elongation = _shape_cues(brain, frame)
-    clear = min(abs(front), abs(top)) > _CLEAR_SHAPE and elongation > _ELONGATED
-    against = min(front, top) < -_CLEAR_SHAPE and elongation > _ELONGATED
+    is_long = elongation > _ELONGATED
+    clear = min(abs(front), abs(top)) > _CLEAR_SHAPE and is_long
+    against = min(front, top) < -_CLEAR_SHAPE and is_long
     if clear and against:
         way, up = np.sign(front), np.sign(top)
         frame = np.diag([way * up, way, up, 1]) @ frame
@@ -109,7 +112,7 @@ def bearing_of(brain: Brain, plane: MirrorPlane) -> Bearing:
 def level_frame(brain: Brain, plane: MirrorPlane) -> Floats:
     """`Bearing.levelling`, with a warning or a doubt if the header and the shape disagree."""
     bearing = bearing_of(brain, plane)
-    disagree = bearing.against_header or bearing.turn > _TRUSTED_DEGREES
+    disagree = bearing.turn > ANOTHER_POSE_DEGREES or bearing.against_header
     if disagree and bearing.clear:
         warn(
             f"The brain is turned {bearing.turn:.0f} degrees from the position that its file's "

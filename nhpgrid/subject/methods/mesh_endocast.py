@@ -17,18 +17,21 @@ _STEPS = 220
 _PADDING = 4
 _WIDE_CUT = 0.4
 """Of the mesh's width, in both directions. A round skull touches a plane over much less."""
+_WALL_VOXELS = 6
+"""A guess: from the cavity that the voxels give, the mesh is sought this far."""
 _SECOND_TABLE = 0.5
-"""Of the lines from the cavity through the skull. With an inner table, nearly all meet it twice."""
+"""Of the lines from the cavity through the skull, the share that meet it twice. In
+benchmarks/margins.py, it is 0.99 or more with an inner table, and 0 without."""
 
 
 def brain_from_skull_mesh(skull: Surface) -> Brain:
-    """The mesh may be open, in pieces, and wound either way."""
+    """Find the cavity inside the inner table. The mesh may be open, in pieces or inside out."""
     walls = _as_voxels(skull)
     rough = brain_from_ct(walls, find_braincase(walls))
     # The voxels make each wall thicker than it is.
     points, normals = rough.surface.vertices, vertex_normals(rough.surface)
     gaps = skull.scene.cast(points, normals).distance
-    near = gaps < 6 * walls.voxel_size[0]
+    near = gaps < _WALL_VOXELS * walls.voxel_size[0]
     beyond = points[near] + (gaps[near, None] + 0.05 * walls.voxel_size[0]) * normals[near]
     if not near.any() or skull.scene.blocked(beyond, normals[near]).mean() < _SECOND_TABLE:
         raise NhpgridError(

@@ -8,7 +8,7 @@ from nhpgrid.core.matrices import axes_to_ras
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.warning_log import doubt
-from nhpgrid.subject.methods.levelling import Bearing
+from nhpgrid.subject.methods.levelling import ANOTHER_POSE_DEGREES, Bearing
 from nhpgrid.subject.methods.symmetry import MirrorPlane
 from nhpgrid.subject.methods.tissues import Brain, Skull, rays_to_the_top
 
@@ -26,16 +26,18 @@ _BRAIN_CC = {
     r"\bmus\b|mouse(?! lemur)": (0.25, 0.7),
     r"rattus|\brat\b": (1.2, 3.0),
 }
-"""Adult brain cavities, with room for a young animal and for a tight or a generous mask."""
+"""Guesses for adult brain cavities, with room for a young animal and for a tight or a generous
+mask. In benchmarks/margins.py, 37 macaques have 65 to 120 cc."""
 _SMALLEST_MONKEY_CC = 3.0
-"""Under the pygmy marmoset's 4. The rules for the frame and the landmarks are for primates."""
+"""A guess, under the smallest monkeys. The rules for the frame and the landmarks are for
+primates."""
 _MONKEY_CC = (45, 240)
-"""Macaques and their relatives, for which the pitch in ear bars is known."""
+"""From a macaque to a baboon in the table above. That they share one pitch in ear bars is a
+guess."""
 
-_ANOTHER_POSE_DEGREES = 45
-"""Beyond this, another axis code is nearer to the truth than the one in use."""
 _MOST_PITCH_DEGREES = 6.5
-"""From the usual pitch in ear bars. Three stereotaxic references are within 1.5 degrees of it."""
+"""From the usual pitch in ear bars. A guess: Jesse and NMT, the only two that are known in
+benchmarks/margins.py, are within 1.1 degrees of it."""
 
 _RAYS = 1000
 """Round the brain: several fall on the smallest patch that matters."""
@@ -44,21 +46,25 @@ _VAULT_SINE = -0.1
 _WALL_DEPTHS = np.linspace(-0.03, 0.1, 14)
 """In Brain.size, outwards from the cavity: where its wall must be."""
 _AT_THE_END = 0.04
-"""In Brain.size: a cavity that comes this near to the end of the scan may go on beyond it."""
+"""A guess, in Brain.size: a cavity that comes this near to the scan's end may go on beyond it."""
 _FAINT_WALL = 0.2
-"""Of the vault's usual density."""
+"""A guess, of the vault's usual density: anything fainter is no wall."""
 _LEAST_WALLED = 0.8
-"""Of the vault. Two large recording chambers leave more; a cavity that has leaked does not."""
+"""Of the vault. In benchmarks/margins.py, 19 skulls have 0.98 or more. It is a guess that two large
+recording chambers leave more than this, and a cavity that has leaked less."""
 _MOST_CUT = 0.01
-"""Of the vault: a patch 9 mm across in a macaque, beyond which an arc may be cut short."""
+"""Of the vault: a patch 9 mm across in a macaque. In benchmarks/margins.py, 16 whole scans have
+none, and a real scan that just misses the top has 0.016."""
 _MOST_ASYMMETRY = 0.016
-"""In Brain.size: about twice the most in 35 macaques, 4 human heads and 13 mice."""
+"""In Brain.size: about twice the most of 19 real cavities in benchmarks/margins.py."""
 _MOST_GAP = 0.065
-"""In Brain.size, from a mask to the bone: 3 mm in a macaque, more than the fluid there."""
+"""In Brain.size, from a mask to the bone. A guess: 3 mm in a macaque is more than the fluid
+there."""
 _SOLID_WALL = 0.5
-"""Of the vault's usual density. With such bone over it, the cavity ends before the scan does."""
+"""A guess, of the vault's usual density. Under such bone, the cavity ends before the scan does."""
 _MOST_BARE = 0.1
-"""Of the vault. A hole in a scalp mesh, or dark skin in an MRI, leaves less than this bare."""
+"""Of the vault. In benchmarks/margins.py, whole scalps leave none bare. Those from two T1s, which
+sink onto the brain where the skin is dark or cut off, leave 0.16 and 0.17."""
 
 _LOOK = (
     "Look at the slices in the report. If the brain's outline is wrong, give a brain mask under "
@@ -104,7 +110,7 @@ def check_primate(brain: Brain) -> None:
 
 
 def is_in_another_pose(bearing: Bearing) -> bool:
-    return bearing.clear and bearing.turn > _ANOTHER_POSE_DEGREES
+    return bearing.clear and bearing.turn > ANOTHER_POSE_DEGREES
 
 
 def describe_pose(bearing: Bearing) -> str:
@@ -165,29 +171,32 @@ def check_scalp(brain: Brain, scalp: Surface) -> None:
         doubt(
             f"The scalp does not surround the brain: {bare:.0%} of the top of the brain is outside "
             "it. Check that the scalp is this animal's, and is in the same coordinates as the "
-            "brain. Also check its `axes` and `units`."
+            "brain. Also check its `axes` and `units`. In an MRI, the skin may be too dark or cut "
+            "off: then lower its `threshold`, or leave `scalp` out."
         )
 
 
 def check_cavity(brain: Brain, plane: MirrorPlane, skull: Skull, is_endocast: bool) -> None:
-    """The brain against the CT that is round it, with the head upright."""
+    """Doubt a brain that the skull around it does not explain. The head is upright."""
     if is_endocast and plane.asymmetry > _MOST_ASYMMETRY * brain.size:
         doubt(
             "The brain cavity that was found in the CT is far from symmetric, so it may include "
             f"space outside the skull. {_LOOK}"
         )
-    if skull.density is None and not is_endocast:
-        return
-    rays, reach = _to_the_vault(brain)
-    if skull.density is None:
-        walls = skull.surface.scene.cast(brain.centre, rays).distance - reach
-        open_ = np.mean(walls > _WALL_DEPTHS[-1] * brain.size)
-        if open_ > 1 - _LEAST_WALLED:
+    if skull.density:
+        _check_walls_in_ct(brain, skull, is_endocast)
+    elif is_endocast:
+        rays, reach = _to_the_vault(brain)
+        gaps = skull.surface.scene.cast(brain.centre, rays).distance - reach
+        if (walled := np.mean(gaps <= _WALL_DEPTHS[-1] * brain.size)) < _LEAST_WALLED:
             doubt(
-                f"The skull is open over {open_:.0%} of the top of its cavity, so the sites follow "
-                "that gap and not the brain. Use a file that has the whole skull."
+                f"The skull is open over {1 - walled:.0%} of the top of its cavity, so the sites "
+                "follow that gap and not the brain. Use a file that has the whole skull."
             )
-        return
+
+
+def _check_walls_in_ct(brain: Brain, skull: Skull, is_endocast: bool) -> None:
+    rays, reach = _to_the_vault(brain)
     depths = _WALL_DEPTHS * brain.size
     density = skull.bone_share(brain.centre + (reach + depths[:, None])[..., None] * rays)
     bony = density > _FAINT_WALL

@@ -14,13 +14,13 @@ from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain
 
 _AT_THE_BACK = 0.7
-"""Of the way from the centre to the back. A ray that ends sooner has met the underside."""
+"""A guess, of the way from the centre to the back. A ray that ends sooner has met the underside."""
 
 # In units of Brain.size.
 _CAP = 0.01
 """A pole is the middle of this much of an outline's end, as its foremost point jumps with noise."""
 _TIP_HEIGHT_TOLERANCE = 0.12
-"""About 5 mm in a macaque: a midline tip farther above or below the hemispheres' is not theirs."""
+"""A guess, 5 mm in a macaque: a midline tip farther from the hemispheres' is not theirs."""
 _GROOVE_CUTS = (0.0, 0.1, 0.2)
 """Distances from the midline, which comes first. A true groove shows in all; noise does not."""
 
@@ -40,13 +40,13 @@ _USUAL_DEGREES = 14.0
 _SMOOTHING_DEGREES = 4.0
 """A Gaussian's sigma. Curvature is a second derivative, so unsmoothed it would show every facet."""
 _SAME_GROOVE_DEGREES = 8
-"""Twice the smoothing: dips that are farther apart are two grooves, not one."""
+"""A guess, twice the smoothing: dips that are farther apart are two grooves."""
 
 _KERNEL_SIGMAS = 4
 """Where the Gaussian is cut off: near zero, as a step there would show in the curvature."""
 _FLAT = 0.2
-"""Curvature (1 for a circle round the centre) under which a dip is a groove. It is above zero, as
-the envelope bridges a narrow groove and leaves it nearly flat."""
+"""Curvature (1 for a circle around the centre) under which a dip is a groove. It was chosen on 35
+macaques' masks. It is above zero, as the envelope leaves a narrow groove nearly flat."""
 _LEAST_NEARNESS = 1e-9
 """In 1/mm: avoids dividing by zero where the rays miss the brain."""
 
@@ -54,18 +54,20 @@ _LEAST_NEARNESS = 1e-9
 @dataclass(frozen=True, eq=False)
 class Suggestion:
     points: dict[str, Floats]
-    doubts: dict[str, str]
+    unsure: dict[str, str]
+    """For each pole that the shape does not show clearly, the reason."""
 
 
 def suggest_poles(brain: Brain) -> Suggestion:
+    """Put FP at the front tip, and TF in the groove over the cerebellum."""
     centre, forward = brain.centre * [0, 1, 1], forward_axis(brain)
     up = np.cross(RIGHT, forward)
-    nose, doubts = stereotaxic_nose(forward), {}
+    nose, unsure = stereotaxic_nose(forward), {}
 
     tip = _front_cap(brain, nose, [0.0])
     beside = _front_cap(brain, nose, [-HEMISPHERE_OFFSET, HEMISPHERE_OFFSET])
     if abs((tip - beside) @ up) > _TIP_HEIGHT_TOLERANCE * brain.size:
-        doubts["fp"] = (
+        unsure["fp"] = (
             "The front tip of the midline is not level with the tips of the two hemispheres. "
             "This can happen when the mask includes the olfactory bulbs."
         )
@@ -76,7 +78,7 @@ def suggest_poles(brain: Brain) -> Suggestion:
     curvatures = [_curvature(brain, centre, rays, x) for x in _GROOVE_CUTS]
     groove, on_midline = _first_groove(np.mean(curvatures, axis=0)), _first_groove(curvatures[0])
     if groove is None:
-        doubts["tf"] = (
+        unsure["tf"] = (
             "The brain's outline has no groove between the occipital lobes and the cerebellum, "
             "so TF was put where most macaques have that groove."
         )
@@ -84,11 +86,11 @@ def suggest_poles(brain: Brain) -> Suggestion:
     elif (
         on_midline is not None and abs(_ANGLES[groove] - _ANGLES[on_midline]) > _SAME_GROOVE_DEGREES
     ):
-        doubts["tf"] = "The groove under the occipital lobes does not reach the midline."
+        unsure["tf"] = "The groove under the occipital lobes does not reach the midline."
 
     reach = brain.surface.scene.cast(centre, rays[: groove + 1]).distance
     if (at_the_back := np.flatnonzero(reach >= _AT_THE_BACK * reach.max()))[-1] != groove:
-        doubts["tf"] = (
+        unsure["tf"] = (
             "On this brain, the usual place for TF is on the underside and not at the back."
         )
         groove = int(at_the_back[-1])
@@ -100,7 +102,7 @@ def suggest_poles(brain: Brain) -> Suggestion:
             "Check that the mask holds the whole brain, and give `tf` and `fp` under `landmarks`.",
         )
     points = centre + distance[:, None] * aims
-    return Suggestion({"tf": points[0], "fp": points[1]}, doubts)
+    return Suggestion({"tf": points[0], "fp": points[1]}, unsure)
 
 
 def carry_poles(template: TemplateFit, brain: Brain) -> Suggestion:
@@ -113,7 +115,7 @@ def carry_poles(template: TemplateFit, brain: Brain) -> Suggestion:
         step = own.points[name] - start
         # A smooth weight, so that a small change of the scan never makes a landmark jump.
         pull = _OUTLINE_WEIGHT * np.exp(-((lengths(step) / (_SAME_PLACE * brain.size)) ** 2))
-        aim = start + (0 if name in own.doubts else pull) * step
+        aim = start + (0 if name in own.unsure else pull) * step
         points[name] = _nearest_on(outline, aim)
     return Suggestion(points, {})
 

@@ -16,11 +16,11 @@ _SPREAD = np.array([1.5, 2.5, 0.02, 0.06, 0.06])
 """Degrees that the midline is turned and that the long axis rises; the centre, in Brain.size."""
 
 _PLAUSIBLE = 2.5
-"""In spreads. A brain that is nearer than this to the usual posture may well be in ear bars."""
+"""A guess, in spreads: a brain that is this near to the usual posture may well be in ear bars."""
 _CLEARLY_WORSE = 1.0
-"""In spreads: 2.5 degrees of pitch, which moves the farthest sites by about 2 mm."""
+"""In spreads. By geometry, 2.5 degrees of pitch move the farthest sites by about 2 mm."""
 _SAME_PLACE = 0.02
-"""Of Brain.size. Two scans that agree this well give the same sites."""
+"""In Brain.size. By geometry, two scans that agree this well give the same sites within 1 mm."""
 
 _MOVE_THE_BRAIN = (
     "remove `align` under `skull`, write `brain: {path: ..., align: true}`, and give the spec's "
@@ -28,7 +28,7 @@ _MOVE_THE_BRAIN = (
 )
 
 
-def oddness(brain: Brain, plane: MirrorPlane) -> float:
+def _distance_from_usual(brain: Brain, plane: MirrorPlane) -> float:
     """How far, in spreads, the brain is from the usual posture in a stereotaxic frame."""
     right = plane.normal * np.copysign(1, plane.normal[0])
     axis = long_axis(brain, brain.centre, right)
@@ -41,13 +41,13 @@ def check_which_scan_is_stereotaxic(brain: Brain, plane: MirrorPlane, fit: Cavit
     """For a CT that was moved onto a brain whose own coordinates are called stereotaxic."""
     to_ct, surface = fit.ct_to_brain.inverse, brain.surface.vertices
     apart = float(lengths(to_ct.points(surface) - surface).max())
-    in_ct = oddness(brain.transformed(to_ct.matrix), plane.transformed(to_ct.matrix))
+    in_ct = _distance_from_usual(brain.transformed(to_ct.matrix), plane.transformed(to_ct.matrix))
     if apart < _SAME_PLACE * brain.size or in_ct > _PLAUSIBLE:
         return
     differ = (
         f"The two scans differ by {to_ct.turn_degrees:.0f} degrees and by up to {apart:.0f} mm."
     )
-    if oddness(brain, plane) > in_ct + _CLEARLY_WORSE:
+    if _distance_from_usual(brain, plane) - in_ct > _CLEARLY_WORSE:
         doubt(
             "The CT looks stereotaxic and the brain's scan does not, but the plan uses the "
             f"coordinates of the brain's scan. {differ} To use the CT's, {_MOVE_THE_BRAIN}."

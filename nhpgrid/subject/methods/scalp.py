@@ -33,7 +33,8 @@ _SEALING_STEPS = 2
 _SMOOTHING_STEPS = 1.5
 """Removes the stairs of the grid, and keeps the ears."""
 _CUT_STEPS = 2.0
-"""Smoothing rounds the edge of a cut, so the surface this near the scan's end is not skin."""
+"""A guess. Smoothing rounds the edge of a cut, so the surface this near the scan's end is not
+skin."""
 
 
 def scalp_from_volume(image: Volume, threshold: float | None) -> Scalp:

@@ -28,17 +28,19 @@ _SETTLED = 1e-5
 _START_STEPS, _MOST_STEPS = 8, 60
 """A start needs only enough steps to be ranked. The best one is then left to settle."""
 _LEAST_SCORE = 0.88
-"""Well under a good score: the shape is then not that of a whole macaque's brain."""
-_SIZES = (0.75, 1.3)
-"""Of the template's length. Other species overlap well too, once they are scaled."""
+"""A guess, well under a good score. In benchmarks/margins.py, half a brain has 0.83."""
+_LEAST_SCALE, _MOST_SCALE = 0.75, 1.3
+"""Of the template's length; 37 macaques have 0.89 to 1.09 in benchmarks/margins.py. Other species
+overlap well too, once they are scaled."""
 
 _STRETCHES = [np.diag(axis) for axis in np.eye(3)]
 _SHEARS = [np.abs(turn) for turn in SMALL_TURNS]
 
 
 def fit_shape(template: Brain, brain: Brain, midline: MirrorPlane) -> TemplateFit:
+    """Find the linear map that lays the template on a brain in any pose, and check its overlap."""
     scale = brain.size / template.size
-    if not _SIZES[0] < scale < _SIZES[1]:
+    if not _LEAST_SCALE < scale < _MOST_SCALE:
         raise NhpgridError(
             f"This brain's volume is {brain.size**3 / 1000:.0f} cc and the template's is "
             f"{template.size**3 / 1000:.0f} cc, so they cannot be of the same species.",

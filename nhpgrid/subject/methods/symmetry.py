@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from nhpgrid.core.matrices import transform_directions, transform_points
-from nhpgrid.core.surface import vertex_areas
 from nhpgrid.core.vectors import Floats, dots, tangents, unit
 from nhpgrid.subject.methods.tissues import Brain
 
@@ -42,8 +41,8 @@ class MirrorPlane:
 
 
 def surface_samples(brain: Brain, count: int = _SAMPLES) -> Floats:
-    """Vertices spread evenly by area."""
-    area = np.cumsum(vertex_areas(brain.surface))
+    """(count, 3): vertices, spread evenly by area."""
+    area = brain.cumulative_area
     return brain.surface.vertices[
         np.searchsorted(area, (np.arange(count) + 0.5) * area[-1] / count)
     ]
@@ -56,10 +55,11 @@ def principal_axes(brain: Brain) -> Floats:
 
 
 def asymmetry(brain: Brain, samples: Floats, point: Floats, normal: Floats) -> float:
+    """The median distance, in mm, of (n, 3) samples from the brain when a plane mirrors them."""
     return float(np.median(brain.surface.scene.distance(_mirrored(samples, point, normal))))
 
 
-def refine_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:
+def _refined_plane(brain: Brain, samples: Floats, normal: Floats) -> MirrorPlane:
     """Gauss-Newton from a plane through the centre, giving lopsided parts little weight."""
     point = brain.centre
     for _ in range(_MOST_STEPS):
@@ -87,13 +87,13 @@ def find_mirror_plane(brain: Brain, right: Floats) -> MirrorPlane:
     """The best plane from several starts, with its normal on the side of `right`."""
     few = surface_samples(brain, _START_SAMPLES)
     starts = [right, *principal_axes(brain)]
-    planes = [refine_plane(brain, few, start) for start in starts]
+    planes = [_refined_plane(brain, few, start) for start in starts]
     least = min(plane.asymmetry for plane in planes)
     tied = [
         plane for plane in planes if plane.asymmetry < _TIE_RATIO * least + _TIE_SLACK * brain.size
     ]
     normal = max(tied, key=lambda plane: abs(plane.normal @ right)).normal
-    return refine_plane(brain, surface_samples(brain), normal * np.copysign(1, normal @ right))
+    return _refined_plane(brain, surface_samples(brain), normal * np.copysign(1, normal @ right))
 
 
 def _mirrored(samples: Floats, point: Floats, normal: Floats) -> Floats:

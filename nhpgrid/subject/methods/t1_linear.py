@@ -23,8 +23,8 @@ _ALL_TURNS = 600
 """Spread evenly, these leave no pose more than about 25 degrees from one of them."""
 _STARTS = 10
 """The best of a search, which are then refined, as a true pose may rank low while it is askew."""
-FOUND = 0.6
-"""The correlation of blurred images that no wrong pose reaches."""
+RIGHT_POSE_MATCH = 0.6
+"""A guess: the correlation of blurred images that no wrong pose reaches."""
 
 _LEVELS = ((2.0, 3), (1.0, 2), (0.4, 1))
 """The blur in mm, and one voxel in how many is compared along each axis."""
@@ -102,7 +102,7 @@ def fit_linear(template: Volume, region: Bools, t1: Volume, any_turn: bool) -> t
             sized.refine(image, rough.refine(image, m, 25)[1], 10) for _, m in starts[:_STARTS]
         ]
         score, linear = max(tried, key=lambda each: each[0])
-        if score > FOUND or not any_turn:
+        if score > RIGHT_POSE_MATCH or not any_turn:
             break
     score, linear = sized.refine(image, linear)
     for blur, stride in finer:

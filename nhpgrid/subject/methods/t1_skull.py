@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import solveh_banded
 from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
 from nhpgrid.core.errors import NhpgridError
@@ -55,17 +55,22 @@ _FAINTEST_SCALP, _LEAST_RISE = 0.12, 0.03
 """Of the scan's usual rise from the band to the scalp, and of the brain's brightness. The faintest
 patch of scalp in four heads with no implant has 0.2 of the usual rise. A real implant has 0.004."""
 _SEEN_BEYOND_MM = 0.6
-"""Of image beyond the outer table. With less, the rise to the scalp has not been seen."""
+"""A guess, of image beyond the outer table. With less, the rise to the scalp has not been seen."""
 _OVERHANG_MM = 3.0
-"""The skin may lie this far over an implant's base, which then shows only as a wider band."""
+"""A guess: the skin may lie this far over an implant's base, which then shows as a wider band."""
 _RIM_MM = 2.0
-"""The blur of the scan and of the footprint makes a void look narrower than it is."""
+"""A guess. The blur of the scan and of the footprint makes a void look narrower than it is."""
 _LEAST_IMPLANT_MM2 = 25.0
-"""The stem of a small head post. A smaller void is noise, a scar or a vessel."""
+"""A guess: the stem of a small head post. In benchmarks/margins.py, four heads with no implant have
+no void at all, and a real implant's is 1,200."""
 _LEAST_MEASURED = 0.25
-"""Of the vault. A guess: with less, most of the surface would be made up."""
+"""Of the vault. In benchmarks/margins.py, a head with a wide implant has 0.69, and a bare brain
+0."""
 _MOST_SCATTER_MM = 0.5
-"""The median distance of the edges from the smooth surface. A guess; six real scans pass it."""
+"""The median distance of the edges from the smooth surface. A guess; in benchmarks/margins.py, six
+heads have 0.1 or less, and 80% noise gives 1.4."""
+_MOST_OUTSIDE = 0.5
+"""A guess. Of the top of the brain: with more beyond the image, the two are not of one space."""
 _COVER_MM = np.arange(0, 30, STEP_MM)
 _FINEST_VOXEL_MM = 0.4
 _AROUND_MM = 32.0
@@ -113,8 +118,9 @@ class _Shell:
             sums, weights = self.neighbours @ sums, self.neighbours @ weights
         return np.asarray(sums / np.where(weights > 1e-9, weights, np.nan))
 
-    def fitted(self, values: Floats, weights: Floats) -> Floats:
-        """(n,): a thin plate through weighted values. Where there are none, it levels off."""
+    @cached_property
+    def _bending(self) -> sparse.csr_array:
+        """(n, n): the energy of a thin plate on this surface."""
         start, end = self.rays.corners.ravel(), np.roll(self.rays.corners, 1, axis=0).ravel()
         a, b, c = (np.roll(self.rays.vertices[self.rays.corners], n, 0) for n in (0, 1, 2))
         cotangents = (dots(a - c, b - c) / lengths(np.cross(a - c, b - c))).ravel() / 2
@@ -122,10 +128,17 @@ class _Shell:
         links = links + links.T
         area = float(vertex_areas(self.surface).mean())
         bend = (sparse.diags_array(links.sum(axis=1)) - links) * (_STIFFNESS_MM**2 / area)
-        system = sparse.diags_array(weights + 1e-9) + bend @ bend + 0.2 * bend
-        # The system is positive definite, and a search for pivots would take most of the time.
-        solver = splu(system.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        return np.asarray(solver.solve(weights * np.nan_to_num(values)))
+        return bend @ bend + 0.2 * bend
+
+    def fitted(self, values: Floats, weights: Floats) -> Floats:
+        """(n,): a thin plate through weighted values. Where there are none, it levels off."""
+        # The rays are in order of height, so the matrix has only a narrow band.
+        lower = sparse.tril(self._bending, format="coo")
+        band = np.zeros(((lower.row - lower.col).max() + 1, len(values)), order="F")
+        band[lower.row - lower.col, lower.col] = lower.data
+        band[0] += weights + 1e-9
+        pulls = weights * np.nan_to_num(values)
+        return np.asarray(solveh_banded(band, pulls, True, lower=True, check_finite=False))
 
 
 def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
@@ -154,12 +167,7 @@ def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
     void = _voids(shell, dark, ~(greatest_rise(low) > least_rise), vault)
     found, implant = found & ~void, shell.near(void, _RIM_MM)
     heights = _outer_table(shell, edges, found, usual)
-    if (scatter := np.median(np.abs(edges.height - heights)[found & vault])) > _MOST_SCATTER_MM:
-        doubt(
-            f"The T1 does not show the skull clearly: the edges that were found in it scatter by "
-            f"{scatter:.1f} mm. Look at the skull's outline in the report, and use a scan with "
-            f"less noise. {_ESTIMATE_IT}"
-        )
+    _check_scatter((edges.height - heights)[found & vault])
 
     agrees = found & (np.abs(edges.height - heights) < 2 * _OUTLIER_MM)
     measured = (shell.blurred(agrees.astype(float), _NEIGHBOURHOOD_MM) > _LEAST_AGREEING) & ~implant
@@ -199,7 +207,7 @@ def _as_bytes(t1: Volume, shell: _Shell, vault: Bools) -> Volume:
     near = t1.around(shell.surface.vertices, _AROUND_MM)
     inside = (shell.surface.vertices - 4 * shell.outwards)[vault]
     seen = t1.interpolated(inside, np.nan)
-    if np.isnan(seen).mean() > 0.5:
+    if np.isnan(seen).mean() > _MOST_OUTSIDE:
         raise NhpgridError(
             "The brain is not inside the T1.",
             "Give a T1 that is in the same coordinates as the file under `brain`.",
@@ -227,6 +235,15 @@ def _require_scalp(found: Bools) -> None:
             "skull cannot be measured in it. The skull may have been removed from the image "
             "(skull stripping), or the image may be cropped too closely.",
             f"Give a T1 that shows the whole head. {_ESTIMATE_IT}",
+        )
+
+
+def _check_scatter(misses: Floats) -> None:
+    if (scatter := np.median(np.abs(misses))) > _MOST_SCATTER_MM:
+        doubt(
+            f"The T1 does not show the skull clearly: the edges that were found in it scatter by "
+            f"{scatter:.1f} mm. Look at the skull's outline in the report, and use a scan with "
+            f"less noise. {_ESTIMATE_IT}"
         )
 
 

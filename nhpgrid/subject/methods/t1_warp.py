@@ -1,13 +1,13 @@
 """A gentle deformation that brings a template's folds onto an animal's."""
 
 import numpy as np
-from scipy import ndimage
 
 from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Bools, Floats, Ints
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.contrast import STEP_MM, sampled, softened, thinned
 from nhpgrid.subject.methods.template_fit import Warp
+from nhpgrid.subject.methods.voxels import along_axes, blur_matrices, interpolation_matrix
 
 _LEVELS = ((1.2, 2, 20), (0.5, 1, 15))
 """The blur in mm, one voxel in how many is compared along each axis, and the number of steps."""
@@ -27,11 +27,18 @@ _LONGEST_STEP_MM = 0.5
 
 
 def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> Warp:
-    """By the demons method. Both images are local contrast."""
+    """Fit by the demons method, after the 4 x 4 `linear` from the template to the T1.
+
+    Both images are local contrast, and the template's voxels in `region` are compared.
+    """
     coarse = (slice(None, None, _FIELD_STRIDE),) * 3
     grid = template.affine @ affine_from(_FIELD_STRIDE * np.eye(3))
     shifts = np.zeros((3, *region[coarse].shape), np.float32)
     to_mm = np.linalg.inv(template.affine[:3, :3])
+    window, stiffness = (
+        blur_matrices(shifts.shape[1:], sigma / (STEP_MM * _FIELD_STRIDE), truncate=3)
+        for sigma in (_WINDOW_MM, _STIFFNESS_MM)
+    )
     for blur, stride, steps in _LEVELS:
         fixed, moving = softened(template, blur).values, softened(t1, blur)
         chosen = thinned(region, stride)
@@ -47,20 +54,16 @@ def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> War
 
         def gathered(weights: Floats, cells: Ints = cells) -> Floats:
             sums = np.bincount(cells, weights, shifts[0].size).reshape(shifts.shape[1:])
-            return _blurred(np.asarray(sums, float), _WINDOW_MM)
+            return along_axes(sums, window)
 
         firmness = np.stack([gathered(slope**2) for slope in slopes.T]).sum(axis=0) / 3
         firmness += _DAMPING * np.median(firmness[region[coarse]])
+        to_points = interpolation_matrix(index / _FIELD_STRIDE, shifts.shape[1:])
         for _ in range(steps):
-            now = np.stack([sampled(Volume(s, grid), points) for s in shifts], -1)
+            now = to_points @ shifts.reshape(3, -1).T
             misses = values - sampled(moving, transform_points(linear, points + now))
             misses /= 1 + (misses / _UNLIKE) ** 2
             pulls = np.stack([gathered(misses * slope) for slope in slopes.T]) / firmness
             moved = shifts + pulls.clip(-_LONGEST_STEP_MM, _LONGEST_STEP_MM)
-            shifts[:] = [_blurred(each, _STIFFNESS_MM) for each in moved]
+            shifts[:] = [along_axes(each, stiffness) for each in moved]
     return Warp(shifts, grid)
-
-
-def _blurred(values: Floats, sigma_mm: float) -> Floats:
-    sigma = sigma_mm / (STEP_MM * _FIELD_STRIDE)
-    return np.asarray(ndimage.gaussian_filter(values, sigma, mode="nearest", truncate=3))

@@ -5,14 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nhpgrid.core.matrices import frame_from_axes, transform_points
-from nhpgrid.core.vectors import Floats
-from nhpgrid.core.volume import Volume
+from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.subject.methods.symmetry import MirrorPlane
 
 GOOD_T1_SCORE = 0.75
-"""The T1s that were tried score 0.87 or more, with heavy noise too."""
+"""A guess. The nine real T1s in benchmarks/margins.py have 0.86 or more."""
 GOOD_SHAPE_SCORE = 0.93
-"""35 macaques' masks overlap the fitted template by 0.95 or more."""
+"""The 37 macaques' masks in benchmarks/margins.py overlap the fitted template by 0.95 or more."""
 CORRECT_THE_MASK = (
     "Look at the brain's outline in the report. If it is wrong, copy brain_mask.nii.gz from the "
     "result folder and correct it in a viewer. Then name your copy under `brain`."
@@ -20,8 +19,9 @@ CORRECT_THE_MASK = (
 
 _INVERSE_ROUNDS = 6
 """The warp is gentle, so each round at least halves the error of its inverse."""
-_ERROR_MM = {True: 1.2, False: 1.7}
-"""How far carried landmarks are from their true places, with a T1 and with a shape alone."""
+_T1_ERROR_MM, _SHAPE_ERROR_MM = 1.2, 1.7
+"""How far carried landmarks may be from their true places. The means in benchmarks/template.py
+are 0.9 and 1.2 mm."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +34,21 @@ class Warp:
     """Of that grid."""
 
     def at(self, points: Floats) -> Floats:
-        """Beyond the grid, as at its edge."""
-        grid = Volume(self.shifts[0], self.affine)
-        last = np.array(grid.values.shape) - 1.001
-        within = transform_points(self.affine, grid.indices_of(points).clip(0.001, last))
-        return np.stack([Volume(s, self.affine).interpolated(within, 0) for s in self.shifts], -1)
+        """(..., 3) points to their shifts. Beyond the grid, they are as at its edge."""
+        shape = np.array(self.shifts.shape[1:])[:, None]
+        back = np.linalg.inv(self.affine)
+        index = (back[:3, :3] @ points.reshape(-1, 3).T + back[:3, 3:]).clip(0.001, shape - 1.001)
+        low = index.astype(np.intp)
+        shares, flat = (index - low).astype(np.float32), self.shifts.reshape(3, -1)
+        steps = np.array([shape[1, 0] * shape[2, 0], shape[2, 0], 1])
+
+        def blend(cells: Ints, axis: int) -> Floats:
+            if axis == 3:
+                return flat.take(cells, axis=1, mode="clip")
+            first = blend(cells, axis + 1)
+            return np.asarray(first + shares[axis] * (blend(cells + steps[axis], axis + 1) - first))
+
+        return blend(steps @ low, 0).T.reshape(points.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +64,7 @@ class TemplateFit:
 
     @property
     def error(self) -> float:
-        return _ERROR_MM[self.warp is not None]
+        return _T1_ERROR_MM if self.warp else _SHAPE_ERROR_MM
 
     def transformed(self, matrix: Floats) -> "TemplateFit":
         return replace(self, linear=matrix @ self.linear)

@@ -6,7 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from nhpgrid.core.surface import Surface, area_vectors, volume_and_centre, with_vertices
+from nhpgrid.core.surface import (
+    Surface,
+    area_vectors,
+    vertex_areas,
+    volume_and_centre,
+    with_vertices,
+)
 from nhpgrid.core.vectors import UP, Bools, Floats, Ints, lengths, sphere_directions
 from nhpgrid.core.volume import Volume
 
@@ -41,6 +47,11 @@ class Brain:
         Lengths in the methods are multiples of it, so that they suit any species.
         """
         return float(self._volume_and_centre[0] ** (1 / 3))
+
+    @cached_property
+    def cumulative_area(self) -> Floats:
+        """(vertices,): the square mm that belong to each vertex and to all before it."""
+        return np.cumsum(vertex_areas(self.surface))
 
     def transformed(self, matrix: Floats) -> "Brain":
         return Brain(self.surface.transformed(matrix))
@@ -115,9 +126,9 @@ class Skull:
 
 
 _FLAT = 0.002
-"""Of the head's length: how near a face must lie to the end of a mesh to be part of a cap."""
+"""A guess, of the head's length: a face this near to the end of a mesh may be part of a cap."""
 _LEAST_CAP = 0.02
-"""Of the length squared. A round head has far less area so near to one plane."""
+"""Of the length squared. By geometry, a ball has only 0.006 so near to one plane."""
 
 
 @dataclass(frozen=True, eq=False)

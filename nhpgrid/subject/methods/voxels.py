@@ -66,19 +66,43 @@ def smoothed(share: Floats, sigma: float) -> Floats:
     A blurred edge gives the distance to itself. Blurring twice moves a curved edge twice as far,
     so the two together tell where it was. `sigma` is in voxels.
     """
-    blurs = [
-        ndimage.gaussian_filter1d(
-            np.eye(count), sigma, mode="nearest", axis=0, truncate=_BLUR_SIGMAS
-        )
-        for count in share.shape
-    ]
-    once = _along_axes(share, blurs)
-    low, high = _LEAST_BLURRED_SHARE, 1 - _LEAST_BLURRED_SHARE
-    first, second = (ndtri(x.clip(low, high)) for x in (once, _along_axes(once, blurs)))
+    blurs = blur_matrices(share.shape, sigma, _BLUR_SIGMAS)
+    once = along_axes(share, blurs)
+    first, second = _edge_distance(once), _edge_distance(along_axes(once, blurs))
     return np.asarray(0.5 + _EDGE_SLOPE * (2 * first - 2**0.5 * second))
 
 
-def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
+def _edge_distance(blurred: Floats) -> Floats:
+    """In sigmas, positive inside. Most voxels are too far from the edge to need the slow sum."""
+    near = (blurred > _LEAST_BLURRED_SHARE) & (blurred < 1 - _LEAST_BLURRED_SHARE)
+    distance = np.copysign(np.float32(ndtri(_LEAST_BLURRED_SHARE)), blurred - np.float32(0.5))
+    distance[near] = ndtri(blurred[near])
+    return np.asarray(distance)
+
+
+def blur_matrices(shape: tuple[int, ...], sigma: float, truncate: float) -> list[Floats]:
+    """A Gaussian blur for `along_axes`, which is several times as fast as scipy's filter."""
+    return [
+        ndimage.gaussian_filter1d(np.eye(count), sigma, mode="nearest", axis=0, truncate=truncate)
+        for count in shape
+    ]
+
+
+def interpolation_matrix(index: Floats, shape: tuple[int, ...]) -> csr_array:
+    """(n, voxels): times a grid's flat values, it gives those at (n, 3) indices; zero outside."""
+    last = np.array(shape) - 1
+    low = np.minimum(index.astype(int), last - 1).clip(0)
+    weights, cells = 1.0 * ((index >= 0) & (index <= last)).all(axis=1)[:, None], low[:, :1] * 0
+    for count, first, share in zip(shape, low.T, (index - low).T, strict=True):
+        weights = np.hstack([weights * (1 - share[:, None]), weights * share[:, None]])
+        cells = cells * count + first[:, None]
+        cells = np.hstack([cells, cells + 1])
+    entries = weights.ravel().astype(np.float32), cells.ravel(), 8 * np.arange(len(index) + 1)
+    return csr_array(entries, (len(index), np.prod(shape)))
+
+
+def along_axes(values: Floats, weights: list[Floats]) -> Floats:
+    """A grid, with one (new, old) matrix applied along each of its axes."""
     values = np.asarray(values, np.float32)
     for matrix in weights:
         values = np.tensordot(values, matrix.astype(np.float32), axes=(0, 1))
@@ -86,7 +110,7 @@ def _along_axes(values: Floats, weights: list[Floats]) -> Floats:
 
 
 def _slice_by_slice(values: Floats, weights: list[Floats]) -> Floats:
-    """As `_along_axes`, for a large image and weights that are mostly zero."""
+    """As `along_axes`, for a large image and weights that are mostly zero."""
     order = slowest_first(values)
     across, rows, columns = (csr_array(weights[axis].astype(np.float32)) for axis in order)
     slices = values.transpose(order)
