@@ -218,3 +218,31 @@ SPOILINGS: list[Callable[[Case, Random], Case]] = [
     any_pose, wrong_pose, wrong_scale, crop, holder, implant, implant, thick_slices, noise, streaks,
     lesion,
 ]  # fmt: skip
+
+
+# Faults of a chosen size, for any kind of image. Places are in the image's own mm.
+
+
+def hollowed(image: Volume, place: Floats, radius: float, value: float = 0) -> Volume:
+    """With a ball of one value in it: a lesion in a mask, or the void of an implant in a T1."""
+    ball = lengths(_points(image) - place) < radius
+    return replace(image, values=np.where(ball, value, image.values).astype(image.values.dtype))
+
+
+def ending_at(image: Volume, axis: int, mm: float) -> Volume:
+    """Without the slices beyond this coordinate."""
+    high = np.array(image.values.shape)
+    high[axis] = image.indices_of(np.full(3, float(mm)))[axis]
+    return image.cropped(np.zeros(3, int), high)
+
+
+def shrunk(mask: Volume, mm: float) -> Volume:
+    depths = ndimage.distance_transform_edt(mask.values > mask.values.max() / 2, mask.voxel_size)
+    return replace(mask, values=(depths > mm).astype(np.uint8))
+
+
+def noisy(t1: Volume, share: float) -> Volume:
+    """With the noise of a magnitude image, as a share of the tissue's brightness."""
+    spread = share * t1.values[t1.values > t1.values.mean()].mean()
+    real, imaginary = np.random.default_rng(0).normal(0, spread, (2, *t1.values.shape))
+    return replace(t1, values=np.hypot(t1.values + real, imaginary).astype(np.float32))
