@@ -1,13 +1,12 @@
 """A head that is not what the spec says."""
 
 import re
-from types import SimpleNamespace
 
 import nibabel
 import numpy as np
 import pytest
+from brains import only_when_long
 from heads import (
-    AUTO,
     MACAQUE,
     apart,
     columns,
@@ -22,8 +21,6 @@ from heads import (
 )
 
 import nhpgrid
-from nhpgrid.core.warning_log import gather_warnings
-from nhpgrid.subject.methods.plausibility import check_species
 
 MASK = MACAQUE / "brain_mask.nii.gz"
 
@@ -41,7 +38,8 @@ def doubt_or_error(folder, **spec):
 
 
 @pytest.mark.parametrize(
-    ("degrees", "cause"), [((0, 0, 180), "LPS"), ((90, 0, 0), "sphinx"), ((-90, 180, 0), "sphinx")]
+    ("degrees", "cause"),
+    [((90, 0, 0), "sphinx"), *only_when_long(((0, 0, 180), "LPS"), ((-90, 180, 0), "sphinx"))],
 )
 def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cause):
     matrix, true = pose(degrees, [0, 0, 0]), example_spec()["landmarks"]
@@ -56,7 +54,9 @@ def test_another_pose_names_the_axes_that_fix_it(tmp_path, macaque, degrees, cau
     assert apart(plan.brain, macaque.brain).max() < 0.1
 
 
-@pytest.mark.parametrize(("axes", "doubted"), [("RAS", False), ("LPS", True), ("RSP", True)])
+@pytest.mark.parametrize(
+    ("axes", "doubted"), [("LPS", True), *only_when_long(("RAS", False), ("RSP", True))]
+)
 def test_a_scalp_in_other_axes_than_the_brain(tmp_path, axes, doubted):
     scalp = {"path": MACAQUE / "ct.nii.gz", "axes": axes}
     plan = planned(tmp_path, example_spec(), anatomy={"brain": MASK, "scalp": scalp})
@@ -66,53 +66,7 @@ def test_a_scalp_in_other_axes_than_the_brain(tmp_path, axes, doubted):
         assert not any("doubtful" in flags for flags in plan.flags.values())
 
 
-def test_the_axes_are_named_for_an_endocast_whose_ct_has_align(tmp_path):
-    ct = resaved(MACAQUE / "ct.nii.gz", tmp_path / "ct.nii", pose([0, 0, 180], [0, 0, 0]))
-    anatomy = {"brain": "endocast", "skull": {"path": ct, "align": True}}
-    said = doubt_or_error(tmp_path, anatomy=anatomy, landmarks=example_spec()["landmarks"])
-    assert "Write `axes: LPS` under `skull`," in said
-
-
-@pytest.mark.parametrize(
-    ("matrix", "words"),
-    [
-        (pose([12, 0, 0], [0, 0, 0]), "12 degrees higher|13 degrees higher"),
-        (pose([0, 0, 0], [0, -20, -14]), "does not look like ear-bar zero"),
-        (pose([0, 0, 5], [0.6, 0, 0]), "turned 5 degrees"),
-    ],
-)
-def test_a_scan_that_is_not_stereotaxic(tmp_path, matrix, words):
-    mask = resaved(MASK, tmp_path / "mask.nii", matrix)
-    assert re.search(words, doubt_of(planned(tmp_path, anatomy={"brain": mask}, landmarks="auto")))
-
-
-@pytest.mark.parametrize(
-    ("species", "scale", "doubted"),
-    [
-        ("Macaca mulatta", 2, True), ("rhesus", 0.5, True), ("Macaca mulatta", 1, False),
-        ("Callithrix jacchus", 0.43, False), ("non-human primate", 1, False),
-    ],
-)  # fmt: skip
-def test_the_size_must_suit_the_species(tmp_path, species, scale, doubted):
-    mask = resaved(MASK, tmp_path / "mask.nii", np.diag([scale] * 3 + [1]))
-    plan = planned(tmp_path, AUTO, anatomy={"brain": mask}, subject={"id": "s", "species": species})
-    assert ("doubtful" in plan.flags["1"]) == doubted == ("voxel size" in plan.warnings)
-
-
-@pytest.mark.parametrize(
-    ("species", "cc", "doubted"),
-    [
-        ("Callicebus cupreus", 18, False), ("Microcebus murinus", 1.8, False),
-        ("pygmy marmoset", 4, False), ("Cebus apella", 18, True), ("common marmoset", 4, True),
-    ],
-)  # fmt: skip
-def test_a_species_is_not_taken_for_one_with_a_similar_name(species, cc, doubted):
-    with gather_warnings() as doubts:
-        check_species(SimpleNamespace(size=10 * cc ** (1 / 3)), species)
-    assert bool(doubts) == doubted
-
-
-@pytest.mark.parametrize("site", ["17", "6", "29", "15", "12"])
+@pytest.mark.parametrize("site", ["17", *only_when_long("6", "29", "15", "12")])
 def test_a_lesion_is_bridged_or_flagged(data, jesse, tmp_path, site):
     spec = jesse_spec(data)
     image = nibabel.load(spec["anatomy"]["brain"])

@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import trimesh
+from brains import only_when_long
 from heads import (
     AUTO,
     CENTRE,
@@ -49,7 +50,7 @@ def test_a_label_map_needs_its_label(tmp_path, refused):
     assert_on_the_shell(plan, 0.5)
 
 
-@pytest.mark.parametrize("lowest", [20, -40])
+@pytest.mark.parametrize("lowest", [-40, *only_when_long(20)])
 def test_a_cap_of_cement_is_not_bone_however_wide(tmp_path, lowest):
     def cap(offsets, ct):
         radius = apart(offsets, 0)
@@ -62,6 +63,7 @@ def test_a_cap_of_cement_is_not_bone_however_wide(tmp_path, lowest):
     assert not any(plan.flags[n] for n in heights if heights[n] < lowest - 5)
 
 
+@pytest.mark.long
 def test_a_small_head_on_a_hollow_couch_in_a_wide_field(tmp_path):
     offsets, affine = grid(1.0, 40)
     radius = apart(offsets, 0)
@@ -100,6 +102,7 @@ def test_the_cavity_of_a_mesh(tmp_path, refused):
     refused(["check", write_spec(tmp_path, cavity("outer.stl"))], "outer.stl", "no inner table")
 
 
+@pytest.mark.long
 def test_a_gorillas_skull(data, tmp_path):
     plan = planned(
         tmp_path, cavity({"path": data / "ct/more/Gor_template_low_res.ply", "axes": "LPS"}), **AUTO

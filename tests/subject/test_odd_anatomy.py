@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import trimesh
+from brains import only_when_long
 from heads import (
     CENTRE,
     ON_EQUATOR,
@@ -48,7 +49,7 @@ def plans_or_refuses(folder, spec, **changes):
         assert list(lost) == ["no_site" in flags for flags in plan.flags.values()]
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("shape", ["plate", *only_when_long(*sorted(SHAPES.keys() - {"plate"}))])
 def test_volumes(tmp_path, shape):
     odd = save(tmp_path / "odd.nii", SHAPES[shape].astype(np.uint8), AFFINE)
     brain = save(tmp_path / "brain.nii", soft(apart(OFFSETS, 0) - 24, 1.5), AFFINE)
@@ -60,7 +61,7 @@ def test_volumes(tmp_path, shape):
         plans_or_refuses(tmp_path, auto, anatomy={"brain": brain, part: odd})
 
 
-@pytest.mark.parametrize("shape", ["tetrahedron", "sheet", "half", "soup"])
+@pytest.mark.parametrize("shape", ["sheet", *only_when_long("tetrahedron", "half", "soup")])
 def test_meshes(tmp_path, shape):
     mesh, random = ball(subdivisions=2), np.random.default_rng(0)
     if shape == "tetrahedron":
@@ -101,15 +102,14 @@ def test_a_filled_mask_of_the_skull_is_its_outer_table(tmp_path):
 @pytest.mark.parametrize(
     "electrodes",
     [
-        {"a": [0.5, 0]},
         {"a": {"mm": [0, 0, 300]}},
-        {"a": [1, 1], "b": [1, 0], "c": [0.5, 2], "d": [1.5, 0]},
+        *only_when_long({"a": [0.5, 0]}, {"a": [1, 1], "b": [1, 0], "c": [0.5, 2], "d": [1.5, 0]}),
     ],
 )
 def test_reports_of_odd_layouts(tmp_path, electrodes):
     plan = planned(tmp_path, example_spec(), report=True, layout={"electrodes": electrodes})
     assert plan.names == list(electrodes)
-    page = (plan.folder / "report.html").read_text().split("<script>")[0]
+    page = (plan.folder / "report.html").read_text("utf-8").split("<script>")[0]
     assert not re.findall(r'(?i)[\s,:\[>"-](nan|inf|infinity)[\s,\]<"]', page)
     if (plan.folder / "stereotax.tsv").exists():
         assert len(nhpgrid.stereotax_settings(plan.folder, out=tmp_path / "s.pdf").settings) == len(

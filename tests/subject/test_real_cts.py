@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import trimesh
+from brains import only_when_long
 from heads import AUTO, angles, apart, columns, moved, planned, read_tsv, save
 from scipy.spatial import KDTree
 
@@ -36,6 +37,7 @@ def test_the_threshold_does_not_move_the_plan(data, cranium, tmp_path, threshold
     assert (moves < sure).all()
 
 
+@pytest.mark.long
 def test_a_threshold_at_which_bone_drops_out_is_doubted(data, cranium, tmp_path):
     plan = from_ct(tmp_path, data / "ct/cranium.nii.gz", 900)
     assert "parts of the skull are lost" in plan.record["flags"]["1"]["doubtful"]
@@ -65,7 +67,7 @@ def test_the_tilted_phantom_has_its_known_size(data, tmp_path):
     assert heights(plan).max() < 15
 
 
-@pytest.mark.parametrize("series", ["phantom_5mm", "ge"])
+@pytest.mark.parametrize("series", ["ge", *only_when_long("phantom_5mm")])
 def test_thick_slices_and_a_holder_give_no_site_that_is_ok(data, tmp_path, series):
     plan = from_ct(
         tmp_path, data / "ct/dicom" / series, electrode={"hole_depth": 0.7, "margin": 0.3}
@@ -104,6 +106,7 @@ def test_mice_give_their_cavity_and_no_site_that_is_ok(data, tmp_path, index):
     assert all("doubtful" in flags for flags in plan.flags.values())
 
 
+@pytest.mark.long
 def test_the_mouse_templates_cavity_is_its_authors(data, tmp_path):
     folder = data / "ct/mouse_template"
     plan = from_ct(tmp_path, folder / "low_res_template_UCHAR.nii.gz", layout="midline")

@@ -5,6 +5,7 @@ from functools import cache
 import nibabel
 import numpy as np
 import pytest
+from brains import only_when_long
 from heads import apart, moved, planned, pose, read_tsv, resaved, save, write_spec
 from scipy import ndimage
 from scipy.spatial import KDTree
@@ -52,7 +53,7 @@ def plan_of(data, tmp_path_factory):
     return plan
 
 
-@pytest.mark.parametrize("name", ANIMALS)
+@pytest.mark.parametrize("name", ["f99", *only_when_long("preemacs")])
 def test_the_brain_in_a_t1(data, plan_of, tmp_path, name):
     plan, mask = plan_of(name), files(data, name)[1]
     (ours, affine), (reference, other) = voxels(plan.folder / "brain_mask.nii.gz"), voxels(mask)
@@ -167,6 +168,6 @@ def test_jesses_frame_and_landmarks_from_any_pose(data, tmp_path):
 def test_the_names_in_an_atlass_header_are_those_of_its_table(data):
     folder = data / "macaque/nmt2_05mm"
     names = names_in_header(folder / "D99_atlas_in_NMT_v2.0_sym_05mm.nii.gz")
-    table = (folder / "tpl-NMT31Sym_atlas-D99_dseg.tsv").read_text().splitlines()
+    table = (folder / "tpl-NMT31Sym_atlas-D99_dseg.tsv").read_text("utf-8").splitlines()
     listed = {int(line.split()[0]): line.split()[1] for line in table if line.strip()}
     assert {label: names.get(label) for label in listed} == listed

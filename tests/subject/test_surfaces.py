@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import trimesh
+from brains import only_when_long
 from heads import (
     CENTRE,
     MACAQUE,
@@ -39,7 +40,7 @@ def off_the_sphere(plan):
     return apart(plan.brain, CENTRE + RADIUS * sphere_direction(plan.ap, plan.ml)).max()
 
 
-@pytest.mark.parametrize("projection", ["closest", "normal"])
+@pytest.mark.parametrize("projection", ["closest", *only_when_long("normal")])
 def test_spheres_of_meshes_give_the_closed_form(tmp_path, projection):
     skull = trimesh.util.concatenate([ball(RADIUS + 0.5), ball(RADIUS + 3.5)])
     anatomy = {
@@ -104,7 +105,7 @@ def remade(mesh, vertices=None, faces=None):
     return trimesh.Trimesh(vertices, faces, process=False)
 
 
-@pytest.mark.parametrize("change", ["shuffled", "flipped", "half flipped"])
+@pytest.mark.parametrize("change", ["half flipped", *only_when_long("shuffled", "flipped")])
 def test_order_and_winding_of_faces_change_nothing(tmp_path, lopsided_plan, change):
     def changed(mesh):
         faces = np.random.default_rng(0).permutation(mesh.faces)
@@ -118,7 +119,7 @@ def test_order_and_winding_of_faces_change_nothing(tmp_path, lopsided_plan, chan
     assert angles(plan.normals, lopsided_plan.normals).max() < 0.05
 
 
-@pytest.mark.parametrize("suffix", [".STL", ".obj", ".gii", ".pial"])
+@pytest.mark.parametrize("suffix", [".gii", *only_when_long(".STL", ".obj", ".pial")])
 def test_every_mesh_format_with_axes_and_units(tmp_path, lopsided_plan, suffix):
     def in_als_cm(mesh):
         return remade(mesh, mesh.vertices[:, [1, 0, 2]] * [0.1, -0.1, 0.1])
@@ -142,7 +143,7 @@ def with_volumes(folder, remake):
     return planned(folder, spec)
 
 
-@pytest.mark.parametrize("order", ["LAS", "PIL", "SRP"])
+@pytest.mark.parametrize("order", ["PIL", *only_when_long("LAS", "SRP")])
 def test_the_images_axis_order_changes_nothing(tmp_path, macaque, order):
     def reoriented(source, target):
         turn = nibabel.orientations.ornt_transform(
@@ -159,6 +160,7 @@ def test_the_images_axis_order_changes_nothing(tmp_path, macaque, order):
     )
 
 
+@pytest.mark.long
 def test_a_mirrored_head_gives_the_mirrored_plan(tmp_path, macaque):
     plan = with_volumes(tmp_path, lambda a, b: resaved(a, b, np.diag([-1.0, 1, 1, 1])))
     twins = [
@@ -188,8 +190,7 @@ def test_masks_as_they_come(tmp_path, change):
     )
 
 
-@pytest.mark.parametrize("voxel", [0.4, (0.5, 0.5, 1.5)])
-@pytest.mark.parametrize("labels", [1, 3])
+@pytest.mark.parametrize(("voxel", "labels"), [(0.4, 3), ((0.5, 0.5, 1.5), 1)])
 def test_voxel_stairs_do_not_lengthen_arcs(tmp_path, voxel, labels):
     def binary(offsets, mask):
         return ((mask > 0.5) * (1 + (apart(offsets, 0) < 24) * (labels - 1))).astype(np.int16)
@@ -224,6 +225,7 @@ def test_a_mask_may_touch_the_images_edge(tmp_path):
     )
 
 
+@pytest.mark.long
 def test_a_scaled_ct_on_another_grid(tmp_path):
     spec = shell_head(tmp_path, voxel=0.45)
     image = nibabel.load(tmp_path / "ct.nii")

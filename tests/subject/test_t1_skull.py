@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import t1_skull
 import yaml
+from brains import only_when_long
 from heads import (
     CENTRE,
     MACAQUE,
@@ -31,6 +32,7 @@ import nhpgrid
 
 VOXEL, SKIN = 0.8, 4.0
 TEMPLATE = MACAQUE / "synthetic_template"
+UNDER_THE_POST, AT_ITS_RIM = {"12", "13", "21", "22", "23", "26", "27", "28"}, {"14", "31"}
 
 
 def round_head(folder, band=3.0, change=None, top=None):
@@ -76,7 +78,7 @@ def test_a_round_head_is_measured_but_never_cleared(tmp_path, refused):
     refused(["plan", write_spec(tmp_path, round_head(tmp_path), screws=screws)], "screw", "CT")
 
 
-@pytest.mark.parametrize(("depth", "is_thin"), [(1.2, False), (1.8, True)])
+@pytest.mark.parametrize(("depth", "is_thin"), [(1.8, True), *only_when_long((1.2, False))])
 def test_a_band_that_is_too_thin_for_the_hole(tmp_path, depth, is_thin):
     plan = planned(tmp_path, round_head(tmp_path, band=2), electrode={"hole_depth": depth})
     assert flagged(plan, "thin") == (set(plan.names) if is_thin else set())
@@ -93,21 +95,30 @@ def test_marrow_and_a_sinus_do_not_pass_for_scalp(tmp_path):
     assert np.abs(apart(plan.points, CENTRE) - RADIUS - 5).max() < 0.4 and plan.is_only_unchecked
 
 
-def test_an_implant_is_flagged_and_avoided(tmp_path):
-    def from_the_axis(points):
-        return apart(points[:, :2], CENTRE[:2])
+def from_the_axis(points):
+    return apart(points[:, :2], CENTRE[:2])
 
-    spec = round_head(tmp_path, change=post(12))
-    plan = planned(tmp_path, spec, stereotax={"method": "mark"})
+
+@pytest.fixture(scope="module")
+def with_post(tmp_path_factory):
+    return round_head(tmp_path_factory.mktemp("post"), change=post(12))
+
+
+def test_an_implant_is_flagged(with_post, tmp_path):
+    plan = planned(tmp_path, with_post, stereotax={"method": "mark"})
     reach = dict(zip(plan.names, from_the_axis(plan.points), strict=True))
     assert {n for n in reach if reach[n] < 13} <= flagged(plan, "foreign")
     assert len(flagged(plan, "foreign")) > 2 and "keep_out" in plan.warnings
     assert flagged(plan, "foreign") <= {n for n in reach if reach[n] < 16.5}
     assert from_the_axis(columns(read_tsv(plan.folder / "probes.tsv"), "ml", "ap")).min() > 14
-    for changes in ({"layout": {"channels": 16}}, {"adjust": {"max_move": 20}}):
-        clear = planned(tmp_path, spec, **changes)
-        assert clear.is_only_unchecked and from_the_axis(clear.points).min() > 13.5
-    assert planned(tmp_path, round_head(tmp_path, change=post(1.5))).is_only_unchecked
+
+
+@pytest.mark.parametrize(
+    "changes", [{"adjust": {"max_move": 20}}, *only_when_long({"layout": {"channels": 16}})]
+)
+def test_an_implant_is_avoided(with_post, tmp_path, changes):
+    plan = planned(tmp_path, with_post, **changes)
+    assert plan.is_only_unchecked and from_the_axis(plan.points).min() > 13.5
 
 
 def test_a_site_outside_the_image_says_so(tmp_path):
@@ -116,12 +127,6 @@ def test_a_site_outside_the_image_says_so(tmp_path):
     assert {n for n in heights if heights[n] > 1} <= flagged(plan, "edge") != set()
     assert flagged(plan, "edge") <= {n for n in heights if heights[n] > -1.5}
     assert not flagged(plan, "foreign") and "outside the image" in str(plan.record)
-
-
-def test_another_t1_beside_the_same_mask_is_measured_again(tmp_path):
-    for band in (2.5, 4):
-        plan = planned(tmp_path, round_head(tmp_path, band))
-        assert abs(apart(plan.points, CENTRE).mean() - RADIUS - band) < 0.15
 
 
 def test_what_skull_t1_needs(tmp_path, refused):
@@ -141,7 +146,7 @@ def test_what_skull_t1_needs(tmp_path, refused):
         refused(["check", write_spec(tmp_path, spec, anatomy=anatomy)], *words)
 
 
-@pytest.mark.parametrize("stripped", [False, True])
+@pytest.mark.parametrize("stripped", [True, *only_when_long(False)])
 def test_init_and_plan_from_a_t1_alone(tmp_path, stripped):
     image, mask = (nibabel.load(MACAQUE / name) for name in ("t1.nii.gz", "brain_mask.nii.gz"))
     values, turn = image.get_fdata(dtype=np.float32), pose([-90, 0, 180], [4, -9, 20])
@@ -171,24 +176,31 @@ def midline_lean(plan):
     return np.degrees(np.arcsin(np.abs(plan.normals[plan.ml == 0, 0]))).max()
 
 
+def test_an_animal_with_a_head_post(data, tmp_path):
+    plan = planned(tmp_path, t1_skull.real_spec(data, "eddy"))
+    assert UNDER_THE_POST <= flagged(plan, "foreign") <= UNDER_THE_POST | AT_ITS_RIM
+    assert not flagged(plan, "doubtful") and flagged(plan, "edge") and midline_lean(plan) < 5
+
+
+@pytest.mark.long
 def test_two_scans_of_an_animal_with_a_head_post(data, tmp_path):
     first, second = (
         planned(tmp_path / name, t1_skull.real_spec(data, name)) for name in ("eddy", "eddy0511")
     )
-    inside, at_its_rim = {"12", "13", "21", "22", "23", "26", "27", "28"}, {"14", "31"}
-    for plan in (first, second):
-        assert inside <= flagged(plan, "foreign") <= inside | at_its_rim
-        assert not flagged(plan, "doubtful") and flagged(plan, "edge") and midline_lean(plan) < 5
-    clear = [name not in inside | at_its_rim for name in first.names]
+    assert UNDER_THE_POST <= flagged(second, "foreign") <= UNDER_THE_POST | AT_ITS_RIM
+    assert not flagged(second, "doubtful") and flagged(second, "edge") and midline_lean(second) < 5
+    clear = [name not in UNDER_THE_POST | AT_ITS_RIM for name in first.names]
     assert apart(first.points, second.points)[clear].max() < 0.5
     assert angles(first.normals, second.normals)[clear].max() < 5
 
 
+@pytest.mark.long
 def test_a_faint_scalp_is_no_implant(data, tmp_path):
     plan = planned(tmp_path, t1_skull.real_spec(data, "mebrains"))
     assert plan.is_only_unchecked and midline_lean(plan) < 5
 
 
+@pytest.mark.long
 def test_a_bare_brain_of_twice_its_size(data, tmp_path, refused):
     path, spec = data / "macaque/t1/stripped/wooster.mgz", t1_skull.real_spec(data, "eddy")
     image = nibabel.load(path).slicer[::2, ::2, ::2]

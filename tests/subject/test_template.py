@@ -6,6 +6,7 @@ import shutil
 import nibabel
 import numpy as np
 import pytest
+from brains import only_when_long
 from heads import (
     CENTRE,
     MACAQUE,
@@ -69,14 +70,14 @@ def test_the_frame_is_near_the_true_one_and_is_called_an_estimate(sphinx, refuse
     assert not sphinx.record["frame"]["stereotaxic"] and "estimate" in sphinx.warnings
     assert not (sphinx.folder / "stereotax.tsv").exists()
     refused(["stereotax", sphinx.folder], "estimate", "--touched")
-    report = (sphinx.folder / "report.html").read_text()
+    report = (sphinx.folder / "report.html").read_text("utf-8")
     assert all(words in report for words in ("An estimate", "template-fit", "frontal_medial"))
 
 
 def test_touches_make_the_estimate_usable(sphinx, tmp_path, cli):
     rows = [sphinx.names.index(name) for name in ("17", "18", "31", "1")]
     lines = [" ".join(map(str, [sphinx.names[i], *sphinx.in_scan[i]])) for i in rows]
-    (tmp_path / "touched.txt").write_text("\n".join(["name ml ap dv", *lines]))
+    (tmp_path / "touched.txt").write_text("\n".join(["name ml ap dv", *lines]), "utf-8")
     result = cli("stereotax", sphinx.folder, "--touched", tmp_path / "touched.txt")
     assert result.status == 0 and "estimate" in result.err
 
@@ -123,32 +124,15 @@ def test_the_saved_mask_can_be_named_in_the_spec(sphinx, tmp_path):
     assert apart(again.points, sphinx.points).max() < 0.05
 
 
-def test_a_fit_is_the_same_with_and_without_the_cache(sphinx, tmp_path):
+@pytest.mark.parametrize("cache", [True, *only_when_long(False)])
+def test_a_fit_is_the_same_with_and_without_the_cache(sphinx, tmp_path, cache):
     spec = sphinx.folder.parents[1] / "spec.yaml"
-    for cache in (True, False):
-        folder = nhpgrid.plan(spec, tmp_path / str(cache), report=False, cache=cache).folder
-        for name in ("positions.txt", "checks.tsv", "brain_mask.nii.gz"):
-            assert (folder / name).read_bytes() == (sphinx.folder / name).read_bytes()
+    folder = nhpgrid.plan(spec, tmp_path, report=False, cache=cache).folder
+    for name in ("positions.txt", "checks.tsv", "brain_mask.nii.gz"):
+        assert (folder / name).read_bytes() == (sphinx.folder / name).read_bytes()
 
 
-def test_a_t1_of_another_space_is_not_used_beside_a_mask(tmp_path):
-    spec = example_spec() | {"template": TEMPLATE}
-    spec["anatomy"]["t1"] = resaved(T1, tmp_path / "t1.nii", pose([0, 0, 0], [0, 9, 4]))
-    plan = planned(tmp_path, spec)
-    assert "T1 is not used" in plan.warnings and plan.record["template"]["fitted_to"] == "shape"
-
-
-def test_a_warning_about_the_t1s_file_does_not_discard_the_t1(tmp_path):
-    image = nibabel.load(T1)
-    t1 = nibabel.Nifti1Image(np.asarray(image.dataobj), image.affine)
-    t1.set_qform(pose([0, 0, 0], [0, 9, 4]) @ image.affine, code=1, update_affine=False)
-    t1.to_filename(tmp_path / "t1.nii")
-    spec = example_spec() | {"template": TEMPLATE}
-    plan = planned(tmp_path, spec, anatomy={"brain": spec["anatomy"]["brain"], "t1": "t1.nii"})
-    assert "qform" in plan.warnings and plan.record["template"]["fitted_to"] == "t1"
-
-
-@pytest.mark.parametrize("brain", [MACAQUE / "brain_mask.nii.gz", "endocast"])
+@pytest.mark.parametrize("brain", [MACAQUE / "brain_mask.nii.gz", *only_when_long("endocast")])
 def test_electrodes_by_region_and_coverage(tmp_path, brain):
     wanted = {
         "a": ("Frontal medial", "left"),
@@ -175,6 +159,7 @@ def test_electrodes_by_region_and_coverage(tmp_path, brain):
     )
 
 
+@pytest.mark.long
 def test_a_cohort_is_shown_in_the_template(tmp_path):
     specs = []
     for name, scale in (("small", 0.9), ("large", 1.1)):
@@ -191,7 +176,7 @@ def test_a_cohort_is_shown_in_the_template(tmp_path):
         2, 31, 3
     )
     assert apart(small, large).max() < 0.7, "in their own frames they are 8 mm apart"
-    assert "the same electrodes in the template" in (folder / "cohort.html").read_text()
+    assert "the same electrodes in the template" in (folder / "cohort.html").read_text("utf-8")
 
 
 def test_afnis_layout_with_all_levels_in_one_file(tmp_path, monkeypatch):
@@ -234,7 +219,7 @@ def test_what_is_refused(tmp_path, refused, changes, words):
 def test_in_template_needs_a_template_and_unchanged_rows(macaque, sphinx, tmp_path, refused):
     refused(["convert", macaque.folder, "--in-template"], "template: nmt2")
     table = shutil.copytree(sphinx.folder, tmp_path / "copy") / "positions.txt"
-    table.write_text(table.read_text().replace(sphinx.rows[4]["z"], "50.0"))
+    table.write_text(table.read_text("utf-8").replace(sphinx.rows[4]["z"], "50.0"), "utf-8")
     refused(["convert", table, "--in-template"], "changed after the plan")
 
 

@@ -4,6 +4,7 @@ import nibabel
 import numpy as np
 import pytest
 import trimesh
+from brains import only_when_long
 from heads import apart, example_spec, jesse_spec, moved, planned, pose, resaved, turned, write_spec
 
 
@@ -28,17 +29,18 @@ MOVES = [
 ]
 
 
-@pytest.mark.parametrize("matrix", MOVES)
+@pytest.mark.parametrize("matrix", [MOVES[0], *only_when_long(*MOVES[1:])])
 def test_a_stereotaxic_ct_with_a_moved_mri_is_doubtful(tmp_path, cli, matrix):
     plan = planned(tmp_path, with_moved_mri(example_spec(), tmp_path, matrix))
     assert all("doubtful" in flags for flags in plan.flags.values())
     assert "brain: {path: ..., align: true}" in plan.record["flags"]["1"]["doubtful"]
     result = cli("stereotax", plan.folder, "--strict", "-o", tmp_path / "sheet.html")
     assert result.status == 1
-    assert (tmp_path / "sheet.html").read_text().count("looks stereotaxic") == 1
+    assert (tmp_path / "sheet.html").read_text("utf-8").count("looks stereotaxic") == 1
 
 
 @pytest.mark.parametrize("matrix", [*MOVES, about_the_brain(-2), about_the_brain(3)])
+@pytest.mark.long
 def test_a_stereotaxic_mri_with_a_moved_ct_is_ok(tmp_path, macaque, matrix):
     spec = turned(example_spec(), tmp_path, matrix, ["skull"])
     spec["anatomy"]["skull"]["align"] = True
@@ -77,6 +79,7 @@ def test_what_was_made_from_the_mri_moves_with_the_brain(tmp_path, macaque):
     assert np.mean(still == turned_cortex) > 0.99
 
 
+@pytest.mark.long
 def test_a_scalp_from_the_aligned_ct_moves_with_it(tmp_path):
     points = []
     for matrix in (np.eye(4), pose([4, 0, 3], [3, -4, 2])):

@@ -6,6 +6,7 @@ import shutil
 import nibabel
 import numpy as np
 import pytest
+from brains import only_when_long
 from heads import (
     AUTO,
     EARS,
@@ -44,7 +45,7 @@ def test_every_primede_mask_plans_unaided(data, tmp_path, index):
     assert plan.is_only_unchecked
     afids = masks[index].with_name(masks[index].name.replace(".nii.gz", "_afids.fcsv"))
     if afids.exists():
-        lines = afids.read_text().splitlines()
+        lines = afids.read_text("utf-8").splitlines()
         points = np.array([row[1:4] for row in csv.reader(lines[3:5])], float)
         points *= [-1, -1, 1] if "LPS" in lines[1] else 1
         assert np.abs(moved(plan.record["scan_to_frame"], points)[:, 0]).max() < 1.5
@@ -102,7 +103,7 @@ def test_a_turned_scan_gives_the_same_electrodes(data, jesse, jesse_auto, tmp_pa
         assert np.allclose(plan.record["scan_to_frame"], back, atol=1e-6)
 
 
-@pytest.mark.parametrize("degrees", [(100, 0, 0), (0, 0, 180), (-90, 180, 0)])
+@pytest.mark.parametrize("degrees", [[100, 0, 0], *only_when_long([0, 0, 180], [-90, 180, 0])])
 def test_a_header_that_is_far_wrong_is_overruled_by_shape(data, jesse_auto, tmp_path, degrees):
     matrix = pose(degrees, [0, 0, 0])
     mask = resaved(jesse_spec(data)["anatomy"]["brain"], tmp_path / "mask.nii", matrix)
@@ -111,7 +112,7 @@ def test_a_header_that_is_far_wrong_is_overruled_by_shape(data, jesse_auto, tmp_
     assert "its file's header" in plan.warnings and "Check left and right" in plan.warnings
 
 
-@pytest.mark.parametrize("threshold", [500, "auto"])
+@pytest.mark.parametrize("threshold", [500, *only_when_long("auto")])
 def test_from_the_ct_alone(data, jesse, tmp_path, threshold):
     spec = jesse_spec(data)
     spec["anatomy"] = {
@@ -121,6 +122,7 @@ def test_from_the_ct_alone(data, jesse, tmp_path, threshold):
     assert apart(planned(tmp_path, spec).points, jesse.points).mean() < 1
 
 
+@pytest.mark.long
 def test_the_endocast_closes_gaps_in_thin_bone(tmp_path, macaque):
     image = nibabel.load(MACAQUE / "ct.nii.gz")
     ct = np.asarray(image.dataobj).copy()
@@ -145,6 +147,7 @@ def test_a_displaced_ct_is_noticed_or_brought_back(data, jesse, tmp_path, refuse
     assert plan.record["skull_alignment"]["rms"] < 0.3
 
 
+@pytest.mark.long
 def test_a_ct_in_quite_another_pose_is_brought_back(tmp_path, macaque):
     spec = turned(example_spec(), tmp_path, pose([80, 10, 170], [100, -50, 30]), ["skull"])
     spec["anatomy"]["skull"]["align"] = True
@@ -160,6 +163,7 @@ def test_an_estimated_skull_claims_no_thickness(tmp_path, cli):
     assert "skull is estimated" in cli("stereotax", plan.folder / "positions.txt").err
 
 
+@pytest.mark.long
 def test_a_head_two_fifths_the_size_gives_the_plan_two_fifths_the_size(tmp_path):
     small = turned(example_spec(), tmp_path, np.diag([0.4, 0.4, 0.4, 1]))
     plans = []
@@ -192,14 +196,22 @@ def test_frames_that_are_refused(tmp_path, refused, frame, words):
     refused(["plan", write_spec(tmp_path, example_spec(), frame=frame)], "spec.yaml, line", *words)
 
 
+def test_keywords_may_be_in_capitals(tmp_path):
+    keys = {"frame": "STEREOTAXIC", "landmarks": "Auto", "metric": "NHP1020"}
+    record = planned(tmp_path, keys, anatomy={"brain": MACAQUE / "brain_mask.nii.gz"}).record
+    assert record["frame"]["stereotaxic"] and record["suggested_landmarks"] == ["tf", "fp"]
+
+
 def test_a_toolbox_folder(tmp_path, macaque, cli):
     old = tmp_path / "old data" / "monkey 1"
     old.mkdir(parents=True)
     shutil.copy(MACAQUE / "ct.nii.gz", old / "m_CT_skull.nii.gz")
     shutil.copy(MACAQUE / "brain_mask.nii.gz", old / "m_inskull_mask.nii.gz")
-    (old / "Setup_LandMarks.txt").write_text("Name X Y Z\ninion -22.5 0 5.5\nnasion 49 0 23\n")
-    (old / "Setup_O_qFp_q.txt").write_text("Name Value\nO_q 0.1\nFp_q 0.95\n")
-    (old / "Setup_SkullThreshold.txt").write_text("SkullThreshold\n720\n")
+    (old / "Setup_LandMarks.txt").write_text(
+        "Name X Y Z\ninion -22.5 0 5.5\nnasion 49 0 23\n", "utf-8"
+    )
+    (old / "Setup_O_qFp_q.txt").write_text("Name Value\nO_q 0.1\nFp_q 0.95\n", "utf-8")
+    (old / "Setup_SkullThreshold.txt").write_text("SkullThreshold\n720\n", "utf-8")
     assert cli("init", tmp_path / "new", "--from-nhp1020", old).status == 0
     assert (
         Planned(nhpgrid.plan(tmp_path / "new/spec.yaml", report=False).folder).rows == macaque.rows

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from heads import CENTRE, apart, grid, pose, soft
+from heads import CENTRE, apart, grid, moved, pose, soft
 from scipy import ndimage
 
 from nhpgrid.core.solids import sphere
@@ -10,11 +10,13 @@ from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import RIGHT
 from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.subject.methods.bone import skull_from_ct
+from nhpgrid.subject.methods.template_fit import Warp
 from nhpgrid.subject.methods.tissues import Brain
 from nhpgrid.subject.methods.voxels import (
     FINEST_VOXEL,
     depth,
     grown,
+    interpolation_matrix,
     large_parts,
     no_finer_than_needed,
     resampled,
@@ -80,10 +82,19 @@ def test_resampling_leaves_every_value_in_its_place(order):
 
 
 def test_a_large_skull_keeps_the_detail_that_its_holes_need():
-    offsets, affine = grid(0.45, 62)
-    radius = apart(offsets, 0)
-    ct = Volume(1200 * soft(np.maximum(55 - radius, radius - 60), 0.45), affine)
+    offsets, affine = grid((2, 2, 0.45), 62)
+    ct = Volume(1200 * soft(np.abs(apart(offsets, 0) - 57.5) - 2.5, 2), affine)
     brain = Brain(Surface(55 * sphere(500).vertices + CENTRE, sphere(500).faces))
     skull, _ = skull_from_ct(ct, None, brain, RIGHT)
     assert FINEST_VOXEL * brain.size > 1.5 * 0.45
-    np.testing.assert_allclose(skull.samples.voxel_size, 0.45)
+    assert skull.samples.voxel_size[2] == pytest.approx(0.45)
+
+
+def test_interpolating_by_a_matrix_or_in_a_warp_is_as_scipy_does():
+    random = np.random.default_rng(0)
+    shifts, index = random.random((3, 5, 7, 6), np.float32), random.uniform(-1, 7, (999, 3))
+    by_matrix = interpolation_matrix(index, shifts.shape[1:]) @ shifts[0].ravel()
+    assert np.allclose(by_matrix, ndimage.map_coordinates(shifts[0], index.T, order=1), atol=1e-5)
+    affine = pose([20, -10, 35], [4, -7, 2])
+    expected = [ndimage.map_coordinates(s, index.T, order=1, mode="nearest") for s in shifts]
+    assert np.allclose(Warp(shifts, affine).at(moved(affine, index)).T, expected, atol=0.005)

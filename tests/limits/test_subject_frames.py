@@ -1,20 +1,24 @@
 """A spec's frame, and the anatomy that is moved into it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from heads import CENTRE, EARS, ball, example_spec, moved, planned, pose, write_spec
+from brains import spec_in
+from heads import CENTRE, EARS, ball, moved, pose
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, SpaceMismatchError, Transform
 from nhpgrid.core.warning_log import gather_warnings
-from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.subject.frames import frame_points, resolve_frame
 from nhpgrid.subject.methods.frame import Frame, FrameKind
 from nhpgrid.subject.methods.subject import Anatomy, Subject
 from nhpgrid.subject.methods.symmetry import MirrorPlane
+from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain, Skull
-from nhpgrid.subject.spec import SubjectSpec
+
+pytestmark = pytest.mark.decides("subject/frames.py", "subject/methods/frame.py")
 
 TO_SCAN = pose([25, -35, 50], [140, -90, 122])
 TO_FRAME = np.linalg.inv(TO_SCAN)
@@ -34,7 +38,7 @@ def anatomy():
 
 def spec_with(folder, frame):
     given = {} if frame is None else {"frame": frame}
-    return SpecFile(write_spec(folder, anatomy={"brain": "unread.ply"}, **given), SubjectSpec)
+    return spec_in(folder, anatomy={"brain": "unread.ply"}, **given)
 
 
 def resolved(folder, frame, by_fiducials=None):
@@ -80,6 +84,30 @@ def test_the_ears_and_the_orbit_give_the_frame(tmp_path):
     assert list(points) == list(EARS) and np.allclose(list(points.values()), list(EARS.values()))
 
 
+def test_an_orbit_near_the_ears_is_accepted(tmp_path):
+    assert np.allclose(resolved(tmp_path, ears(orbit=[10, 5.4, 0])).from_scan.matrix, TO_FRAME)
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [("0 0 1", "4 x 4"), ("0 0 nan 1", "missing"), ("0 0 0 1.00001", "not rigid")],
+)
+def test_a_faulty_file_of_a_matrix(tmp_path, last, words):
+    (tmp_path / "matrix.txt").write_text(f"1 0 0 0\n0 1 0 0\n0 0 1 0\n{last}\n", "utf-8")
+    with pytest.raises(NhpgridError, match=f"matrix.txt.*{words}"):
+        resolved(tmp_path, {"matrix": "matrix.txt"})
+
+
+def test_a_frame_from_the_template_is_an_estimate(tmp_path):
+    source = spec_in(tmp_path, anatomy={"brain": "unread.ply"}, frame="template", template="nmt2")
+    with gather_warnings() as warnings:
+        frame = resolve_frame(
+            source, replace(anatomy(), template=TemplateFit(TO_SCAN, None, 1)), None
+        )
+    assert "estimate" in warnings[0] and frame.kind.estimated and not frame.kind.stereotaxic
+    assert np.allclose(frame.from_scan.matrix, TO_FRAME)
+
+
 def test_a_matrix_in_the_spec_or_in_a_file(tmp_path):
     np.savetxt(tmp_path / "matrix.txt", TO_FRAME)
     for given in (TO_FRAME, "matrix.txt"):
@@ -91,11 +119,11 @@ def test_a_matrix_in_the_spec_or_in_a_file(tmp_path):
     "frame",
     [
         ears(left_ear=EARS["right_ear"], right_ear=EARS["left_ear"]),
-        ears(orbit=[10, 1, 0]),
-        ears(**{name: np.add(point, [0, 0, -70]) for name, point in EARS.items()}),
+        ears(orbit=[10, 4.6, 0]),
+        ears(**{name: np.add(point, [0, 0, -50]) for name, point in EARS.items()}),
         {"matrix": np.diag([-1, 1, 1, 1])},
-        {"matrix": np.diag([1, 1.02, 1, 1]) @ TO_FRAME},
-        {"matrix": np.diag([1, 0.98, 1, 1]) @ TO_FRAME},
+        {"matrix": np.diag([1, 1.0055, 1, 1]) @ TO_FRAME},
+        {"matrix": np.diag([1, 0.9945, 1, 1]) @ TO_FRAME},
         {"matrix": pose([0, 0, 30], [0.5, 0, 0]).T},
     ],
     ids=["swapped", "in line", "far off", "mirrored", "stretched", "shrunk", "transposed"],
@@ -146,14 +174,14 @@ def test_the_words_for_frames(word, written):
 
 
 def test_a_matrix_that_is_nearly_rigid_is_made_rigid(tmp_path):
-    frame = resolved(tmp_path, {"matrix": TO_FRAME @ np.diag([0.998, 0.998, 0.998, 1])})
+    frame = resolved(tmp_path, {"matrix": TO_FRAME @ np.diag([0.9955, 1.0045, 1, 1])})
     assert np.allclose(frame.from_scan.matrix, TO_FRAME)
 
 
 def test_ear_canals_well_below_the_brain_are_accepted(tmp_path):
-    lower = ears(**{name: np.add(point, [0, 0, -15]) for name, point in EARS.items()})
+    lower = ears(**{name: np.add(point, [0, 0, -42]) for name, point in EARS.items()})
     frame = resolved(tmp_path, lower)
-    assert np.allclose(frame.from_scan.points(moved(TO_SCAN, CENTRE)), CENTRE + [0, 0, 15])
+    assert np.allclose(frame.from_scan.points(moved(TO_SCAN, CENTRE)), CENTRE + [0, 0, 42])
 
 
 def test_an_auto_frame_puts_the_brains_middle_at_the_origin_and_its_midline_on_x_0(tmp_path):
@@ -164,13 +192,3 @@ def test_an_auto_frame_puts_the_brains_middle_at_the_origin_and_its_midline_on_x
     assert not frame.kind.stereotaxic
     points = np.array([[0, 0, 0], [10, 0, 0]])
     assert np.allclose(frame.from_scan.points(moved(to_scan, points)), points, atol=1e-6)
-
-
-def test_keywords_may_be_in_capitals(tmp_path):
-    plan = planned(
-        tmp_path, example_spec(), frame="STEREOTAXIC", landmarks="Auto", metric="NHP1020"
-    )
-    assert plan.record["frame"]["stereotaxic"] and plan.record["suggested_landmarks"] == [
-        "tf",
-        "fp",
-    ]

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from brains import spec_in
 from heads import pose, write_spec
 
 from nhpgrid.core.errors import NhpgridError
@@ -12,8 +13,11 @@ from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
 from nhpgrid.io.cache import Cache
 from nhpgrid.io.packing import from_arrays, to_arrays
 from nhpgrid.io.spec_file import SpecFile
+from nhpgrid.subject import anatomy_steps, template_steps
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans, step
+
+pytestmark = pytest.mark.decides("subject/steps.py")
 
 
 @dataclass
@@ -29,7 +33,7 @@ class Bench:
         self.write(brain=2, skull=5)
 
         def read(scans, entry):
-            return float(scans.source.file(entry.path).read_text())
+            return float(scans.source.file(entry.path).read_text("utf-8"))
 
         @step("Brain", 0.1, reads=("brain",))
         def brain(scans) -> Number:
@@ -37,10 +41,10 @@ class Bench:
             warn("A warning.")
             doubt("A doubt.")
             if (value := read(scans, scans.spec.brain)) < 0:
-                raise NhpgridError("It is negative.", "Mend it.")
+                raise NhpgridError("It is negative.", "Fix it.")
             return Number(value)
 
-        @step("Large", 0.2, reads=None)
+        @step("Large", 0.2, reads=("skull",), cached=False)
         def large(scans) -> Number:
             self.ran.append("large")
             return Number(read(scans, scans.spec.skull))
@@ -54,7 +58,7 @@ class Bench:
 
     def write(self, **values):
         for name, value in values.items():
-            (self.folder / f"{name}.txt").write_text(str(value))
+            (self.folder / f"{name}.txt").write_text(str(value), "utf-8")
 
     def run(self, *names, cache=True, threshold=500):
         """One run of the program. It keeps the last step's warnings, and which are doubts."""
@@ -124,6 +128,84 @@ def test_a_failure_is_not_cached(bench):
         with pytest.raises(NhpgridError):
             bench.run("both")
         assert bench.ran == ["both", "brain"]
+
+
+def test_a_step_sees_only_what_its_key_is_made_from(bench):
+    @step("Forgetful", 0.1, reads=("skull",))
+    def brain_of_a_skull(scans) -> Number:
+        return Number(scans.spec.brain is None and scans.spec.skull is not None)
+
+    @step("Forgetful", 0.1, reads=("skull",))
+    def calls_another(scans) -> Number:
+        return bench.steps["brain"](scans)
+
+    @step("Forgetful", 0.1, reads=("skull",))
+    def uses_the_template(scans) -> Number:
+        return scans.template
+
+    bench.steps |= {"sees": brain_of_a_skull, "calls": calls_another, "uses": uses_the_template}
+    assert bench.run("sees") == [True]
+    for name, forgotten in (("calls", "brain"), ("uses", "template")):
+        with pytest.raises(AssertionError, match=forgotten):
+            bench.run("brain", name)
+
+
+class KeysOnly:
+    """In place of the cache. It gives a step's key, and runs nothing."""
+
+    def get(self, kind, made_from, build):
+        raise StopIteration([kind, made_from])
+
+
+FILES = {name: {"path": f"{name}.nii"} for name in ("brain", "skull", "scalp", "t1")}
+CACHED = {
+    "make_brain": {"brain"},
+    "make_endocast": {"skull"},
+    "align_scans": {"brain", "skull"},
+    "make_skull": {"brain", "skull"},
+    "make_scalp": {"scalp"},
+    "fit_template": {"brain", "t1", "template"},
+    "make_template_brain": {"template"},
+    "find_brain_in_t1": {"t1", "template"},
+}
+STEPS = vars(template_steps) | vars(anatomy_steps)
+
+
+def test_every_step_is_listed_here():
+    steps = {name for name, each in STEPS.items() if hasattr(each, "__wrapped__")} - {"blame"}
+    too_large = {"read_ct", "read_t1", "read_template_mask"}
+    assert steps - {"gather_warnings"} == set(CACHED) | too_large
+
+
+@pytest.mark.parametrize(
+    ("keywords", "made_from"),
+    [
+        ({}, {}),
+        ({"brain": "endocast"}, {"brain": {"skull"}}),
+        ({"brain": "t1"}, {"brain": {"t1", "template"}}),
+        ({"skull": "t1"}, {"skull": {"t1"}}),
+    ],
+)
+def test_each_key_changes_with_what_its_step_reads_and_no_more(tmp_path, keywords, made_from):
+    def keys(changed_file=None, changed_entry=None):
+        for name in (*FILES, "NMT", "NMT_brainmask"):
+            (tmp_path / f"{name}.nii").write_text(str(name == changed_file), "utf-8")
+        entries = {n: e | ({"units": "cm"} if n == changed_entry else {}) for n, e in FILES.items()}
+        source, found = spec_in(tmp_path, anatomy=entries | keywords, template="."), {}
+        for name in CACHED:
+            with pytest.raises(StopIteration) as stop:
+                STEPS[name](Scans(source, KeysOnly(), lambda *_: None))
+            found[name] = stop.value.value
+        return found
+
+    usual = keys()
+    changes = [("template", keys(name)) for name in ("NMT", "NMT_brainmask")]
+    for entry in FILES.keys() - keywords:
+        changes += [(entry, keys(changed_file=entry)), (entry, keys(changed_entry=entry))]
+    for name, reads in CACHED.items():
+        reads = reads.union(*(made_from.get(entry, ()) for entry in reads))
+        for entry, changed in changes:
+            assert (changed[name] != usual[name]) == (entry in reads), (name, entry)
 
 
 @dataclass
