@@ -378,7 +378,8 @@ PATCH = towards(np.arange(8) * 45, 0)
 )
 def test_a_point_off_the_head(read, points, near, far):
     for depth, left_out in ((near, False), (far, True)):
-        whole = 30 * np.vstack([points, [0, 0, -depth]]) + [9, 6, 12]
+        centre = 0 if points is PATCH else [9, 6, 12]  # a patch is also judged by the origin
+        whole = 30 * np.vstack([points, [0, 0, -depth]]) + centre
         montage, said = read(whole)
         assert np.allclose(montage.points, whole[: len(whole) - left_out], atol=1e-4)
         assert (f"left out: e{len(points)}." in said) == left_out

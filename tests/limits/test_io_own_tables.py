@@ -97,6 +97,12 @@ def test_unsure_positions_are_left_out_with_a_warning(tmp_path):
     assert np.allclose(result.points, BOTH) and "`unsure`: c." in result.warnings[0]
 
 
+@pytest.mark.parametrize("text", [DRILLED, IMPLANTED])
+def test_a_small_implant_stays_in_mm(tmp_path, text):
+    points = nhpgrid.convert(saved(tmp_path, text.replace("10 5 30", "1 2 3"))).points
+    assert np.allclose(points, [[-1, 2, 3], [1, 2, 3]])
+
+
 def record(folder, matrix, version=1):
     content = {"format_version": version, "frame": "scan", "file_hashes": {}}
     text = json.dumps(content | {"scan_to_frame": np.asarray(matrix).tolist()})

@@ -12,14 +12,15 @@ import openpyxl
 import pytest
 
 import nhpgrid
+from nhpgrid.core.solids import sphere
 from nhpgrid.io.electrodes.interpret import interpret
 from nhpgrid.io.electrodes.shorthand import layout_from_rows
 from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.matlab import read_variables
-from nhpgrid.io.mesh import read_mesh
+from nhpgrid.io.mesh import ply_bytes, read_mesh
 from nhpgrid.io.rows import split_rows
 from nhpgrid.io.text import read_text
-from nhpgrid.io.volumes import read_volume
+from nhpgrid.io.volumes import read_header
 from nhpgrid.io.volumes.dicom.sources import in_folder, in_zip
 from nhpgrid.io.volumes.voxel_block import VoxelBlock
 from nhpgrid.io.workbook import workbook_text
@@ -55,7 +56,7 @@ def test_voxels(tmp_path):
         header = nibabel.Nifti1Header()
         header.set_data_shape((1000, 1000, count // 10**6))
         (tmp_path / "a.nii.gz").write_bytes(gzip.compress(header.binaryblock))
-        read_volume(tmp_path / "a.nii.gz")
+        read_header(tmp_path / "a.nii.gz")
 
     assert_limit(1_100_000_000, attempt, step=10**6)
 
@@ -74,6 +75,18 @@ def test_faces(tmp_path):
 
     assert_limit(20_000_000, attempt)
     assert "too short" in refusal(attempt, 1)
+
+
+def test_faces_in_a_file_that_does_not_count_them(tmp_path, monkeypatch):
+    (tmp_path / "a.obj").write_bytes(b"v 0 0 0\nv 1 0 0\nv 0 1 0\n" + b"f 1 2 3\n" * 5)
+    for limit, words in ((5, ""), (4, "There are 5 faces; the limit is 4.")):
+        monkeypatch.setattr("nhpgrid.io.mesh.MAX_FACES", limit)
+        assert refusal(read_mesh, tmp_path / "a.obj") == words
+
+
+def test_a_mesh_that_is_as_long_as_it_says(tmp_path):
+    (tmp_path / "a.ply").write_bytes(ply_bytes(ball := sphere(20)))
+    assert len(read_mesh(tmp_path / "a.ply").faces) == len(ball.faces)
 
 
 @pytest.mark.parametrize(

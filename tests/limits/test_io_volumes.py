@@ -1,9 +1,12 @@
 """What is believed of a scan's header: its voxels' shape, its sides, its slices and its values."""
 
+from pathlib import Path
+
 import nibabel
 import numpy as np
 import pytest
 from nibabel import gifti
+from pydicom.fileset import FileSet
 from volume_files import (
     LPS,
     VALUES,
@@ -120,6 +123,17 @@ def test_a_header_that_places_the_scan_twice(tmp_path, apart):
     assert ("oblique" in said) == (apart > 0.1)
 
 
+@pytest.mark.parametrize(("qform", "sform"), [(1, 0), (0, 1), (0, 0)])
+def test_a_header_that_places_the_scan_once_or_never(tmp_path, qform, sform):
+    image = nibabel.Nifti1Image(VALUES, None)
+    image.set_qform(shifted(5), qform), image.set_sform(shifted(9), sform)
+    image.to_filename(tmp_path / "a.nii")
+    if qform or sform:
+        assert np.allclose(read_header(tmp_path / "a.nii").affine, shifted(5 if qform else 9))
+    else:
+        assert "which side is left" in refusal(tmp_path / "a.nii")
+
+
 def test_a_header_that_gives_two_mirror_images(tmp_path):
     image = nibabel.Nifti1Image(VALUES, np.eye(4))
     image.set_qform(np.diag([-0.5, 0.5, 0.5, 1]), 1)
@@ -234,6 +248,33 @@ def test_numbers_that_suggest_more_slices(tmp_path, first, stride, thickness, wo
     assert words in said if words else said == ""
 
 
+def test_numbers_that_a_scout_has_or_that_go_in_steps(tmp_path):
+    scout = slices(depths=[0], ImageType=["ORIGINAL", "PRIMARY", "LOCALIZER"])
+    save_all(tmp_path, scout, "SCOUT")
+    series(tmp_path, InstanceNumber=lambda n: n + 2, SliceThickness=1)
+    assert read_and_warnings(tmp_path)[1] == ""
+    numbers = {"InstanceNumber": lambda n: 2 * n + 2 * (n > 2) + 1}
+    cause = refusal(series(tmp_path / "b", [0, 2, 4, 8, 10, 12], **numbers))
+    assert "the images between 5 and 9" in cause
+
+
+def test_an_index_that_lists_a_last_slice(tmp_path):
+    files = FileSet()
+    for image in slices(depths=[0, 2, 4]):
+        image.file_meta.MediaStorageSOPClassUID = image.SOPClassUID
+        files.add(image)
+    files.write(tmp_path)
+    assert refusal(tmp_path) == ""
+    Path(files.find(InstanceNumber=3)[0].path).unlink()
+    assert "1 of the 3 images" in refusal(tmp_path)
+
+
+def test_the_size_of_a_voxel_and_of_a_slice_in_another_unit(tmp_path):
+    series(tmp_path, affine=np.diag([0.5, 0.25, 2, 1]), SliceThickness=3)
+    volume = read_volume(tmp_path, units="cm")
+    assert np.allclose(volume.voxel_size, [5, 2.5, 20]) and np.allclose(volume.sampling[2], 30)
+
+
 def test_a_damaged_slice_of_this_series_or_of_another(tmp_path):
     save_all(tmp_path, slices(depths=[0, 2, 4], series=3, Rows=lambda n: 7 if n else None), "B")
     assert refusal(series(tmp_path), series="2") == ""
@@ -304,7 +345,7 @@ def test_padding_that_is_stated(tmp_path, padding):
 )
 def test_a_scan_that_may_be_a_negative(tmp_path, rim, kind):
     values = np.full((12, 11, 3), rim, "i2")
-    values[3:6, 3:8], values[6:9, 3:8] = 100, 1100
+    values[1:6, 1:-1], values[6:-1, 1:-1] = 100, 1100
     series(tmp_path, [0, 2, 4], values=values, PhotometricInterpretation="MONOCHROME1")
     if kind is None:
         assert "too little air" in refusal(tmp_path, read_volume)
