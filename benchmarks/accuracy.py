@@ -38,12 +38,12 @@ AUTO: dict[str, Any] = {"frame": "auto", "landmarks": "auto"}
 
 def planned(**changes: Any) -> Plan:
     spec = {"subject": "s", "anatomy": {"brain": MASK, "skull": CT}, "landmarks": POLES} | changes
-    Path("spec.yaml").write_text(json.dumps(spec, default=str))
+    Path("spec.yaml").write_text(json.dumps(spec, default=str), "utf-8")
     return make_plan(read_spec(Path("spec.yaml")), Cache(True), no_progress)
 
 
 def table(path: Path) -> dict[str, Floats]:
-    rows = list(csv.reader(path.read_text().splitlines(), delimiter="\t"))[1:]
+    rows = list(csv.reader(path.read_text("utf-8").splitlines(), delimiter="\t"))[1:]
     return {
         row[0]: np.array([cell for cell in row[1:] if not cell[0].isalpha()], float) for row in rows
     }
@@ -138,7 +138,7 @@ def scalps() -> None:
         "the same, label by label",
         np.array([lengths(named[n] - p) for n, p in pairs if n in named]),
     )
-    note = (DATA.parent / "papers/egi_hydrocel_equivalents.txt").read_text()
+    note = (DATA.parent / "papers/egi_hydrocel_equivalents.txt").read_text("utf-8")
     for net, part in zip((129, 257), note.split("-Channel HCGSN 58 Centimeters")[1:], strict=True):
         listed = re.findall(r"(?m)(?:^|\t)(?:T\d-)?([A-Za-z]+\d*)\t(\d+)(?=\t)", part)
         egi = {(label.lower(), "Cz" if int(n) == net else f"E{n}") for label, n in listed}

@@ -48,8 +48,8 @@ class Head:
     """A result folder, with the CT that it was planned on."""
 
     def __init__(self, folder: Path, ct: Path) -> None:
-        record, image = json.loads((folder / "plan.json").read_text()), nibabel.load(ct)
-        with (folder / "positions.txt").open() as stream:
+        record, image = json.loads((folder / "plan.json").read_text("utf-8")), nibabel.load(ct)
+        with (folder / "positions.txt").open(encoding="utf-8") as stream:
             rows = list(csv.DictReader(stream, delimiter="\t"))
         self.names = [row["name"] for row in rows]
         self.sites, self.normals = (

@@ -39,7 +39,9 @@ def main() -> None:
     def plan(**changes: Any) -> tuple[SitePlan, float]:
         with tempfile.TemporaryDirectory() as folder:
             spec = Path(folder) / "spec.yaml"
-            spec.write_text(yaml.safe_dump(yaml.safe_load(jesse.read_text()) | changes))
+            spec.write_text(
+                yaml.safe_dump(yaml.safe_load(jesse.read_text("utf-8")) | changes), "utf-8"
+            )
             source, start = read_spec(spec), time.perf_counter()
             result = plan_sites(source, subject, check_layout(source), no_progress)
             return result, time.perf_counter() - start

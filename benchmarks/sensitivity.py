@@ -16,9 +16,9 @@ def run(folder: Path, name: str, spec: dict[str, Any], orientation: str) -> tupl
     """The agreement, and the cost of the run."""
     spec["coverage"]["sensitivity"]["orientation"] = orientation
     subject = f"{name}-{orientation}"
-    (folder / "spec.yaml").write_text(json.dumps(spec | {"subject": subject}, default=str))
+    (folder / "spec.yaml").write_text(json.dumps(spec | {"subject": subject}, default=str), "utf-8")
     cost = process([*NHPGRID, "plan", folder / "spec.yaml"])()
-    said = json.loads((folder / "results" / subject / "plan.json").read_text())["coverage"][
+    said = json.loads((folder / "results" / subject / "plan.json").read_text("utf-8"))["coverage"][
         "sensitivity"
     ]
     agreement = f"{said['agreement_mean']:.1f} +/- {said['agreement_sd']:.1f}"

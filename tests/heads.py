@@ -38,7 +38,8 @@ def columns(rows, *names):
 
 
 def apart(first, second):
-    return np.linalg.norm(np.asarray(first) - second, axis=-1)
+    offsets = np.asarray(first, float) - second
+    return np.sqrt(np.einsum("...i,...i->...", offsets, offsets))
 
 
 def angles(first, second):

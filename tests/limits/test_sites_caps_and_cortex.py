@@ -163,6 +163,8 @@ def test_heads_that_differ_get_a_warning(degrees, words):
 def test_an_electrode_with_no_partner_gets_a_warning():
     assert said(average_heads, [cap(a=way(2.7))]) == ""
     assert "no partner" in said(average_heads, [cap(a=way(3.1))])
+    mean = average_heads([cap(C3=way(-40), C4=way(44))]).montage
+    assert mean.points == pytest.approx(np.array([way(-42), way(42)])) and not mean.to_scale
 
 
 @pytest.mark.parametrize(
@@ -176,6 +178,8 @@ def test_an_equivalent_is_within_a_fifth_of_the_radius_and_keeps_to_the_midline(
     for radians, expected in ((within, sensor), (beyond, None)):
         sensors = {sensor: way(start + np.degrees(radians))}
         assert match_directions({position: way(start)}, sensors, 58)[0].sensor == expected
+    cm = pytest.approx(beyond * 58 / (2 * np.pi))
+    assert match_directions({position: way(start)}, sensors, 58)[0].nearest == ((sensor, cm),)
 
 
 @pytest.mark.parametrize(("x", "sensor"), [(0.19, None), (0.21, "1")])
@@ -220,6 +224,10 @@ def test_a_cortex_in_another_space_is_refused(part, sound, faulty, words):
     assert said(check_cortex, sound, wall) == "" and words in said(check_cortex, faulty, wall)
 
 
+def test_a_cortex_under_the_brain_is_outside_it():
+    assert "outside the brain" in said(check_cortex, globe(48, -14), Wall(globe(), "brain", UP))
+
+
 def test_an_atlas_may_have_4_percent_outside_and_a_scalp_may_be_open_below():
     upper = globe().faces[globe().vertices[globe().faces, 2].min(axis=1) > -40]
     wall = Wall(Surface(globe().vertices, upper), "scalp", UP)
@@ -255,3 +263,9 @@ def test_labels_are_whole_numbers(value, refused):
 def test_a_layer_of_the_head_model_must_cover_a_quarter_of_the_one_inside(met, refused):
     grid, radii = LayerGrid(globe().vertices, 100), np.where(np.arange(100) < met, 55, np.inf)
     assert ("does not surround" in said(grid.outside, np.full(100, 50.0), radii)) == refused
+
+
+def test_a_layer_is_never_too_thin_nor_over_three_times_its_usual_thickness():
+    grid, inner = LayerGrid(globe().vertices, 100), np.full(100, 40.0)
+    radii = grid.outside(inner, np.array([39, 60, *[44.0] * 98]))
+    assert radii[:3] == pytest.approx([41, 52, 44])

@@ -457,7 +457,7 @@ def test_rows_with_one_name_are_alternatives_and_do_not_overlap():
 
 
 def test_an_overlap_is_found_between_the_first_and_the_last_of_many_holes():
-    points = np.outer([*range(0, 1800, 4), 1], [1.0, 0, 0])
+    points = CENTRE + np.outer([*range(0, 1800, 4), 1], [1.0, 0, 0])
     holes = Holes.along_normals(list(map(str, range(451))), points, 0 * points + TOP, HOLE)
     flags = check_holes(Head("scalp"), holes).flags
     assert [row for row, own in enumerate(flags) if own] == [0, 450]

@@ -147,6 +147,12 @@ def test_metal_that_is_far_from_it_is_something_else(unclear, other, expected):
     assert (kind(unclear), kind(other)) == ("unclear", expected)
 
 
+def test_a_deeper_hole_needs_deeper_metal_and_a_blurred_scan_allows_more_width():
+    deep = HoleSize(3, 2, 0.5)
+    assert [kind(stud(depth=mm), hole=deep) for mm in (0.65, 0.55)] == ["electrode", "unclear"]
+    assert [kind(stud(width=mm, blur=1)) for mm in (4, 4.1)] == ["electrode", "unclear"]
+
+
 def test_an_electrode_with_no_hole_need_not_be_seated():
     assert kind(stud(depth=0.1, width=1, upper=3), hole=HoleSize(3, 0, 0)) == "electrode"
 
@@ -261,6 +267,9 @@ def locate(monkeypatch):
         ([stud(4.6)], {}, "unsure", "4.6 mm from the planned site"),
         ([stud(depth=2)], {}, "unsure", "too deep"),
         ([stud(-2), stud(2.1)], {}, "unsure", "Two pieces"),
+        ([stud(-1.5), stud(2.2, depth=2)], {}, "found", ""),
+        ([], {"head": planned([-8.8])}, "missing", "No electrode"),
+        ([], {"head": planned([-9.8])}, "unsure", "does not cover"),
         ([stud(), stud(1.4, misfit=0.1)], {}, "found", ""),
         ([stud(), stud(1.6, misfit=0.1)], {}, "unsure", "merged"),
         ([stud()], {"fit": trial(0.21)}, "unsure", "poorly"),

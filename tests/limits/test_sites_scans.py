@@ -26,8 +26,10 @@ from round_heads import (
 )
 
 from nhpgrid.core.volume import Volume
+from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.check.sites import check_sites
 from nhpgrid.sites.methods.exposure import Exposure, cover
+from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.tissues import T1Reading
 
@@ -35,7 +37,11 @@ pytestmark = pytest.mark.decides(
     "sites/methods/check/profiles.py",
     "sites/methods/check/scan.py",
     "sites/methods/check/t1.py",
-    "sites/methods/exposure.py",
+    "sites/methods/check/sites.py::_metal_in_its_place",
+    "sites/methods/check/survey.py::survey",
+    "sites/methods/check/survey.py::_not_bone",
+    "sites/methods/check/survey.py::wander",
+    *(f"sites/methods/exposure.py::{name}" for name in ("_skin_level", "cover", "Exposure")),
     "sites/build.py::_warn_of_cover",
 )
 
@@ -128,6 +134,14 @@ def test_an_outer_edge_that_is_much_wider_than_the_scans_blur_is_cement(voxel, s
     assert checks.thickness == near(3 - 0.35 * faulty, 0.15)
 
 
+def test_a_cap_over_the_whole_vault_is_told_by_the_sharper_inner_edge():
+    """The bone is faint too, so each edge must be measured against its own peak."""
+    for width, flags in ((1.7, set()), (2.1, {"foreign"})):
+        skull = ct(lambda r, w=width: 0.7 * soft_edge(w)(r), lambda at: at[..., 2] > 0)
+        assert words(checked(skull, (3, 0.5, 0.5))) == [flags]
+    assert "It is 0.7 mm thick" in checked(skull).flags[0]["foreign"], "65% of 2.1 mm less of 1 mm"
+
+
 def over_a_dip(density, width, dip=0.3):
     """A layer that ends 0.6 mm above 2 mm of bone."""
 
@@ -167,6 +181,12 @@ def test_metal_beyond_a_gap_or_in_the_brain_is_not_in_the_hole():
 def test_blur_that_a_low_threshold_took_in_is_not_bone(outside, inside):
     checks = checked(ct(lambda r: slab(r, INNER + inside, OUTER - outside)))
     assert checks.thickness == near(min(3 - outside - inside + 0.005 * SIZE, 3), 0.07)
+
+
+def test_a_slanted_hole_crosses_more_of_what_is_not_bone():
+    holes = sites_at([TOP]).holes.along(leaning(np.radians([35])))
+    checks = check_holes(Head.of(head(ct(lambda r: slab(r, INNER + 1.2, OUTER))), "skull"), holes)
+    assert checks.thickness * np.cos(np.radians(35)) == near(1.8 + 0.005 * SIZE, 0.07)
 
 
 @pytest.mark.parametrize(("voxel", "thickness"), [(0.9, 3), (1.1, 0.5 * 3 / 0.85 + 0.225)])
@@ -242,7 +262,7 @@ def test_an_implant_under_only_the_rim_is_foreign_in_a_t1():
 def skin(depth, air=-0.6, scan_ends=99):
     def share(at):
         radius = apart(at, 0)
-        tissue = plain(radius) + air * slab(radius, OUTER + depth, 999)
+        tissue = plain(radius) + air * slab(radius, OUTER + depth, 999, 0.5)
         return np.where(radius < OUTER + scan_ends, tissue, np.nan)
 
     return head(with_ct(share, air=air))

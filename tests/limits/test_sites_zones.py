@@ -1,10 +1,25 @@
 """Keep-out zones: the gap to a hole, bores, and zones that are not on the head."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import trimesh
-from heads import CENTRE, apart
-from round_heads import OUTER, SIZE, TOP, head, leaning, near, plan_on, round_brain, sites_at, words
+from heads import CENTRE, apart, pose
+from round_heads import (
+    OUTER,
+    SIZE,
+    TOP,
+    box,
+    head,
+    leaning,
+    near,
+    plan_on,
+    round_brain,
+    sites_at,
+    sphere,
+    words,
+)
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
@@ -13,7 +28,10 @@ from nhpgrid.sites.methods.check.keep_out import hole_gaps
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes, HoleSize
 from nhpgrid.sites.methods.zones.bores import with_bores_filled
+from nhpgrid.sites.methods.zones.plausibility import HeadOutline
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone
+from nhpgrid.sites.methods.zones.standing_zone import standing_cylinder
+from nhpgrid.subject.methods.frame import Frame, FrameKind
 
 pytestmark = pytest.mark.decides(
     "sites/methods/check/keep_out.py",
@@ -98,15 +116,27 @@ def test_a_zone_that_is_near_the_floor_and_nearer_higher_up():
 
 
 def test_distances_to_solids_are_negative_inside():
-    points = np.array([[0, 0, 1.0], [1.5, 0, 5], [5, 0, 14], [0, 0, -1]])
-    post = Cylinder(np.zeros(3), 10 * TOP, 2)
+    points = CENTRE + np.array([[0, 0, 1.0], [1.5, 0, 5], [5, 0, 14], [0, 0, -1]])
+    post = Cylinder(CENTRE, CENTRE + 10 * TOP, 2)
     assert post.distance(points) == near([-1, -0.5, 5, 1])
     assert Solid(post.surface).distance(points) == near([-1, -0.5, 5, 1])
 
 
-@pytest.mark.parametrize(("slot", "is_bore"), [(35, True), (110, False)])
+@pytest.mark.parametrize(("walled", "inside"), [(0.5, False), (0.62, True)])
+def test_a_point_that_is_walled_in_on_over_half_of_its_sides_is_inside(walled, inside):
+    bowl = sphere(9, keep=lambda ways: ways[:, 2] < 2 * walled - 1)
+    assert (Solid(bowl).distance(CENTRE[None] - 0.3 * TOP) < 0) == inside
+
+
+def test_a_zone_that_touches_the_floor_is_met():
+    assert gap(Ball(np.array([0, 0, -4.002]), 1)) < 0
+    assert gap(Cylinder(np.array([1.503, -9, -3.001]), np.array([1.503, 9, -3.001]), 0.001)) < 0
+
+
+@pytest.mark.parametrize(("slot", "is_bore"), [(75, True), (95, False)])
 def test_a_chambers_wall_may_have_a_slot(slot, is_bore):
-    tube = trimesh.creation.cylinder(9, 4, sections=36)
+    """In degrees. The wall must fill 85% of the view from some point inside it."""
+    tube = trimesh.creation.cylinder(9, 12, sections=36)
     turn = np.degrees(np.arctan2(tube.triangles_center[:, 1], tube.triangles_center[:, 0]))
     tube.update_faces((np.abs(tube.face_normals[:, 2]) < 0.5) & (np.abs(turn) > slot / 2))
     assert (gap(solid(tube), [-3, 0, -2]) < 0) == is_bore
@@ -159,6 +189,26 @@ def test_a_standing_zone_reaches_from_under_its_rim_to_20_mm_above_the_bone(tmp_
     (zone,) = plan_on(tmp_path, head(), keep_out=[{"at": at, "diameter": 20}])[0].zones
     assert apart(zone.shape.end, CENTRE + (OUTER + 20) * TOP) < 0.1
     assert apart(zone.shape.start, CENTRE + (np.sqrt(OUTER**2 - 10**2) - 1) * TOP) < 0.1
+
+
+def test_a_standing_zone_reaches_down_where_the_head_falls_away_under_its_rim():
+    post = standing_cylinder(box([-3, -3, -1], [3, 3, 0]), CENTRE, TOP, 10, 20)
+    assert post.start == near(CENTRE - 16 * TOP)
+
+
+@pytest.mark.parametrize(("coordinates", "x"), [("scan", 7), ("frame", 0)])
+def test_a_zone_in_the_scans_coordinates_follows_the_head(tmp_path, coordinates, x):
+    subject = replace(head(), frame=Frame.of(FrameKind.STEREOTAXIC, pose([0, 0, 0], [7, 0, 0])))
+    zone = {"sphere": {"centre": CENTRE + OUTER * TOP, "radius": 2}, "coordinates": coordinates}
+    assert plan_on(tmp_path, subject, keep_out=[zone])[0].zones[0].shape.centre[0] == near(x)
+
+
+@pytest.mark.parametrize(("far", "floats"), [(0.19, False), (0.23, True)])
+def test_with_no_brain_a_zone_floats_at_a_fifth_of_the_scalps_width(far, floats):
+    subject = head()
+    subject = replace(subject, anatomy=replace(subject.anatomy, brain=None))
+    outline = HeadOutline.of(subject, sphere(50))
+    assert outline.floats(Ball(CENTRE + (52 + 100 * far) * TOP, 2)) == floats
 
 
 def test_a_plan_fills_the_bore_of_a_mesh(tmp_path):

@@ -114,7 +114,7 @@ def test_metal_that_is_left_over_is_listed(surgery, located):
 
 
 def test_the_page_has_two_cuts_of_each_electrode_and_keeps_names_as_text(located):
-    page = (located.folder / "comparison.html").read_text()
+    page = (located.folder / "comparison.html").read_text("utf-8")
     assert page.count("data:image/jpeg") == 2 * 31
     assert "<b>=31" not in page and "&lt;b&gt;=31: missing" in page
     assert "simulated" in page
@@ -123,7 +123,7 @@ def test_the_page_has_two_cuts_of_each_electrode_and_keeps_names_as_text(located
 def test_the_points_for_a_viewer_are_in_the_ct(surgery, located):
     in_ct = nhpgrid.convert(located.folder / "points_in_ct.fcsv")
     assert apart(in_ct.points[in_ct.names.index("5")], moved(POSE, surgery.truth["5"])) < 0.15
-    record = json.loads((located.folder / "implanted.json").read_text())
+    record = json.loads((located.folder / "implanted.json").read_text("utf-8"))
     assert np.array(record["ct_to_plan"]) @ POSE == pytest.approx(np.eye(4), abs=0.06)
 
 
@@ -147,15 +147,15 @@ def test_convert_compare_and_layout_use_the_real_positions(plan, surgery, locate
 
 def test_the_table_can_be_edited(located, tmp_path, refused):
     folder = shutil.copytree(located.folder, tmp_path / "mine")
-    text = (table := folder / "implanted.tsv").read_text()
-    table.write_text(text.replace("\tunsure\t", "\tManual\t", 1))
+    text = (table := folder / "implanted.tsv").read_text("utf-8")
+    table.write_text(text.replace("\tunsure\t", "\tManual\t", 1), "utf-8")
     assert "2" in nhpgrid.convert(folder).names
-    table.write_text(text.replace("30\tn/a\tn/a\tn/a", "30\t20\t30\t25"))
+    table.write_text(text.replace("30\tn/a\tn/a\tn/a", "30\t20\t30\t25"), "utf-8")
     refused(["convert", folder], "line 31", "manual")
-    table.write_text(text.replace("\tfound\t", "\tfuond\t", 1))
+    table.write_text(text.replace("\tfound\t", "\tfuond\t", 1), "utf-8")
     refused(["convert", folder], "Did you mean 'found'")
-    table.write_text(text)
-    (folder / "implanted.json").write_text('{"format_version": 1}')
+    table.write_text(text, "utf-8")
+    (folder / "implanted.json").write_text('{"format_version": 1}', "utf-8")
     refused(["convert", folder, "--in-scan"], "implanted.json", "damaged")
 
 
@@ -164,11 +164,12 @@ def test_corrections_by_hand(plan, surgery, located, tmp_path, cli):
     markups = folder / "points_in_ct.fcsv"
     point, normal = surgery.near("21", -2.8)
     clicks = {"21": point + 0.8 * normal, "EOG": surgery.near("30", 6)[0]}
-    kept = [line for line in markups.read_text().splitlines() if ",21,Space" not in line]
+    kept = [line for line in markups.read_text("utf-8").splitlines() if ",21,Space" not in line]
     added = [
         "9,{},{},{},0,0,0,1,1,1,1,{},,".format(*moved(POSE, at), n) for n, at in clicks.items()
     ]
-    markups.write_text(mine := "\n".join([*kept, *added]))
+    mine = "\n".join([*kept, *added])
+    markups.write_text(mine, "utf-8")
     run = cli(
         "locate", plan.folder, surgery.file, "-o", folder, "--points", markups, "--accept", "8",
         "--reject", "26", "--strict",
@@ -180,7 +181,7 @@ def test_corrections_by_hand(plan, surgery, located, tmp_path, cli):
     ]  # fmt: skip
     wanted = [point, clicks["EOG"], surgery.truth["8"]]
     assert apart(columns([rows[n] for n in ("21", "EOG", "8")], *XYZ), wanted).max() < 0.2
-    assert (folder / "edited-points_in_ct.fcsv").read_text() == mine
+    assert (folder / "edited-points_in_ct.fcsv").read_text("utf-8") == mine
 
 
 def test_a_ct_with_no_implants_finds_none(plan, tmp_path):
@@ -227,6 +228,6 @@ def test_bad_input(plan, surgery, tmp_path, refused):
 
 
 def test_a_file_of_the_users_is_not_replaced(plan, tmp_path, refused):
-    (tmp_path / "implanted.tsv").write_text("my notes")
+    (tmp_path / "implanted.tsv").write_text("my notes", "utf-8")
     refused(["locate", plan.folder, MACAQUE / "ct.nii.gz", "-o", tmp_path], "implanted.tsv")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["my notes"]
+    assert [path.read_text("utf-8") for path in tmp_path.iterdir()] == ["my notes"]

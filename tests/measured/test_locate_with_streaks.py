@@ -73,7 +73,7 @@ def test_two_real_scans_of_a_phantom_with_rods_in_its_cavity(data, tmp_path):
     found = nhpgrid.locate(
         plan.folder, save(tmp_path / "b.nii", second.values, turn @ second.affine)
     )
-    ct_to_plan = json.loads((found.folder / "implanted.json").read_text())["ct_to_plan"]
+    ct_to_plan = json.loads((found.folder / "implanted.json").read_text("utf-8"))["ct_to_plan"]
     by_itk = carried_by_itk(plan.in_scan, read_volume(scans / "phantom_tilted"), second)
     assert apart(moved(ct_to_plan @ turn, by_itk), plan.points).max() < 0.5
     assert set(found.statuses) == {"missing"}

@@ -19,7 +19,7 @@ def sxyz(path, points, names):
     rows = [
         f"{x:.6f} {y:.6f} {z:.6f} {name}" for (x, y, z), name in zip(points, names, strict=True)
     ]
-    path.write_text("\n".join([str(len(rows)), *rows]))
+    path.write_text("\n".join([str(len(rows)), *rows]), "utf-8")
     return path
 
 
@@ -30,7 +30,7 @@ def points_in(path):
 @pytest.fixture(scope="module")
 def manual(data):
     """The sLORETA manual's five landmarks and 19 electrodes."""
-    text = (data.parent / "papers/sloreta_registration.txt").read_text()
+    text = (data.parent / "papers/sloreta_registration.txt").read_text("utf-8")
     rows = re.findall(r"(?m)^(-?[\d.]+) (-?[\d.]+) (-?[\d.]+) (\w+)$", text)
     assert [row[3] for row in rows[:5]] == NAMES and len(rows) == 24
     points = np.array([row[:3] for row in rows], float)
@@ -56,7 +56,7 @@ def test_any_affine_is_undone(manual, tmp_path, cli, seed):
     assert apart(partial, points).max() < 0.01
     errors = apart(final, partial)
     assert errors.mean() < 2
-    goodness = (tmp_path / "cap-GoodnessOfRegistrationInfo.txt").read_text()
+    goodness = (tmp_path / "cap-GoodnessOfRegistrationInfo.txt").read_text("utf-8")
     for line in (
         f"Mean error: {errors.mean():.2f}"[:-1],
         f"Worst electrode: {names[errors.argmax()]}",
@@ -193,7 +193,7 @@ def test_numbered_nets_are_paired_by_geometry(tmp_path):
 
 
 def egi_table(data, channels):
-    text = (data.parent / "papers/egi_hydrocel_equivalents.txt").read_text()
+    text = (data.parent / "papers/egi_hydrocel_equivalents.txt").read_text("utf-8")
     part = text.split(f"{channels}-Channel HCGSN 58 Centimeters")[1].split("-Channel HCGSN 58")[0]
     table = {}
     for label, sensor in re.findall(
@@ -225,7 +225,7 @@ def test_hydrocel_equivalents(data, fsaverage, cli, net, first, three):
 
 def test_the_rules_of_a_match(tmp_path):
     net = {"off": [0.5, 0.03], "on": [0.54, 0], "far": [0.5, 0.64], "left": [0.5, -0.55]}
-    (tmp_path / "net.yaml").write_text(json.dumps({"electrodes": net}))
+    (tmp_path / "net.yaml").write_text(json.dumps({"electrodes": net}), "utf-8")
     result = nhpgrid.match(tmp_path / "net.yaml", "10-20", circumference=20)
     found = {each.position: each for each in result.equivalents}
     assert (found["Cz"].sensor, found["Cz"].nearest[0][0]) == ("on", "off")
@@ -273,7 +273,7 @@ def test_compare_does_not_take_row_numbers_for_names(macaque, tmp_path, name, he
     else:
         markup = {"coordinateSystem": "RAS", "controlPoints": [{"position": p} for p in points]}
         text = json.dumps({"markups": [markup]})
-    (tmp_path / name).write_text(text)
+    (tmp_path / name).write_text(text, "utf-8")
     errors = nhpgrid.compare(macaque.folder, tmp_path / name).errors
     assert len(errors) == 31 and errors.max() < 1e-3
 

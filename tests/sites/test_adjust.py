@@ -143,7 +143,9 @@ def test_a_doubtful_plan_in_a_turned_frame_is_adjusted_too(tmp_path, macaque):
     assert plan.flags == {"a": {"doubtful"}, "b": {"doubtful"}} and list(plan.record["moves"]) == [
         "a"
     ]
-    written = yaml.safe_load((plan.folder / "layout.yaml").read_text())["electrodes"]["a"]["mm"]
+    written = yaml.safe_load((plan.folder / "layout.yaml").read_text("utf-8"))["electrodes"]["a"][
+        "mm"
+    ]
     assert apart(written, plan.in_scan[0]) < 0.02
 
 
@@ -184,8 +186,3 @@ def test_an_even_grid_avoids_thin_bone_and_metal(tmp_path):
     plan = planned(tmp_path, head, layout={"channels": 41})
     assert_safe_and_even(plan, 41)
     assert apart(plan.points[:, None], CENTRE + 31 * np.array([plate, THIN_SPOT])).min() > 8
-
-
-def test_with_no_room_an_even_grid_keeps_its_flags(tmp_path, shell):
-    plan = planned(tmp_path, shell, layout={"channels": 8}, electrode={"hole_depth": 4})
-    assert all("thin" in own for own in plan.flags.values()) and "could not avoid" in plan.warnings

@@ -32,6 +32,7 @@ def test_31_even_electrodes_beat_the_default(data, jesse, tmp_path):
 
 
 @pytest.mark.parametrize("channels", [64, 128])
+@pytest.mark.long
 def test_dense_even_grids(data, tmp_path, channels):
     even = planned(tmp_path, jesse_spec(data), layout={"channels": channels})
     assert len(even.names) == channels
@@ -39,7 +40,9 @@ def test_dense_even_grids(data, tmp_path, channels):
     assert_symmetric(even.ap, even.ml)
 
 
-@pytest.mark.parametrize("channels", [1, 2, 3, 20])
+@pytest.mark.parametrize(
+    "channels", [3, *(pytest.param(n, marks=pytest.mark.long) for n in (1, 2, 20))]
+)
 def test_an_even_grid_repeats_and_is_saved(tmp_path, channels):
     first, second = (
         planned(tmp_path / n, example_spec(), layout={"channels": channels}) for n in "ab"

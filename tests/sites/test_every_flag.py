@@ -27,6 +27,11 @@ from nhpgrid.sites.methods.flags import FLAGS
 TOP = {"electrodes": {"top": [0.5, 0]}}
 
 
+@pytest.fixture
+def no_surgery():
+    """The flags of the arm are tested here too."""
+
+
 def shell(folder, thickness=lambda way: 3.0, extra=None, **changes):
     spec = shell_head(folder, thickness, extra, voxel=0.5) | {"layout": TOP} | changes
     return nhpgrid.plan(write_spec(folder, spec), report=False)
@@ -58,7 +63,7 @@ def doubtful(folder):
 
 def edited(folder):
     table = shell(folder).folder / "positions.txt"
-    table.write_text(table.read_text().replace("top\t0.0", "top\t2.0"))
+    table.write_text(table.read_text("utf-8").replace("top\t0.0", "top\t2.0"), "utf-8")
     return {each.name: each.flags for each in nhpgrid.stereotax_settings(table).settings}
 
 
@@ -109,7 +114,7 @@ def test_the_flag_is_raised(tmp_path, flag):
 
 
 def test_the_changes_that_the_manual_advises_are_accepted(tmp_path):
-    page = (ROOT / "docs/flags.md").read_text()
+    page = (ROOT / "docs/flags.md").read_text("utf-8")
     advice = re.findall(r"`((?:adjust|layout): \{.*?\})`", page)
     layouts = [
         check_layout(read_spec(write_spec(tmp_path, example_spec(), **yaml.safe_load(text))))

@@ -7,15 +7,14 @@ from heads import (
     CENTRE,
     RADIUS,
     apart,
-    columns,
     planned,
-    read_tsv,
     shell_head,
     sphere_direction,
     write_spec,
 )
 
 TOP = {"electrodes": {"top": [0.5, 0], "side": [0.5, 0.6]}}
+PROJECTIONS = ["closest", pytest.param("normal", marks=pytest.mark.long)]
 
 
 def flagged(plan, word):
@@ -63,7 +62,7 @@ def test_an_air_cell_is_no_site_and_ends_the_thickness(tmp_path):
     assert plan.thickness == pytest.approx([1.7, 5], abs=0.3)
 
 
-@pytest.mark.parametrize("projection", ["closest", "normal"])
+@pytest.mark.parametrize("projection", PROJECTIONS)
 @pytest.mark.parametrize("radius", [2, 5, 16])
 def test_a_gap_in_the_skull_is_flagged(tmp_path, projection, radius):
     def craniotomy(offsets, ct):
@@ -77,7 +76,7 @@ def test_a_gap_in_the_skull_is_flagged(tmp_path, projection, radius):
     assert not plan.flags["side"]
 
 
-@pytest.mark.parametrize("projection", ["closest", "normal"])
+@pytest.mark.parametrize("projection", PROJECTIONS)
 @pytest.mark.parametrize(
     ("radius", "height", "value"), [(3, 39, 1200), (3, 39, 3000), (9, 32.5, 3000)]
 )
@@ -138,24 +137,6 @@ def test_overlap_and_strict(tmp_path, shell, cli):
     )
 
 
-@pytest.mark.parametrize("shape", ["sphere", "cylinder", "mesh"])
-@pytest.mark.parametrize(("clearance", "expected"), [(2, set()), (3, {"top"})])
-def test_keep_out_clearance(tmp_path, shell, shape, clearance, expected):
-    """Each zone comes within 4 mm of the top electrode's axis, well above the skull."""
-    middle = CENTRE + [0, 7, 45]
-    trimesh.creation.box(bounds=[middle - 3, middle + 3]).export(tmp_path / "post.stl")
-    zone = {
-        "sphere": {"centre": middle, "radius": 3},
-        "cylinder": {"start": middle - [0, 0, 5], "end": middle + [0, 0, 5], "radius": 3},
-        "mesh": "post.stl",
-    }[shape]
-    plan = planned(tmp_path, shell, layout=TOP, keep_out=[{shape: zone, "clearance": clearance}])
-    assert flagged(plan, "keep_out") == expected
-    assert columns(read_tsv(plan.folder / "checks.tsv"), "clearance")[0, 0] == pytest.approx(
-        2.5, abs=0.1
-    )
-
-
 def test_a_site_deep_inside_a_mesh_zone(tmp_path, shell):
     trimesh.creation.box(bounds=[CENTRE + [-9, -9, 20], CENTRE + [9, 9, 50]]).export(
         tmp_path / "c.stl"
@@ -188,9 +169,3 @@ def test_axes_and_units_with_no_layout_file_are_said_to_be_ignored(tmp_path, she
 def test_a_missing_surface_names_the_key_that_asks_for_it(tmp_path, shell, refused):
     spec = write_spec(tmp_path, shell, electrode={"surface": "scalp"})
     refused(["check", spec], "needs `anatomy.scalp`", "change `electrode.surface`")
-
-
-def test_a_low_threshold_that_would_overstate_the_bone_is_named(tmp_path, shell):
-    anatomy = shell["anatomy"] | {"skull": shell["anatomy"]["skull"] | {"threshold": 100}}
-    assert "seems thicker than it is" in planned(tmp_path, shell, anatomy=anatomy).warnings
-    assert "thicker" not in planned(tmp_path, shell).warnings

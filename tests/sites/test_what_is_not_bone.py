@@ -1,5 +1,7 @@
 """Implants, equipment and coarse voxels on a head whose bone is known."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 import trimesh
@@ -7,6 +9,7 @@ from heads import CENTRE, ON_EQUATOR, RADIUS, apart, grid, planned, save, shell_
 
 LAYOUT = {"electrodes": {"top": [0.5, 0], "left": [0.5, -0.7], "right": [0.5, 0.9]}}
 OUTER = RADIUS + 4
+long = partial(pytest.param, marks=pytest.mark.long)
 
 
 def head(folder, *parts, bone=1400, voxel=0.6, scale=lambda ct: ct, threshold="auto", **changes):
@@ -42,11 +45,11 @@ def layer(low, high, value, width=9):
     ("implant", "bone", "threshold"),
     [
         (layer(-0.3, 1.9, 3071), 2000, "auto"),
-        (layer(-0.3, 1, 8000), 2000, 700),
-        (layer(0, 4, 700), 1400, 500),
+        long(layer(-0.3, 1, 8000), 2000, 700),
+        long(layer(0, 4, 700), 1400, 500),
         (layer(0, 1.5, 700, 14), 1400, 400),
-        (layer(0.8, 4, 700), 1400, 500),
-        (layer(0, 3, 500), 1400, "auto"),
+        long(layer(0.8, 4, 700), 1400, 500),
+        long(layer(0, 3, 500), 1400, "auto"),
     ],
 )
 def test_an_implant_is_foreign_and_is_not_thickness(tmp_path, implant, bone, threshold):
@@ -62,7 +65,7 @@ def test_a_cap_as_dense_as_bone_is_raised_and_so_is_a_fixed_electrode_on_it(tmp_
     assert [name for name, flags in plan.flags.items() if "raised" in flags] == ["top", "fixed"]
 
 
-@pytest.mark.parametrize("marrow", [300, 800])
+@pytest.mark.parametrize("marrow", [300, long(800)])
 def test_marrow_is_not_foreign(tmp_path, marrow):
     assert "foreign" not in head(tmp_path, layer(-2.8, -1.3, marrow)).flags["top"]
 
@@ -80,7 +83,7 @@ def ear_bars(offsets, radius):
     return np.maximum(along, OUTER - 0.5 - np.abs(offsets[..., 0])), 2800
 
 
-@pytest.mark.parametrize("equipment", [tube, table, ear_bars])
+@pytest.mark.parametrize("equipment", [tube, long(table), long(ear_bars)])
 def test_equipment_is_neither_skull_nor_scalp(tmp_path, equipment):
     layout = {"electrodes": {"top": [0.5, 0], "right": [0.5, 0.7]}}
     plan = head(tmp_path, equipment, layout=layout)
@@ -96,7 +99,7 @@ def test_a_head_post_that_leaves_the_scan_is_still_in_the_way(tmp_path):
     assert "blocked" in plan.flags["top"] and not plan.flags["left"]
 
 
-@pytest.mark.parametrize("scale", [lambda ct: ct, lambda ct: (ct + 1100) / 4200])
+@pytest.mark.parametrize("scale", [long(lambda ct: ct), lambda ct: (ct + 1100) / 4200])
 def test_a_low_threshold_is_named_at_any_scale_and_adds_no_bone(tmp_path, scale):
     plan = head(tmp_path, scale=scale, threshold=float(scale(200)))
     assert "seems thicker than it is" in plan.warnings

@@ -104,7 +104,7 @@ def find_implant(
     fit = fit_bone(ct, case, scan.metal, head)
     scan = scan.near_head(fit.ct_to_plan.matrix_from(fit.ct_to_plan.source), head)
     progress("Measuring the metal", 0.45)
-    studs = _studs(scan, head)
+    studs = find_studs(scan, head)
 
     def named(settled: dict[str, Implanted]) -> list[Implanted]:
         return _named(plan, studs, scan, head, fit, settled)
@@ -126,7 +126,8 @@ def find_implant(
     return Implant(head, scan, fit, electrodes, leftovers)
 
 
-def _studs(scan: MetalScan, head: PlannedHead) -> list[JudgedStud]:
+def find_studs(scan: MetalScan, head: PlannedHead) -> list[JudgedStud]:
+    """Each piece of metal that stands on the skull, and what it seems to be."""
     feet, sites = find_feet(scan, head), head.holes.points
     to_site = _least_distance(feet.points, sites)
     order = np.argsort(to_site, kind="stable")[: 2 * len(sites) + _SPARE_FEET]

@@ -8,7 +8,7 @@ from nhpgrid.core.matrices import affine_from, transform_points
 from nhpgrid.core.vectors import Floats, lengths, spokes_round
 from nhpgrid.core.volume import Volume
 from nhpgrid.measured.methods.locate.planned_head import PlannedHead
-from nhpgrid.subject.methods.bone import METAL, REACH
+from nhpgrid.subject.methods.bone import DENSER_THAN_ANY_BONE, REACH
 from nhpgrid.subject.methods.ct_levels import Levels
 
 # These limits were set on the simulated surgeries of benchmarks/locating.py, and not on real ones.
@@ -75,7 +75,7 @@ def metal_scan(ct: Volume, levels: Levels) -> MetalScan:
     """Find the value above which a voxel is metal. It is lower in a scan that is clipped."""
     top = ct.values.max()
     at_top = sum(np.count_nonzero(plane == top) for plane in np.moveaxis(ct.values, 2, 0))
-    metal = levels.soft + METAL * (levels.dense - levels.soft)
+    metal = levels.soft + DENSER_THAN_ANY_BONE * (levels.dense - levels.soft)
     # A scan whose ceiling is bone's own value shows no metal at all.
     if at_top < _CLIPPED_VOXELS or not _shows_more_than_bone(float(top), levels):
         return MetalScan(ct, levels, metal, np.inf)
@@ -84,7 +84,7 @@ def metal_scan(ct: Volume, levels: Levels) -> MetalScan:
 
 
 def _shows_more_than_bone(top: float, levels: Levels) -> bool:
-    return top - levels.soft > (1 + METAL) / 2 * (levels.dense - levels.soft)
+    return top - levels.soft > (1 + DENSER_THAN_ANY_BONE) / 2 * (levels.dense - levels.soft)
 
 
 def find_feet(scan: MetalScan, head: PlannedHead) -> Feet:

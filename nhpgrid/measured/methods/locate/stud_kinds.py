@@ -93,6 +93,11 @@ def is_seated(stud: Stud, hole: HoleSize) -> bool:
     return hole.depth > 0 and stud.depth > _SEATED * hole.depth
 
 
+def width_tolerance(stud: Stud, hole: HoleSize) -> float:
+    """mm by which an electrode's width may differ from the usual."""
+    return _WIDTH_TOLERANCE * hole.diameter + _WIDTH_PER_BLUR * stud.blur
+
+
 def _judged(stud: Stud, hole: HoleSize, usual: _Usual) -> tuple[Kind, str]:
     seated = is_seated(stud, hole)
     width = _width(stud, hole)
@@ -117,7 +122,7 @@ def _judged(stud: Stud, hole: HoleSize, usual: _Usual) -> tuple[Kind, str]:
             Kind.UNCLEAR,
             "The metal is narrower in the bone than above it, so it may be a short screw.",
         )
-    if abs(width - usual.width) > _WIDTH_TOLERANCE * hole.diameter + _WIDTH_PER_BLUR * stud.blur:
+    if abs(width - usual.width) > width_tolerance(stud, hole):
         return Kind.UNCLEAR, f"{size}. {planned}."
     if hole.depth > 0 and not seated:
         return (
