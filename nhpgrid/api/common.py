@@ -44,7 +44,8 @@ def refuse_to_overwrite(output: Path, *inputs: File | None) -> None:
 
 def one_or_many(given: File | Iterable[File]) -> tuple[str, ...]:
     """Names or paths as text. One name by itself must not be taken for a list of its letters."""
-    return tuple(map(fspath, [given] if isinstance(given, str | PathLike) else given))
+    many: Iterable[File] = [given] if isinstance(given, str | PathLike) else given
+    return tuple(fspath(each) if isinstance(each, PathLike) else str(each) for each in many)
 
 
 def results_folder(spec: Path, out: File | None) -> Path:

@@ -21,6 +21,7 @@ from nhpgrid.io.files import write_file
 Arrays = dict[str, NDArray[Any]]
 
 _MOST_BYTES = 2_000_000_000
+"""Beyond this, the entries that were used longest ago are deleted."""
 _DIGEST_BYTES = 32
 
 
@@ -43,7 +44,7 @@ class Cache:
         are given again with each use.
         """
         path = _entry_path(kind, made_from) if self._enabled else None
-        arrays = path and _load(path)
+        arrays = _load(path) if path else None
         if arrays is None:
             with gather_warnings() as warnings:
                 arrays = build()
@@ -74,25 +75,24 @@ def _methods_digest() -> str:
     return digest.hexdigest()
 
 
-def _digest(path: Path, payload: bytes | memoryview) -> bytes:
-    digest = hashlib.sha256(path.name.encode())
-    digest.update(payload)
-    return digest.digest()
+def _digest(path: Path, content: io.BufferedIOBase) -> bytes:
+    """Of the rest of the content and of its name, so that no entry can stand in for another."""
+    return hashlib.file_digest(content, lambda: hashlib.sha256(path.name.encode())).digest()
 
 
 def _load(path: Path) -> Arrays | None:
-    try:
-        content = path.read_bytes() if path.is_file() else b""
-    except OSError:
-        return None
-    if content[:_DIGEST_BYTES] != _digest(path, memoryview(content)[_DIGEST_BYTES:]):
-        return None
+    """None for an entry that is missing or damaged."""
+    arrays = None
     with suppress(OSError):
+        if not path.is_file():
+            return None
+        with path.open("rb") as file:
+            if file.read(_DIGEST_BYTES) != _digest(path, file):
+                return None
+            file.seek(_DIGEST_BYTES)
+            arrays = {name: np.load(file) for name in np.load(file).tolist()}
         path.touch()
-    stream = io.BytesIO(content)
-    stream.seek(_DIGEST_BYTES)
-    names = np.load(stream).tolist()
-    return {name: np.load(stream) for name in names}
+    return arrays
 
 
 def _store(path: Path, arrays: Arrays) -> None:
@@ -101,8 +101,9 @@ def _store(path: Path, arrays: Arrays) -> None:
     # One after another, as a zip would test a checksum of its own at each reading.
     for array in (np.array(list(arrays)), *arrays.values()):
         np.save(packed, array, allow_pickle=False)
+    packed.seek(0)
     with suppress(NhpgridError, OSError):
-        write_file(path, _digest(path, packed.getbuffer()) + packed.getvalue())
+        write_file(path, _digest(path, packed) + packed.getvalue())
         total = 0
         for entry in sorted(path.parent.glob("*.nhpgrid"), key=lambda p: -p.stat().st_mtime):
             total += entry.stat().st_size

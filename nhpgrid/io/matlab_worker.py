@@ -14,7 +14,7 @@ _SIGNALS = ["data", "icaact", "event", "urevent", "epoch", "trial", "time", "tim
 _MOST_VALUES = 120_000
 """More than the positions of as many electrodes as nhpgrid takes."""
 _MOST_MEMORY = 6_000_000_000
-"""Bytes: three times the largest file that is read."""
+"""Bytes. A guess: three times the largest file that is read."""
 _COMPRESSED = 15
 _CHUNK = 16_384
 

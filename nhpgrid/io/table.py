@@ -26,6 +26,7 @@ _UNIT_WORDS = {"milli": "mm", "centi": "cm", "micro": "um", "": "m"}
 _PLACE = "(?:loc|location|pos|position|coord|coords|coordinate|axis|mni|ras|world)"
 _DRESSED_AXIS = re.compile(f"{_PLACE}?([xyz]){_PLACE}?")
 _LINES_ABOVE_HEADER = 30
+"""A guess: no one puts more lines of titles above a table, apart from comments."""
 
 
 @dataclass(frozen=True)

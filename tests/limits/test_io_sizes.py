@@ -4,6 +4,7 @@ import gzip
 import struct
 import subprocess
 import zipfile
+from contextlib import nullcontext
 from types import SimpleNamespace
 
 import nibabel
@@ -19,6 +20,7 @@ from nhpgrid.io.electrodes.stored import Stored
 from nhpgrid.io.matlab import read_variables
 from nhpgrid.io.mesh import ply_bytes, read_mesh
 from nhpgrid.io.rows import split_rows
+from nhpgrid.io.table import find_table
 from nhpgrid.io.text import read_text
 from nhpgrid.io.volumes import read_header
 from nhpgrid.io.volumes.dicom.sources import in_folder, in_zip
@@ -176,6 +178,20 @@ def test_lines_and_their_length(tmp_path):
     assert_limit(100_000, lambda count: split_rows("\n" * count, tmp_path))
     assert split_rows("#" * 200_000, tmp_path) == []
     assert "too long" in refusal(split_rows, "#" * 200_001, tmp_path)
+
+
+@pytest.mark.parametrize("titles", [29, 30])
+def test_lines_above_a_header(tmp_path, titles):
+    rows = split_rows("title\n" * titles + "x y z\n1 2 3", tmp_path)
+    assert (find_table(rows, [("x", "y", "z")]) is None) == (titles == 30)
+
+
+@pytest.mark.parametrize("spare", [4, 5])
+def test_bytes_after_the_voxels(tmp_path, spare):
+    (tmp_path / "a.raw").write_bytes(bytes(8 + spare))
+    planes = VoxelBlock(tmp_path / "a.raw", (2, 2, 2), np.dtype("u1")).planes((2, 2))
+    with pytest.raises(ValueError, match="more voxels") if spare == 5 else nullcontext():
+        assert len(list(planes)) == 2
 
 
 def test_a_number(tmp_path):

@@ -24,7 +24,7 @@ from nhpgrid.io.volumes.streams import (
 AT_THE_END = -1
 """As `skipped`: the voxels are the last bytes of the unpacked data."""
 _SPARE_BYTES = 4
-"""A line end may follow the voxels. More means that the header has the wrong size or type."""
+"""A guess: only a line end may follow the voxels. More means a wrong size or type in the header."""
 
 
 @dataclass(frozen=True)
