@@ -44,17 +44,17 @@ COSMIC_RAY_OPERATORS = re.compile(
 MEMORY_BYTES = 12 << 30  # a changed size must not take the whole machine
 
 
-def constant_of(node: Any) -> str | None:
-    """The name of the module's constant in whose value this node stands."""
+def constants_of(node: Any) -> list[str]:
+    """The names of the module's constants in whose value this node stands."""
     statement = node.search_ancestor("expr_stmt")
     if statement is None or node.search_ancestor("funcdef", "classdef"):
-        return None
-    return statement.children[0].get_first_leaf().value
+        return []
+    return [name.value for name in statement.get_defined_names()]
 
 
 class MoveLimit:
     def mutation_positions(self, node: Any) -> Iterator[Any]:
-        if node.type == "number" and constant_of(node) and eval(node.value):
+        if node.type == "number" and constants_of(node) and eval(node.value):
             yield from [(node.start_pos, node.end_pos)] * 2
 
     def mutate(self, node: Any, index: int) -> Any:
@@ -72,8 +72,8 @@ class LeaveOut:
             yield node.start_pos, node.end_pos
 
     def mutate(self, node: Any, _: int) -> Any:
-        lines = "\n" * (node.end_pos[0] - node.start_pos[0])  # later lines keep their numbers
-        return parso.parse(f"{node.get_first_leaf().prefix}({lines})")
+        prefix = node.get_first_leaf().prefix
+        return parso.parse(f"{prefix}if False: {node.get_code(include_prefix=False)}")
 
 
 @dataclass
@@ -90,8 +90,6 @@ class Mutant:
 
     def __str__(self) -> str:
         changed = self.code().splitlines()[self.line - 1].strip()
-        if isinstance(self.operator, LeaveOut):
-            changed = "without " + self.source.splitlines()[self.line - 1].strip()
         return f"{self.path.relative_to(ROOT)}:{self.line}: {changed}"
 
 
@@ -123,7 +121,8 @@ def mutants_of(path: Path, names: set[str]) -> Iterator[Mutant]:
         places = ((node, at) for node in nodes for at, _ in operator.mutation_positions(node))
         for occurrence, (node, (line, _)) in enumerate(places):
             if isinstance(operator, MoveLimit):
-                uses = {use.line for use in tree.get_used_names()[constant_of(node)]}
+                used = tree.get_used_names()
+                uses = {use.line for name in constants_of(node) for use in used[name]}
                 if "" in names or uses & lines:
                     yield Mutant(path, source, operator, occurrence, line, uses & lines)
             elif line in lines and node.search_ancestor("funcdef") and not decides_nothing(node):
@@ -267,10 +266,7 @@ def fate_of(mutant: Mutant, functions: list[Any], survey: Survey, items: list[An
         usual = sum(survey.seconds.get(test.nodeid, 0) for test in tests)
         signal.setitimer(signal.ITIMER_PROF, 10 + 3 * usual)  # a loop that never ends is noticed
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY_BYTES, MEMORY_BYTES))
-        try:
-            put_in_place(mutant, functions)
-        except ValueError:  # the function would use other variables of the one around it
-            return True
+        put_in_place(mutant, functions)
         return not first_failure(tests)
 
     return "survived" if forked(survives) else "noticed"

@@ -52,7 +52,7 @@ def unit(vectors: Floats) -> Floats:
 
 def degrees_between(first: Floats, second: Floats) -> Floats:
     """(..., 3) and (..., 3) to (...); exact for small angles too."""
-    return np.degrees(np.arctan2(lengths(np.cross(first, second)), dots(first, second)))
+    return np.degrees(np.arctan2(lengths(cross(np.asarray(first), np.asarray(second))), dots(first, second)))
 
 
 def tangents(normals: Floats) -> tuple[Floats, Floats]:

@@ -61,7 +61,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         )
     if plan.probes:
         keep = functools.partial(kept.array, "from above", [])
-        figures["probes"] = probe_figure(plan.head, plan.positions, plan.probes, keep)
+        figures["touches"] = probe_figure(plan.head, plan.positions, plan.probes, keep)
     if plan.head.bone and plan.sites.placed.any():
         probes = [each.point for each in plan.probes if not each.spare]
         keep = functools.partial(kept.array, "cover", painted[1:])

@@ -6,10 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import gather_warnings, listing, warn
+from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.project.plan_record import PlanRecord
-from nhpgrid.project.spec import read_spec, resolved_spec
 from nhpgrid.project.stored_plan import StoredPlan
 
 _DECIDE_NO_HOLE = ("subject.name", "subject.notes", "coverage", "wiring")
@@ -29,9 +31,10 @@ def doubted_if_outdated(stored: StoredPlan, folder: Path, unused: str = "") -> S
 
     `unused` is a section of the spec that does not matter to the caller.
     """
-    if not (stored.belongs and stored.record and (spec := _find_spec(stored.record, folder))):
+    if not (stored.belongs and stored.record):
         return stored
-    if not (changes := _changes(stored.record, spec)):
+    spec, changes = _changed_spec(stored.record, folder)
+    if not (spec and changes):
         return stored
     message = (
         f"The spec {spec.name} has changed since this plan was made ({listing(changes)}). Run "
@@ -48,33 +51,43 @@ def doubted_if_outdated(stored: StoredPlan, folder: Path, unused: str = "") -> S
     return replace(stored, positions=replace(stored.positions, flags=flags))
 
 
-def _find_spec(record: PlanRecord, folder: Path) -> Path | None:
-    """Plans before version 3 did not record the way, so their spec is sought in its usual place."""
+def _changed_spec(record: PlanRecord, folder: Path) -> tuple[Path | None, list[str]]:
+    """The plan's spec, if it can be found, and its sections and input files that differ.
+
+    Plans before version 3 did not record the way, so their spec is sought in its usual place.
+    """
     names = [name for name in record.input_hashes if name.lower().endswith((".yaml", ".yml"))]
     ways = [record.spec_path] if record.spec_path else [["..", "..", name] for name in names]
     for path in (folder.resolve().joinpath(*way) for way in ways):
         try:
             with gather_warnings():
-                if read_spec(path).spec.subject.id == record.spec["subject"]["id"]:
-                    return path
+                if (changes := _changes(record, path)) is not None:
+                    return path, changes
         except NhpgridError:
             if record.spec_path and os.path.isfile(path):  # noqa: PTH113 (is_file may raise)
-                return path
-    return None
+                return path, ["it can no longer be read"]
+    return None, []
 
 
-def _changes(record: PlanRecord, spec: Path) -> list[str]:
-    """The spec's sections and input files that differ. Comments and layout do not count."""
-    with gather_warnings():
-        try:
-            source = read_spec(spec)
-        except NhpgridError:
-            return ["it can no longer be read"]
-        then, now = _sections(record.spec), _sections(resolved_spec(source.spec))
-        if source.hash_of(spec.name) == record.input_hashes.get(spec.name):
-            then = now  # the same text, which an earlier release may have filled in differently
-        changes = [key for key in then | now if then.get(key) != now.get(key)]
-        return changes + source.changed_inputs(record.input_hashes)
+class _WhoseSpec(BaseModel):
+    """Enough to tell a spec from a rig or a layout, without the slow import of all its sections."""
+
+    subject: Any
+
+
+def _changes(record: PlanRecord, path: Path) -> list[str] | None:
+    """None for another animal's spec. Comments and layout do not count."""
+    source = SpecFile(path, _WhoseSpec)
+    inputs = source.changed_inputs(record.input_hashes)
+    if source.hash_of(path.name) == record.input_hashes.get(path.name):
+        return inputs
+    from nhpgrid.project.spec import read_spec, resolved_spec
+
+    spec = read_spec(path).spec
+    if spec.subject.id != record.spec["subject"]["id"]:
+        return None
+    then, now = _sections(record.spec), _sections(resolved_spec(spec))
+    return [key for key in then | now if then.get(key) != now.get(key)] + inputs
 
 
 def _sections(spec: dict[str, Any]) -> dict[str, Any]:

@@ -84,8 +84,10 @@ def head_for_a_guide(stored: StoredPlan, folder: Path) -> Head:
                 f"{flags['doubtful']}",
                 "Fix that problem, and plan again.",
             )
+    if record.zones is None and record.spec.get("keep_out"):
+        raise NhpgridError("Release 1.0 did not store this plan's keep-out zones.", _PLAN_AGAIN)
     head = stored_head(stored, folder)
-    if head.lacking or (record.spec.get("keep_out") and not head.zones):
+    if head.lacking:
         raise NhpgridError(
             "The files of the plan's skull, brain or keep-out zones are missing, or were changed.",
             _PLAN_AGAIN,

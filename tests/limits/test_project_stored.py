@@ -22,7 +22,7 @@ from nhpgrid.project.stored_plan import read_stored_plan, read_whole_implant
 pytestmark = pytest.mark.decides(
     "project/row_changes.py",
     "project/spec_changes.py::doubted_if_outdated",
-    "project/spec_changes.py::_find_spec",
+    "project/spec_changes.py::_changed_spec",
     "project/spec_changes.py::_changes",
     "project/plan_changes.py::plan_changes",
     "project/plan_record.py::read_plan_record",
@@ -285,7 +285,7 @@ def test_only_the_planned_holes_count_as_checked_without_the_ct_or_the_zones(fol
     del folder.record["zones"]
     with gather_warnings() as warnings:
         assert head().planned_holes is not None and "did not store" in warnings[0]
-    with pytest.raises(NhpgridError, match="keep-out zones are missing"):
+    with pytest.raises(NhpgridError, match="did not store this plan"):
         head_for_a_guide(folder.read(), folder.path)
 
 

@@ -70,7 +70,7 @@ def test_a_bids_sidecar_that_is_not_ours(tmp_path, macaque, cli, refused, name):
         json.dumps(json.loads(sidecar.read_text("utf-8")) | {"IntendedFor": "t1.nii"})
     )
     before = contents(tmp_path)
-    refused(command, name)
+    assert name.lower() in refused(command).err.lower()
     assert contents(tmp_path) == before
 
 
