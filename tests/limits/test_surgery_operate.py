@@ -5,10 +5,12 @@ One honest surgery is led once. Each case takes its answers up to some step, and
 
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from itertools import product
 
 import numpy as np
 import pytest
-from theatres import LONG, box, left_arm, shell, sites_on_the_shell, towards, zone
+from heads import pose
+from theatres import CENTRE, LONG, box, left_arm, shell, sites_on_the_shell, towards, zone
 
 from nhpgrid import NhpgridError
 from nhpgrid.sites.methods.exposure import Exposure
@@ -17,6 +19,7 @@ from nhpgrid.surgery.operation.leading.order import next_step
 from nhpgrid.surgery.operation.leading.practice import would_read
 from nhpgrid.surgery.operation.leading.situation import Situation
 from nhpgrid.surgery.operation.leading.steps import Answer
+from nhpgrid.surgery.operation.leading.words import without_the_arm
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.methods.probes import probes_for
 from nhpgrid.surgery.operation.session import Operation
@@ -146,7 +149,11 @@ def test_two_zeros_must_agree_within_0_8_mm(before, drive):
     second = before("zero", count=2)
     assert second.answer(**{drive: -0.75}).step.kind == "probe"
     wrong = second.answer(**{drive: -0.85})
-    assert "differ" in wrong.step.alert and wrong.answer().step.kind == "probe"
+    assert "differ" in wrong.step.alert
+    assert (
+        wrong.answer().now.evidence.mounting.zero.tolist()
+        == second.answer().now.evidence.mounting.zero.tolist()
+    )
 
 
 def far(day, mm):
@@ -272,11 +279,14 @@ def test_a_wrong_angle_is_set_again_once_and_then_stops(before):
         return day.until("set_up", "mark", "leave_out")[0]
 
     day = with_a_wrong_tilt(before("set_up", count=2))
-    assert named(day.step) == ("set_up", "again")
+    assert named(day.step) == ("set_up", "again") and not day.now.evidence.mounting.confirmed
+    assert day.answer().now.evidence.mounting.confirmed
     assert day.until("drill")[0].step.kind == "drill"
     stopped = with_a_wrong_tilt(day)
     assert "An angle or the index is wrong" in stopped.step.alert
     assert len(stopped.answer().now.evidence.marks) == 6, "those of the finished set-up stay"
+    twice = stopped.answer().answer(step=stopped.step).now.evidence
+    assert not twice.marks and not twice.attempts, "unless that leads to a stop again"
 
 
 def with_a_mark_off(before, mm, then):
@@ -315,11 +325,34 @@ def test_a_wrong_digit_that_the_bone_hardly_shows_is_found(before, drive, mm):
 
 
 def test_a_mark_that_no_second_reading_has_checked_is_doubtful(before):
-    unchecked = before("measure").answer(step=before("check", "marks").step).now
+    unchecked = before("measure").in_a_head().answer(step=before("check", "marks").step).now
     assert "cannot check each other" in unchecked.flags("a")["doubtful"]
     assert "no set-up" in unchecked.flags("g")["unreachable"]
     moves = np.linalg.norm(unchecked.checks.doubts["a"].moves, axis=1)
     assert 2.2 < moves.min() < 2.6, "the slips that are tried are 0.5 mm apart"
+
+
+@pytest.mark.parametrize(("name", "distances"), [("a", 0), ("b", 1)])
+def test_a_slip_is_ruled_out_when_it_would_add_9_to_the_squared_misfit(before, name, distances):
+    """Against fitting everything again, as if the mark had been dialled wrongly."""
+    day = before("measure").in_a_head().with_one_changed(name, dv=0.2)
+    for _ in range(distances):
+        day = day.answer(step=without_the_arm.measure(day.now, "a", "b"), distance=0.2)
+    spot, doubt, answers = (
+        day.now.evidence.marks[name],
+        day.now.checks.doubts[name],
+        day.now.answers,
+    )
+    for drive, mm in product(("ml", "ap"), (-4, -2.5, 2.5, 3, 4)):
+        wrong = replace(answers[spot], step=off(answers[spot].step, **{drive: mm}))
+        changed = replace(day.now, answers=(*answers[:spot], wrong, *answers[spot + 1 :]))
+        lacking = 9 * min(abs(mm) / 3, 1) ** 2 - (changed.fit.cost - day.now.fit.cost)
+        same = np.abs(doubt.moves[:, :2] - mm * np.eye(2)[int(drive == "ap")]).max(axis=1) < 0.01
+        assert same.any() == (lacking > 0)
+        # The check takes the fit to be linear, which on this smooth head is good to about 1.5.
+        assert doubt.lacking[same] == pytest.approx([lacking] * same.sum(), abs=1.5)
+    on_the_bone = (day.now.theatre.holes.points["ab".index(name)] + doubt.moves - CENTRE) / RADII
+    assert np.linalg.norm(on_the_bone, axis=1) == pytest.approx(1, abs=0.005)
 
 
 def test_marks_that_rest_on_one_probe_are_doubtful(before):
@@ -339,16 +372,18 @@ def test_a_site_is_tried_three_times(before):
     assert not before("mark", "a").answer("skipped").until("drill")[0].now.flags("a")
 
 
-def wall_at(day, gap):
+def wall_at(day, gap, heading=0):
     """This far from the rim of the top site's hole."""
-    x, y, z = day.now.places["a"]
-    return (zone(box((x - 3, x + 3), (y + 1.5 + gap, y + 8), (z - 3, z + 3))),)
+    wall = box((-3, 3), (1.5 + gap, 8), (-3, 3))
+    return (zone(wall.apply_transform(pose([0, 0, heading], day.now.places["a"]))),)
 
 
 def test_a_hole_is_checked_wherever_its_mark_may_be(before):
     day = before("drill", "a")
     spread = 1.8 * day.now.fit.scatter([day.now.evidence.marks["a"]])[0]
     assert not day.in_a_head(zones=wall_at(day, 1.1 * spread)).step.flags
+    for heading in range(60, 360, 60):
+        assert day.in_a_head(zones=wall_at(day, 0.8 * spread, heading)).step.flags
     flagged = day.in_a_head(zones=wall_at(day, 0.8 * spread))
     assert set(flagged.step.flags) == {"keep_out"} and "flagged" in flagged.step.alert
     assert flagged.answer().now.flags("a") == flagged.step.flags
@@ -361,6 +396,7 @@ def test_a_hole_is_moved_by_at_most_8_mm(before, move, is_found):
     theatre = before("drill").now.theatre
     found = nearest_safe_place(theatre, "a", 0.3, [(theatre.holes.points[0], move)])
     assert bool(found) == is_found
+    assert not found or np.linalg.norm((found[0] - CENTRE) / RADII) == pytest.approx(1, abs=0.003)
 
 
 def test_a_set_up_is_added_if_no_other_would_show_a_reversed_ml():

@@ -50,6 +50,7 @@ pytestmark = pytest.mark.decides(
     "surgery/operation/sheet/calipers.py::_distance_rows",
     "surgery/operation/sheet/work.py::allowed_contact",
     "surgery/operation/sheet/work.py::about_the_numbers",
+    "surgery/operation/sheet/work.py::_how_to_check",
 )
 SLANTED = {"tilt": (20, 20), "max_angle_error": 25}
 ON_MARKS = {"tilt": (-30, 0), "steps": {"tilt": 30}, "reference": "marks", "kind": "other"}
@@ -193,16 +194,41 @@ def test_a_set_up_with_3_mm_in_hand_is_preferred(end, arm):
     assert planned(arms=arms).settings[0].arm == arm
 
 
-def test_a_set_up_is_lost_with_the_mark_that_it_is_zeroed_on():
-    leans, travel = ((30, 0), 0, -70), LONG | {"ap": [-40, 26.5]}
-    for shift, flags in ((3.2, set()), (3.8, {"unreachable"})):
-        surgery = planned(
-            leans, None, "mark", moved_by(shift=[0, shift, 0]), travel=travel, **ON_MARKS
-        )
-        assert flags_of(surgery) == [flags, set(), flags]
+@pytest.mark.parametrize(("heading", "zero_on"), [(295, "a"), (245, "b")])
+def test_a_set_up_is_lost_with_the_mark_that_it_is_zeroed_or_checked_on(heading, zero_on):
+    """The head's shift takes the front mark off the AP scale."""
+    leans, travel = ((30, 0), 0, (70, heading)), LONG | {"ap": [-40, 26.5]}
+    near, far = (
+        planned(leans, None, "mark", moved_by(shift=[0, shift, 0]), travel=travel, **ON_MARKS)
+        for shift in (3.2, 3.8)
+    )
+    assert flags_of(near) == [set()] * 3 and near.settings[-1].zero_on == zero_on
+    assert flags_of(far) == [{"unreachable"}, set(), {"unreachable"}]
 
 
-@pytest.mark.parametrize(("depth", "on_the_bench"), [(0.4, False), (0.62, True)])
+def test_another_set_up_marks_a_site_if_the_best_one_collides():
+    rig = ON_MARKS | {"tilt": (-60, 0), "travel": LONG}
+    best = planned((0, -20, -70), method="mark", **rig).settings[-1]
+    in_its_way = CENTRE + 30 * towards(-70) + 40 * towards(best.tilt)
+    head = shell(zones=[zone(box(*((value - 1, value + 1) for value in in_its_way)))])
+    other = planned((0, -20, -70), head, "mark", **rig).settings[-1]
+    assert not other.flags and {best.tilt, other.tilt} == {-30, -60}
+
+
+def test_the_set_ups_are_those_that_were_chosen_before_the_head_was_found():
+    for method in ("aim", "mark"):
+        (setting,) = planned([0], None, method, moved_by([0, -4, 0]), tilt=(-10, 10)).settings
+        assert (setting.tilt, setting.angle_error) == (0, pytest.approx(4)) and not setting.flags
+
+
+@pytest.mark.parametrize(("reference", "allowed"), [("marks", 1), ((0, 0, 0), 2)])
+def test_a_set_up_may_miss_the_mark_that_it_is_checked_on_by_1_to_2_mm(reference, allowed):
+    rig = ON_MARKS | {"reference": reference, "travel": LONG, "size": {"rails": 400}}
+    surgery = planned((-25, -35, -70), method="mark", **rig)
+    assert f"within {allowed} mm of the mark" in set_up_part(surgery, surgery.set_ups[1]).steps[2]
+
+
+@pytest.mark.parametrize(("depth", "on_the_bench"), [(0.46, False), (0.6, True)])
 def test_a_reference_under_the_bone_cannot_be_touched_in_surgery(depth, on_the_bench):
     surgery = planned(reference=tuple(TOP - [0, 0, depth]))
     assert surgery.approaches.needs_bench == on_the_bench
