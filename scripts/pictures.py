@@ -30,6 +30,7 @@ def shot(
 ) -> Image.Image:
     """The top of the first element that the selector finds."""
     tab = browser.new_page(viewport={"width": _WIDTH, "height": height})
+    tab.set_default_timeout(300_000)  # ms; drawing 3D in software is slow on a busy computer
     tab.add_init_script("setInterval = () => {}")  # `operate` would ask for its server
     tab.goto(page.as_uri())
     tab.wait_for_timeout(4000)  # for the 3D view
@@ -59,20 +60,28 @@ def spec_of_the_manual(folder: Path) -> Path:
     return spec
 
 
-def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
+def write_pages(folder: Path) -> None:
     spec = spec_of_the_manual(folder)
     plan = nhpgrid.plan(spec).folder
+    nhpgrid.suggest_landmarks(spec)
     nhpgrid.stereotax_settings(plan, out=folder / "sheet.html")
-    guide = nhpgrid.guide(plan).folder / "guide.html"
-    implanted = nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz").folder / "comparison.html"
+    nhpgrid.guide(plan)
+    nhpgrid.locate(plan, folder / "ct_after_surgery.nii.gz")
     practice = nhpgrid.operate(plan, practice=True)
     while practice.step.kind != "mark" or not practice.step.setup.tilt:
         practice.answer(**practice.would_read)
     (folder / "operate.html").write_text(View(practice, "", "").page(), "utf-8")
+    (folder / "glossary.png").write_bytes(png_file(glossary_figure(folder / "spec.yaml")))
+
+
+def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
+    """Of the pages that `write_pages` put in this folder, by the names of their files."""
+    plan = folder / "results" / "my-animal"
+    guide, implanted = plan / "guide" / "guide.html", plan / "implanted" / "comparison.html"
     made = {
         "operate": shot(browser, folder / "operate.html", "body", 620, height=620),
-        "glossary": Image.open(io.BytesIO(png_file(glossary_figure(spec)))).reduce(2),
-        "landmarks": shot(browser, nhpgrid.suggest_landmarks(spec).page, "section"),
+        "glossary": Image.open(folder / "glossary.png").reduce(2),
+        "landmarks": shot(browser, plan / "landmarks.html", "section"),
         "slices": Image.open(plan / "figures" / "overview.png").reduce(2),
         "report": shot(browser, plan / "report.html", ".hero"),
         "sheet": shot(browser, folder / "sheet.html", _SECOND_SET_UP, 532),
@@ -91,6 +100,7 @@ def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        write_pages(Path(scratch))
         chromium = playwright.chromium.launch(
             executable_path=shutil.which("chromium"), args=_SOFTWARE_3D
         )
