@@ -3,7 +3,8 @@
 Of each 20 seeds, ten use Jesse's CT and ten the person's. The default is 20 to 39, because the
 method's thresholds were set on 0 to 19. The time is of the whole command.
 
-A second table gives each check's worst sound and best faulty value. All of its scans are simulated.
+For each head, a second table gives each check's worst sound and best faulty value. All scans are
+simulated. Jesse's skull was made symmetric, so no check can tell its mirror image.
 """
 
 import csv
@@ -131,8 +132,8 @@ def measures(plan: Path, ct: Path, truth: Truth, spoil: bool) -> Iterator[tuple[
         yield "reach", True, np.linalg.norm(head.holes.points - stud.point, axis=1).min()
 
 
-def print_margins(values: dict[tuple[str, bool], list[float]]) -> None:
-    print("\nAll of these scans are simulated. A screw needs to fail only one of its three checks.")
+def print_margins(who: str, values: dict[tuple[str, bool], list[float]]) -> None:
+    print(f"\n{who}: simulated scans. A screw needs to fail only one of its three checks.")
     print("\n| check | limit | worst sound | best faulty | the fault |\n" + "|---" * 5 + "|")
     for key, (measure, limit, fault) in CHECKS.items():
         best = f"{min(values[key, False]):.2f}" if values[key, False] else "not tried"
@@ -160,7 +161,7 @@ if __name__ == "__main__":
         "worst | depth's error | its stated uncertainty, and share within | time |\n" + "|---" * 11
     )
     with tempfile.TemporaryDirectory() as name:
-        scratch, results, values = Path(name), {}, defaultdict(list)
+        scratch, results, values = Path(name), {}, defaultdict(lambda: defaultdict(list))
         os.environ["NHPGRID_CACHE"] = f"{name}/cache"
         planned = heads(scratch)
         for seed in map(int, sys.argv[1:] or range(CASES, 2 * CASES)):
@@ -169,9 +170,10 @@ if __name__ == "__main__":
             truth, out = operate(head, seed, ct := scratch / "after.nii.gz"), scratch / str(seed)
             seconds = process([*NHPGRID, "locate", plan, ct, "-o", out])().seconds
             for check, sound, value in measures(plan, ct, truth, spoil=who not in results):
-                values[check, sound].append(value)
+                values[who][check, sound].append(value)
             results.setdefault(who, []).append((score(out, truth), seconds))
             print(line(f"{seed}: {who}, {truth.about}", [score(out, truth)], seconds), flush=True)
         for who, own in (results | {"all": list(chain(*results.values()))}).items():
             print(line(who, [each for each, _ in own], max(seconds for _, seconds in own)))
-        print_margins(values)
+        for who, own_values in values.items():
+            print_margins(who, own_values)

@@ -14,6 +14,7 @@ from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.coverage.methods import atlas as atlases
 from nhpgrid.coverage.methods.space import Wall, check_atlas, check_cortex
 from nhpgrid.coverage.spec import AtlasSpec, CoverageSpec
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.label_files import read_label_names, read_vertex_labels
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.io.volumes import is_volume, read_volume
@@ -164,7 +165,8 @@ def _pairing(entry: AtlasSpec, cortex: Cortex) -> list[tuple[str, Surface, str |
 def _from_volume(
     source: SpecFile[SubjectSpec], name: str, surface: Surface, subject: Subject
 ) -> Ints:
-    volume = read_volume(source.file(name), labels=True)
+    with outside_a_spec():  # an atlas has no keys for its axes or units
+        volume = read_volume(source.file(name), labels=True)
     volume = volume.transformed(subject.anatomy.from_brain_scan.matrix)
     labelled = 2.0 * np.argwhere(volume.values[::2, ::2, ::2] > 0)
     if len(labelled):

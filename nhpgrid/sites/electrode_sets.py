@@ -6,6 +6,7 @@ from pathlib import Path
 from nhpgrid.core.errors import File, NhpgridError, did_you_mean
 from nhpgrid.core.resources import data_folder
 from nhpgrid.io.electrodes.reading import format_of, read_montage
+from nhpgrid.io.file_settings import how_to_remove
 from nhpgrid.io.files import positions_file
 from nhpgrid.montages.cap import montage_of
 from nhpgrid.montages.montage import Montage
@@ -37,7 +38,7 @@ def load_electrodes(
     if axes or units:
         raise NhpgridError(
             "This file is a layout, so it has no axes or unit to set.",
-            "Leave out `axes` and `units`.",
+            how_to_remove("axes", "units") or "Give the file with no axes or units.",
             path,
         )
     # Late, so that other formats need not wait for YAML and its models.

@@ -42,7 +42,10 @@ def series(radii, conductivities, directions, source, moment, terms=120):
 
 @pytest.mark.parametrize(
     ("radii", "conductivities"),
-    [((80, 85, 92), (0.33, 0.0042, 0.33)), ((28, 31.5), (0.33, 0.0042))],
+    [
+        pytest.param((80, 85, 92), (0.33, 0.0042, 0.33), marks=pytest.mark.long),
+        ((28, 31.5), (0.33, 0.0042)),
+    ],
 )
 def test_concentric_spheres(radii, conductivities):
     pytest.importorskip("openmeeg", reason="needs the extra `sensitivity`")

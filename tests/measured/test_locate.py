@@ -22,6 +22,7 @@ from heads import (
 from surgeries import SOLDER, Surgery
 
 import nhpgrid
+from nhpgrid.measured.methods.locate.implant import find_implant
 
 POSE = pose([100, 20, -60], [30, 4, 5])
 AWKWARD = {
@@ -184,11 +185,23 @@ def test_corrections_by_hand(plan, surgery, located, tmp_path, cli):
     assert (folder / "edited-points_in_ct.fcsv").read_text("utf-8") == mine
 
 
-def test_a_ct_with_no_implants_finds_none(plan, tmp_path):
+def test_a_ct_with_no_implants_finds_none_and_replaces_no_file_of_the_users(
+    plan, tmp_path, refused, monkeypatch
+):
+    kept = []
+    monkeypatch.setattr(
+        "nhpgrid.api.locate.find_implant", lambda *a: kept.append(find_implant(*a)) or kept[0]
+    )
     result = nhpgrid.locate(plan.folder, MACAQUE / "ct.nii.gz", tmp_path)
     assert set(result.statuses) == {"missing"} and np.isnan(result.points).all()
     assert read_tsv(tmp_path / "other_metal.tsv") == []
     assert "no metal" in result.warnings[0]
+
+    monkeypatch.setattr("nhpgrid.api.locate.find_implant", lambda *_: kept[0])
+    (mine := tmp_path / "mine").mkdir()
+    (mine / "implanted.tsv").write_text("my notes", "utf-8")
+    refused(["locate", plan.folder, MACAQUE / "ct.nii.gz", "-o", mine], "implanted.tsv")
+    assert [path.read_text("utf-8") for path in mine.iterdir()] == ["my notes"]
 
 
 def test_a_ct_of_the_top_of_the_head_in_bytes(plan, surgery, tmp_path):
@@ -206,7 +219,11 @@ def test_a_ct_of_the_top_of_the_head_in_bytes(plan, surgery, tmp_path):
 
 @pytest.mark.parametrize(
     ("stretch", "words"),
-    [([-1, 1, 1], "mirror image"), ([1.05, 0.97, 1], "same animal"), ([1.04] * 3, "same animal")],
+    [
+        ([-1, 1, 1], "mirror image"),
+        pytest.param([1.05, 0.97, 1], "same animal", marks=pytest.mark.long),
+        pytest.param([1.04] * 3, "same animal", marks=pytest.mark.long),
+    ],
 )
 def test_another_skull_is_refused(plan, surgery, tmp_path, refused, stretch, words):
     ct = resaved(
@@ -225,9 +242,3 @@ def test_bad_input(plan, surgery, tmp_path, refused):
     damaged = shutil.copytree(plan.folder, tmp_path / "damaged")
     (damaged / "skull.ply").unlink()
     refused(["locate", damaged, surgery.file], "damaged", "Plan again")
-
-
-def test_a_file_of_the_users_is_not_replaced(plan, tmp_path, refused):
-    (tmp_path / "implanted.tsv").write_text("my notes", "utf-8")
-    refused(["locate", plan.folder, MACAQUE / "ct.nii.gz", "-o", tmp_path], "implanted.tsv")
-    assert [path.read_text("utf-8") for path in tmp_path.iterdir()] == ["my notes"]

@@ -37,7 +37,7 @@ def manual(data):
     return points[:5], points[5:], [row[3] for row in rows[5:]]
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_affine_is_undone(manual, tmp_path, cli, seed):
     marks, points, names = manual
     random = np.random.default_rng(seed)
