@@ -23,6 +23,7 @@ from nhpgrid.surgery.operation.leading.words import without_the_arm
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.methods.probes import probes_for
 from nhpgrid.surgery.operation.session import Operation
+from nhpgrid.surgery.operation.sheet.remaining import _is_trusted
 from nhpgrid.surgery.operation.theatre_plan import prepare
 
 pytestmark = pytest.mark.decides(
@@ -391,6 +392,43 @@ def test_a_hole_is_checked_wherever_its_mark_may_be(before):
     assert moved.step.kind == "arcs" and moved.step.place[1] < day.step.place[1] - 0.9
 
 
+def test_a_hole_is_checked_against_the_marks_beside_it(before):
+    day = before("drill", "a")
+    for more, flags in ((0.4, set()), (-0.4, {"overlap"})):
+        now = replace(day.now)
+        beside = day.now.places["a"] + [0, 3 + day.now.scatter["a"] + more, 0]
+        vars(now)["places"] = day.now.places | {"b": beside}
+        assert set(now.hole("a").flags) == flags
+
+
+def test_a_hole_is_moved_until_it_is_clear_over_its_whole_error(before):
+    day = before("drill", "a")
+    theatre = day.in_a_head(zones=wall_at(day, -1)).now.theatre
+    place, _ = nearest_safe_place(theatre, "a", 1.5, [])
+    assert 2.3 < day.now.places["a"][1] - place[1] < 3.2
+
+
+def test_the_likeliest_suspect_comes_first(before):
+    day = before("found")
+    two = by_deviations(day, "probe-5", 12).with_one_changed("probe-9", dv=2.6).now
+    deviations = [two.fit.deviations[two.fit.owners == n].max() for n in two.verdict.suspects]
+    assert len(deviations) > 1 and deviations[0] == max(deviations) < min(deviations) / 0.75
+
+
+def test_the_printed_rest_has_no_numbers_while_the_readings_disagree(before):
+    day = before("measure")
+    assert _is_trusted(day.now, day.step) and _is_trusted(before("probe").now, day.step)
+    assert not _is_trusted(day.answer(distance=5).now, day.step)
+    stop = without_the_arm.stop(day.now, "Why.")
+    assert not _is_trusted(day.now, stop) and not _is_trusted(day.answer(step=stop).now, day.step)
+
+
+def test_the_error_before_the_head_is_found_is_that_of_the_ear_bars(before):
+    day = before("probe")
+    lever = np.radians(2) * np.linalg.norm(day.now.theatre.holes.points[0])
+    assert day.now.errors["a"] == pytest.approx(1.8 * np.sqrt(3 + 2 * lever**2))
+
+
 @pytest.mark.parametrize(("move", "is_found"), [(7.3, True), (8.4, False)])
 def test_a_hole_is_moved_by_at_most_8_mm(before, move, is_found):
     theatre = before("drill").now.theatre
@@ -405,7 +443,9 @@ def test_a_set_up_is_added_if_no_other_would_show_a_reversed_ml():
     for tilt, count in ((18, 1), (20, 2)):
         rig = left_arm(**RIG | {"tilt": (-tilt, 0), "steps": {"tilt": tilt}})
         assert len(prepare(top, head, rig, probes).set_ups) == count
-    assert len(prepare(sites, head, left_arm(**RIG), probes).set_ups) == 2
+    whole = prepare(sites, head, left_arm(**RIG), probes)
+    assert len(whole.set_ups) == 2
+    assert whole.dv_range[1] == pytest.approx(40 + 5 + 2 * 3), "the top, the travel, and room twice"
 
 
 def test_what_cannot_be_led():
@@ -418,6 +458,8 @@ def test_what_cannot_be_led():
     ):
         with pytest.raises(NhpgridError, match=words):
             prepare(sites, *arguments)
+    with pytest.raises(NhpgridError, match="reaches no site"):
+        prepare(sites_on_the_shell(towards(*WAYS[-1]), radii=RADII), head, rig, probes)
 
 
 def opened(day, folder):

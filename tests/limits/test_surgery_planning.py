@@ -194,10 +194,12 @@ def test_a_set_up_with_3_mm_in_hand_is_preferred(end, arm):
     assert planned(arms=arms).settings[0].arm == arm
 
 
-@pytest.mark.parametrize(("heading", "zero_on"), [(295, "a"), (245, "b")])
-def test_a_set_up_is_lost_with_the_mark_that_it_is_zeroed_or_checked_on(heading, zero_on):
+@pytest.mark.parametrize(
+    ("leans", "zero_on"), [(((30, 0), 0, (70, 295)), "a"), (((30, 0), -20, -70), "b")]
+)
+def test_a_set_up_is_lost_with_the_mark_that_it_is_zeroed_or_checked_on(leans, zero_on):
     """The head's shift takes the front mark off the AP scale."""
-    leans, travel = ((30, 0), 0, (70, heading)), LONG | {"ap": [-40, 26.5]}
+    travel = LONG | {"ap": [-40, 26.5]}
     near, far = (
         planned(leans, None, "mark", moved_by(shift=[0, shift, 0]), travel=travel, **ON_MARKS)
         for shift in (3.2, 3.8)

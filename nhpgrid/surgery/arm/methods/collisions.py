@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nhpgrid.core.vectors import NOSE, Bools, Floats, lengths, where_true
+from nhpgrid.core.vectors import NOSE, Bools, Floats, lengths
 from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.reach import LIFT_MM, from_pivot
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Arm, Rig
@@ -83,7 +83,7 @@ def collisions(
     found: list[str | None] = [None] * len(tips)
     if obstacles:
         hits = np.logical_or.reduceat(np.array([each.hits for each in obstacles]), firsts, axis=2)
-        for row in where_true(hits.any(axis=(0, 2))):
+        for row in np.flatnonzero(hits.any(axis=(0, 2))):
             told = (
                 f"the {rods[rod].name} would hit {obstacles[met].name}"
                 for rod, met in np.argwhere(hits[:, row].T)
