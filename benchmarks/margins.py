@@ -450,12 +450,12 @@ def holes() -> Part:
     # The front of this person's skull has a defect.
     behind_the_defect = everywhere[:16]
 
-    def jesse(name: str, spoil: Callable[[Any], Any], *breaks: str) -> Case:
+    def jesse(name: str, spoil: Callable[[Any], Any], *breaks: str, way: str = "normal") -> Case:
         def ct() -> Volume:
             return spoil(unspoilt("Jesse")[0]).ct
 
         # The usual projection would slide off the implant, to the bone beside it.
-        keys = {"landmarks": MACAQUE["landmarks"], "projection": "normal"}
+        keys = {"landmarks": MACAQUE["landmarks"], "projection": way}
         case = faulty(f"Jesse with {name}", keys, *breaks, brain=MASK, skull=ct)
         return replace(case, sites=("13",))
 
@@ -484,7 +484,7 @@ def holes() -> Part:
         jesse("1.5 mm of cement", under(12, 1.5, 750), "layer on the bone"),
         jesse("a 2.5 mm plate as dense as bone", under(5, 2.5, 1350), "mound"),
         jesse("an 8 mm cap as dense as bone", under(20, 8, 1350), "far from the brain"),
-        jesse("the rim of a post", under(4, 20, 2200, 4), "gap or step"),
+        jesse("a post beside the site", under(4, 20, 2200, 4), "gap or step", way="closest"),
     ]
     return checks, cases, ()
 

@@ -159,6 +159,12 @@ def test_a_brain_sits_in_its_skull(skull, expected, words):
     assert verdict(alignment.check_seating, BALL, Skull.all_bone(skull), about=words) == expected
 
 
+def test_the_misfit_is_given_at_the_brains_centre():
+    there = pose([0, 0, 0], [40, 30, -20])
+    skull = Skull.all_bone(ellipsoid(there @ pose([9, 0, 0], [3.4, 0, 0])).surface)
+    assert verdict(alignment.check_seating, ellipsoid(there), skull, about="about 3.") == REFUSAL
+
+
 def test_a_turned_skull_is_misaligned():
     skull = Skull.all_bone(ellipsoid(pose([15, 0, 0], ZERO)).surface)
     brain = ellipsoid()
@@ -178,8 +184,8 @@ def test_an_aligned_brain_fits_the_cavity(monkeypatch, rms, gap, expected):
 
 
 def test_a_cavity_is_found_in_any_pose():
-    matrix = pose([20, 10, 170], [30, -40, 0])
-    fit = alignment.fit_cavity(monkey(), monkey(matrix))
+    start, matrix = pose(ZERO, [0, 0, 60]), pose([0, 0, 170], [30, -40, 0])
+    fit = alignment.fit_cavity(monkey(start), monkey(matrix @ start))
     assert np.allclose(fit.ct_to_brain.matrix @ matrix, np.eye(4), atol=0.01)
     assert fit.rms < 0.01 and fit.moved == pytest.approx(50, abs=0.01)
 
@@ -205,8 +211,11 @@ def test_a_template_overlaps_the_brain(monkeypatch, dice, expected):
 def with_hollow(way, depth, degrees=12):
     """A ball with a pit whose floor is `depth` under the plane of its rim."""
     way, rim = np.divide(way, np.linalg.norm(way)), np.cos(np.radians(degrees))
-    floor = R * rim - depth
-    return Brain(shell(lambda ways: np.where(ways @ way > rim, floor, R), subdivisions=5))
+
+    def radius(ways):  # a little deeper in its middle
+        return np.where(ways @ way > rim, R * rim - depth - 3 * (ways @ way - rim), R)
+
+    return Brain(shell(radius, subdivisions=5))
 
 
 @pytest.fixture
@@ -222,7 +231,8 @@ def upright(monkeypatch):
         ([1, 0, 1], 4, 12, WARNING, "on its right. It was filled in"),
         ([-1, 0, -0.3], 6, 12, WARNING, "on its left"),
         ([1, 0, -1.2], 6, 12, OK, ""),
-        ([1, 0, 0.2], 2, 62, DOUBT, "large part of the brain is missing"),
+        ([1, 0, 0.2], 11, 46, WARNING, "filled in"),
+        ([1, 0, 0.2], 11, 55, DOUBT, "large part of the brain is missing"),
         ([0, 0, 1], 4.5, 12, OK, ""),
         ([0, 0, 1], 5.5, 12, DOUBT, "on its midline"),
         ([0, -1, 0], 7, 12, DOUBT, "on its midline"),

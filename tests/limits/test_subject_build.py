@@ -98,6 +98,11 @@ def test_a_sound_head_has_no_doubt(built):
     assert not doubts and "suggested TF and FP" in warnings
 
 
+def test_a_given_landmark_is_not_replaced_by_a_suggestion(built):
+    _, warnings = built(landmarks={"tf": moved(IN_EAR_BARS, TF), "auto": True})
+    assert "suggested FP from" in warnings
+
+
 MOVED_CT = CavityFit(Transform(Space.CT, Space.BRAIN_SCAN, pose(ZERO, [0, 8, 0])), 0, 0, 0)
 
 
@@ -272,6 +277,14 @@ def test_a_file_of_landmarks(tmp_path, name, text, inline, expected, words):
     (tmp_path / name).write_text(text, "utf-8")
     source = spec_in(tmp_path, anatomy={"brain": "b.ply"}, landmarks={"path": name, **inline})
     assert verdict(given_landmarks, source, ("tf", "fp"), about=words) == expected
+
+
+def test_the_labels_above_a_threshold_make_the_mask(tmp_path):
+    labels = image(lambda x, y, z, r: np.select([r < 8, r < 11], [1, 2]), 12)
+    brain = {"path": saved(labels, tmp_path / "m.nii"), "threshold": 1.5}
+    source = spec_in(tmp_path, anatomy={"brain": brain})
+    mask = load_tissue(source, source.spec.anatomy.brain, "brain")
+    assert np.array_equal(mask.values, 2 * (labels.values == 2))
 
 
 def scans_of(folder, **keys):

@@ -163,12 +163,13 @@ def no_surface(monkeypatch):
         (2, 0, ""),
     ],
 )
+@pytest.mark.parametrize("voxel", [1, 0.4])
 @pytest.mark.parametrize(("slices", "is_cut"), [(1, False), (2, True)])
-def test_a_mask_that_its_image_cuts_off(no_surface, axis, end, side, slices, is_cut):
-    """A ball with a size of 39 mm, so that 1.3 mm may be missing. Its tip is at 24.1 mm."""
+def test_a_mask_that_its_image_cuts_off(no_surface, axis, end, side, slices, is_cut, voxel):
+    """A ball with a size of 39 voxels, so that 1.3 may be missing. Its tip is at 24.1."""
     ball = np.moveaxis(image(lambda x, y, z, r: r < 24.1, 25).values, axis, 0)
     cut = ball[: -1 - slices] if end else ball[1 + slices :]
-    mask = Volume(np.moveaxis(cut, 0, axis), np.eye(4))
+    mask = Volume(np.moveaxis(cut, 0, axis), np.diag([voxel] * 3 + [1]))
     found = verdict(envelope.brain_from_mask, mask, None, about=f"the {side} of")
     assert found == (DOUBT if is_cut and side else OK)
 

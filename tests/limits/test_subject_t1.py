@@ -8,6 +8,7 @@ import pytest
 from brains import DOUBT, OK, REFUSAL, WARNING, image, shell, verdict
 from heads import pose
 
+from nhpgrid.core.vectors import sphere_directions
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods import t1_checks, t1_fit, t1_skull
 from nhpgrid.subject.methods.bare_brain import bare_brain
@@ -76,12 +77,18 @@ def test_a_patch_that_does_not_match(monkeypatch, share, expected):
 
 @pytest.mark.parametrize(
     ("mm", "lowest", "highest", "expected"),
-    [(1.4, -1, 1, OK), (1.6, -1, 1, DOUBT), (-1.6, -1, 1, DOUBT), (3, -1, 0.2, OK)],
+    [
+        (1.4, -1, 1, OK),
+        (1.6, -1, 1, DOUBT),
+        (-1.6, -1, 1, DOUBT),
+        (3, -1, 0.2, OK),
+        (1.9, 0.6, 1, DOUBT),
+    ],
 )
 def test_a_dent_in_the_top_of_the_brain(mm, lowest, highest, expected):
     ways = PLACES / np.maximum(14 - ENVELOPE.values, 1)[..., None]
     shifts = mm * ways * ((ways[..., 2:] >= lowest) & (ways[..., 2:] <= highest))
-    assert fit_verdict(compared(shifts=shifts), about="bump of 1.6 mm") == expected
+    assert fit_verdict(compared(shifts=shifts), about="bump of 1.") == expected
 
 
 @pytest.fixture
@@ -141,6 +148,15 @@ def bare(share_in_the_template, voxel=1):
 @pytest.mark.parametrize(("share", "expected"), [(0.92, WARNING), (0.78, OK)])
 def test_a_bare_brain_holds_little_but_the_brain(fitting, share, expected):
     assert fitting(bare=bare(share), only_at=1, about="skull stripping") == expected
+
+
+@pytest.mark.parametrize("mask", [None, bare(1)], ids=["head", "bare"])
+def test_only_a_bare_brain_keeps_its_own_surface(fitting, monkeypatch, mask):
+    fitting(bare=mask)
+    monkeypatch.setattr(t1_fit, "_warped", lambda _: compared(seen=-ONES))
+    template = SimpleNamespace(envelope=ENVELOPE, with_head=TEMPLATE, bare=TEMPLATE)
+    assert verdict(t1_fit.fit_t1, ENVELOPE, template) == (WARNING if mask else DOUBT)
+    assert t1_fit.fit_t1(ENVELOPE, template).mask is mask
 
 
 def test_a_bare_brains_volume_gives_its_scale(fitting):
@@ -241,6 +257,31 @@ def test_the_end_of_the_image_is_no_implant(skull_in):
     heights = skull.surface.vertices[:, 2]
     assert skull.t1.cut_off[heights > 10.5].all() and not skull.t1.cut_off[heights < 9.5].any()
     assert not skull.t1.implant.any()
+
+
+@pytest.mark.parametrize(("end", "is_cut"), [(12.3, True), (12.9, False)])
+def test_the_image_goes_on_beyond_the_outer_table(skull_in, monkeypatch, end, is_cut):
+    monkeypatch.setattr(t1_skull, "_outer_table", lambda shell, *_: np.full(len(shell.radii), 2))
+    t1 = head().cropped(np.zeros(3, int), np.array([49, 49, 42]))  # up to 12.75 mm
+    skull = skull_in(t1.transformed(pose([0, 0, 0], [0, 0, end - 12.75])))
+    assert skull.t1.cut_off.any() == is_cut
+
+
+def test_an_implant_reaches_2_mm_beyond_its_void(skull_in, monkeypatch):
+    monkeypatch.setattr(t1_skull, "_voids", lambda shell, *_: shell.rays.vertices[:, 2] > 0.8)
+    skull, points = skull_in(head()), 10 * sphere_directions(600)
+    away = np.linalg.norm(points[:, None] - points[points[:, 2] > 8], axis=-1).min(axis=1)
+    assert skull.t1.implant[away < 1.95].all() and not skull.t1.implant[away > 2.05].any()
+
+
+@pytest.mark.parametrize(
+    ("agreeing", "mm", "is_measured"),
+    [(0, 1.3, True), (0, 1.5, False), (0.36, 5, True), (0.24, 5, False)],
+)
+def test_edges_that_disagree_with_the_surface(skull_in, monkeypatch, agreeing, mm, is_measured):
+    off = mm * (np.arange(600) * 0.41 % 1 >= agreeing)
+    monkeypatch.setattr(t1_skull, "_outer_table", lambda _, e, *__: np.nan_to_num(e.height) + off)
+    assert (skull_in(head()).t1.measured[:200].mean() > 0.5) == is_measured
 
 
 def test_a_brain_outside_the_t1(skull_in):
