@@ -1,5 +1,7 @@
 """Where a site may be at all, and that a plan checks every hole that it places or moves."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from heads import CENTRE, RADIUS, apart, ball, pose, sphere_direction
@@ -16,16 +18,21 @@ from round_heads import (
     off_top,
     plan_on,
     round_brain,
+    shell,
+    sites_at,
     sphere,
 )
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.montages.layout import Electrode, Layout
+from nhpgrid.sites.methods.adjust.adjuster import Adjuster
 from nhpgrid.sites.methods.outer_table import outer_table_distance
 from nhpgrid.sites.methods.place.scalp_arcs import ScalpArcs
 from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
 from nhpgrid.sites.methods.place.steered_grid import design_steered_grid
+from nhpgrid.sites.methods.zones.shapes import Ball, Zone
 from nhpgrid.sites.position_files import read_position_table
 
 pytestmark = pytest.mark.decides(
@@ -38,7 +45,6 @@ pytestmark = pytest.mark.decides(
     "sites/methods/adjust/adjuster.py::_movable",
     "sites/methods/adjust/adjuster.py::_is_safe",
     "sites/methods/adjust/adjuster.py::_apart",
-    "sites/methods/screws.py::longest_that_passes",
     "sites/screws.py",
     "sites/build.py::plan_sites",
     "sites/position_files.py::read_position_table",
@@ -80,6 +86,10 @@ def test_no_drill_comes_from_more_than_25_degrees_below_level(down, found):
     corners = np.array([[0, -4, -4], [0, 4, -4], [0, 0, 5.0]]) @ pose([0, down, 0], 0)[:3, :3].T
     face = Surface(CENTRE + [OUTER, 0, 0] + corners, np.array([[0, 1, 2]]))
     assert np.isfinite(to_the_outer_table(bone(face), leaning(np.pi / 2))) == found
+
+
+def test_on_the_underside_a_drill_comes_from_below():
+    assert to_the_outer_table(shell(), -TOP) == near(OUTER - RADIUS)
 
 
 def test_metal_is_no_outer_table():
@@ -125,6 +135,43 @@ def test_a_move_does_not_hide_that_a_given_point_is_off_the_bone(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("flag", "changes", "lands_at", "moves"),
+    [
+        ("displaced", {}, 0.1, 1),
+        ("ear", {}, 0.1, 0),
+        ("edge", {"past_a_cut": np.ones(1, bool)}, 0.1, 0),
+        ("displaced", {}, -0.1, 0),
+    ],
+)
+def test_a_move_starts_from_a_known_place_and_ends_where_the_real_site_passes(
+    flag, changes, lands_at, moves
+):
+    """Whatever is tried, the electrode lands 3.2 mm to one side. The left has a zone."""
+    zone, landed = Zone("post", Ball(CENTRE + [-5, 0, OUTER], 1), 0), leaning(np.array([lands_at]))
+    adjuster = Adjuster(head(), [zone], sphere(OUTER), None, lambda _: sites_at(landed), 4, False)
+    layout = Layout((Electrode("a", 0.5, 0),))
+    with patch("nhpgrid.sites.methods.adjust.adjuster._MOST_ATTEMPTS", 1):
+        _, made = adjuster.adjust(layout, sites_at([TOP], **changes), [{flag: "Why."}])
+    assert len(made) == moves
+
+
+def test_a_mirrored_pair_is_moved_until_its_two_holes_are_apart(tmp_path):
+    layout = {"electrodes": {"l": [0.5, -0.02], "r": [0.5, 0.02]}}
+    plan, _ = plan_on(tmp_path, head(), layout=layout, adjust={"max_move": 1, "symmetric": True})
+    assert plan.flags == {} and apart(*plan.sites.points) == near(3.2, 0.2)
+
+
+def test_an_even_grid_is_told_which_places_pass(tmp_path, monkeypatch):
+    def design(_, passes, channels):
+        assert passes(np.array([[0.5, 0], [0.5, 0.5]])).tolist() == [False, True]
+        return Layout((Electrode("designed", 0.5, 0.5),))
+
+    monkeypatch.setattr("nhpgrid.sites.methods.place.steered_grid.design_steered_grid", design)
+    plan, _ = plan_on(tmp_path, head(), keep_out=POST, layout={"channels": 1})
+    assert plan.sites.names == ("designed",)
+
+
+@pytest.mark.parametrize(
     ("screw", "length", "flags"),
     [
         ({}, 2.4, set()),
@@ -138,6 +185,7 @@ def test_a_screw_is_the_longest_that_passes_and_is_checked(tmp_path, screw, leng
     screws = {"lengths": [2.6, 2, 2.4], "add": {"S": {"ap": 0.3, "ml": 0.4} | screw}}
     plan, warnings = plan_on(tmp_path, head(), screws=screws)
     assert (plan.holes.depths[1], set(plan.screws.flags[0]), warnings) == (length, flags, "")
+    assert plan.holes.diameters.tolist() == [3, 2]
 
 
 @pytest.mark.parametrize(("length", "count"), [(2.4, 2), (2.6, 0)])
@@ -197,7 +245,8 @@ def test_an_arc_on_a_scalp_passes_over_a_hole_of_15_percent_of_the_heads_width()
 
 
 @pytest.mark.parametrize(
-    ("cut_at", "spoilt", "sound"), [([0, 0, 90], "F3", "Nz"), ([52, 52, 52], "F4", "C4")]
+    ("cut_at", "spoilt", "sound"),
+    [([0, 0, 90], "F3", "Nz"), ([0, 64, 64], "C3", "Nz"), ([52, 52, 52], "F4", "C4")],
 )
 def test_a_position_that_was_measured_across_the_end_of_the_scan_is_known(cut_at, spoilt, sound):
     mesh, ways = scalp(), {"nz": [0, 1, 0], "iz": [0, -1, 0], "lpa": [-1, 0, 0], "rpa": [1, 0, 0]}
@@ -249,4 +298,14 @@ def test_a_table_with_broken_rows_or_two_frames_is_refused(tmp_path):
     assert "normal is zero" in read_sites(tmp_path, points, WAYS[:2] * [[1], [0]])
     assert "incomplete" in read_sites(tmp_path, points * [1, np.nan, 1], WAYS[:2])
     assert "No electrode" in read_sites(tmp_path, points * np.nan, WAYS[:2] * np.nan)
-    assert "first row's" in read_sites(tmp_path, points, WAYS[:2], ["stereotaxic", "estimated"])
+    assert "first row's" in read_sites(tmp_path, points, WAYS[:2], ["stereotaxic", "scan"])
+
+
+@pytest.mark.parametrize(
+    ("cell", "word", "assumed"),
+    [("scan", "scan", False), ("n/a", "stereotaxic", True), ("7", "stereotaxic", True)],
+)
+def test_a_tables_frame_is_assumed_only_if_it_states_none(tmp_path, cell, word, assumed):
+    read_sites(tmp_path, 30 * WAYS[:1], WAYS[:1], [cell])
+    positions, _ = read_position_table(tmp_path / "sites.tsv")
+    assert (positions.frame.word, positions.frame_assumed) == (word, assumed)
