@@ -4,7 +4,6 @@ import json
 import re
 import shlex
 import shutil
-from functools import cache
 from pathlib import Path
 
 import nibabel
@@ -12,15 +11,17 @@ import pytest
 from heads import MACAQUE, ROOT, Planned, read_tsv
 from volume_files import save_all, slices
 
-from nhpgrid.examples import catalogue
-
 LEAD_PAGES = ("plan", "prepare", "operate", "after-surgery")
 SPEC = Path("my-animal/spec.yaml")
 RESULTS = Path("my-animal/results/my-animal")
 THE_CT = "--ct demo/ct.nii.gz"
 THE_T1 = "--t1 demo/t1.nii.gz --template demo/synthetic_template"
 
-example_files = cache(catalogue.example_files)
+
+def stored_example(*_):
+    """Making it is slow, and a test of `init` shows that these files give the same plan."""
+    files = (path for path in MACAQUE.rglob("*") if path.is_file())
+    return {path.relative_to(MACAQUE).as_posix(): path.read_bytes() for path in files}
 
 
 def text_of(page):
@@ -35,7 +36,7 @@ def blocks(page):
 @pytest.fixture(autouse=True)
 def _new_user(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(catalogue, "example_files", lambda *given: dict(example_files(*given)))
+    monkeypatch.setattr("nhpgrid.examples.catalogue.example_files", stored_example)
     monkeypatch.setattr("nhpgrid.surgery.operation.page.server.run_page", instead_of_the_page)
 
 
