@@ -52,7 +52,8 @@ def unit(vectors: Floats) -> Floats:
 
 def degrees_between(first: Floats, second: Floats) -> Floats:
     """(..., 3) and (..., 3) to (...); exact for small angles too."""
-    return np.degrees(np.arctan2(lengths(cross(np.asarray(first), np.asarray(second))), dots(first, second)))
+    sines = lengths(cross(np.asarray(first), np.asarray(second)))
+    return np.degrees(np.arctan2(sines, dots(first, second)))
 
 
 def tangents(normals: Floats) -> tuple[Floats, Floats]:

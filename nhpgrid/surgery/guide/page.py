@@ -42,13 +42,13 @@ _PIXELS = 480
 
 @styled()
 def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: str) -> Figure:
-    """From two sides, at an angle so that its letters show, and from below."""
+    """Its top from two angles, so that its letters show, and its underside."""
     axes, figure = axes_facing(direction), Figure((12, 4.1))
     in_place = {solid: to_rgb(colour)} | ({beneath: to_rgb(BONE)} if beneath else {})
     views = (
-        ("from above", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), in_place),
-        ("from behind", axes_facing(unit(direction - 0.9 * axes[1])), in_place),
-        ("from below", axes * [[-1], [1], [-1]], {solid: to_rgb(colour)}),
+        ("top", axes_facing(unit(direction + 0.3 * axes[1] - 0.3 * axes[0])), in_place),
+        ("top, from farther back", axes_facing(unit(direction - 0.9 * axes[1])), in_place),
+        ("underside", axes * [[-1], [1], [-1]], {solid: to_rgb(colour)}),
     )
     for place, (title, basis, colours) in enumerate(views):
         low, high = extremes(solid.vertices @ basis.T)
