@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 from reference import commands_page, spec_page
+from schema_files import schema_texts
 
 from nhpgrid.core.solids import sphere
 from nhpgrid.core.surface import Surface
@@ -22,7 +23,6 @@ from nhpgrid.montages.cap import layout_of
 from nhpgrid.montages.layout import shorthand_layout
 from nhpgrid.montages.montage import Montage
 from nhpgrid.montages.ten_five import on_sphere, system_labels
-from nhpgrid.project.schemas import schema_texts
 from nhpgrid.sites.methods.place.brain_metric import build_metric
 from nhpgrid.sites.methods.place.even_grid import design_even_grid
 from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric

@@ -129,3 +129,9 @@ def test_an_image_whose_sides_are_unknown(fails, tmp_path, codes, words):
 def test_a_missing_system_library_names_its_package():
     error = import_failure("libEGL.so.1: cannot open shared object file")
     assert "apt install libegl1" in str(error)
+
+
+def test_check_does_not_say_ok_of_a_doubtful_plan(tmp_path, cli):
+    spec = write_spec(tmp_path, example_spec(), subject={"id": "s", "species": "human"})
+    result = cli("check", spec)
+    assert "doubtful (s, 31 electrodes)" in result.out and ": ok" not in result.out

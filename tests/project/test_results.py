@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import runpy
 import shutil
 
 import jsonschema
@@ -13,7 +14,8 @@ import yaml
 from heads import HUMAN, MACAQUE, ROOT, Planned, apart, example_spec, planned, write_spec
 
 import nhpgrid
-from nhpgrid.project.schemas import schema_texts
+
+schema_texts = runpy.run_path(str(ROOT / "scripts/schema_files.py"))["schema_texts"]
 
 
 def test_positions_txt_has_the_documented_columns(macaque):

@@ -1,4 +1,4 @@
-"""Drawings of the manipulator's signs, and of the two ways to read it."""
+"""A drawing of the way in which each scale of the manipulator counts."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,16 +8,11 @@ from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
 from nhpgrid.core.vectors import Floats
 from nhpgrid.pages.style import (
     BLUE,
-    INK,
     MUTED,
-    ORANGE,
     PAPER,
-    RULE,
     VERMILLION,
     mark_sides,
-    note,
     panel,
-    picture,
     styled,
 )
 
@@ -66,52 +61,6 @@ def draw_signs(figure: Figure, box: tuple[float, float, float, float]) -> None:
     start = site + 0.55 * way
     _arrow(panels[1], start, start + 0.65 * way[::-1] * (1, -1), "ML +", start + (0.72, -0.47))
     _arrow(panels[2], start, start + (0.7, 0), "AP +", start + (0.7, -0.2))
-
-
-@styled()
-def readings_figure(absolute: bool) -> Figure:
-    figure = Figure((6.4, 4.2))
-    axes = picture(figure)
-    axes.set(xlim=(-2.4, 4), ylim=(-0.7, 3.5))
-    mark_sides(axes, "Left", "Right")
-    axes.add_artist(Ellipse((0, 0.4), 2.2, 1.8, fc=PAPER, ec=MUTED))
-    axes.plot([-2, -1, np.nan, 1, 2], [0] * 5, color=RULE, lw=5, solid_capstyle="butt")
-    dv, ml, site = np.array([0.5, 0.866]), np.array([0.866, -0.5]), np.array([0.62, 1.14])
-    top = site + 1.7 * dv
-    axes.plot(*np.array([site, top]).T, color=INK, lw=3)
-    note(axes, "site", site, (-26, -12))
-    axes.plot(*site, "o", color=BLUE, ms=8)
-    if absolute:
-        post = top + 1.5 * ml
-        pivot = post - 2.1 * dv
-        axes.plot(*np.array([top, post, pivot]).T, color=MUTED, lw=3)
-        axes.plot(*pivot, "o", color=ORANGE, mec=INK, ms=10)
-        note(axes, "pivot: swivel and tilt,\non the AP slide", pivot, (8, -26))
-        _arrow(axes, top + 0.3 * ml + 0.2 * dv, post + 0.2 * dv, "ML scale", post + (-0.1, 0.7))
-        _arrow(
-            axes,
-            pivot + 0.4 * dv + 0.2 * ml,
-            post - 0.3 * dv + 0.2 * ml,
-            "DV scale",
-            pivot + (1.3, 0.8),
-        )
-        note(axes, "holder\nand tool", site + 1.2 * dv, (-52, 0))
-        steps = "Absolute: calibrate once, then set each\nscale to the number printed."
-    else:
-        mark = np.array([-0.5, 1.2])
-        corner = mark + (site - mark) @ dv * dv
-        axes.plot(*np.array([mark, mark + 1.7 * dv]).T, color=RULE, lw=3)
-        axes.plot(*mark, "s", color=ORANGE, mec=INK, ms=8)
-        note(axes, "reference point", mark, (-88, 2))
-        _arrow(axes, mark, corner, "DV", mark + (-0.1, 0.35))
-        _arrow(axes, corner, site, "ML", corner + (0.55, -0.05))
-        steps = (
-            "Relative:\n1. Set index, swivel and tilt.\n2. Touch the reference; zero.\n3. Lift "
-            "clear; drive to the\n    printed ML, AP and DV."
-        )
-    axes.text(-2.3 if absolute else 1.6, 3.0 if absolute else 1.7, steps, va="top", size=9.5)
-    axes.text(0, -0.66, "seen from behind; not to scale", ha="center", color=MUTED, size=8)
-    return figure
 
 
 def _arrow(

@@ -24,6 +24,7 @@ from nhpgrid.pages.style import (
     scale_bar,
     styled,
 )
+from nhpgrid.sites.exposure_figure import convex_outline
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.operation.methods.probes import Probe
@@ -103,17 +104,20 @@ def _covered(head: Head) -> list[tuple[str, Floats]]:
 
 
 def _draw_zone(axes: Axes, name: str, flat: Floats) -> None:
-    from scipy.cluster.hierarchy import fclusterdata
-    from scipy.spatial import ConvexHull
-
-    # Each point becomes a small square, so that even one has an outline.
+    """As one outline for each patch that its (n, 2) points form."""
     cells = np.unique(flat.round(), axis=0)
-    flat = (cells[:, None] + 0.5 * np.array([(1, 1), (1, -1), (-1, 1), (-1, -1)])).reshape(-1, 2)
-    corners = np.unique(flat, axis=0)
-    patches = fclusterdata(corners, _ONE_PATCH_MM, "distance")
-    for patch in np.unique(patches):
-        own = corners[patches == patch]
-        axes.fill(*own[ConvexHull(own).vertices].T, color=PURPLE, alpha=0.3, lw=0)
+    near = lengths(cells[:, None] - cells) <= _ONE_PATCH_MM + 1
+    left = np.ones(len(cells), bool)
+    while left.any():  # not with scipy, whose import would be a tenth of a report's time
+        patch = near[left.argmax()]
+        while (grown := near[patch].any(axis=0)).sum() > patch.sum():
+            patch = grown
+        left &= ~patch
+        # Each cell becomes a small square, so that even one has an outline.
+        own = (cells[patch, None] + [(0.5, 0.5), (0.5, -0.5), (-0.5, 0.5), (-0.5, -0.5)]).reshape(
+            -1, 2
+        )
+        axes.fill(*convex_outline(own).T, color=PURPLE, alpha=0.3, lw=0)
         note(axes, name[:16], own.mean(axis=0), (0, 0), ha="center", va="center", size=8, color=INK)
 
 
