@@ -20,8 +20,8 @@ _FOOT, _SHOULDER = 0.2, 0.85
 """Of a profile's densest bone: an edge runs from the one to the other. This and the limits below
 are guesses, which were tried on the simulated caps of benchmarks/safety.py."""
 _DENSEST_BONE = 1.28
-"""Times the vault's dense bone; what is denser is foreign. The real vaults of benchmarks/safety.py
-reach 1.25, and its simulated titanium is over 1.5 even in a clipped scan."""
+"""Times the vault's dense bone; what is denser is foreign. In benchmarks/margins.py, sound sites
+reach 1.16, and a simulated plate of 2,000 HU has 1.46."""
 _DIP = 0.1
 """A fall this deep behind a peak is marrow or a gap, and not noise."""
 _FAINT_LAYER = 0.68

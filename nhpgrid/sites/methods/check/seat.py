@@ -10,7 +10,7 @@ from nhpgrid.sites.methods.check.survey import Survey
 
 _MOST_RELIEF = 1 / 6
 """Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock. A
-guess."""
+guess. In benchmarks/margins.py, sound sites reach 0.14, and a gorilla's crest has 0.29."""
 _DRILL_LIFT = 0.3
 """Of the radius: the drill's way is searched from this height, clear of the seat's roughness. A
 guess."""
