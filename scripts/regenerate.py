@@ -22,14 +22,18 @@ from nhpgrid.measured.methods.sloreta import MNI_LANDMARKS
 from nhpgrid.montages.cap import layout_of
 from nhpgrid.montages.layout import shorthand_layout
 from nhpgrid.montages.montage import Montage
-from nhpgrid.montages.ten_five import on_sphere, system_labels
+from nhpgrid.montages.ten_five import COLUMNS, ROWS, left_label, on_sphere, right_label
 from nhpgrid.sites.methods.place.brain_metric import build_metric
-from nhpgrid.sites.methods.place.even_grid import design_even_grid
+from nhpgrid.sites.methods.place.even_grid import HalfHead, as_layout, even_half
 from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
 from nhpgrid.subject.methods.fiducials import snap_fiducials
 
 ROOT = Path(__file__).parents[1]
 Files = dict[str, str | bytes]
+TEN_TWENTY = (
+    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz",
+    "P4", "P8", "O1", "O2",
+)  # fmt: skip
 
 
 def schemas() -> Files:
@@ -46,6 +50,23 @@ def examples() -> Files:
         for example in EXAMPLES
         for name, content in example_files(example, "../../schemas/spec.schema.json").items()
     }
+
+
+def system_labels(system: str) -> tuple[str, ...]:
+    """Of `10-20`, `10-10` or `10-5`: from front to back, and from left to right in each row."""
+    if system == "10-20":
+        return TEN_TWENTY
+    labels = []
+    for index, row in enumerate(ROWS):
+        left = [
+            left_label(row, column) for column in COLUMNS if left_label(row, column) in on_sphere()
+        ]
+        if system == "10-10":
+            skipped = ("h", "1", "5") if row in ("AF", "PO") else ("h",)
+            left = [label for label in left if not label.endswith(skipped)]
+        if system == "10-5" or index % 2 == 0:
+            labels += [*left[::-1], f"{row}z", *map(right_label, left)]
+    return tuple(labels)
 
 
 def layouts() -> Files:
@@ -66,7 +87,7 @@ def layouts() -> Files:
         if (ROOT / f"layouts/even-{count}.yaml").exists():
             continue  # labs rely on these positions, so a better optimiser must not move them
         about = f"{count} electrodes, even on a vault of a macaque's proportions."
-        made[f"even-{count}"] = (design_even_grid(metric.place, count), about)
+        made[f"even-{count}"] = (as_layout(even_half(HalfHead(metric.place, count), count)), about)
     return {f"layouts/{name}.yaml": layout_yaml_text(*parts) for name, parts in made.items()}
 
 

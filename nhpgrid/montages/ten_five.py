@@ -13,25 +13,20 @@ Divider = Callable[[Floats, Floats, Floats, int], tuple[Floats, Floats]]
 """Cuts the arc from a start through a middle to an end, and divides each half into equal steps.
 Gives the points inside each half, from the middle outwards."""
 
-TEN_TWENTY = (
-    "Fp1", "Fp2", "F7", "F3", "Fz", "F4", "F8", "T7", "C3", "Cz", "C4", "T8", "P7", "P3", "Pz",
-    "P4", "P8", "O1", "O2",
-)  # fmt: skip
-
-_ROWS = (
+ROWS = (
     "N", "NFp", "Fp", "AFp", "AF", "AFF", "F", "FFC", "FC", "FCC", "C", "CCP", "CP", "CPP", "P",
     "PPO", "PO", "POO", "O", "OI", "I",
 )  # fmt: skip
-_COLUMNS = ("1h", "1", "3h", "3", "5h", "5", "7h", "7", "9h", "9")
+COLUMNS = ("1h", "1", "3h", "3", "5h", "5", "7h", "7", "9h", "9")
 _OLD_NAMES = {"t3": "T7", "t4": "T8", "t5": "P7", "t6": "P8"}
 
 
-def _left(row: str, column: str) -> str:
+def left_label(row: str, column: str) -> str:
     """From column 7 outwards, the central rows are temporal."""
     return (row.replace("C", "T") if column[0] in "79" else row) + column
 
 
-def _right(label: str) -> str:
+def right_label(label: str) -> str:
     return re.sub(r"\d+", lambda number: str(int(number[0]) + 1), label)
 
 
@@ -48,19 +43,21 @@ def ten_five_arcs() -> Iterator[NamedArc]:
     """In an order in which each arc's three points are already known."""
 
     def mirrored(start: str, middle: str, left: list[str]) -> NamedArc:
-        return NamedArc(start, middle, _right(start), left, [_right(label) for label in left])
+        return NamedArc(
+            start, middle, right_label(start), left, [right_label(label) for label in left]
+        )
 
-    front, back = _ROWS[9:0:-1], _ROWS[11:-1]
+    front, back = ROWS[9:0:-1], ROWS[11:-1]
     yield NamedArc("Nz", "Cz", "Iz", [f"{row}z" for row in front], [f"{row}z" for row in back])
-    yield mirrored("T9", "Cz", [_left("C", column) for column in _COLUMNS[:-1]])
+    yield mirrored("T9", "Cz", [left_label("C", column) for column in COLUMNS[:-1]])
     for level, column in enumerate(("9", "9h", "7")):
-        for pole, rows in ((_ROWS[level], _ROWS[3:10]), (_ROWS[-1 - level], _ROWS[-4:-11:-1])):
-            ring = [f"{pole}1h", f"{pole}1", *(_left(row, column) for row in rows)]
+        for pole, rows in ((ROWS[level], ROWS[3:10]), (ROWS[-1 - level], ROWS[-4:-11:-1])):
+            ring = [f"{pole}1h", f"{pole}1", *(left_label(row, column) for row in rows)]
             yield mirrored(f"T{column}", f"{pole}z", ring)
-    for row in _ROWS[3:-3]:
-        columns = ("1", "3", "5") if row in ("AFp", "POO") else _COLUMNS[:7]
+    for row in ROWS[3:-3]:
+        columns = ("1", "3", "5") if row in ("AFp", "POO") else COLUMNS[:7]
         if row != "C":
-            yield mirrored(_left(row, "7"), f"{row}z", [_left(row, c) for c in columns])
+            yield mirrored(left_label(row, "7"), f"{row}z", [left_label(row, c) for c in columns])
 
 
 def place_ten_five(known: dict[str, Floats], divide: Divider) -> dict[str, Floats]:
@@ -70,22 +67,6 @@ def place_ten_five(known: dict[str, Floats], divide: Divider) -> dict[str, Float
         halves = divide(points[start], points[middle], points[end], len(first) + 1)
         points.update(zip([*first, *second], np.vstack(halves), strict=True))
     return points
-
-
-@cache
-def system_labels(system: str) -> tuple[str, ...]:
-    """Of `10-20`, `10-10` or `10-5`: from front to back, and from left to right in each row."""
-    if system == "10-20":
-        return TEN_TWENTY
-    labels = []
-    for index, row in enumerate(_ROWS):
-        left = [_left(row, column) for column in _COLUMNS if _left(row, column) in on_sphere()]
-        if system == "10-10":
-            skipped = ("h", "1", "5") if row in ("AF", "PO") else ("h",)
-            left = [label for label in left if not label.endswith(skipped)]
-        if system == "10-5" or index % 2 == 0:
-            labels += [*left[::-1], f"{row}z", *map(_right, left)]
-    return tuple(labels)
 
 
 @cache

@@ -5,7 +5,7 @@ import numpy as np
 from nhpgrid.core.warning_log import listing
 from nhpgrid.coverage.mapping import Coverage
 from nhpgrid.project.planner import Plan
-from nhpgrid.sites.methods.flags import OF_THE_SCAN, flag_lines
+from nhpgrid.sites.methods.flags import ABOUT_THE_SCAN, flag_lines
 from nhpgrid.sites.methods.holes import drills
 from nhpgrid.sites.methods.place.scalp_metric import ScalpMetric
 from nhpgrid.sites.methods.spacing import spacing_of
@@ -74,7 +74,7 @@ def _moves(plan: Plan) -> list[str]:
     left = [
         name
         for name, own in zip(names, plan.sites.flags, strict=True)
-        if set(own) - set(OF_THE_SCAN)
+        if set(own) - set(ABOUT_THE_SCAN)
     ]
     if left:
         lines.append(

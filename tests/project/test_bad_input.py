@@ -5,7 +5,7 @@ import shutil
 import nibabel
 import numpy as np
 import pytest
-from heads import MACAQUE, pose, resaved, save
+from heads import MACAQUE, example_spec, pose, resaved, save, write_spec
 
 from nhpgrid.core.open3d_loader import import_failure
 

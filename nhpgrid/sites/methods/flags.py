@@ -31,9 +31,9 @@ Flags = dict[str, str]
 """Each flag's word, and a sentence with the figures behind it."""
 
 
-OF_THE_SCAN = ("doubtful", "unchecked")
+ABOUT_THE_SCAN = ("doubtful", "unchecked")
 """Flags that `adjust` leaves alone, as no move of any site would cure them."""
-PLACELESS = (*OF_THE_SCAN, "overlap")
+NOT_ABOUT_THE_PLACE = (*ABOUT_THE_SCAN, "overlap")
 """Flags that another place would not cure: they are about the scan, or about other holes."""
 
 
@@ -59,7 +59,7 @@ def flag_lines(flags: Mapping[str, Flags], site_count: int) -> list[str]:
 def with_more(own: Flags, found: Flags, when: str = "") -> Flags:
     """A site keeps its flags. `when` is put before the reason for each new one."""
     return own | {
-        word: why if word in PLACELESS else f"{when}{why}"
+        word: why if word in NOT_ABOUT_THE_PLACE else f"{when}{why}"
         for word, why in found.items()
         if word not in own
     }

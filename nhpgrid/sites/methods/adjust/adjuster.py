@@ -20,7 +20,7 @@ from nhpgrid.sites.methods.check.keep_out import hole_gaps
 from nhpgrid.sites.methods.check.scan import thickness_error
 from nhpgrid.sites.methods.check.sites import check_sites
 from nhpgrid.sites.methods.check.survey import survey
-from nhpgrid.sites.methods.flags import OF_THE_SCAN, PLACELESS, Flags
+from nhpgrid.sites.methods.flags import ABOUT_THE_SCAN, NOT_ABOUT_THE_PLACE, Flags
 from nhpgrid.sites.methods.footprint import fit_normals
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes, HoleSize
@@ -59,7 +59,7 @@ class Adjuster:
         self, layout: Layout, sites: PlacedSites, flags: Sequence[Flags]
     ) -> tuple[Layout, tuple[Move, ...]]:
         """The layout with its true places, and the moves that led to it."""
-        faults = [{w: why for w, why in own.items() if w not in OF_THE_SCAN} for own in flags]
+        faults = [{w: why for w, why in own.items() if w not in ABOUT_THE_SCAN} for own in flags]
         movable, electrodes = self._movable(sites, faults), list(layout.electrodes)
         mirror = np.full(len(faults), -1)
         if self.symmetric and any(faults):
@@ -196,7 +196,7 @@ class Adjuster:
         # The whole check is slow, so it is made only where those two allow a hole.
         if len(clear := np.flatnonzero(failing == 0)):
             for finding in check_holes(replace(head, zones=()), holes.rows(clear)).findings:
-                if finding.flag not in PLACELESS:
+                if finding.flag not in NOT_ABOUT_THE_PLACE:
                     short = -finding.margin / _STEEPEST.get(finding.flag, 1.0)
                     failing[clear] = np.fmax(failing[clear], short)
         return np.minimum(failing, _WIDEST_FAILURE_MM)

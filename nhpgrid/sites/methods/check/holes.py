@@ -16,7 +16,7 @@ from nhpgrid.sites.methods.check.survey import survey
 from nhpgrid.sites.methods.check.t1 import t1_findings
 from nhpgrid.sites.methods.check.thickness import thickness_findings
 from nhpgrid.sites.methods.check.unchecked import unchecked_findings
-from nhpgrid.sites.methods.flags import PLACELESS, Flags
+from nhpgrid.sites.methods.flags import NOT_ABOUT_THE_PLACE, Flags
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
 
@@ -53,7 +53,7 @@ class Checks:
     @property
     def safe_places(self) -> Bools:
         """Whether a hole could go at each site, if it were the only one."""
-        margins = [each.margin for each in self.findings if each.flag not in PLACELESS]
+        margins = [each.margin for each in self.findings if each.flag not in NOT_ABOUT_THE_PLACE]
         return np.asarray(~(np.array(margins) < 0).any(axis=0))
 
     @property

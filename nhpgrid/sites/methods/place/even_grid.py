@@ -127,10 +127,6 @@ def along_midline(count: int) -> Floats:
     return np.column_stack([np.zeros(count), np.linspace(-1, 1, 2 * count + 1)[1::2]])
 
 
-def design_even_grid(locate: Locator, channels: int) -> Layout:
-    return as_layout(even_half(HalfHead(locate, channels), channels))
-
-
 def even_half(head: HalfHead, channels: int) -> Floats:
     """(n, 2) on the flat map: the midline electrodes, and the right one of each pair."""
     pitch = head.pitch(channels)

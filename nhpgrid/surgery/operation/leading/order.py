@@ -6,7 +6,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats
 from nhpgrid.sites.methods.check.screws import HEAD_WIDTH
-from nhpgrid.sites.methods.flags import PLACELESS
+from nhpgrid.sites.methods.flags import NOT_ABOUT_THE_PLACE
 from nhpgrid.surgery.operation.leading.evidence import keeps_its_zero
 from nhpgrid.surgery.operation.leading.holes import nearest_safe_place
 from nhpgrid.surgery.operation.leading.repairs import again, repair
@@ -196,7 +196,10 @@ def _moved(now: Situation, name: str) -> Step | None:
     size, error = holes.size(rows[name]), max(now.scatter.values(), default=0) + _OF_THE_ARCS_MM
     # With no flag, the surgeon sees something in the way, so the new hole must clear it.
     avoid = [
-        (np.array(left.place), _LEAST_MOVE_MM if set(left.flags) - {*PLACELESS} else size.diameter)
+        (
+            np.array(left.place),
+            _LEAST_MOVE_MM if set(left.flags) - {*NOT_ABOUT_THE_PLACE} else size.diameter,
+        )
         for left in now.evidence.refused[name]
     ]
     radii = holes.radii * np.where(holes.screws, HEAD_WIDTH, 1)

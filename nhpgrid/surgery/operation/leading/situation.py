@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, dots, lengths
-from nhpgrid.sites.methods.flags import OF_THE_SCAN, Flags, with_more
+from nhpgrid.sites.methods.flags import ABOUT_THE_SCAN, Flags, with_more
 from nhpgrid.surgery.operation.leading.checks import WRONG_HOLE_MM, MarkChecks
 from nhpgrid.surgery.operation.leading.evidence import Evidence, gather
 from nhpgrid.surgery.operation.leading.fit import Fit, Model, Values, first_values, fit_evidence
@@ -155,7 +155,7 @@ class Situation:
         if (outcome := evidence.outcomes.get(name)) and outcome.step.kind == "drill":
             return outcome.step.flags
         if name in evidence.refused:  # the plan's other flags were about the place that it left
-            own = {word: why for word, why in own.items() if word in (*OF_THE_SCAN, "edited")}
+            own = {word: why for word, why in own.items() if word in (*ABOUT_THE_SCAN, "edited")}
         if name not in evidence.marks:
             return with_more(own, self._why_unmarked(name))
         if not self.marks_are_checked:

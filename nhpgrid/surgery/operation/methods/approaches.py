@@ -9,7 +9,7 @@ import numpy as np
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import UP, Bools, Floats, Ints, dots, sphere_directions, where_true
 from nhpgrid.sites.methods.check.holes import check_holes
-from nhpgrid.sites.methods.flags import PLACELESS, Flags, with_more
+from nhpgrid.sites.methods.flags import NOT_ABOUT_THE_PLACE, Flags, with_more
 from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.surgery.arm.methods.collisions import collisions
 from nhpgrid.surgery.arm.methods.paths import Route, Stops, find_route
@@ -164,7 +164,7 @@ class Approaches:
 
     def new_faults(self, pose: int, row: int) -> set[str]:
         """The flags that this pose adds, and that another pose might not."""
-        return set(self.hole_flags(pose, row)) - {*self.in_rig.flags[row], *PLACELESS}
+        return set(self.hole_flags(pose, row)) - {*self.in_rig.flags[row], *NOT_ABOUT_THE_PLACE}
 
     @property
     def needs_bench(self) -> bool:
