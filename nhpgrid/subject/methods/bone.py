@@ -36,7 +36,7 @@ _HIGHEST_THRESHOLD = 0.7
 """Over this, thin bone and parts of the outer table are lost. A guess from one real CT, in which
 800 HU is 0.66 and 900 HU is 0.75 (benchmarks/margins.py)."""
 
-DENSER_THAN_ANY_BONE = METAL = 1.6
+DENSER_THAN_ANY_BONE = 1.6
 """Times the vault's dense bone; what is denser is metal. In benchmarks/margins.py, real vaults
 reach 1.16. That teeth and the inner ear stay under it is a guess."""
 _GLOW = 2

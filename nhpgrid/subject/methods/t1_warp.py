@@ -54,7 +54,7 @@ def fit_warp(template: Volume, region: Bools, t1: Volume, linear: Floats) -> War
 
         def gathered(weights: Floats, cells: Ints = cells) -> Floats:
             sums = np.bincount(cells, weights, shifts[0].size).reshape(shifts.shape[1:])
-            return along_axes(sums, window)
+            return along_axes(sums.astype(np.float32), window)
 
         firmness = np.stack([gathered(slope**2) for slope in slopes.T]).sum(axis=0) / 3
         firmness += _DAMPING * np.median(firmness[region[coarse]])
