@@ -1,16 +1,17 @@
-"""What users stored in format version 1 opens whole."""
+"""What users stored with release 1.0.0 opens whole."""
 
 import shutil
 
 import numpy as np
+import pytest
 import trimesh
-from arms import chain
-from heads import CENTRE, ROOT, Planned, apart, moved, pose, read_tsv
+from heads import CENTRE, Planned, apart, moved, pose, read_tsv, shell_head
+from releases import V1, every_command, failures, lost_by_planning_again, lost_files, rehearse, tips
 
 import nhpgrid
 
-V1 = ROOT / "tests/fixtures/v1"
 STORED = V1 / "results/007"
+TURNED = V1 / "turned"
 
 
 def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
@@ -19,6 +20,7 @@ def test_the_spec_plans_as_it_did_over_its_own_results(tmp_path):
     assert now.flags == then.flags
     assert apart(now.points, then.points).max() < 0.05
     assert now.record["spec"] == then.record["spec"]
+    assert lost_by_planning_again(STORED, now.folder) == []
 
 
 def test_the_rig_and_the_results_give_the_settings_that_they_did(cli):
@@ -46,11 +48,8 @@ def test_layouts_and_results_open_in_the_other_commands(tmp_path):
 def test_a_later_format_is_refused(tmp_path, refused):
     shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
     record = tmp_path / "plan.json"
-    record.write_text(record.read_text().replace('"format_version": 1', '"format_version": 99'))
+    record.write_bytes(record.read_bytes().replace(b'"format_version": 1', b'"format_version": 99'))
     refused(["stereotax", tmp_path], "plan.json", "Upgrade")
-
-
-TURNED = V1 / "turned"
 
 
 def test_a_turned_frame_plans_as_it_did(tmp_path):
@@ -61,22 +60,22 @@ def test_a_turned_frame_plans_as_it_did(tmp_path):
     assert apart(now.points, then.points).max() < 0.05
     assert np.allclose(now.record["scan_to_frame"], then.record["scan_to_frame"], atol=1e-6)
     assert (now.folder / "outdated-sheet.pdf").exists() and not (now.folder / "sheet.pdf").exists()
+    assert lost_by_planning_again(then.folder, now.folder) == []
 
 
 def test_an_inline_rig_and_the_touches_are_taken_from_plan_json(cli):
     stored = TURNED / "results/turned"
 
-    def tips(rows):
+    def own_tips(rows):
         """The stored rig has the left arm's tilt and the right arm's ML counted the other way."""
-        ends = {}
-        for row in rows:
-            flipped = "tilt" if row["arm"] == "left" else "ml"
-            ours = row | {flipped: -float(row[flipped])}
-            ends[row["name"]] = chain(ours)[0] - chain(ours, (0, 0, 0))[0]
-        return ends
+        flipped = {"left": "tilt", "right": "ml"}
+        return tips(row | {(key := flipped[row["arm"]]): -float(row[key])} for row in rows)
 
     # The poses may differ, as they are now chosen by the arm's reach.
-    then, now = tips(read_tsv(stored / "stereotax.tsv")), tips(cli("stereotax", stored).rows)
+    then, now = (
+        own_tips(read_tsv(stored / "stereotax.tsv")),
+        own_tips(cli("stereotax", stored).rows),
+    )
     assert set(now) == set(then)
     assert max(apart(now[name], then[name]) for name in then) < 0.15
 
@@ -95,7 +94,45 @@ def test_a_turned_folder_goes_back_to_its_scan():
 def test_a_row_that_was_moved_is_found(tmp_path, cli):
     folder = shutil.copytree(TURNED / "results/turned", tmp_path / "copy")
     row = read_tsv(folder / "positions.txt")[1]
-    text = (folder / "positions.txt").read_text()
-    (folder / "positions.txt").write_text(text.replace(row["z"], f"{float(row['z']) + 6:.4f}"))
+    text = (folder / "positions.txt").read_text("utf-8")
+    (folder / "positions.txt").write_text(
+        text.replace(row["z"], f"{float(row['z']) + 6:.4f}"), "utf-8"
+    )
     edited = [each["name"] for each in cli("stereotax", folder).rows if "edited" in each["flags"]]
     assert edited == [row["name"]]
+
+
+@pytest.mark.parametrize(
+    ("stored", "rig"), [(STORED, V1 / "rig.yaml"), (TURNED / "results/turned", None)]
+)
+def test_every_command_opens_the_folder(tmp_path, stored, rig):
+    """It did not store its keep-out zones, so no hole can be checked again."""
+    folder = shutil.copytree(stored, tmp_path / "copy")
+    refusals = failures(every_command(folder, None, tmp_path, *(["--rig", rig] if rig else [])))
+    assert list(refusals) == ["guide"]
+    assert "keep-out zones" in refusals["guide"] and "Plan again" in refusals["guide"]
+    operation = nhpgrid.operate(folder, rig=rig, practice=True)
+    drilled = [step for step in rehearse(operation) if step.kind == "drill"]
+    assert sorted(step.name for step in drilled) == sorted(Planned(stored).names)
+    assert all("Plan again" in step.flags["unchecked"] for step in drilled)
+    assert lost_files(stored, folder) == []
+
+
+def test_locate_opens_the_folder_and_does_not_trust_its_round_skull(tmp_path):
+    """The bone cannot show how the head is turned in the CT."""
+    plan = Planned(shutil.copytree(STORED, tmp_path / "copy"))
+
+    def with_metal(offsets, ct):
+        for point in plan.points:
+            ct[apart(offsets + CENTRE, point) < 1.6] = 8000
+
+    ct = shell_head(tmp_path, extra=with_metal, voxel=1.0)["anatomy"]["skull"]["path"]
+    found = nhpgrid.locate(plan.folder, ct)
+    assert list(found.names) == plan.names
+    assert "found" not in found.statuses and "alignment may be wrong" in found.warnings[0]
+
+
+@pytest.mark.parametrize("spec", [V1 / "spec.yaml", TURNED / "spec.yaml"])
+def test_the_spec_opens_in_the_other_commands(tmp_path, spec):
+    assert nhpgrid.check(spec).electrodes in (4, 5)
+    assert nhpgrid.suggest_landmarks(spec, tmp_path).page.is_file()
