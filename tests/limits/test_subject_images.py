@@ -82,7 +82,7 @@ def test_what_is_denser_than_any_bone_is_metal(skull_of, times_bone, is_metal):
 
 
 def test_a_holder_is_left_out(skull_of):
-    skull, _ = skull_of(ct(1100), holder=lambda x, y, z, r: (r >= 11) & (z > 0))
+    skull, _ = skull_of(ct(1100), holder=lambda x, y, z, r: (r >= 11) & (z > 0) & (abs(x) < 5))
     assert np.linalg.norm(skull.surface.vertices, axis=1).max() < 11.6 and skull.not_bone.any()
     assert skull.surface.vertices[:, 2].max() == pytest.approx(10.5, abs=0.1)
     assert not skull.not_bone[skull.surface.vertices[skull.surface.faces, 2].max(axis=1) < -3].any()
