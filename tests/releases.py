@@ -191,7 +191,7 @@ def use_1_0(folder):
 
 
 def every_command(folder, ct, out, *rig):
-    """Each command that takes a result folder, but `operate`. With no `ct`, `locate` is left out."""
+    """Each command that takes a result folder, except `operate`. `locate` runs if given a `ct`."""
     with blank_pictures():
         return {
             "convert": run("convert", folder),
