@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -81,6 +82,8 @@ def run() -> None:
     # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
     gc.set_threshold(100_000)
     leave_out_viewers()
+    # Or pydantic would read the list of every installed package, to look for its own plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe gets UTF-8; a console what it can show
             stream.reconfigure(

@@ -3,7 +3,7 @@
 import json
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
@@ -13,12 +13,13 @@ from nhpgrid.core.vectors import Floats
 from nhpgrid.io.files import short_id
 from nhpgrid.io.text import read_json
 from nhpgrid.project.result_folder import require_whole
-from nhpgrid.sites.methods.exposure import USUAL_MARGIN_MM, Exposure
 from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.frame import Frame, FrameKind
-from nhpgrid.subject.methods.subject import SkullKind
 from nhpgrid.surgery.arm.spec import RigSettings
+
+if TYPE_CHECKING:
+    from nhpgrid.sites.methods.exposure import Exposure
 
 FORMAT_VERSION = 3
 """Version 2 adds `id`, `rig`, `sites` and `file_hashes`. Version 3 adds `spec_path`, `probes`, each
@@ -176,7 +177,7 @@ class PlanRecord(Record):
     arc_lengths: dict[str, float]
     cz_steps: int | None = None
     electrodes_on: Literal["skull", "scalp", "brain"]
-    skull: SkullKind
+    skull: Literal["scanned", "t1", "estimated", "none"]
     bone_threshold: float | None = None
     skull_alignment: AlignmentRecord | None = None
     template_to_scan: Matrix | None = Field(
@@ -240,7 +241,9 @@ class PlanRecord(Record):
         return tuple(name for name, site in (self.sites or {}).items() if site.screw)
 
     @property
-    def exposure(self) -> Exposure:
+    def exposure(self) -> "Exposure":
+        from nhpgrid.sites.methods.exposure import USUAL_MARGIN_MM, Exposure
+
         in_guide = self.spec.get("guide", {}).get("exposure", USUAL_MARGIN_MM)
         given = self.spec.get("exposure", {})
         return Exposure(given.get("margin", in_guide), given.get("max_cover"))

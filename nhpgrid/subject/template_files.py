@@ -9,6 +9,7 @@ from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
+from nhpgrid.io.file_settings import outside_a_spec
 from nhpgrid.io.label_files import read_label_names
 from nhpgrid.io.rows import is_number, read_rows
 from nhpgrid.io.spec_file import SpecFile
@@ -52,7 +53,8 @@ class TemplateFiles:
         return self.source.file(str(self.parts[part].absolute()))
 
     def volume(self, part: str) -> Volume:
-        return read_volume(self.file(part))
+        with outside_a_spec():  # a template has no keys for its axes or units
+            return read_volume(self.file(part))
 
     def fingerprint(self) -> list[str]:
         return [self.name, *(self.source.hash_of(str(self.file(p))) for p in ("t1", "mask"))]

@@ -72,6 +72,11 @@ class T1Reading:
     cut_off: Bools
     """Whether the image ends before the scalp begins."""
 
+    @property
+    def seen(self) -> Bools:
+        """Where the surface was found in the image, with the scalp over it."""
+        return self.measured & ~self.cut_off
+
     def transformed(self, matrix: Floats) -> "T1Reading":
         return replace(self, image=self.image.transformed(matrix))
 
