@@ -1,31 +1,46 @@
 """The warnings and refusals of `register`, `compare`, `average` and `match`, and of coverage."""
 
+import pickle
 from functools import cache
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from heads import ball, pose
+from round_heads import head, sphere, unit
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import sphere_directions
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import gather_warnings
+from nhpgrid.coverage.cortex import load_cortex
+from nhpgrid.coverage.head_model import map_sensitivity
+from nhpgrid.coverage.lead_field_files import read_lead_field
 from nhpgrid.coverage.methods.atlas import atlas_from, check_vertex_labels, sample_labels
 from nhpgrid.coverage.methods.layers import LayerGrid
 from nhpgrid.coverage.methods.space import Wall, check_atlas, check_cortex
-from nhpgrid.measured.methods.averaging import average_heads, on_fiducial_sphere
+from nhpgrid.measured.methods.averaging import average_heads, mirror_partners, on_fiducial_sphere
 from nhpgrid.measured.methods.comparison import compare_points
 from nhpgrid.measured.methods.matching import match_directions
 from nhpgrid.measured.methods.sloreta import Template, register_points
 from nhpgrid.measured.methods.spline import SplineScalp
+from nhpgrid.measured.template_scalps import measured_landmarks
+from nhpgrid.montages.cap import layout_of
 from nhpgrid.montages.layout import metric_fault
 from nhpgrid.montages.montage import Montage
+from nhpgrid.montages.ten_five import on_sphere
 
 pytestmark = pytest.mark.decides(
     "measured/methods/sloreta.py::register_points",
     "measured/methods/sloreta.py::_fit_affine",
+    "measured/methods/spline.py::__init__",
     "measured/methods/spline.py::beyond_knots",
+    "measured/template_scalps.py::measured_landmarks",
+    "measured/methods/comparison.py::_fit_unnamed",
+    "measured/methods/averaging.py::mirror_partners",
+    "measured/methods/averaging.py::_by_name",
     "measured/methods/comparison.py::compare_points",
     "measured/methods/comparison.py::_warn_if_mirrored",
     "measured/methods/averaging.py::on_fiducial_sphere",
@@ -35,7 +50,13 @@ pytestmark = pytest.mark.decides(
     "coverage/methods/space.py",
     "coverage/methods/atlas.py::atlas_from",
     "coverage/methods/atlas.py::check_vertex_labels",
+    "coverage/methods/atlas.py::sample_labels",
     "coverage/methods/layers.py::outside",
+    "coverage/cortex.py::load_cortex",
+    "coverage/cortex.py::_check_side",
+    "coverage/head_model.py::map_sensitivity",
+    "coverage/lead_field_files.py",
+    "montages/cap.py",
     "montages/layout.py::metric_fault",
 )
 
@@ -144,6 +165,31 @@ def test_a_comparison_pairs_by_name_if_half_agree_and_lists_the_others():
     assert "three or more" not in compared(CROSS, "ABCy", fit=True)
 
 
+TWOFOLD = np.array([[20.0, 0, 0], [-20, 0, 0], [4, 12, 6], [-4, -12, 6], [0, 0, 11]])
+"""A half turn about z leaves it as it was."""
+SKEW = np.outer([1, 1, -1, -1, 0], [0.5, 0, 0])
+"""A half turn reverses it."""
+
+
+def fitted_without_names(planned, points):
+    plan, measured = Montage(tuple("abcde"), planned), Montage(tuple("vwxyz"), points)
+    return said(compare_points, plan, unit(planned), measured, True, False)
+
+
+@pytest.mark.parametrize(("ratio", "warned"), [(1.2, True), (1.3, False)])
+def test_another_pairing_is_a_rival_if_it_misses_by_under_a_quarter_more(ratio, warned):
+    """With a share s of the plan's skew, the two pairings miss by 1 - s and by 1 + s."""
+    points = TWOFOLD + (ratio - 1) / (ratio + 1) * SKEW
+    assert ("Several ways" in fitted_without_names(TWOFOLD + SKEW, points)) == warned
+
+
+@pytest.mark.parametrize("degrees", [0, 85, 90])
+def test_a_rival_pairing_gets_a_warning_even_if_it_turns_the_points_equally_far(degrees):
+    assert "Several ways" in fitted_without_names(
+        TWOFOLD, TWOFOLD @ pose([0, 0, degrees], 0)[:3, :3]
+    )
+
+
 def cap(**points):
     marks = dict(zip(("nz", "rpa", "lpa"), MARKS[[0, 2, 3]], strict=True))
     return Montage(tuple(points), np.array(list(points.values())), fiducials=marks)
@@ -165,6 +211,78 @@ def test_an_electrode_with_no_partner_gets_a_warning():
     assert "no partner" in said(average_heads, [cap(a=way(3.1))])
     mean = average_heads([cap(C3=way(-40), C4=way(44))]).montage
     assert mean.points == pytest.approx(np.array([way(-42), way(42)])) and not mean.to_scale
+
+
+@pytest.mark.parametrize(
+    ("names", "spacing", "limit"),
+    [
+        (("C3", "C4", "x"), 0.01, 0.45),
+        (("C3", "C4", "C13"), 0.01, 0.1),  # the third and the fourth of a bank
+        (("C3", "C2", "x"), 0.01, 0.1),
+        (("l", "r", "x"), 0.25, 0.2),
+    ],
+)
+def test_how_far_a_partner_may_be_from_the_mirror_image(names, spacing, limit):
+    """In radii. The other electrodes are on the midline, and set the spacing."""
+    midline = np.outer(spacing * np.arange(4), UP)
+    for share, partners in ((0.9, [1, 0]), (1.1, [-1, -1])):
+        points = np.vstack([[-1, 0, 0], [1, share * limit, 0], midline])
+        assert mirror_partners((*names, *"uvw"), points).tolist() == [*partners, 2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(("x", "partner"), [(0.2, 0), (0.25, -1)])
+def test_a_name_that_ends_in_z_is_its_own_partner_if_it_is_near_the_midline(x, partner):
+    assert mirror_partners(("Cz",), np.array([[x, 0, 1]])) == [partner]
+
+
+LABELS = ("F3", "F4", "P3", "P4", "T7", "T8", "Fpz", "Oz")
+
+
+def levelled(names=LABELS, raised=0, pitch=10, fiducials=False):
+    """A cap off the origin, whose electrodes are so many degrees nearer to Cz than they belong."""
+    ways = np.array([on_sphere()[name] for name in LABELS])
+    down = np.arccos(ways[:, 2:]) - np.radians(raised)
+    points = 100 * (np.sin(down) * unit(ways * [1, 1, 0]) + np.cos(down) * UP)
+    turn = pose([pitch, 0, 0], 0)[:3, :3]
+    marks = {key: mark @ turn + 9 for key, mark in cap().fiducials.items() if fiducials}
+    return said(layout_of, Montage(names, points @ turn + 9, fiducials=marks))
+
+
+def test_a_cap_is_levelled_by_8_labels_that_fit_to_within_20_degrees():
+    assert "(9, 9, 9) mm. It was then turned by 10 degrees to fit its 10-5" in levelled(raised=18)
+    assert "turned" not in levelled(raised=22) + levelled((*LABELS[:7], "x"))
+
+
+def test_a_cap_with_no_labels_is_levelled_by_fiducials_that_lean_by_over_20_degrees():
+    upright, leaning = (levelled(tuple("abcdefgh"), 0, pitch, True) for pitch in (18, 22))
+    assert "turned" not in upright and "by 22 degrees to fit its fiducials" in leaning
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "z", "central"),
+    [
+        ("Oz", -0.14, 0.14, True),
+        ("Oz", -0.16, -0.3, False),
+        ("Oz", 0.1, 0.16, False),
+        ("O2", 0.1, 0, False),
+    ],
+)
+def test_a_low_electrode_whose_name_ends_in_z_is_put_on_the_midline(name, x, z, central):
+    point = np.array([[x, -np.sqrt(1 - x**2 - z**2), z]])
+    assert (layout_of(Montage((name,), point, False)).electrodes[0].ml == 0) == central
+
+
+def test_points_that_are_no_cap_have_no_centre():
+    assert "do not form a cap" in said(layout_of, Montage(tuple("abcd"), CROSS + 9))
+    assert said(layout_of, Montage(tuple("abcd"), CROSS)) == "", "they are around the origin"
+    assert "no electrodes" in said(layout_of, cap())
+
+
+@pytest.mark.parametrize(("rows", "words"), [(4, "Refused"), (5, "in this order"), (6, "Refused")])
+def test_landmarks_with_no_names_must_be_five(tmp_path, rows, words):
+    np.savetxt(file := tmp_path / "marks.txt", np.vstack([MARKS, 100 * way(40)])[:rows], "%.1f")
+    electrodes = Montage(tuple("abcd"), CROSS)
+    assert words in said(measured_landmarks, electrodes, Path("cap.tsv"), file, "RAS", "mm")
 
 
 @pytest.mark.parametrize(
@@ -224,6 +342,29 @@ def test_a_cortex_in_another_space_is_refused(part, sound, faulty, words):
     assert said(check_cortex, sound, wall) == "" and words in said(check_cortex, faulty, wall)
 
 
+@pytest.mark.parametrize(("side", "name", "other"), [(1, "rh", "lh"), (-1, "lh", "rh")])
+def test_a_cortex_with_80_percent_on_one_side_is_a_hemisphere_and_its_name_must_agree(
+    monkeypatch, side, name, other
+):
+    def load(name, share, radius=27):
+        mesh = sphere(radius)
+        own = np.arange(len(mesh.vertices)) < share * len(mesh.vertices)
+        mesh.vertices[:, 0] = np.where(own, side, -side) * (np.abs(mesh.vertices[:, 0]) + 0.01)
+        monkeypatch.setattr("nhpgrid.coverage.cortex._load_part", lambda *_: mesh)
+        entry = SimpleNamespace(cortex=[SimpleNamespace(path=f"{name}.ply")])
+        return load_cortex(SimpleNamespace(file=Path, locate=Path), entry, head())
+
+    word = "right" if side > 0 else "left"
+    assert np.mean(load(other, 0.77).vertex_sides == word) == pytest.approx(0.77, abs=0.001)
+    assert set(load(name, 0.83).vertex_sides) == {word}
+    assert "the other hemisphere" in said(load, other, 0.83)
+    assert "outside the brain" in said(load, name, 0.83, 33)
+
+
+def test_with_no_cortex_the_brains_surface_is_used_with_a_warning():
+    assert "brain's outer surface" in said(load_cortex, None, SimpleNamespace(cortex=[]), head())
+
+
 def test_a_cortex_under_the_brain_is_outside_it():
     assert "outside the brain" in said(check_cortex, globe(48, -14), Wall(globe(), "brain", UP))
 
@@ -269,3 +410,32 @@ def test_a_layer_is_never_too_thin_nor_over_three_times_its_usual_thickness():
     grid, inner = LayerGrid(globe().vertices, 100), np.full(100, 40.0)
     radii = grid.outside(inner, np.array([39, 60, *[44.0] * 98]))
     assert radii[:3] == pytest.approx([41, 52, 44])
+
+
+@pytest.mark.parametrize(("placed", "words"), [(3, ""), (2, "at least three electrodes")])
+def test_the_average_reference_needs_three_sites(tmp_path, placed, words):
+    np.save(tmp_path / "field.npy", np.eye(4, len(globe().vertices)))
+    plan = SimpleNamespace(sites=SimpleNamespace(names="abcd", placed=np.arange(4) < placed))
+    entry = SimpleNamespace(orientation="free", lead_field=tmp_path / "field.npy")
+    refusal = said(map_sensitivity, SimpleNamespace(file=Path), plan, entry, globe(), None, None)
+    assert words in refusal and bool(words) == bool(refusal)
+
+
+@pytest.mark.parametrize(
+    ("field", "words"),
+    [
+        *((np.ones(shape), "") for shape in ((2, 5), (2, 15), (2, 5, 3))),
+        *((np.ones(shape), "exactly one lead field") for shape in ((5, 2), (2, 10), (3, 5))),
+        (np.zeros((2, 5)), "all its values are zero"),
+        (np.where(np.eye(2, 5), np.nan, 1), "NaN"),
+    ],
+)
+def test_a_lead_field_has_one_or_three_real_values_for_each_vertex(tmp_path, field, words):
+    np.save(tmp_path / "field.npy", field)
+    refusal = said(read_lead_field, tmp_path / "field.npy", 2, 5)
+    assert words in refusal and bool(words) == bool(refusal)
+
+
+def test_a_lead_field_is_never_unpickled(tmp_path):
+    (tmp_path / "field.npy").write_bytes(pickle.dumps(np.ones((2, 5))))
+    assert "Refused" in said(read_lead_field, tmp_path / "field.npy", 2, 5)

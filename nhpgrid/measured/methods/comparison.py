@@ -16,8 +16,8 @@ _LARGEST_ERROR = 0.25
 """The median error, over the sum of the sites' standard deviations in x, y and z."""
 _MIRRORED_RATIO = 0.5
 """A mirror image whose rms is under this share of the points' own is no chance."""
-_AS_GOOD, _OTHER_TURN_DEGREES = 1.25, 20
-"""A pairing within this factor of the best rms is a rival, if it turns the points differently."""
+_AS_GOOD = 1.25
+"""Another pairing within this factor of the best rms is a rival."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,12 +148,13 @@ def _fit_unnamed(planned: Floats, points: Floats) -> tuple[Ints, Ints]:
         )
     least = min(rms for rms, _, _ in tried)
     close = [(turn_degrees(m), pairs) for rms, m, pairs in tried if rms < _AS_GOOD * least + 1e-6]
-    if np.ptp([turn for turn, _ in close]) > _OTHER_TURN_DEGREES:
+    chosen = min(close, key=lambda each: each[0])[1]
+    if not all(np.array_equal(pairs, chosen) for _, pairs in close):
         warn(
             "Several ways to pair the electrodes fit about equally well. nhpgrid used the one "
             "that turns the points least."
         )
-    return min(close, key=lambda each: each[0])[1]
+    return chosen
 
 
 def _rms(first: Floats, second: Floats) -> float:
