@@ -126,6 +126,8 @@ def _free_places(head: Head, taken: Holes, exposure: Exposure, kind: ScrewKind) 
     starts = brain.centre + brain.surface.scene.cast(brain.centre, rays).distance[:, None] * rays
     normals = unit(brain.surface.scene.closest(starts)[1] + 0.2 * rays)
     electrodes = upright.points(taken.points[~taken.screws & taken.placed])
+    if not len(electrodes):
+        return _FreePlaces(electrodes, electrodes, np.zeros(0), "No electrode has a site.")
     top = upright.directions(normals) @ UP > _STEEPEST
     starts, normals = starts[top] - 0.05 * brain.size * normals[top], normals[top]
     reach = outer_table_distance(skull, brain, starts, normals)
