@@ -1,22 +1,25 @@
 """`locate`: when a CT is refused or doubted, and when a piece of metal is a `found` electrode."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from heads import CENTRE
-from round_heads import OUTER, TOP, leaning, near, round_brain, shell
+from round_heads import INNER, OUTER, TOP, leaning, near, round_brain, shell
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
 from nhpgrid.core.progress import no_progress
+from nhpgrid.core.vectors import sphere_directions
 from nhpgrid.core.volume import Volume, voxel_centres
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.measured.methods.locate import bone_fit, implant
 from nhpgrid.measured.methods.locate.bone_fit import Trial, Trials, accepted_fit
-from nhpgrid.measured.methods.locate.metal import Feet, find_feet, metal_scan
+from nhpgrid.measured.methods.locate.leftovers import leftover_metal
+from nhpgrid.measured.methods.locate.metal import Feet, MetalScan, find_feet, metal_scan
 from nhpgrid.measured.methods.locate.naming import NONE, name_candidates
-from nhpgrid.measured.methods.locate.planned_head import PlannedHead
+from nhpgrid.measured.methods.locate.planned_head import PlannedHead, TablePoints
 from nhpgrid.measured.methods.locate.stud_fit import Stud
 from nhpgrid.measured.methods.locate.stud_kinds import judge_studs
 from nhpgrid.montages.montage import Montage
@@ -27,7 +30,9 @@ from nhpgrid.subject.methods.ct_levels import Levels
 pytestmark = pytest.mark.decides(
     "measured/methods/locate/bone_fit.py::accepted_fit",
     "measured/methods/locate/bone_fit.py::try_fits",
+    "measured/methods/locate/bone_fit.py::_edges",
     "measured/methods/locate/implant.py",
+    "measured/methods/locate/leftovers.py",
     "measured/methods/locate/metal.py::metal_scan",
     "measured/methods/locate/metal.py::_shows_more_than_bone",
     "measured/methods/locate/metal.py::find_feet",
@@ -101,6 +106,27 @@ def test_the_allowance_grows_with_the_head_and_the_voxel_and_the_mirror_image_is
         assert allowance == near(0.18 + 0.12 * voxel, 0.002)
         assert best.rms == rms, "the slower search is made only after a poor fit"
         assert mirrored.matrix[:3, :3] == near(np.diag([-1, 1, 1]))
+
+
+@pytest.mark.parametrize(("drop", "edge"), [(0.27, 0.3), (0.23, np.nan)])
+def test_an_edge_is_a_drop_of_a_quarter_of_the_contrast_of_bone_on_a_line_with_no_metal(drop, edge):
+    """The value falls between the two voxels, from z = 0.1 to z = 0.5."""
+    column = 40 + 1000 * drop * (np.arange(20) < 10)
+    ct = Volume(np.tile(column, (3, 3, 1)), affine_from(0.4 * np.eye(3), [-0.4, -0.4, -3.5]))
+    table = TablePoints(np.zeros((1, 3)), TOP[None], np.ones(1, bool))
+    gaps, clear = bone_fit._edges(ct, LEVELS, 1640, table, 2)
+    assert gaps == near([edge], 0.05) and clear.all()
+    gaps, clear = bone_fit._edges(ct, LEVELS, 200, table, 2)
+    assert np.isnan(gaps).all() and not clear.any()
+
+
+@pytest.mark.parametrize(("edges", "refused"), [(100, False), (99, True)])
+def test_a_fit_needs_100_edges(monkeypatch, edges, refused):
+    ways, every = sphere_directions(edges), np.ones(edges, bool)
+    monkeypatch.setattr(bone_fit, "_edges", lambda *_: (np.zeros(edges), every))
+    table = TablePoints(CENTRE + INNER * ways, -ways, every)
+    fit = bone_fit._fitted(scan(voxel=4), LEVELS, 1640, planned([0]), table, np.eye(4))
+    assert ("no bone near it" in verdict(fit)) == refused
 
 
 def stud(at=0.0, depth=1.0, width=3.0, upper=None, blur=0.2, unsure=0.2, misfit=0.0, aside=0.0):
@@ -239,6 +265,118 @@ def test_a_foot_is_wider_than_a_wire_and_narrower_than_a_post(metal, feet, cover
     found = find_feet(metal_scan(scan(metal, 0.25), LEVELS), planned([0]))
     by_the_top = np.hypot(*(found.points - CENTRE)[:, :2].T) < 1.5
     assert (by_the_top.sum(), len(found.covered) > 0) == (feet, covered)
+
+
+@pytest.fixture
+def feet_in(monkeypatch):
+    """How many starts are feet, and how many are under larger metal. The starts are not moved.
+
+    `metal` is a function of the distance from the head's axis, and of the degrees around it.
+    """
+
+    def count(metal, starts=(0,)):
+        def at(points):
+            x, y, _ = np.moveaxis(points - CENTRE, -1, 0)
+            return np.where(
+                metal(np.hypot(x, y), (np.degrees(np.arctan2(y, x)) + 15) % 360), 3e3, 40
+            )
+
+        ways = leaning(np.array(starts) / OUTER)
+        code = "nhpgrid.measured.methods.locate.metal"
+        monkeypatch.setattr(f"{code}._starts", lambda *_: (CENTRE + OUTER * ways, ways))
+        monkeypatch.setattr(f"{code}._CENTRINGS", 0)
+        grid = Volume(np.zeros((1, 1, 1)), np.diag([0.25, 0.25, 0.25, 1]))
+        feet = find_feet(SimpleNamespace(ct=grid, levels=LEVELS, metal=1640, at=at), planned([0]))
+        return len(feet.points), len(feet.covered)
+
+    return count
+
+
+def test_a_foot_may_be_twice_an_electrodes_width_and_a_voxel_all_around(feet_in):
+    assert [feet_in(lambda r, _, mm=mm: r < mm) for mm in (3.1, 3.4)] == [(1, 0), (0, 1)]
+
+
+def test_a_foot_may_have_metal_on_half_of_the_ring_around_it(feet_in):
+    assert feet_in(lambda r, turn: (r < 2) | (turn < 180)) == (1, 0)
+    assert feet_in(lambda r, turn: (r < 2) | (turn < 210)) == (0, 1)
+
+
+def test_70_percent_of_the_middle_of_a_foot_is_metal(feet_in):
+    """A notch takes 7 or 8 of the 24 samples. They are on two rings, at 0.4 and 0.8 mm."""
+    assert feet_in(lambda r, turn: (r < 2) & (turn > np.where(r < 0.6, 90, 120))) == (1, 0)
+    assert feet_in(lambda r, turn: (r < 2) & (turn > 120)) == (0, 0)
+
+
+@pytest.mark.parametrize(("apart", "feet"), [(2.1, 1), (2.4, 2)])
+def test_feet_under_one_and_a_half_radii_apart_are_one(feet_in, apart, feet):
+    assert feet_in(lambda r, _: r < 2.2, (-apart / 2, apart / 2)) == (feet, 0)
+
+
+def leftovers(values, voxel, middle, named=(), spare=()):
+    """The kinds of metal in a small CT. `middle` and `named` are from the top of the skull."""
+    top, named = CENTRE + OUTER * TOP, np.reshape(named, (-1, 3))
+    corner = top + middle - voxel * (np.array(values.shape) - 1) / 2
+    ct = Volume(np.where(values, 3000, 40), affine_from(voxel * np.eye(3), corner))
+    found = leftover_metal(
+        MetalScan(ct, LEVELS, 1640, np.inf), planned([0]), top + named, 0 * named + TOP, spare
+    )
+    return [each.kind for each in found]
+
+
+def block(sides, middle=(0, 0, 5), voxel=0.25, **others):
+    return leftovers(np.ones(np.rint(np.divide(sides, voxel)).astype(int)), voxel, middle, **others)
+
+
+def lump(volume, above_the_skull):
+    """A ball. Its lowest voxel is too narrow to count, so it seems a tenth of a radius higher."""
+    radius = (volume * 3 / 4 / np.pi) ** (1 / 3)
+    inside = np.linalg.norm(np.indices((21, 21, 21)) - 10, axis=0) <= 10
+    return leftovers(inside, radius / 10, (0, 0, radius + above_the_skull))[:1]
+
+
+OFF_THE_SKULL = "connector or solder, off the skull"
+
+
+@pytest.mark.parametrize(
+    ("volume", "above", "kind"),
+    [
+        (4.7, 0, "wires"),
+        (6, 0, "other metal"),
+        (155, 0, "other metal"),
+        (190, 0, "head post, plate or chamber"),
+        (100, 1.1, "other metal"),
+        (100, 1.4, OFF_THE_SKULL),
+    ],
+)
+def test_other_metal_is_named_by_its_volume_and_by_whether_it_is_on_the_skull(volume, above, kind):
+    assert lump(volume, above) == [kind]
+
+
+def test_wires_are_under_1_3_mm_thick_and_are_listed_from_2_cubic_mm():
+    assert [block((mm, 3, 3), voxel=0.15)[0] for mm in (1.2, 1.5)] == ["wires", OFF_THE_SKULL]
+    assert [block((0.5, 0.5, mm)) for mm in (7, 9)] == [[], ["wires"]]
+
+
+@pytest.mark.parametrize(
+    ("sides", "own", "other"),
+    [
+        ((0.25, 1, 9), (2.7, 0, 10), (3.3, 0, 10)),
+        ((3, 3, 0.25), (0, 0, 17), (0, 0, 18)),
+        ((3, 3, 0.25), (0, 0, 4.5), (0, 0, 3.5)),
+    ],
+)
+def test_metal_is_an_electrodes_own_for_2_radii_around_it_5_above_and_4_below(sides, own, other):
+    assert [block(sides, at, named=10 * TOP) for at in (own, other)] == [[], ["wires"]]
+
+
+def test_a_stud_with_no_name_is_listed_once():
+    spare = judge_studs([stud(depth=4)], [], HOLE)
+    assert block((3, 3, 3), TOP, spare=spare) == ["screw"]
+
+
+def test_a_tooth_is_three_quarters_in_the_bone_or_is_lower_than_the_brain():
+    assert [block((1, 1, 3), (0, 0, z), 0.1) for z in (-0.9, -0.6)] == [[], ["wires"]]
+    assert [block((3, 3, 0.25), (25, 0, z)) for z in (-61, -59)] == [[], ["wires"]]
 
 
 @pytest.fixture

@@ -1,5 +1,6 @@
 """Where a site may be at all, and that a plan checks every hole that it places or moves."""
 
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -24,13 +25,16 @@ from round_heads import (
 )
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.surface import Surface
+from nhpgrid.core.section import section
+from nhpgrid.core.surface import Surface, joined
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.methods.adjust.adjuster import Adjuster
 from nhpgrid.sites.methods.outer_table import outer_table_distance
+from nhpgrid.sites.methods.place import brain_metric
+from nhpgrid.sites.methods.place.even_grid import HalfHead
 from nhpgrid.sites.methods.place.scalp_arcs import ScalpArcs
-from nhpgrid.sites.methods.place.scalp_metric import build_scalp_metric
+from nhpgrid.sites.methods.place.scalp_metric import _find_cz, build_scalp_metric
 from nhpgrid.sites.methods.place.steered_grid import design_steered_grid
 from nhpgrid.sites.methods.zones.shapes import Ball, Zone
 from nhpgrid.sites.position_files import read_position_table
@@ -41,6 +45,9 @@ pytestmark = pytest.mark.decides(
     "sites/methods/place/projector.py::place_on_brain_metric",
     "sites/methods/place/scalp_arcs.py::halves",
     "sites/methods/place/scalp_metric.py::_past_a_cut",
+    "sites/methods/place/scalp_metric.py::_find_cz",
+    "sites/methods/place/brain_metric.py::build_metric",
+    "sites/methods/place/even_grid.py::__init__",
     "sites/methods/place/steered_grid.py::design_steered_grid",
     "sites/methods/adjust/adjuster.py::_movable",
     "sites/methods/adjust/adjuster.py::_is_safe",
@@ -225,9 +232,41 @@ def test_an_even_grid_says_how_little_of_the_skull_it_may_use(monkeypatch, free,
     assert passes(layout.coordinates).all() == ("avoid" not in warning)
 
 
+def test_an_even_grid_needs_sites_on_half_of_the_flat_map():
+    def only(share):
+        def locate(ap, ml):
+            ways = sphere_direction(ap, ml)
+            return np.where(ways[:, 2:] > np.cos(share**0.5 * np.pi / 2), OUTER * ways, np.nan)
+
+        return locate
+
+    cap = 2 * np.pi * OUTER**2 * (1 - np.cos(0.55**0.5 * np.pi / 2))
+    assert HalfHead(only(0.55), 2).areas.sum() == pytest.approx(cap / 2, rel=0.03)
+    with pytest.raises(NhpgridError, match="cannot design an even grid"):
+        design_steered_grid(only(0.45), None, 2)
+
+
+def test_the_circumference_may_miss_oz_and_fpz_by_a_thousandth_of_their_distance(monkeypatch):
+    def metric(miss):
+        def too_high(surface, point, normal):
+            return section(surface, point + miss * 2 * RADIUS * TOP, normal)
+
+        monkeypatch.setattr(brain_metric, "section", too_high)
+        tf, fp = CENTRE + [[0, -RADIUS, 0], [0, RADIUS, 0]]
+        return brain_metric.build_metric(round_brain().surface, tf, fp, 0, 1)
+
+    assert (metric(0.0009).left.length, metric(0).right.length) == near([np.pi * RADIUS] * 2, 0.2)
+    with pytest.raises(NhpgridError, match="cannot draw the circumference"):
+        metric(0.0011)
+
+
 def scalp(keep=lambda centres: centres[:, 2] < 99):
     mesh = ball(90, np.zeros(3), 4)
     return Surface(np.array(mesh.vertices), np.array(mesh.faces)[keep(mesh.triangles_center)])
+
+
+MARKS = {"nz": [0, 90, 0], "iz": [0, -90, 0], "lpa": [-90, 0, 0], "rpa": [90, 0, 0]}
+MARKS = {name: np.array(point, float) for name, point in MARKS.items()}
 
 
 def test_an_arc_on_a_scalp_passes_over_a_hole_of_15_percent_of_the_heads_width():
@@ -249,11 +288,31 @@ def test_an_arc_on_a_scalp_passes_over_a_hole_of_15_percent_of_the_heads_width()
     [([0, 0, 90], "F3", "Nz"), ([0, 64, 64], "C3", "Nz"), ([52, 52, 52], "F4", "C4")],
 )
 def test_a_position_that_was_measured_across_the_end_of_the_scan_is_known(cut_at, spoilt, sound):
-    mesh, ways = scalp(), {"nz": [0, 1, 0], "iz": [0, -1, 0], "lpa": [-1, 0, 0], "rpa": [1, 0, 0]}
+    mesh = scalp()
     cut = apart(mesh.vertices[mesh.faces].mean(axis=1), cut_at) < 14
-    marks = {name: 90.0 * np.array(way) for name, way in ways.items()}
-    found = build_scalp_metric(mesh, marks, cut).past_a_cut
+    found = build_scalp_metric(mesh, MARKS, cut).past_a_cut
     assert spoilt in found and sound not in found
+
+
+@pytest.mark.parametrize(("aside", "spoilt"), [(0.32, True), (0.4, False)])
+def test_an_arc_runs_over_a_cut_that_is_within_a_500th_of_the_heads_width(aside, spoilt):
+    """The cut face stands beside the arc from the nasion to the inion."""
+    face = Surface(np.array([[aside, 50, 55], [aside, 80, 55], [aside, 50, 85]]), np.c_[0, 1, 2])
+    mesh = joined([scalp(), face])
+    cut = np.arange(len(mesh.faces)) == len(mesh.faces) - 1
+    assert ("Cz" in build_scalp_metric(mesh, MARKS, cut).past_a_cut) == spoilt
+
+
+def test_cz_may_still_move_by_a_thousandth_of_the_heads_width_when_the_search_ends():
+    def search(step):
+        def halves(start, cz, end):
+            return [SimpleNamespace(length=1, at=lambda _: [cz + step / 2 * TOP])] * 2
+
+        return _find_cz(scalp(), SimpleNamespace(halves=halves), **MARKS)
+
+    assert [search(step)[1] for step in (0.00016, 0.0002, 0.16)] == [1, 100, 100]
+    with pytest.raises(NhpgridError, match=r"still moves by 0\.2 mm"):
+        search(0.2)
 
 
 def read_sites(folder, points, normals, frames=None):
@@ -309,3 +368,34 @@ def test_a_tables_frame_is_assumed_only_if_it_states_none(tmp_path, cell, word, 
     read_sites(tmp_path, 30 * WAYS[:1], WAYS[:1], [cell])
     positions, _ = read_position_table(tmp_path / "sites.tsv")
     assert (positions.frame.word, positions.frame_assumed) == (word, assumed)
+
+
+def read_row(folder, titles, cells):
+    (folder / "sites.csv").write_text(f"name,{titles}\ne,{cells}\n", encoding="utf-8")
+    with gather_warnings() as warnings:
+        positions, _ = read_position_table(folder / "sites.csv")
+    return [*positions.points[0], *positions.normals[0]], " ".join(warnings)
+
+
+TOOLBOX = "brainX,brainY,brainZ,skullX,skullY,skullZ"
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "warned"),
+    [
+        ("x,y,z,normal_x,normal_y,normal_z", "10,20,30,3,0,4", False),
+        ("x (cm),y (cm),z (cm),normal_x,normal_y,normal_z", "1,2,3,3,0,4", False),
+        ("x (m),y (m),z (m),normal_x,normal_y,normal_z", "0.01,0.02,0.03,3,0,4", False),
+        (TOOLBOX, "20,-7,26,20,-10,30", True),  # x is forward, and y is to the left
+        ("ml1,ap1,dv1,ml2,ap2,dv2", "1,2,3,1.3,2,3.4", False),  # in cm
+    ],
+)
+def test_one_site_in_each_kind_of_table(tmp_path, titles, cells, warned):
+    site, warnings = read_row(tmp_path, titles, cells)
+    assert site == pytest.approx([10, 20, 30, 0.6, 0, 0.8])
+    assert ("has no normals" in warnings) == warned
+
+
+def test_a_row_of_the_toolbox_whose_two_points_are_the_same_is_refused(tmp_path):
+    with pytest.raises(NhpgridError, match="no direction to drill in"):
+        read_row(tmp_path, TOOLBOX, "20,-10,30,20,-10,30")

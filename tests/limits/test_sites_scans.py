@@ -1,6 +1,8 @@
 """What a CT or a T1 says about a hole: `foreign`, `coarse`, blur, and the cover of muscle."""
 
 from dataclasses import replace
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -28,7 +30,9 @@ from round_heads import (
 from nhpgrid.core.volume import Volume
 from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.check.sites import check_sites
+from nhpgrid.sites.methods.check.survey import _not_bone
 from nhpgrid.sites.methods.exposure import Exposure, cover
+from nhpgrid.sites.methods.footprint import fit_normals
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import HoleSize
 from nhpgrid.subject.methods.tissues import T1Reading
@@ -183,6 +187,13 @@ def test_blur_that_a_low_threshold_took_in_is_not_bone(outside, inside):
     assert checks.thickness == near(min(3 - outside - inside + 0.005 * SIZE, 3), 0.07)
 
 
+@pytest.mark.parametrize(("size", "slack"), [(SIZE, 0.226), (110, 0.25)])
+def test_the_blur_that_is_let_pass_grows_with_the_brain_up_to_a_quarter_of_a_mm(size, slack):
+    blur, no = np.array([[0.9 * slack, 1.1 * slack]]), np.zeros(1, bool)
+    profiles = SimpleNamespace(overstated=blur, metal_to=np.nan, layer_to=np.nan)
+    assert _not_bone(profiles, no, no, SimpleNamespace(size=size))[0] == near([0, slack / 10], 1e-3)
+
+
 def test_a_slanted_hole_crosses_more_of_what_is_not_bone():
     holes = sites_at([TOP]).holes.along(leaning(np.radians([35])))
     checks = check_holes(Head.of(head(ct(lambda r: slab(r, INNER + 1.2, OUTER))), "skull"), holes)
@@ -226,7 +237,9 @@ def test_in_a_coarse_scan_the_normal_may_tilt_by_8_degrees(voxel, degrees, flags
 @pytest.mark.parametrize(("step_at", "flags"), [(2.6, {"coarse"}), (3.45, set())])
 def test_the_tilt_is_that_of_the_bone_within_one_and_a_half_voxels_of_the_rim(step_at, flags):
     stair = bone(sphere(INNER), sphere(OUTER), box([step_at, -9, 31], [9, 9, OUTER + 4]))
-    assert words(checked(ct(voxel=1.2, skull=stair), (3, 0.5, 0.5))) == [flags]
+    with patch("nhpgrid.sites.methods.check.scan.fit_normals", wraps=fit_normals) as fit:
+        assert words(checked(ct(voxel=1.2, skull=stair), (3, 0.5, 0.5))) == [flags]
+    assert fit.call_args.args[-1] == near([3.3]), "a step at the very rim hardly tilts the plane"
 
 
 def t1(band=3.0, cover=5.0, implant=False, measured=True, cut_off=False):

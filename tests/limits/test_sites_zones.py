@@ -27,7 +27,7 @@ from nhpgrid.sites.methods.check.holes import check_holes
 from nhpgrid.sites.methods.check.keep_out import hole_gaps
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes, HoleSize
-from nhpgrid.sites.methods.zones.bores import with_bores_filled
+from nhpgrid.sites.methods.zones.bores import _walled_in, with_bores_filled
 from nhpgrid.sites.methods.zones.plausibility import HeadOutline
 from nhpgrid.sites.methods.zones.shapes import Ball, Cylinder, Solid, Zone
 from nhpgrid.sites.methods.zones.standing_zone import standing_cylinder
@@ -37,6 +37,7 @@ pytestmark = pytest.mark.decides(
     "sites/methods/check/keep_out.py",
     "sites/methods/zones/plausibility.py",
     "sites/methods/zones/shapes.py::distance",
+    "sites/methods/zones/bores.py::_chords",
     "sites/methods/zones/bores.py::_walled_in",
     "sites/methods/zones/standing_zone.py::standing_cylinder",
     "sites/zones.py::resolve_zones",
@@ -133,13 +134,31 @@ def test_a_zone_that_touches_the_floor_is_met():
     assert gap(Cylinder(np.array([1.503, -9, -3.001]), np.array([1.503, 9, -3.001]), 0.001)) < 0
 
 
-@pytest.mark.parametrize(("slot", "is_bore"), [(75, True), (95, False)])
-def test_a_chambers_wall_may_have_a_slot(slot, is_bore):
-    """In degrees. The wall must fill 85% of the view from some point inside it."""
-    tube = trimesh.creation.cylinder(9, 12, sections=36)
+def slotted_tube(radius, slot):
+    """The slot is in degrees."""
+    tube = trimesh.creation.cylinder(radius, 12, sections=36)
     turn = np.degrees(np.arctan2(tube.triangles_center[:, 1], tube.triangles_center[:, 0]))
     tube.update_faces((np.abs(tube.face_normals[:, 2]) < 0.5) & (np.abs(turn) > slot / 2))
-    assert (gap(solid(tube), [-3, 0, -2]) < 0) == is_bore
+    return tube
+
+
+@pytest.mark.parametrize(("slot", "is_bore"), [(75, True), (95, False)])
+def test_a_chambers_wall_may_have_a_slot(slot, is_bore):
+    """The wall must fill 85% of the view from some point inside it."""
+    assert (gap(solid(slotted_tube(9, slot)), [-3, 0, -2]) < 0) == is_bore
+
+
+@pytest.mark.parametrize(("far", "is_bore"), [(2.3, True), (2.7, False)])
+def test_a_part_over_two_and_a_half_radii_away_does_not_close_a_slot(far, is_bore):
+    mesh = slotted_tube(9, 95) + slotted_tube(9 * far, 0)
+    walls = Surface(np.array(mesh.vertices), np.array(mesh.faces))
+    assert len(_walled_in(walls, np.zeros((1, 3)), np.array([[0, 1.0, 0]]))[0]) == is_bore
+
+
+@pytest.mark.parametrize(("width", "is_bore"), [(0.9, False), (1.15, True)])
+def test_a_hole_under_1_mm_wide_in_a_thin_plate_is_no_bore(width, is_bore):
+    plate = trimesh.creation.annulus(width / 2, 1, 0.3, sections=12)
+    assert (solid(plate).distance(np.zeros((1, 3))) < 0) == is_bore
 
 
 def plan_with_ball(folder, height, **zone):

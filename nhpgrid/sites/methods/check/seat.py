@@ -7,13 +7,11 @@ import numpy as np
 from nhpgrid.core.vectors import dots
 from nhpgrid.sites.methods.check.findings import Finding, share_finding
 from nhpgrid.sites.methods.check.survey import Survey
+from nhpgrid.sites.methods.outer_table import CLEAR_OF_SURFACE
 
 _MOST_RELIEF = 1 / 6
 """Of the diameter (0.5 mm for a 3 mm electrode): on a seat that is less flat, it would rock. A
 guess. In benchmarks/margins.py, sound sites reach 0.14, and a gorilla's crest has 0.29."""
-_DRILL_LIFT = 0.3
-"""Of the radius: the drill's way is searched from this height, clear of the seat's roughness. A
-guess."""
 
 
 def seat_findings(found: Survey) -> Iterator[Finding]:
@@ -39,9 +37,10 @@ def seat_findings(found: Survey) -> Iterator[Finding]:
             f"and the limit is {limit[i]:.1f} mm."
         ),
     )
-    up, lift = holes.axes[:, None], _DRILL_LIFT * holes.radii
-    overhead = skull.surface.scene.cast(footprints.points + lift[:, None, None] * up, up).distance
-    nearest = overhead.min(axis=1) + lift
+    # The footprint was seen from above along these same lines, so a rough seat does not stop them.
+    up = holes.axes[:, None]
+    overhead = skull.surface.scene.cast(footprints.points + CLEAR_OF_SURFACE * up, up).distance
+    nearest = overhead.min(axis=1) + CLEAR_OF_SURFACE
     yield Finding(
         "blocked",
         0.0 - np.isfinite(overhead).mean(axis=1),
