@@ -152,8 +152,10 @@ def test_the_holder_is_clamped_so_that_the_tool_can_back_off_3_mm():
 
 def test_only_what_a_flag_tells_already_is_left_out():
     wall = beside("holder", 3)
-    assert not hit(bone=wall, flags={"blocked"}) and hit(bone=wall, flags={"keep_out", "thin"})
-    assert not hit(post=wall, flags={"keep_out"}) and hit(post=wall, flags={"blocked", "thin"})
+    near = {"keep_out": "It is near 'post'."}
+    assert not hit(bone=wall, flags={"blocked": ""}) and hit(bone=wall, flags=near | {"thin": ""})
+    assert not hit(post=wall, flags=near) and hit(post=wall, flags={"blocked": "", "thin": ""})
+    assert hit(post=wall, flags={"keep_out": "It is near 'post 2'."})
 
 
 def test_the_head_is_where_it_sits():

@@ -14,12 +14,15 @@ from theatres import CENTRE, LONG, box, left_arm, shell, sites_on_the_shell, tow
 
 from nhpgrid import NhpgridError
 from nhpgrid.sites.methods.exposure import Exposure
+from nhpgrid.surgery.operation.leading.checks import _dial_slips
+from nhpgrid.surgery.operation.leading.fit import _rows
 from nhpgrid.surgery.operation.leading.holes import nearest_safe_place
 from nhpgrid.surgery.operation.leading.order import next_step
 from nhpgrid.surgery.operation.leading.practice import would_read
 from nhpgrid.surgery.operation.leading.situation import Situation
 from nhpgrid.surgery.operation.leading.steps import Answer
-from nhpgrid.surgery.operation.leading.words import without_the_arm
+from nhpgrid.surgery.operation.leading.suspects import Slips
+from nhpgrid.surgery.operation.leading.words import with_the_arm, without_the_arm
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.methods.probes import probes_for
 from nhpgrid.surgery.operation.session import Operation
@@ -37,6 +40,7 @@ pytestmark = pytest.mark.decides(
             "order.py::_drill", "tours.py::needs_a_mark", "tours.py::next_set_up",
             "situation.py::flags", "situation.py::_why_unmarked", "situation.py::_doubt",
             "situation.py::errors", "situation.py::scatter", "situation.py::hole", "holes.py",
+            "fit.py::_rows",
         )
     ),
     "surgery/operation/session.py::answer",
@@ -249,6 +253,52 @@ def test_a_small_slip_of_the_head_shows_in_many_readings_together(before):
     for deviations, agrees in ((4.1, True), (5.1, False)):
         verdict = slipped(day, deviations / np.sqrt(one)).now.verdict
         assert verdict.fit.deviations.max() < 3.6 and verdict.agrees == agrees
+
+
+@pytest.mark.parametrize(("deviations", "is_seen"), [(5.3, False), (5.9, True)])
+def test_a_slip_that_is_half_turn_and_half_shift_is_seen_at_5_6_deviations(deviations, is_seen):
+    """Neither half is 4.6 deviations. One radian or one mm would show as a thousand."""
+    slips, halves = Slips(None), np.array([[1, 0, 0, 0, 1, 0]]) / np.sqrt(2)
+    vars(slips).update(_sums=(1000 * deviations * halves,), _shown=1000**2 * np.eye(6)[None])
+    assert slips.seen == is_seen
+
+
+def test_the_errors_that_readings_are_judged_by(before):
+    day = before("measure", count=2)
+    fit, evidence = day.now.fit, day.now.evidence
+    probe, span = next(iter(evidence.touches)), evidence.spans[0].number
+
+    def errors(fit, number):
+        """Each row is a change of the unknowns, over its error."""
+        return 1 / np.linalg.norm(fit.slopes[fit.owners == number], axis=1)
+
+    assert errors(fit, span) * np.sqrt(2) == pytest.approx([0.25])
+    assert errors(fit, probe)[3] == pytest.approx(0.152, abs=0.002), "of the scan's surface"
+    assert errors(fit, evidence.current) == pytest.approx([0.4, 0.4])
+    again = replace(evidence.mounting, confirmed=True)
+    twice = replace(fit.model, evidence=replace(evidence, mountings={evidence.current: again}))
+    slopes, _, owners, _ = _rows(twice)
+    assert slopes[owners == evidence.current].max() == pytest.approx(1 / 1.5)
+
+
+def test_a_head_that_is_turned_by_over_4_degrees_is_not_pulled_back_harder(before):
+    model = before("found").now.fit.model
+    turned = replace(model, values=model.values | {("turn", 0): np.radians([3.6, -4.4, 12])})
+    assert _rows(turned)[1][:3] == pytest.approx([-1.8, 2, -2])
+
+
+def test_the_wrong_numbers_that_are_tried(before):
+    """On top of the ellipsoid, the bone falls by 2.3 mm in 16 mm of AP, and by 2.7 mm in 17."""
+    day = before("mark", "a")
+    moves, felt = _dial_slips(day.now.theatre, day.step.setup, "a", (40, 42.3), (1, 1, 1))
+    assert np.abs(moves[:, 1]).max() == pytest.approx(16) and felt == pytest.approx(moves[:, 2])
+    assert moves[-1, :2] == pytest.approx([2.3, -2.3]), "the two numbers, exchanged"
+
+
+def test_a_second_touch_checks_a_mark_by_itself(before):
+    day = before("measure")
+    touched = day.answer(step=with_the_arm.touch_a_mark(day.now, "a"))
+    assert set(day.now.checks.doubts) - set(touched.now.checks.doubts) == {"a"}
 
 
 def test_a_slip_of_the_head_is_not_explained_away(before):

@@ -1,5 +1,6 @@
 """The flags that `plan_surgery` adds to the sites of a spherical shell, which are all `ok`."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -24,12 +25,17 @@ from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.warning_log import gather_warnings
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.subject.methods.frame import FrameKind
-from nhpgrid.surgery.operation.methods.calipers import neighbours
+from nhpgrid.surgery.operation.methods.calipers import (
+    checking_distances,
+    locate_by_calipers,
+    neighbours,
+)
 from nhpgrid.surgery.operation.methods.correction import Correction
 from nhpgrid.surgery.operation.methods.head_pose import Network
+from nhpgrid.surgery.operation.methods.set_ups import SetUp
 from nhpgrid.surgery.operation.planning import plan_surgery
-from nhpgrid.surgery.operation.sheet.calipers import checks_of_all_marks
-from nhpgrid.surgery.operation.sheet.work import about_the_numbers, set_up_part
+from nhpgrid.surgery.operation.sheet.drilling import aiming
+from nhpgrid.surgery.operation.sheet.work import about_the_numbers, pointer_parts, set_up_part
 
 pytestmark = pytest.mark.decides(
     "surgery/operation/planning.py::plan_surgery",
@@ -48,6 +54,8 @@ pytestmark = pytest.mark.decides(
     "surgery/operation/methods/calipers.py::locate_by_calipers",
     "surgery/operation/methods/calipers.py::checking_distances",
     "surgery/operation/sheet/calipers.py::_distance_rows",
+    "surgery/operation/sheet/calipers.py::dial_twice",
+    "surgery/operation/sheet/work.py::pointer_parts",
     "surgery/operation/sheet/work.py::allowed_contact",
     "surgery/operation/sheet/work.py::about_the_numbers",
     "surgery/operation/sheet/work.py::_how_to_check",
@@ -92,6 +100,21 @@ def test_the_arm_is_checked_against_the_head(method, gap, flags):
 @pytest.mark.parametrize(("gap", "flags"), [(3.7, {"unreachable"}), (4.3, set())])
 def test_the_arm_is_checked_against_zones(method, gap, flags):
     assert flags_of(planned(head=shell(zones=[zone(wall(gap))]), method=method)) == [flags]
+
+
+@pytest.mark.parametrize("method", ["aim", "mark"])
+def test_a_flagged_site_is_told_what_the_arm_would_hit(method):
+    def with_flag(word, why, head):
+        sites = sites_on_the_shell(towards(0), flags=({word: why},))
+        return plan_surgery(sites, left_arm(), None, head, method).settings[0]
+
+    near, far = (shell(zones=[zone(wall(gap))]) for gap in (3.7, 4.3))
+    assert with_flag("keep_out", "By 'post'.", far).flags == {"keep_out": "By 'post'."}
+    same = with_flag("keep_out", "By 'post'.", near)
+    assert same.dv and same.flags["keep_out"].endswith("the holder would hit 'post'.")
+    other = with_flag("keep_out", "By 'chamber'.", near)
+    assert other.dv is None and "unreachable" in other.flags
+    assert "would hit the head" in with_flag("blocked", "Why.", shell(wall(4.7))).flags["blocked"]
 
 
 def beside_the_slanted_drill(gap):
@@ -303,11 +326,11 @@ def test_zeros_that_cannot_be_found_on_the_bench_any_more(frame, method, referen
     assert any("chosen only now" in each for each in warnings) == warned
 
 
-def on_a_plane(*places, unreachable=()):
+def on_a_plane(*places, unreachable=(), method="mark"):
     points = [[x, y, 40] for x, y in (*places, *unreachable)]
     sites = sites_at(points, [towards(0)] * len(points))
     rig = left_arm(travel={"ap": [-30, 20]})
-    return plan_surgery(sites, rig, None, NO_HEAD, "mark")
+    return plan_surgery(sites, rig, None, NO_HEAD, method)
 
 
 @pytest.mark.parametrize(("degrees", "located"), [(24, True), (20, False)])
@@ -319,6 +342,60 @@ def test_two_arcs_must_not_cross_too_flatly(degrees, located):
     assert not located or surgery.located["c"].side == "front"
 
 
+@pytest.mark.parametrize(
+    ("heading", "side"), [(0, "front"), (90, "right"), (180, "back"), (270, "left")]
+)
+def test_the_crossing_is_named_and_checked_from_a_mark_that_tells_the_two_apart(heading, side):
+    """The third mark is on the line of the first two, so it is as far from either crossing."""
+    places = np.array([(-8, 0), (8, 0), (19, 0), (2, -9), (0, 8)])
+    turned = places @ pose([0, 0, -heading], 0)[:2, :2].T
+    found = locate_by_calipers(on_a_plane(*turned).approaches, 4, range(4))
+    assert {arc.first for arc in found.arcs} == {0, 1} and found.side == side
+    assert found.check.first == 3 and found.check.mm == pytest.approx(np.hypot(2, 17))
+
+
+def checked(*places, drills=False):
+    """In this order, however far apart they are."""
+    surgery = on_a_plane((0, 0))
+    sites = sites_at([[x, y, 40] for x, y in places], [towards(0)] * len(places))
+    in_rig = replace(surgery.approaches.in_rig, holes=sites.holes, flags=sites.flags)
+    set_up = SetUp(surgery.set_ups[0].set_up.pose, tuple(range(len(places))))
+    return checking_distances(replace(surgery.approaches, in_rig=in_rig, drills=drills), [set_up])
+
+
+def at(degrees):
+    return 100 * towards(90, 90 - degrees)[:2]
+
+
+@pytest.mark.parametrize(("degrees", "count"), [(51, 1), (55, 2)])
+def test_a_distance_is_trusted_to_show_a_slip_that_changes_it_by_2_1_mm(degrees, count):
+    """A slip of 3.5 mm in ML changes the slanting distance by that times the cosine."""
+    near, first_three = (at(0), at(degrees), at(90)), [(900, 0), (900, 10), (910, 0)]
+    distances = checked(*first_three, *near, (0, 0), drills=True).distances
+    assert sum(each.second == 6 for each in distances) == count
+
+
+@pytest.mark.parametrize(("degrees", "is_checked"), [(62, True), (66, False)])
+def test_a_mark_is_unchecked_if_a_slip_leaves_every_distance_within_1_5_mm(degrees, is_checked):
+    assert (0 not in checked((0, 0), at(degrees)).unchecked) == is_checked
+
+
+def test_only_the_first_three_sites_wait_for_later_ones_to_check_them():
+    """No distance shows a wrong sign in the AP of the last site: that is its mirror image."""
+    in_a_row_then_aside = (-20, 0), (-10, 0), (0, 0), (10, 0), (0, 20)
+    assert checked(*in_a_row_then_aside, drills=True).unchecked == [3, 4]
+    assert checked(*in_a_row_then_aside).unchecked == [4]
+
+
+@pytest.mark.parametrize(("method", "parts"), [("mark", pointer_parts), ("aim", aiming)])
+def test_the_sheet_has_a_mark_dialled_twice_if_no_distance_checks_it(method, parts):
+    """No distance to a site far in front of a triangle shows a slip across their line."""
+    triangle = (0, -28), (-6, -18), (6, -18)
+    for places, names in ((triangle, []), ((*triangle, (0, 16)), ["d"]), ([(0, 0)], ["a"])):
+        for part in parts(on_a_plane(*places, method=method)):
+            assert re.findall(r"sites: (.*)\. Dial each", " ".join(part.steps)) == names
+
+
 def test_calipers_span_more_than_6_mm_and_no_zone():
     holes = sites_at([[x, 0, 40] for x in (0, 5.6, 6.4, -20)], [towards(0)] * 4).holes
     for top, spanned in ((41.8, [2, 3]), (42.2, [2])):
@@ -328,7 +405,7 @@ def test_calipers_span_more_than_6_mm_and_no_zone():
 
 def test_a_slip_of_3_5_mm_in_any_mark_takes_a_distance_out_of_its_limits():
     surgery = on_a_plane((0, 0), (15, 0), (0, 15), (15, 15), (-15, 0), (-15, 15))
-    rows, names = checks_of_all_marks(surgery).rows, surgery.positions.names
+    rows, names = pointer_parts(surgery)[-1].rows, surgery.positions.names
     assert len(rows) <= 7, "the sides of the two squares would do"
     for slip in 3.5 * np.vstack([np.eye(18), -np.eye(18)]).reshape(-1, 6, 3):
         marks = dict(zip(names, surgery.positions.points + slip, strict=True))

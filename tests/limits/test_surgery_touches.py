@@ -7,9 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import trimesh
 from heads import moved, pose
 from scipy.spatial.transform import Rotation
-from theatres import CENTRE, TOP, left_arm, plain_shell, shell, sites_at, towards
+from theatres import CENTRE, TOP, box, left_arm, plain_shell, shell, sites_at, surface, towards
 
 from nhpgrid import NhpgridError
 from nhpgrid.core.warning_log import gather_warnings
@@ -238,6 +239,60 @@ def test_a_looser_seat_does_not_swallow_a_wrong_probe():
     readings[1, 2] += 4
     found = fitted(readings, np.full((15, 3), np.nan), skull=skull)
     assert "t1" not in found.errors and found.to_rig.turn_degrees < 1
+
+
+def by_probes(found, skull, sites=None):
+    return fitted(found, np.full((len(found), 3), np.nan), sites, skull)
+
+
+@pytest.mark.parametrize(
+    ("frame", "pitch", "deviation"),
+    [
+        ("stereotaxic", 6.3, 2),
+        ("stereotaxic", 7, 6),
+        ("template", 0, 3),
+        ("template", 10.5, 9),
+        ("auto", 0, 6),
+    ],
+)
+def test_the_turn_that_is_allowed_for_where_probes_cannot_see_it(frame, pitch, deviation):
+    """A plate hides its yaw. A head whose pitch is 3.3 deviations off may have any other turn."""
+    plate = surface(box((-60, 60), (-60, 60), (38, 40)))
+    found = moved(pose([pitch, 0, 0], 0), np.insert(PLACES, 2, 40, axis=1))
+    fit = by_probes(found, plate, site([0, 0, 40], frame))
+    most = np.sqrt(np.linalg.eigvalsh(fit.network.spread[:3, :3]).max())
+    assert not fit.doubt and np.degrees(most) == pytest.approx(deviation, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("yaw", "wave", "lever", "is_doubted"),
+    [
+        (10, 0.5, 12.7, True),
+        (-10, 0.5, 12.7, True),
+        (10, 0.5, 10.5, False),
+        (10, 0.29, 30, True),
+        (10, 0.2, 30, False),
+        (0, 0.5, 30, False),
+    ],
+)
+def test_probes_that_fit_a_turned_head_better(yaw, wave, lever, is_doubted):
+    """A ring with a ripple every 10 degrees also fits when it is turned by one ripple. Only a long
+    wave tells the two apart: it adds about 46 * wave**2 to the squared misfit, and the turn adds
+    (10 / 6)**2. The two poses put a site 2 mm apart if it is 11.5 mm from the axis."""
+
+    def on_the_ring(degrees, radius):
+        turn = np.radians(degrees)
+        height = 1.5 * np.sin(36 * turn) + wave * np.sin(3 * turn)
+        return np.column_stack([radius * np.cos(turn), radius * np.sin(turn), height])
+
+    steps = np.arange(360)
+    onwards, rims = np.roll(steps, -1), [on_the_ring(steps, radius) for radius in (50, 70)]
+    faces = np.hstack([[steps, steps + 360, onwards + 360], [steps, onwards + 360, onwards]]).T
+    ring = surface(trimesh.Trimesh(np.vstack(rims), faces))
+    found = moved(pose([0, 0, yaw], 0), on_the_ring(np.arange(0, 360, 15) - yaw, 60))
+    fit = by_probes(found, ring, site([lever, 0, 0]))
+    assert fit.to_rig.turn_degrees < 1 and len(fit.errors) == 24
+    assert ("two positions" in (fit.doubt or "")) == is_doubted
 
 
 def test_the_error_of_a_head_that_was_not_touched():

@@ -1,11 +1,12 @@
 """The tool, the holder and the arm as rods, against the head, its implants and the frame."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nhpgrid.core.vectors import NOSE, Bools, Floats, lengths
+from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.surgery.arm.methods.poses import Poses
 from nhpgrid.surgery.arm.methods.reach import LIFT_MM, from_pivot
 from nhpgrid.surgery.arm.methods.rig import STRAIGHT, Arm, Rig
@@ -48,7 +49,11 @@ class _Obstacle(NamedTuple):
     hits: Bools
     """(n, k): for each place of the tip, and each sample along the rods."""
     flag: str = ""
-    """The flag of a site that already tells of this obstacle."""
+    """The flag of a site that may already tell of this obstacle."""
+
+    def is_told_by(self, flags: Flags) -> bool:
+        """`keep_out` tells only of the zones that its reason names."""
+        return self.flag in flags and (self.flag != "keep_out" or self.name in flags[self.flag])
 
 
 def collisions(
@@ -56,7 +61,7 @@ def collisions(
     pose: int,
     tips: Floats,
     surroundings: Surroundings,
-    flags: Sequence[Collection[str]],
+    flags: Sequence[Flags],
     room: float = 0,
     highest: float | None = None,
 ) -> list[str | None]:
@@ -87,7 +92,7 @@ def collisions(
             told = (
                 f"the {rods[rod].name} would hit {obstacles[met].name}"
                 for rod, met in np.argwhere(hits[:, row].T)
-                if obstacles[met].flag not in flags[row]
+                if not obstacles[met].is_told_by(flags[row])
             )
             found[row] = next(told, None)
     return found

@@ -1,12 +1,13 @@
 """The way from one site to the next: back along the tool, across at a travel height, and in."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
 from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.sites.methods.flags import Flags
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.collisions import collisions
 from nhpgrid.surgery.arm.methods.poses import Poses
@@ -38,7 +39,7 @@ class Stops:
     """(n, 3), visited with the animal in the frame."""
     depths: Floats
     """(n,): how far the tool goes in at each."""
-    flags: Sequence[Collection[str]]
+    flags: Sequence[Flags]
     zeroed_on: Floats | None
     """Where relative readings are counted from. It is among `points` unless it is in the head."""
 
@@ -130,9 +131,7 @@ def _levels(
     }
 
 
-def _on_the_way(
-    poses: Poses, pose: int, stops: Stops, lifts: Floats
-) -> tuple[Floats, list[Collection[str]]]:
+def _on_the_way(poses: Poses, pose: int, stops: Stops, lifts: Floats) -> tuple[Floats, list[Flags]]:
     """Places of the tip on each way in and all over the travel, with the flags that apply there."""
     shares = np.linspace(0, 1, _STEPS if lifts.any() else 1)
     ways = stops.points + (shares[:, None] * lifts)[..., None] * poses.tool[pose]
@@ -142,4 +141,4 @@ def _on_the_way(
     low, high = widened(kinematics.drives_for(poses.axes[pose], ways[-1]), 0)
     across = np.unique(list(product(*np.linspace(low, high, _STEPS).T.round(3))), axis=0)
     over = kinematics.tip_move(poses.axes[pose], across)
-    return np.vstack([tips, over]), flags + [()] * len(over)
+    return np.vstack([tips, over]), flags + [{}] * len(over)

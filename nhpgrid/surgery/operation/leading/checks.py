@@ -17,9 +17,8 @@ from nhpgrid.surgery.operation.leading.fit import CALIPER_ERROR_MM, READING_ERRO
 from nhpgrid.surgery.operation.leading.steps import ArmAngles
 from nhpgrid.surgery.operation.leading.suspects import Verdict
 from nhpgrid.surgery.operation.leading.theatre import Theatre
+from nhpgrid.surgery.operation.methods.errors import WRONG_HOLE_MM
 
-WRONG_HOLE_MM = 3.0
-"""A hole that is farther than this from its site is wrong. A guess: one electrode's width."""
 _HARMLESS_MM = 2.2
 """With a mark's usual error added (benchmarks/rehearsal.py), a smaller slip stays within that."""
 _RULED_OUT = 9.0

@@ -7,13 +7,14 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats, dots, lengths
 from nhpgrid.sites.methods.flags import ABOUT_THE_SCAN, Flags, with_more
-from nhpgrid.surgery.operation.leading.checks import WRONG_HOLE_MM, MarkChecks
+from nhpgrid.surgery.operation.leading.checks import MarkChecks
 from nhpgrid.surgery.operation.leading.evidence import Evidence, gather
 from nhpgrid.surgery.operation.leading.fit import Fit, Model, Values, first_values, fit_evidence
 from nhpgrid.surgery.operation.leading.holes import CheckedHole, checked_hole
 from nhpgrid.surgery.operation.leading.steps import Answer
 from nhpgrid.surgery.operation.leading.suspects import Verdict
 from nhpgrid.surgery.operation.leading.theatre import Theatre, triple
+from nhpgrid.surgery.operation.methods.errors import WRONG_HOLE_MM
 from nhpgrid.surgery.operation.methods.head_pose import point_motions
 from nhpgrid.surgery.operation.methods.seat import SEAT_SPREAD
 

@@ -1,7 +1,7 @@
 """Trying poses on sites: reach, collisions, the way between them, and the hole along the tool."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -129,6 +129,17 @@ class Approaches:
         """In words, what keeps a pose from serving one site, if anything does."""
         route = self.obstacles(pose, [row])[0] or self.route(pose, [row])
         return route if isinstance(route, str) else None
+
+    def with_its_collision(self, pose: int, row: int, flags: Flags) -> Flags:
+        """A site keeps its setting beside the zone or the bone that it is flagged for. If the arm
+        would hit that, the reason says so, as the user may accept the flag."""
+        own = [word for word in ("keep_out", "blocked") if word in self.in_rig.flags[row]]
+        if not own:
+            return flags
+        unflagged = replace(self.in_rig, flags=({},) * len(self.in_rig.flags))
+        hit = replace(self, in_rig=unflagged, reference=None).obstacle(pose, row)
+        more = f" Do not use the arm's numbers for this site: {hit}." if hit else ""
+        return flags | {own[0]: flags[own[0]] + more}
 
     def on_one_route(
         self, pose: int, rows: Sequence[int], zero: int | None = None, also: Sequence[int] = ()

@@ -6,12 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths, tangents, unit
+from nhpgrid.core.vectors import Floats, Ints, dots, lengths, tangents, unit
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.holes import Holes
 from nhpgrid.surgery.arm.methods import kinematics
 from nhpgrid.surgery.arm.methods.reach import feed
 from nhpgrid.surgery.operation.methods.approaches import Approaches
+from nhpgrid.surgery.operation.methods.errors import WRONG_HOLE_MM
 from nhpgrid.surgery.operation.methods.set_ups import SetUp
 
 TOLERANCE_MM = 1.5
@@ -44,6 +45,15 @@ class Distance:
     first: int
     second: int
     mm: float
+
+
+@dataclass(frozen=True)
+class Checking:
+    """What calipers can show of the marks."""
+
+    distances: list[Distance]
+    unchecked: list[int]
+    """The rows for which a slip could make a wrong hole, and leave each distance in its limits."""
 
 
 @dataclass(frozen=True)
@@ -108,35 +118,43 @@ def locate_by_calipers(approaches: Approaches, row: int, marks: Sequence[int]) -
     )
 
 
-def checking_distances(approaches: Approaches, set_ups: Sequence[SetUp]) -> list[Distance]:
-    """Few distances, of which at least one is wrong after any one slip in dialling a site.
+def checking_distances(approaches: Approaches, set_ups: Sequence[SetUp]) -> Checking:
+    """Few distances, of which at least one is wrong after each slip that any distance can show.
 
-    If the tool drills, each site is measured from earlier ones, as it cannot wait for later ones.
+    If the tool drills, only the first sites can wait for later ones to check them.
     """
     order = [row for each in set_ups for row in each.rows]
     wrong = {row: slips for each in set_ups for row, slips in _after_slips(approaches, each)}
-    points, finds = approaches.in_rig.points, dict[tuple[int, int], dict[int, Bools]]()
+    points, finds = approaches.in_rig.points, dict[tuple[int, int], dict[int, Floats]]()
     for place, row in enumerate(order):
-        earlier = order[: max(place, DRILLED_LAST)] if approaches.drills else order
+        marks = order[:place] if approaches.drills and place >= DRILLED_LAST else order
         for other in neighbours(
-            approaches.surroundings.head, approaches.in_rig.holes, row, earlier
+            approaches.surroundings.head, approaches.in_rig.holes, row, marks
         ).tolist():
             pair = (other, row) if order.index(other) < place else (row, other)
             changes = lengths(wrong[row] - points[other]) - lengths(points[row] - points[other])
-            finds.setdefault(pair, {})[row] = np.abs(changes) > _FOUND_BY_MM
-    unfound, chosen = {row: np.ones(len(wrong[row]), bool) for row in order}, []
+            finds.setdefault(pair, {})[row] = np.abs(changes)
+    shown, chosen = {row: np.zeros(len(wrong[row])) for row in order}, []
 
     def gain(pair: tuple[int, int]) -> int:
-        return sum(int((unfound[row] & own).sum()) for row, own in finds[pair].items())
+        return sum(
+            int(((shown[row] <= _FOUND_BY_MM) & (own > _FOUND_BY_MM)).sum())
+            for row, own in finds[pair].items()
+        )
 
     gains = {pair: gain(pair) for pair in finds}
     while gains and gains[best := max(gains, key=gains.__getitem__)]:
         chosen.append(best)
         for row, own in finds[best].items():
-            unfound[row] &= ~own
+            shown[row] = np.maximum(shown[row], own)
         gains |= {pair: gain(pair) for pair in gains if best[0] in pair or best[1] in pair}
     chosen.sort(key=lambda pair: (order.index(pair[1]), order.index(pair[0])))
-    return [_distance(approaches, *pair) for pair in chosen]
+    unchecked = [
+        row
+        for row in order
+        if (shown[row][lengths(wrong[row] - points[row]) > WRONG_HOLE_MM] <= TOLERANCE_MM).any()
+    ]
+    return Checking([_distance(approaches, *pair) for pair in chosen], unchecked)
 
 
 def _after_slips(approaches: Approaches, set_up: SetUp) -> Iterator[tuple[int, Floats]]:

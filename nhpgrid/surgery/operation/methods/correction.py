@@ -16,6 +16,7 @@ from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.subject.methods.frame import FrameKind
 from nhpgrid.surgery.arm.methods.rig import DRIVES
 from nhpgrid.surgery.operation.methods.head_pose import SUSPECT, Network, PoseFit, Touches, fit_pose
+from nhpgrid.surgery.operation.methods.probes import MOST_SLIP_MM
 from nhpgrid.surgery.operation.methods.seat import SEAT_ERROR_MM, Seat, seat_of
 
 _MOST_MISS_MM = 2.0
@@ -29,6 +30,9 @@ _LEAST_SPREAD = 0.06
 guess."""
 _LOOSE_SEAT = 3.0
 """Times the usual turn, for a head that the probes show to be turned unusually. A guess."""
+_OTHER_TURNS = np.radians(10) * np.vstack([np.eye(3), -np.eye(3)])
+"""Where other fits are started. On a round head, probes may also fit a wrong turn, and a search
+that starts at the seat stops there. Two thirds of the most that ear bars allow."""
 _SUSPICIOUS = 0.4
 """Of the limits. Beyond it, a reading with another sign that fits far better is the true one. A
 guess."""
@@ -42,6 +46,11 @@ DISAGREEMENT = (
     "The touched points do not agree with each other, and they cannot show which one is wrong."
 )
 _TOUCH_AGAIN = "Touch the points again, and check their names, sides and signs."
+_TWO_POSES = (
+    "The probes fit two positions of the head, so these numbers may be wrong. The head may be "
+    "turned far in the ear bars. If it is, set it straight and touch all probes again. If it is "
+    "not, check your readings, and touch the spare probes or some known points too."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +104,9 @@ def fit_correction(
     def fitted(own: Touches) -> PoseFit:
         fit = fit_pose(own, skull, seat, _fix_the_pose(own))
         if seat.turn_degrees and fit.strain > SUSPECT**2:
-            loose = replace(seat, turn_degrees=_LOOSE_SEAT * seat.turn_degrees)
-            looser = fit_pose(own, skull, loose, False)
+            looser = fit_pose(own, skull, _loosened(seat), False)
             # A slip also strains the seat, and a looser one must not swallow it.
-            return looser if looser.agrees and not fit.agrees and looser.cost < SUSPECT**2 else fit
+            return looser if looser.agrees and (fit.agrees or looser.cost < SUSPECT**2) else fit
         return fit
 
     fit = fitted(touches)
@@ -112,8 +120,25 @@ def fit_correction(
         float(lengths(middle - fit.to_rig.inverse.points(middle))),
         source,
         fit.network,
-        None if fit.agrees else f"{DISAGREEMENT} {_TOUCH_AGAIN}",
+        _doubt(fit, skull, seat, positions.points[positions.holes.placed]),
     )
+
+
+def _loosened(seat: Seat) -> Seat:
+    assert seat.turn_degrees
+    return replace(seat, turn_degrees=_LOOSE_SEAT * seat.turn_degrees)
+
+
+def _doubt(fit: PoseFit, skull: Surface | None, seat: Seat, sites: Floats) -> str | None:
+    """If the touches disagree, or if a pose that puts the (n, 3) sites elsewhere fits better."""
+    if not fit.agrees:
+        return f"{DISAGREEMENT} {_TOUCH_AGAIN}"
+    for turn in () if _fix_the_pose(fit.touches) else _OTHER_TURNS:
+        other = fit_pose(fit.touches, skull, _loosened(seat), False, turn)
+        apart = lengths(other.to_rig.points(sites) - fit.to_rig.points(sites)).max(initial=0)
+        if other.cost < fit.cost and apart > MOST_SLIP_MM:
+            return _TWO_POSES
+    return None
 
 
 def _fix_the_pose(touches: Touches) -> bool:

@@ -10,6 +10,8 @@ from nhpgrid.surgery.operation.methods.approaches import Approaches
 from nhpgrid.surgery.operation.methods.head_pose import TOUCH_ERROR_MM, point_motions
 from nhpgrid.surgery.operation.methods.set_ups import SetUp
 
+WRONG_HOLE_MM = 3.0
+"""A hole that is farther than this from its site is wrong. A guess: one electrode's width."""
 # These are guesses: no surgeon was measured.
 ANGLE_ERROR_DEGREES = 0.4
 """Of the swivel and of the tilt, each time that they are set between marks 2 degrees apart."""

@@ -146,17 +146,24 @@ class PoseFit:
         return bool((np.abs(self.misfits) <= SUSPECT * np.sqrt(self.network.redundancy)).all())
 
 
-def fit_pose(touches: Touches, skull: Surface | None, seat: Seat, by_themselves: bool) -> PoseFit:
+def fit_pose(
+    touches: Touches,
+    skull: Surface | None,
+    seat: Seat,
+    by_themselves: bool,
+    first_turn: Floats | None = None,
+) -> PoseFit:
     """The turn and shift that bring the planned head to its touches.
 
     `skull` is in the plan's frame, and is needed only for probes. With `by_themselves` the known
-    points fix the pose, so nothing is assumed about the seat.
+    points fix the pose, so nothing is assumed about the seat. The search starts at the seat, or
+    at `first_turn` from it: (3,) radians.
     """
     probes, turn = touches.probes, None if by_themselves else seat.turn_degrees
     start = seat.to_rig.matrix
     if by_themselves:
         start = fit_rigid(touches.known[~probes], touches.found[~probes])
-    change = np.zeros(6)
+    change = np.zeros(6) if first_turn is None else np.append(first_turn, np.zeros(3))
     for count in range(1, _MOST_ROUNDS + 1):
         matrix = affine_from(rotation(change[:3]), change[3:]) @ start
         fit = _misfit(touches, skull, Transform(Space.PLAN, Space.RIG, matrix), turn)

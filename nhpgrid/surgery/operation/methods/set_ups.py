@@ -106,6 +106,7 @@ def dialled(
 
     def setting(row: int) -> Setting:
         flags = approaches.hole_flags(pose, row) if approaches.drills else in_rig.flags[row]
+        flags = approaches.with_its_collision(pose, row, flags)
         found = setting_for(
             approaches.poses, pose, in_rig.names[row], flags, in_rig.points[row],
             in_rig.normals[row], approaches.depth(row), approaches.zeroed_on(zero), route.travel,

@@ -1,8 +1,10 @@
 """The parts of the sheet that use calipers: to check the marks, and to place sites."""
 
+from nhpgrid.core.warning_log import listing
 from nhpgrid.io.tsv import fixed
 from nhpgrid.surgery.operation.methods.calipers import (
     TOLERANCE_MM,
+    Checking,
     Distance,
     checking_distances,
 )
@@ -26,14 +28,26 @@ def _distance_rows(surgery: Surgery, distances: list[Distance]) -> list[Row]:
     ]
 
 
-def checks_of_all_marks(surgery: Surgery) -> Part | None:
-    distances = checking_distances(surgery.approaches, [each.set_up for each in surgery.set_ups])
-    return caliper_checks(surgery, distances)
+def checking_all_marks(surgery: Surgery) -> Checking:
+    return checking_distances(surgery.approaches, [each.set_up for each in surgery.set_ups])
 
 
-def caliper_checks(surgery: Surgery, distances: list[Distance]) -> Part | None:
-    if not distances:
-        return None
+def dial_twice(surgery: Surgery, rows: list[int]) -> list[str]:
+    """The check for the marks that no distance checks; nothing if there are none."""
+    if not rows:
+        return []
+    names = listing([surgery.positions.names[row] for row in rows], len(rows))
+    return [
+        f"Calipers cannot show every wrong number for these sites: {names}. Dial each of them a "
+        "second time, before you drill it or change the angles. Read its row again, and do any "
+        "sums again. The tip must land on its mark."
+    ]
+
+
+def caliper_checks(surgery: Surgery, checking: Checking) -> Part | None:
+    twice = dial_twice(surgery, checking.unchecked)
+    if not checking.distances:
+        return Part("Check the marks", twice, new_page=False) if twice else None
     steps = [
         "Measure each distance with calipers, in a straight line between the middles of the two "
         "sites. Measure them all: together they show a wrong number in the tables above.",
@@ -46,7 +60,8 @@ def caliper_checks(surgery: Surgery, distances: list[Distance]) -> Part | None:
             "straight line from the middle of the earlier site to the place where the tip met the "
             "bone."
         )
-    return Part("Check with calipers", steps, _distance_rows(surgery, distances), "checks")
+    rows = _distance_rows(surgery, checking.distances)
+    return Part("Check with calipers", steps + twice, rows, "checks")
 
 
 def by_calipers(surgery: Surgery) -> Part | None:

@@ -11,7 +11,12 @@ from nhpgrid.surgery.operation.methods.calipers import (
 )
 from nhpgrid.surgery.operation.methods.set_ups import dial
 from nhpgrid.surgery.operation.settings import Surgery
-from nhpgrid.surgery.operation.sheet.calipers import by_calipers, checks_of_all_marks
+from nhpgrid.surgery.operation.sheet.calipers import (
+    by_calipers,
+    caliper_checks,
+    checking_all_marks,
+    dial_twice,
+)
 from nhpgrid.surgery.operation.sheet.parts import (
     SET_UP,
     WHAT_WAS_DONE,
@@ -113,6 +118,7 @@ def aiming(surgery: Surgery) -> list[Part]:
         if surgery.approaches.needs_bench
         else f"By eye, put the tip on {surgery.reference_name}, and write down the zeros."
     )
+    checking = checking_all_marks(surgery)
     steps = [
         about_the_drill(surgery),
         *about_the_numbers(surgery),
@@ -132,12 +138,13 @@ def aiming(surgery: Surgery) -> list[Part]:
             "Drill. 'Full depth' is the number at which to stop. If the tip meets the bone earlier "
             "or later than printed, count the depth from where it meets the bone.",
         ),
+        *dial_twice(surgery, checking.unchecked),
         "'Off' is the angle between the tool and the line at right angles to the bone. "
         + ABOUT_THE_ERROR,
     ]
     parts = [
         Part("Aim and drill", steps + about_the_columns(rows), rows),
-        checks_of_all_marks(surgery),
+        caliper_checks(surgery, checking) if checking.distances else None,
     ]
     return [part for part in parts if part]
 

@@ -12,7 +12,11 @@ from nhpgrid.surgery.operation.leading.situation import Situation
 from nhpgrid.surgery.operation.leading.steps import DONE, Step
 from nhpgrid.surgery.operation.leading.words import with_the_arm
 from nhpgrid.surgery.operation.methods.approaches import Approaches
-from nhpgrid.surgery.operation.methods.calipers import checking_distances, locate_by_calipers
+from nhpgrid.surgery.operation.methods.calipers import (
+    Checking,
+    checking_distances,
+    locate_by_calipers,
+)
 from nhpgrid.surgery.operation.methods.marking import drill_direction, on_two_marks
 from nhpgrid.surgery.operation.methods.set_ups import SetUp, back_to_front, dialled
 from nhpgrid.surgery.operation.planning import before_the_head_is_found, plan_surgery
@@ -180,12 +184,12 @@ def _distances(
     ]
     checked = {name for name, spot in evidence.marks.items() if spot < evidence.current}
     checked -= set(now.checks.doubts)
-    distances = [
-        each
-        for each in checking_distances(approaches, set_ups)
-        if not {names[each.first], names[each.second]} <= checked
-    ]
-    return calipers.caliper_checks(surgery, distances)
+    every = checking_distances(approaches, set_ups)
+    left = Checking(
+        [d for d in every.distances if not {names[d.first], names[d.second]} <= checked],
+        [row for row in every.unchecked if names[row] not in checked],
+    )
+    return calipers.caliper_checks(surgery, left)
 
 
 def _holes(now: Situation, surgery: Surgery, names: list[str]) -> Part | None:

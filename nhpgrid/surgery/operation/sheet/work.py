@@ -1,6 +1,7 @@
 """The parts of the sheet in which the pointer marks the bone."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from nhpgrid.surgery.arm.methods.readings import Setting
 from nhpgrid.surgery.operation.methods.errors import check_error
 from nhpgrid.surgery.operation.methods.set_ups import Dialled
 from nhpgrid.surgery.operation.settings import Surgery
-from nhpgrid.surgery.operation.sheet.calipers import checks_of_all_marks
+from nhpgrid.surgery.operation.sheet.calipers import caliper_checks, checking_all_marks, dial_twice
 from nhpgrid.surgery.operation.sheet.parts import (
     WHAT_WAS_DONE,
     Part,
@@ -44,11 +45,13 @@ NO_TRAVEL = "These positions have no skull, so there is no travel height. Lift t
 
 def pointer_parts(surgery: Surgery) -> list[Part]:
     """Each set-up of the pointer, and then the check of its marks."""
-    parts = [
-        *(set_up_part(surgery, each) for each in surgery.set_ups),
-        checks_of_all_marks(surgery),
-    ]
-    return [part for part in parts if part]
+    checking, parts = checking_all_marks(surgery), list[Part]()
+    for each in surgery.set_ups:
+        part = set_up_part(surgery, each)
+        twice = dial_twice(surgery, [row for row in each.set_up.rows if row in checking.unchecked])
+        parts.append(replace(part, steps=part.steps + twice))
+    checks = caliper_checks(surgery, checking) if checking.distances else None
+    return [*parts, checks] if checks else parts
 
 
 def about_the_numbers(surgery: Surgery) -> list[str]:
