@@ -116,12 +116,18 @@ def browser():
     from playwright.sync_api import sync_playwright
 
     quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+    # Only the 3D view goes through the slow imitation of a graphics card, and not the whole page.
+    software = [
+        "--enable-unsafe-swiftshader",
+        "--use-angle=swiftshader",
+        "--disable-gpu-compositing",
+    ]
     with ExitStack() as running:
         with on_every_core():
             playwright = running.enter_context(sync_playwright())
         yield playwright.chromium.launch(
             executable_path=path,
-            args=["--enable-unsafe-swiftshader", "--use-angle=swiftshader", *quiet],
+            args=[*software, *quiet],
         )
 
 

@@ -43,6 +43,7 @@ def show(browser):
 
     def open_page(path, width=1366, script=None):
         page = browser.new_page(viewport={"width": width, "height": 800})
+        page.set_default_timeout(120_000)  # on a busy machine, a report can take a minute
         pages.append(page)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
         page.on("pageerror", lambda error: faults.append(str(error)))

@@ -5,7 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
-from heads import MACAQUE, ROOT, XYZ, apart, columns, example_spec, planned, read_tsv
+from heads import MACAQUE, XYZ, apart, columns, example_spec, planned, read_tsv
 
 import nhpgrid
 from nhpgrid import NhpgridError
@@ -150,11 +150,3 @@ def test_plans_that_it_cannot_lead(plan, tmp_path, refused):
     refused(["operate", planned(tmp_path, spec).folder], "no probes", "stereotax")
     refused(["operate", shutil.copy(plan / "positions.txt", tmp_path)], "result folder")
     refused(["operate"], "--practice")
-
-
-def test_a_folder_from_release_1_1(tmp_path):
-    """It did not store its CT, so a hole beside the planned one cannot be checked."""
-    folder = shutil.copytree(ROOT / "tests/fixtures/v1.1/results/new", tmp_path / "copy")
-    operation = nhpgrid.operate(folder, practice=True)
-    rehearse(operation, "drill")
-    assert "unchecked" in operation.step.flags

@@ -64,7 +64,7 @@ class Survey:
         """(n,): how far the surface may be off. Zero for a mesh or a mask, which do not say."""
         holes = self.holes
         if t1 := self.skull.t1:
-            seen = self.skull.beneath(t1.measured & ~t1.cut_off, holes.points, holes.normals) == 1
+            seen = self.skull.beneath(t1.seen, holes.points, holes.normals) == 1
             return np.where(seen, T1_ERROR_MM, T1_GUESS_MM)
         if self.profiles:
             return np.where(holes.placed, np.median(self.profiles.wander, axis=1), np.nan)

@@ -84,7 +84,7 @@ def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: Exp
     hits = skull.surface.scene.cast(above, -UP)
     met = np.isfinite(hits.distance) & ~skull.not_bone[hits.face]
     if t1 := skull.t1:
-        met &= skull.at_faces(t1.measured & ~t1.cut_off, hits.face, met) == 1
+        met &= skull.at_faces(t1.seen, hits.face, met) == 1
     relief = above - np.where(met, hits.distance, np.nan)[..., None] * UP
     normals = unit(_around(np.cross(*np.gradient(relief, axis=(0, 1))), 1).mean(axis=0))
     usable = _around(normals[..., 2] > _CLIFF, _EDGE_MM - 1).all(axis=0)
