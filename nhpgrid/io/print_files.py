@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from nhpgrid.core.surface import Surface, area_vectors
-from nhpgrid.core.vectors import unit
+from nhpgrid.core.vectors import Floats, Ints, unit
 
 _MARK = b"nhpgrid, in mm"
 _OPC = "http://schemas.openxmlformats.org/package/2006"
@@ -38,10 +38,8 @@ def stl_bytes(surface: Surface) -> bytes:
 
 
 def three_mf_bytes(surface: Surface, name: str) -> bytes:
-    vertices = "".join(
-        f'<vertex x="{x:.9g}" y="{y:.9g}" z="{z:.9g}"/>' for x, y, z in surface.vertices.tolist()
-    )
-    faces = "".join(f'<triangle v1="{a}" v2="{b}" v3="{c}"/>' for a, b, c in surface.faces.tolist())
+    vertices = _each('<vertex x="%.9g" y="%.9g" z="%.9g"/>', surface.vertices)
+    faces = _each('<triangle v1="%d" v2="%d" v3="%d"/>', surface.faces)
     model = (
         f'{_START}<model unit="millimeter" xmlns="{_3MF}/core/2015/02"><resources>'
         f'<object id="1" type="model" name={quoteattr(name)}><mesh><vertices>{vertices}</vertices>'
@@ -51,9 +49,14 @@ def three_mf_bytes(surface: Surface, name: str) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for part, text in (_PACKAGE | {"3D/3dmodel.model": model}).items():
-            archive.writestr(zipfile.ZipInfo(part), text, zipfile.ZIP_DEFLATED, 3)
+            archive.writestr(zipfile.ZipInfo(part), text, zipfile.ZIP_DEFLATED, 1)
         archive.comment = _MARK
     return packed.getvalue()
+
+
+def _each(pattern: str, rows: Floats | Ints) -> str:
+    """In one step, which takes half the time of one for each row."""
+    return pattern * len(rows) % tuple(rows.ravel().tolist())
 
 
 def is_our_print(content: bytes) -> bool:

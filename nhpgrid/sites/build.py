@@ -11,7 +11,6 @@ from nhpgrid.core.warning_log import listing, warn
 from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Electrode, Layout
 from nhpgrid.sites.layouts import resolve_layout
-from nhpgrid.sites.methods.adjust.adjuster import Adjuster
 from nhpgrid.sites.methods.check.sites import check_sites, with_checks
 from nhpgrid.sites.methods.exposure import Exposure, cover, shows_cover
 from nhpgrid.sites.methods.head import Head
@@ -73,6 +72,8 @@ def plan_sites(
         progress("Moving flagged electrodes", 0.6)
         outer = projector.outer if projector else anatomy.scalp
         assert outer
+        from nhpgrid.sites.methods.adjust.adjuster import Adjuster
+
         adjuster = Adjuster(
             subject, zones, outer, projector, place, spec.adjust.max_move, spec.adjust.symmetric
         )

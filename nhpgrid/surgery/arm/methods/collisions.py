@@ -88,7 +88,7 @@ def collisions(
     found: list[str | None] = [None] * len(tips)
     if obstacles:
         hits = np.logical_or.reduceat(np.array([each.hits for each in obstacles]), firsts, axis=2)
-        for row in np.flatnonzero(hits.any(axis=(0, 2))):
+        for row in np.flatnonzero(hits.any(axis=(0, 2))).tolist():
             told = (
                 f"the {rods[rod].name} would hit {obstacles[met].name}"
                 for rod, met in np.argwhere(hits[:, row].T)

@@ -128,7 +128,7 @@ class _Post:
 
     def passes(self, other: "_Post") -> bool:
         """Whether this post's tool may meet the other's letters."""
-        apart = lengths(cross(other._label_middle - self.pad.point, self.pad.normal))
+        apart = float(lengths(cross(other._label_middle - self.pad.point, self.pad.normal)))
         return other is not self and apart < self.bore / 2 + other.radius + other.letter_height
 
     def way_of_the_tool(self, covered: Floats) -> Manifold:
