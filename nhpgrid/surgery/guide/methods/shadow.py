@@ -34,6 +34,7 @@ def shadow(view: HeadView, body: Surface) -> Surface:
         return np.asarray(np.nan_to_num(heights, nan=low[2]).clip(low[2], high[2]))
 
     needed = _near_triangles((flat[body.faces, :2] - low[:2]) / step, grid.shape[:2])
+    needed[[0, -1]] = needed[:, [0, -1]] = False  # the border is on the floor, with any step
     heights = np.full(needed.shape, low[2] - 1)
     heights[needed] = heights_at(grid[needed])
     # The bone's own edges, and its height between the nodes, must lie under the mesh too.
