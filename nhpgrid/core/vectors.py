@@ -31,7 +31,7 @@ def dots(first: Floats, second: Floats) -> Floats:
 
 
 def cross(first: Floats, second: Floats) -> Floats:
-    """(..., 3) and (..., 3) to (..., 3). For a few vectors, numpy's own is five times as slow."""
+    """(..., 3) and (..., 3) to (..., 3). For a few vectors, numpy's own is slower."""
     a, b, c = first[..., 0], first[..., 1], first[..., 2]
     x, y, z = second[..., 0], second[..., 1], second[..., 2]
     along_x = b * z - c * y

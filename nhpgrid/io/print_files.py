@@ -55,7 +55,7 @@ def three_mf_bytes(surface: Surface, name: str) -> bytes:
 
 
 def _each(pattern: str, rows: Floats | Ints) -> str:
-    """In one step, which takes half the time of one for each row."""
+    """In one step, which is quicker than one for each row."""
     return pattern * len(rows) % tuple(rows.ravel().tolist())
 
 

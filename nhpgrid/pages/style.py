@@ -163,7 +163,7 @@ def inline(svg: str, name: str) -> Markup:
     def smaller(picture: re.Match[str]) -> str:
         content = io.BytesIO()
         image = Image.open(io.BytesIO(base64.b64decode(picture[1])))
-        image.save(content, "WEBP", quality=90, method=1)  # the quick method is a tenth larger
+        image.save(content, "WEBP", quality=90, method=1)  # quicker, for a larger file
         return f"data:image/webp;base64,{base64.b64encode(content.getvalue()).decode()}"
 
     svg = re.sub(r'<path d="[^"]*"', shorter, svg)
