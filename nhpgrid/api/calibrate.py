@@ -135,6 +135,6 @@ def _describe(side: str, fit: Calibration) -> str:
         f"The {side} arm was calibrated from {len(fit.residuals)} touches. The fit misses them by "
         f"{np.sqrt(np.mean(fit.residuals**2)):.2f} mm (root mean square), and by "
         f"{fit.residuals.max():.2f} mm at most. The error of the swivel scale is "
-        f"{fit.swivel_error:+.2f} degrees. Expect the tip to be within about "
+        f"{fit.swivel_error:+z.2f} degrees. Expect the tip to be within about "
         f"{2 * fit.uncertainty:.2f} mm of its target."
     )

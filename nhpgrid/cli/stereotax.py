@@ -82,7 +82,9 @@ def command(
     if out is None:
         print_table(*result.table)
     else:
-        say(f"Wrote {len(result.settings) or 'no'} settings to {out}")
+        say(
+            f"Wrote {len(result.settings)} settings to {out}" if result.settings else f"Wrote {out}"
+        )
     tell("\n".join(result.summary))
     flags = {setting.name: setting.flags for setting in result.settings}
     if flagged := sum(map(bool, flags.values())):

@@ -88,3 +88,23 @@ class Arc:
 
     def outline(self, count: int = 200) -> Floats:
         return self.at(np.linspace(0, 1, count))
+
+
+def convex_outline(flat: Floats) -> Floats:
+    """The corners of the convex hull of (n, 2) points, anticlockwise, by Andrew's monotone chain.
+
+    Not scipy's, whose import takes longer than a figure that needs this.
+    """
+
+    def half(points: list[complex]) -> list[complex]:
+        chain: list[complex] = []
+        for point in points:
+            while (
+                chain[1:] and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-2])).imag <= 0
+            ):
+                chain.pop()
+            chain.append(point)
+        return chain[:-1]
+
+    points = [complex(x, y) for x, y in sorted(flat.tolist())]
+    return np.array([(each.real, each.imag) for each in half(points) + half(points[::-1])])

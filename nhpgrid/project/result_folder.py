@@ -159,4 +159,4 @@ def _put_back(path: Path, kept: Path | None) -> None:
         if kept is None:
             path.unlink(missing_ok=True)
         elif kept.exists() and not (path.is_file() and path.read_bytes() == kept.read_bytes()):
-            kept.replace(path)
+            replace_file(kept, path)

@@ -7,6 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from nhpgrid.core.curve import convex_outline
 from nhpgrid.core.vectors import Floats, Ints, lengths, spokes_round, unit
 from nhpgrid.montages.layout import from_flat, to_flat
 from nhpgrid.pages.shading import Keeper, facing_viewer, label_points, three_views
@@ -26,26 +27,6 @@ _AROUND_MM = 2.0
 """Of bare bone beyond the rim of each hole, and around each other place."""
 _COVER, _DEEPEST_MM = colormaps["OrRd"], 15
 _PIXELS = 260
-
-
-def convex_outline(flat: Floats) -> Floats:
-    """The corners of the convex hull of (n, 2) points, anticlockwise, by Andrew's monotone chain.
-
-    Not scipy's, whose import takes longer than the whole figure.
-    """
-
-    def half(points: list[complex]) -> list[complex]:
-        chain: list[complex] = []
-        for point in points:
-            while (
-                chain[1:] and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-2])).imag <= 0
-            ):
-                chain.pop()
-            chain.append(point)
-        return chain[:-1]
-
-    points = [complex(x, y) for x, y in sorted(flat.tolist())]
-    return np.array([(each.real, each.imag) for each in half(points) + half(points[::-1])])
 
 
 def outline(head: Head, holes: Holes, also: Floats) -> tuple[Floats, Floats]:
@@ -99,7 +80,8 @@ def exposure_figure(
         label_points(axes, flat[screws], [holes.names[row] for row in screws], 9, 5)
     keys = ["Line: the bone that must be exposed.", *obstacle_key(head)]
     keys += ["Cross: a screw."] * bool(holes.screws.any())
-    figure.text(0.99, 0.02, "\n".join(keys), ha="right", size=8, color=MUTED)
     if shows_cover(head.bone):
+        keys.append("No colour: the depth is not known there.")
         draw_colour_bar(figure, _COVER, _DEEPEST_MM, "Muscle and skin, mm")
+    figure.text(0.99, 0.02, "\n".join(keys), ha="right", size=8, color=MUTED)
     return figure

@@ -25,8 +25,8 @@ _LAST_ROW_TOLERANCE = 1e-6
 """For rounding only, as 0 0 0 1 is exact however few decimals are written."""
 
 _NEEDS_TOUCHES = (
-    "To get settings for the manipulator, touch the plan's probes or known points on the head, "
-    "and use `nhpgrid stereotax --touched`."
+    "So the skull must be probed in surgery, before any site is marked. `nhpgrid operate` does "
+    "this in its first steps. For a printed sheet, use `nhpgrid stereotax --touched`."
 )
 _GIVE_RIGID = (
     "Give a matrix that only turns and shifts the head (6 degrees of freedom). It must take RAS "

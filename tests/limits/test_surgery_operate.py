@@ -26,7 +26,7 @@ from nhpgrid.surgery.operation.leading.words import with_the_arm, without_the_ar
 from nhpgrid.surgery.operation.log import Heading, Log
 from nhpgrid.surgery.operation.methods.probes import probes_for
 from nhpgrid.surgery.operation.session import Operation
-from nhpgrid.surgery.operation.sheet.remaining import _is_trusted
+from nhpgrid.surgery.operation.sheet.remaining import _as_it_is_set, _is_trusted
 from nhpgrid.surgery.operation.theatre_plan import prepare
 
 pytestmark = pytest.mark.decides(
@@ -40,7 +40,7 @@ pytestmark = pytest.mark.decides(
             "order.py::_drill", "tours.py::needs_a_mark", "tours.py::next_set_up",
             "situation.py::flags", "situation.py::_why_unmarked", "situation.py::_doubt",
             "situation.py::errors", "situation.py::scatter", "situation.py::hole", "holes.py",
-            "fit.py::_rows",
+            "fit.py::_rows", "words/with_the_arm.py::in_the_way",
         )
     ),
     "surgery/operation/session.py::answer",
@@ -440,6 +440,27 @@ def test_a_hole_is_checked_wherever_its_mark_may_be(before):
     assert flagged.answer().now.flags("a") == flagged.step.flags
     moved = flagged.answer("moved")
     assert moved.step.kind == "arcs" and moved.step.place[1] < day.step.place[1] - 0.9
+
+
+def test_the_step_warns_if_the_arm_would_hit_the_zone_that_a_site_is_flagged_for(before):
+    day = before("mark", "a")
+    theatre = day.now.theatre
+    flags = ({"keep_out": "The hole is too near 'post'."}, *theatre.positions.flags[1:])
+
+    def beside_a_post(gap):
+        """The tool's radius is 0.5 mm."""
+        post = box((-3, 3), (gap, 8), (0, 6)).apply_translation(theatre.holes.points[0])
+        head = replace(theatre.head, zones=(zone(post),))
+        changed = replace(
+            theatre, head=head, positions=replace(theatre.positions, flags=flags),
+            surroundings=replace(theatre.surroundings, head=head),
+        )  # fmt: skip
+        return Day(replace(day.now, theatre=changed), day.done)
+
+    hit = beside_a_post(0.4)
+    assert "the tool would hit 'post'. Skip this site" in hit.step.alert
+    assert hit.step.alert in _as_it_is_set(hit.now, ["a"]).steps
+    assert beside_a_post(0.6).step.alert == ""
 
 
 def test_a_hole_is_checked_against_the_marks_beside_it(before):

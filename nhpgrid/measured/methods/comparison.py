@@ -59,7 +59,7 @@ class Deviations:
         if np.isfinite(self.along).all():
             lines.append(
                 "Along the normal (in or out of the skull), the mean error is "
-                f"{np.abs(self.along).mean():.2f} mm, or {self.along.mean():+.2f} mm with its "
+                f"{np.abs(self.along).mean():.2f} mm, or {self.along.mean():+z.2f} mm with its "
                 f"sign (outwards is positive). Across the normal, it is {self.across.mean():.2f} "
                 "mm."
             )

@@ -70,8 +70,10 @@ def practice_skull(
             _cone(side * half * RIGHT, side * RIGHT, _SOCKET_RADIUS, _SOCKET_DEPTH)
             for side in (-1, 1)
         ]
-    body = (solid_of(vault) + union(base)).trim_by_plane((0, 0, 1), floor)
-    return one_body(body - union(cuts))
+    # All cuts are made at once, as each passes through all faces of the vault.
+    body = solid_of(vault) + union(base)
+    corners = np.reshape(body.bounding_box(), (2, 3)) + [[-1], [1]]
+    return one_body(body - union([*cuts, _box(corners[0], (*corners[1, :2], floor))]))
 
 
 def _box(low: Sequence[float], high: Sequence[float]) -> Manifold:

@@ -81,6 +81,9 @@ class Theatre:
         arm, holder = self.poses.parts(pose)
         return ArmAngles(arm.side, holder.name, *angle_readings(self.poses, pose))
 
+    def pose(self, setup: ArmAngles) -> int:
+        return next(each.pose for each in self.set_ups if self.setup(each.pose) == setup)
+
     def arm(self, setup: ArmAngles) -> Arm:
         return next(arm for arm in self.rig.arms if arm.side == setup.arm)
 

@@ -71,11 +71,10 @@ def marks_to_zero_on(now: Situation) -> set[str]:
 def set_up_again(now: Situation) -> Step | None:
     """On two other marks if it can be, as the fault may be in one of the first two."""
     theatre, evidence, mounting = now.theatre, now.evidence, now.evidence.mounting
-    pose = next(own.pose for own in theatre.set_ups if theatre.setup(own.pose) == mounting.setup)
     rows = [theatre.rows[name] for name in mounting.tour.places]
     earlier = [name for name, spot in evidence.marks.items() if spot < evidence.current]
     others = [name for name in earlier if name not in mounting.tour.marks]
-    return _serving_most(now, pose, rows, others, earlier)
+    return _serving_most(now, theatre.pose(mounting.setup), rows, others, earlier)
 
 
 def _serving_most(

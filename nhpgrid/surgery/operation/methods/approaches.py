@@ -130,16 +130,17 @@ class Approaches:
         route = self.obstacles(pose, [row])[0] or self.route(pose, [row])
         return route if isinstance(route, str) else None
 
-    def with_its_collision(self, pose: int, row: int, flags: Flags) -> Flags:
-        """A site keeps its setting beside the zone or the bone that it is flagged for. If the arm
-        would hit that, the reason says so, as the user may accept the flag."""
+    def flagged_collision(self, pose: int, row: int) -> dict[str, str]:
+        """What the arm would hit that the site is flagged for already, by that flag.
+
+        Such a site keeps its setting, as the obstacle may be a post that is not yet on the head.
+        """
         own = [word for word in ("keep_out", "blocked") if word in self.in_rig.flags[row]]
         if not own:
-            return flags
+            return {}
         unflagged = replace(self.in_rig, flags=({},) * len(self.in_rig.flags))
         hit = replace(self, in_rig=unflagged, reference=None).obstacle(pose, row)
-        more = f" Do not use the arm's numbers for this site: {hit}." if hit else ""
-        return flags | {own[0]: flags[own[0]] + more}
+        return {own[0]: hit} if hit else {}
 
     def on_one_route(
         self, pose: int, rows: Sequence[int], zero: int | None = None, also: Sequence[int] = ()

@@ -106,7 +106,10 @@ def dialled(
 
     def setting(row: int) -> Setting:
         flags = approaches.hole_flags(pose, row) if approaches.drills else in_rig.flags[row]
-        flags = approaches.with_its_collision(pose, row, flags)
+        flags = flags | {
+            word: f"{flags[word]} Do not use the arm's numbers for this site: {hit}."
+            for word, hit in approaches.flagged_collision(pose, row).items()
+        }
         found = setting_for(
             approaches.poses, pose, in_rig.names[row], flags, in_rig.points[row],
             in_rig.normals[row], approaches.depth(row), approaches.zeroed_on(zero), route.travel,

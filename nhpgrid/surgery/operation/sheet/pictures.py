@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from nhpgrid.core.curve import convex_outline
 from nhpgrid.core.surface import vertex_normals
 from nhpgrid.core.vectors import UP, Floats, Ints, lengths
 from nhpgrid.pages.shading import TOP, Keeper, label_points, shade
@@ -24,7 +25,6 @@ from nhpgrid.pages.style import (
     scale_bar,
     styled,
 )
-from nhpgrid.sites.exposure_figure import convex_outline
 from nhpgrid.sites.methods.head import Head
 from nhpgrid.sites.methods.positions import Positions
 from nhpgrid.surgery.operation.methods.probes import Probe

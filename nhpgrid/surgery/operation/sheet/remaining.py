@@ -167,6 +167,7 @@ def _as_it_is_set(now: Situation, names: list[str]) -> Part | None:
             f"TRAVEL HEIGHT: {feed} {steps[0].travel:g}. Set {feed} to this before EVERY move.",
             f"For each row, set both drives. Move {feed} slowly until the tip meets the bone, and "
             f"mark that spot. If {feed} is then more than 2 mm from its number, check the row.",
+            *filter(None, (with_the_arm.in_the_way(now, name) for name in names)),
         ],
         rows,
         new_page=False,

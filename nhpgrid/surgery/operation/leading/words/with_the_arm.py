@@ -186,14 +186,27 @@ def found(now: Situation, tour: Tour) -> Step:
     )  # fmt: skip
 
 
+def in_the_way(now: Situation, name: str) -> str:
+    """A warning, if the arm as it is set would hit what this site is flagged for."""
+    theatre = now.theatre
+    hits = theatre.approaches(now.fit.model.to_rig).flagged_collision(
+        theatre.pose(now.evidence.mounting.setup), theatre.rows[name]
+    )
+    return "".join(
+        f"Site {name} is flagged {word}, and {hit}. Skip this site, unless you see that the way "
+        "is free."
+        for word, hit in hits.items()
+    )
+
+
 def mark(now: Situation, name: str) -> Step:
     place = now.theatre.holes.points[now.theatre.rows[name]]
     step, text = _contact(now, now.fit.model, place, _FAR_FROM_A_SITE_MM)
-    alert = ""
+    alert = in_the_way(now, name)
     if any(each.step.name == name for each in now.evidence.since(-1, "mark")):
-        alert = "If the tip does not land on the old mark of this site, wipe the old mark off."
+        alert += " If the tip does not land on the old mark of this site, wipe the old mark off."
     return replace(
-        step, kind="mark", name=name, title=f"Mark site {name}", alert=alert,
+        step, kind="mark", name=name, title=f"Mark site {name}", alert=alert.strip(),
         text=f"{text} Mark that spot, and write the site's name beside it.",
         choices=(DONE, steps.NO_BONE, SKIPPED),
     )  # fmt: skip
