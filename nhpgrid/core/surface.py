@@ -8,7 +8,7 @@ import numpy as np
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.rays import Scene
-from nhpgrid.core.vectors import Bools, Floats, Ints, dots, extremes, lengths, unit
+from nhpgrid.core.vectors import Bools, Floats, Ints, cross, dots, extremes, lengths, unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +32,11 @@ class Surface:
     def bounds(self) -> tuple[Floats, Floats]:
         return extremes(self.vertices)
 
+    @cached_property
+    def vertex_normals(self) -> Floats:
+        """(n, 3): the mean of the normals of each vertex's faces, weighted by their areas."""
+        return unit(np.column_stack([_onto_vertices(self, x) for x in area_vectors(self).T]))
+
     def transformed(self, matrix: Floats) -> "Surface":
         mirrors = np.linalg.det(matrix[:3, :3]) < 0
         faces = self.faces[:, ::-1] if mirrors else self.faces
@@ -40,12 +45,8 @@ class Surface:
 
 def area_vectors(surface: Surface) -> Floats:
     """(m, 3): each face's normal, as long as its area."""
-    a, b, c = surface.vertices[surface.corners]
-    return np.cross(b - a, c - a) / 2
-
-
-def vertex_normals(surface: Surface) -> Floats:
-    return unit(np.column_stack([_onto_vertices(surface, x) for x in area_vectors(surface).T]))
+    a, b, c = surface.vertices.take(surface.corners, axis=0)
+    return cross(b - a, c - a) / 2
 
 
 def vertex_areas(surface: Surface) -> Floats:
@@ -60,8 +61,8 @@ def _onto_vertices(surface: Surface, per_face: Floats) -> Floats:
 def volume_and_centre(surface: Surface) -> tuple[float, Floats]:
     """Of the solid inside; the volume is negative if the faces are wound inwards."""
     middle = surface.vertices.mean(axis=0)
-    a, b, c = (surface.vertices - middle)[surface.corners]
-    volumes = dots(a, np.cross(b, c)) / 6
+    a, b, c = (surface.vertices - middle).take(surface.corners, axis=0)
+    volumes = dots(a, cross(b, c)) / 6
     total = float(volumes.sum())
     return total, middle + (volumes @ (a + b + c) / (4 * total) if total else 0)
 
@@ -74,7 +75,7 @@ def wound_outwards(surface: Surface) -> Surface:
 
 def offset(surface: Surface, distance: float) -> Surface:
     """A smooth surface moved along its normals."""
-    return Surface(surface.vertices + distance * vertex_normals(surface), surface.faces)
+    return Surface(surface.vertices + distance * surface.vertex_normals, surface.faces)
 
 
 def welded(surface: Surface) -> Surface:

@@ -7,7 +7,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.progress import Progress
-from nhpgrid.core.surface import Surface, vertex_normals
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, Ints
 from nhpgrid.core.warning_log import warn
 from nhpgrid.coverage.lead_field_files import read_lead_field
@@ -55,7 +55,7 @@ def map_sensitivity(
             "site.",
             "Add electrodes to the layout, or remove `sensitivity` from the spec.",
         )
-    normals = vertex_normals(cortex) if entry.orientation == "normal" else None
+    normals = cortex.vertex_normals if entry.orientation == "normal" else None
     if entry.lead_field:
         path = source.file(entry.lead_field)
         field = read_lead_field(path, len(sites.names), len(cortex.vertices))[sites.placed]

@@ -1,8 +1,8 @@
 """Meshes for a 3D printer: STL, and 3MF, which states its unit."""
 
+import html
 import io
 import zipfile
-from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
@@ -42,8 +42,8 @@ def three_mf_bytes(surface: Surface, name: str) -> bytes:
     faces = _each('<triangle v1="%d" v2="%d" v3="%d"/>', surface.faces)
     model = (
         f'{_START}<model unit="millimeter" xmlns="{_3MF}/core/2015/02"><resources>'
-        f'<object id="1" type="model" name={quoteattr(name)}><mesh><vertices>{vertices}</vertices>'
-        f"<triangles>{faces}</triangles></mesh></object></resources>"
+        f'<object id="1" type="model" name="{html.escape(name)}"><mesh>'
+        f"<vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh></object></resources>"
         '<build><item objectid="1"/></build></model>'
     )
     packed = io.BytesIO()

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nhpgrid.core.surface import Surface, vertex_normals
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import NOSE, RIGHT, UP, Bools, Floats, Ints, dots, unit
 from nhpgrid.pages.style import INK, MUTED, mark_sides, note, panel, scale_bar
 
@@ -55,10 +55,8 @@ def three_views(
     views = (LEFT_SIDE, TOP, RIGHT_SIDE)
 
     def shaded() -> Ints:
-        normals, bases = vertex_normals(surface), [view.axes @ upright[:3, :3] for view in views]
-        images = [
-            shade(surface, normals, basis, middle, half, paint, False, pixels) for basis in bases
-        ]
+        bases = [view.axes @ upright[:3, :3] for view in views]
+        images = [shade(surface, basis, middle, half, paint, False, pixels) for basis in bases]
         return (255 * np.array(images)).astype(np.uint8)
 
     for place, (view, image) in enumerate(zip(views, keep(shaded), strict=True)):
@@ -83,7 +81,6 @@ def three_views(
 
 def shade(
     surface: Surface,
-    normals: Floats,
     basis: Floats,
     middle: Floats,
     half: float,
@@ -91,7 +88,7 @@ def shade(
     low_light: bool = False,
     pixels: int = _PIXELS,
 ) -> Floats:
-    """(pixels, pixels, 3) colours of a smooth surface, whose vertices have these normals.
+    """(pixels, pixels, 3) colours of a smooth surface.
 
     The rows of `basis` are to the picture's right, to its top and to the viewer. It shows `half`
     mm on each side of `middle`. A low light shows small bumps best.
@@ -100,7 +97,7 @@ def shade(
     hits = surface.scene.cast(origins, -basis[2])
     seen = np.isfinite(hits.distance)
     faces = hits.face[seen]
-    facing = unit(normals[surface.corners[:, faces]].sum(axis=0))
+    facing = unit(surface.vertex_normals[surface.corners[:, faces]].sum(axis=0))
     facing *= np.copysign(1, facing @ basis[2])[:, None]
     image = np.ones((pixels, pixels, 3))
     points = origins[seen] - hits.distance[seen, None] * basis[2]

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.colors import to_hex
 
 from nhpgrid.core.matrices import transform_directions, transform_points
-from nhpgrid.core.surface import Surface, area_vectors, offset, vertex_normals, with_vertices
+from nhpgrid.core.surface import Surface, area_vectors, offset, with_vertices
 from nhpgrid.core.vectors import Floats, lengths, unit
 from nhpgrid.pages import style
 from nhpgrid.pages.meshes import mesh_data, reduced
@@ -103,7 +103,7 @@ def _skull_data(plan: Plan, skull: Surface) -> dict[str, Any]:
     outside = _outside(reduced(skull, 30_000), skull)
     data, most = mesh_data(outside, plan.subject.upright.matrix), thickness_scale(plan)
     if most and plan.subject.anatomy.brain:
-        normals = vertex_normals(outside)
+        normals = outside.vertex_normals
         above = outside.vertices + 0.02 * plan.subject.anatomy.brain.size * normals
         drop = np.minimum(skull.scene.cast(above, -normals).distance, 1e6)
         thickness = vault_thickness(plan, above - drop[:, None] * normals, normals)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.surface import Surface, vertex_normals, wound_outwards
+from nhpgrid.core.surface import Surface, wound_outwards
 from nhpgrid.core.vectors import Ints
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
@@ -86,7 +86,7 @@ def check_vertex_labels(values: Ints, cortex: Surface) -> None:
 
 def sample_labels(volume: Volume, cortex: Surface) -> Ints:
     """The first label beneath each vertex: a pial surface is at the very edge of the labels."""
-    inwards = -vertex_normals(wound_outwards(cortex)) * np.ptp(cortex.vertices, axis=0).max()
+    inwards = -wound_outwards(cortex).vertex_normals * np.ptp(cortex.vertices, axis=0).max()
     values = np.zeros(len(inwards))
     for depth in _PROBE_DEPTHS:
         bare = values == 0

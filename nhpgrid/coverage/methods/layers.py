@@ -8,7 +8,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.solids import sphere
-from nhpgrid.core.surface import Surface, vertex_normals
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import Floats, lengths, unit
 
 # In units of the cortex's mean radius.
@@ -64,7 +64,7 @@ class LayerGrid:
 
     def thickened(self, inner: Floats, thickness: float) -> Floats:
         """`thickness` further out along the normals."""
-        slant = (vertex_normals(self.layer(inner)) * self.directions).sum(axis=1)
+        slant = (self.layer(inner).vertex_normals * self.directions).sum(axis=1)
         return np.asarray(inner + thickness / np.maximum(slant, 0.5))
 
     def filled(self, values: Floats) -> Floats:

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.surface import vertex_normals
 from nhpgrid.core.vectors import Floats, Ints, lengths, tangents
 from nhpgrid.subject.methods.regions import Regions
 from nhpgrid.subject.methods.template_fit import TemplateFit
@@ -95,7 +94,7 @@ def point_over(fit: TemplateFit, regions: Regions, label: int, side: int, brain:
     voxels = np.argwhere(regions.labels.values == label) @ regions.labels.affine[:3, :3].T
     voxels += regions.labels.affine[:3, 3]
     inside = fit.to_animal(voxels[side * voxels[:, 0] > 0])
-    points, normals = brain.surface.vertices, vertex_normals(brain.surface)
+    points, normals = brain.surface.vertices, brain.surface.vertex_normals
     near = np.isfinite(KDTree(inside).query(points, distance_upper_bound=_NEAR_THE_REGION_MM)[0])
     open_side = (side * points[:, 0] > 0) & (normals[:, 2] > _UNDERSIDE)
     over = np.zeros(len(points), bool)

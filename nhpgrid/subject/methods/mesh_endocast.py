@@ -4,7 +4,7 @@ import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.matrices import affine_from
-from nhpgrid.core.surface import Surface, offset, vertex_normals
+from nhpgrid.core.surface import Surface, offset
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods.braincase import find_braincase
@@ -29,7 +29,7 @@ def brain_from_skull_mesh(skull: Surface) -> Brain:
     walls = _as_voxels(skull)
     rough = brain_from_ct(walls, find_braincase(walls))
     # The voxels make each wall thicker than it is.
-    points, normals = rough.surface.vertices, vertex_normals(rough.surface)
+    points, normals = rough.surface.vertices, rough.surface.vertex_normals
     gaps = skull.scene.cast(points, normals).distance
     near = gaps < _WALL_VOXELS * walls.voxel_size[0]
     beyond = points[near] + (gaps[near, None] + 0.05 * walls.voxel_size[0]) * normals[near]

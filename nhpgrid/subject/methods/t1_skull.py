@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.solids import sphere
-from nhpgrid.core.surface import Surface, vertex_areas, vertex_normals
+from nhpgrid.core.surface import Surface, vertex_areas
 from nhpgrid.core.vectors import Bools, Floats, dots, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import doubt, warn
@@ -94,7 +94,7 @@ class _Shell:
     @cached_property
     def outwards(self) -> Floats:
         """(n, 3): along each ray, as far as takes a point 1 mm from the surface."""
-        cosines = dots(vertex_normals(self.surface), self.rays.vertices).clip(0.5, 1)
+        cosines = dots(self.surface.vertex_normals, self.rays.vertices).clip(0.5, 1)
         return self.rays.vertices / cosines[:, None]
 
     @cached_property
@@ -175,7 +175,7 @@ def skull_from_t1(t1: Volume, brain: Brain, up: Floats) -> Skull:
     if implant.any():  # it darkens the brain too, whose dents must not show in the skull
         radii = shell.fitted(radii, np.where(void, 0.02, 50))
     table = _Shell(shell.centre, shell.rays, radii).surface
-    beyond = _profiles(image, shell, table.vertices, vertex_normals(table), _COVER_MM, upper)
+    beyond = _profiles(image, shell, table.vertices, table.vertex_normals, _COVER_MM, upper)
     band, cover = (
         np.where(agrees, each, np.nan) for each in (edges.band, depth_to_air(beyond / brightness))
     )

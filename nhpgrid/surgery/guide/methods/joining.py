@@ -3,9 +3,8 @@
 from itertools import combinations
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from nhpgrid.core.vectors import lengths
+from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.surgery.guide.methods.lifting import HeadView
 from nhpgrid.surgery.guide.methods.parts import Pad
 
@@ -23,35 +22,33 @@ def joined_groups(
     pads = list(sleeves.values())
     points = np.array([pad.point for pad in pads])
     apart = lengths(points - points[:, None])
-    links = np.zeros(apart.shape, bool)
+    group = np.arange(len(pads))
     bars: list[tuple[int, tuple[Pad, ...]]] = []
     for first, second in sorted(combinations(range(len(pads)), 2), key=lambda pair: apart[pair]):
-        # Gabriel's graph: neighbours with no third site between them. Others only if they must.
-        neighbours = (apart[first] ** 2 + apart[second] ** 2).min() >= apart[
-            first, second
-        ] ** 2 - 1e-6
-        if apart[first, second] < _DENSE * view.sizes.bar_radius:
-            # No triangle's longest side, as bars on all three would leave no window.
-            neighbours = np.maximum(apart[first], apart[second]).min() >= apart[first, second]
-        group = connected_components(links, directed=False)[1] if not neighbours else None
-        if group is not None and group[first] == group[second]:
+        neighbours = _are_neighbours(apart, first, second, view.sizes.bar_radius)
+        if not neighbours and group[first] == group[second]:
             continue
         bar = view.bar(pads[first], pads[second])
-        if (
-            bar is None
-            and group is not None
-            and apart[first, second] < 3 * np.sort(apart[first])[1]
-        ):
+        if bar is None and not neighbours and apart[first, second] < 3 * np.sort(apart[first])[1]:
             bar = _detour(view, pads[first], pads[second], spots)
         if bar:
-            links[first, second] = True
+            kept, merged = sorted(group[[first, second]])
+            group[group == merged] = kept
             bars.append((first, bar))
-    count, group = connected_components(links, directed=False)
     return [
         ({row: pad for (row, pad), g in zip(sleeves.items(), group, strict=True) if g == number},
          [bar for first, bar in bars if group[first] == number])
-        for number in range(count)
+        for number in np.unique(group)
     ]  # fmt: skip
+
+
+def _are_neighbours(apart: Floats, first: int, second: int, bar_radius: float) -> bool:
+    """Whether no third site is between two (Gabriel's graph). `apart` is (n, n) distances."""
+    length = apart[first, second]
+    if length < _DENSE * bar_radius:
+        # No triangle's longest side, as bars on all three would leave no window.
+        return bool(np.maximum(apart[first], apart[second]).min() >= length)
+    return bool((apart[first] ** 2 + apart[second] ** 2).min() >= length**2 - 1e-6)
 
 
 def _detour(view: HeadView, start: Pad, end: Pad, spots: list[Pad]) -> tuple[Pad, ...] | None:

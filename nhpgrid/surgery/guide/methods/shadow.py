@@ -81,7 +81,8 @@ def _edge_points(view: HeadView, axes: Floats, low: Floats, high: Floats) -> Flo
 def _lift_needed(heights: Floats, index: Floats, peaks: Floats) -> Floats:
     """How far to raise each node, so that (n,) `peaks` at (n, 2) places lie under the mesh."""
     columns = heights.shape[1]
-    (i, j), (u, v) = np.floor(index.T).astype(int), (index % 1).T.copy()
+    whole = np.floor(index.T)
+    (i, j), (u, v) = whole.astype(int), index.T - whole
     first = i * columns + j
     corners = np.array([first, first + np.where(u >= v, columns, 1), first + columns + 1])
     now = heights.take(corners)
@@ -89,8 +90,8 @@ def _lift_needed(heights: Floats, index: Floats, peaks: Floats) -> Floats:
     short = peaks - (weights * now).sum(axis=0)
     # At a cliff, lifting all three corners would leave a spike above its top.
     lifts = np.where(short < _STEP_MM, short, peaks - now)
-    lift = np.zeros(heights.size)
-    np.maximum.at(lift, corners.ravel(), lifts.ravel())
+    lift, needed = np.zeros(heights.size), lifts > 0
+    np.maximum.at(lift, corners[needed], lifts[needed])
     return lift.reshape(heights.shape)
 
 

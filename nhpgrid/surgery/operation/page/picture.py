@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.colors import to_rgb
 
-from nhpgrid.core.surface import joined, vertex_normals
+from nhpgrid.core.surface import joined
 from nhpgrid.core.vectors import Floats, Ints, unit
 from nhpgrid.pages.render import image_url
 from nhpgrid.pages.shading import BEHIND, LEFT_SIDE, RIGHT_SIDE, TOP, View, shade
@@ -53,9 +53,8 @@ class Skull:
             is_bone = faces[:, None] < len(theatre.skull.faces)
             return np.where(is_bone, to_rgb(BONE), to_rgb(PURPLE))
 
-        normals = vertex_normals(whole)
         self._images = {
-            view: image_url(shade(whole, normals, view.axes, self._middle, self._half, paint)[::-1])
+            view: image_url(shade(whole, view.axes, self._middle, self._half, paint)[::-1])
             for view in _VIEWS
         }
 

@@ -8,7 +8,6 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from nhpgrid.core.curve import convex_outline
-from nhpgrid.core.surface import vertex_normals
 from nhpgrid.core.vectors import UP, Floats, Ints, lengths
 from nhpgrid.pages.shading import TOP, Keeper, label_points, shade
 from nhpgrid.pages.style import (
@@ -135,9 +134,7 @@ def draw_probes(
 
     def shaded() -> Ints:
         above, colour = middle + skull.bounds[1][2] * UP, np.array(to_rgb(BONE))
-        image = shade(
-            skull, vertex_normals(skull), TOP.axes, above, half, lambda *_: colour, True, _PIXELS
-        )
+        image = shade(skull, TOP.axes, above, half, lambda *_: colour, True, _PIXELS)
         return np.asarray((image * _SHADES).round() * (255 / _SHADES), np.uint8)
 
     extent = (middle[0] - half, middle[0] + half, middle[1] - half, middle[1] + half)
