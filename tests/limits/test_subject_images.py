@@ -4,8 +4,18 @@ import numpy as np
 import pytest
 from brains import DOUBT, OK, REFUSAL, WARNING, image, shell, verdict
 
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.volume import Volume
-from nhpgrid.subject.methods import bone, braincase, endocast, envelope, labels, scalp
+from nhpgrid.subject.methods import (
+    bone,
+    braincase,
+    contrast,
+    endocast,
+    envelope,
+    labels,
+    scalp,
+    voxels,
+)
 from nhpgrid.subject.methods.tissues import Brain
 
 pytestmark = pytest.mark.decides(
@@ -24,6 +34,7 @@ pytestmark = pytest.mark.decides(
     "subject/methods/envelope.py::_checked_size",
     "subject/methods/labels.py",
     "subject/methods/scalp.py::_cut_faces",
+    "subject/methods/voxels.py::mask_surface",
 )
 BRAIN, RIGHT = Brain(shell(8, subdivisions=2)), np.array([1.0, 0, 0])
 
@@ -140,6 +151,26 @@ def test_a_scan_that_ends_inside_the_braincase():
     low, half = (whole.cropped(np.zeros(3, int), np.array([37, 37, top])) for top in (28, 17))
     assert braincase.find_braincase(low).is_cut and not found.is_cut
     assert verdict(braincase.find_braincase, half, about="ends inside the braincase") == REFUSAL
+
+
+def beside_a_tube(radius, contents):
+    """A full shell of bone on the right, and one with a fainter wall and a radius of 14."""
+
+    def values(x, y, z, _):
+        right, left = (np.sqrt((x - at) ** 2 + y**2 + z**2) for at in (17, -17))
+        inside = [right < radius, right < radius + 3, left < 14, left < 16]
+        return np.select(inside, [300, 1000, contents, 600])
+
+    return image(values, 34)
+
+
+@pytest.mark.parametrize(
+    ("radius", "contents", "x"), [(10.5, 300, 17), (9, 300, -17), (7, 175, -17), (7, 145, 17)]
+)
+def test_the_braincase_has_the_densest_wall_among_the_large_and_full_hollows(radius, contents, x):
+    """Half-way between the walls is 800, so a hollow is full from 160."""
+    found = braincase.find_braincase(beside_a_tube(radius, contents))
+    assert found.centre == pytest.approx([x, 0, 0], abs=0.6)
 
 
 def test_a_cavity_that_leaks_is_refused(monkeypatch):
@@ -273,6 +304,25 @@ def test_a_label_must_be_there():
     assert verdict(labels.with_labels, nested(2), [1, 7], about="label 7") == REFUSAL
 
 
+@pytest.mark.parametrize(("thickness", "expected"), [(0, REFUSAL), (1, REFUSAL), (4, OK)])
+def test_a_mask_of_the_cortex_must_be_thick_enough_for_a_surface(thickness, expected):
+    mask = np.zeros((30, 30, 8))
+    mask[::29, ::29, :thickness] = 1
+    mask[10:14, 10:14, :thickness] = thickness > 1
+    assert verdict(voxels.mask_surface, Volume(mask, np.eye(4)), about="The mask is") == expected
+
+
+@pytest.mark.parametrize(("mm", "expected"), [(28, REFUSAL), (32, OK), (680, OK), (720, REFUSAL)])
+def test_a_t1_in_the_wrong_unit(mm, expected):
+    values = np.random.default_rng(0).random((40, 8, 8), np.float32)
+    t1 = Volume(values, np.diag([mm / 40, 1, 1, 1]))
+    assert verdict(contrast.local_contrast, t1, about="`units`") == expected
+
+
+def test_a_blank_t1():
+    assert verdict(contrast.local_contrast, image(lambda x, y, z, r: 0 * r, 16)) == REFUSAL
+
+
 @pytest.mark.parametrize("threshold", [-1, 1])
 def test_a_scalps_threshold_parts_head_and_air(threshold):
     head = image(lambda x, y, z, r: r < 9, 10)
@@ -292,3 +342,25 @@ def test_the_end_of_a_scan_is_not_skin(monkeypatch, low, high, side):
         np.abs(corners[..., :2]).max((1, 2)) < 6,
     )
     assert found.cut[over_the_cut & (heights > 6)].all() and heights[found.cut].min() > 6
+
+
+@pytest.mark.parametrize("axis", range(3))
+@pytest.mark.parametrize("end", [0, 10])
+def test_skin_is_cut_only_near_a_side_that_the_head_reaches(axis, end):
+    """The head is a tube that leaves an image of 2 mm voxels through one side."""
+    tube = np.zeros((11, 11, 11), bool)
+    tube[:8, 2:7, 5:10], tube[:, 4, 7] = True, False
+    head = np.moveaxis(tube[:: -1 if end else 1], 0, axis)
+    places = {
+        (1.4, 3, 6): True, (-1, 4, 7): True, (1.6, 3, 6): False, (0, 8, 6): False,
+        (0, 3, 3): False, (10, 3, 6): False,
+    }  # fmt: skip
+    points = np.array(
+        [
+            np.insert(rest, axis, end - at if end else at)
+            for at, *rest in np.array(list(places), float)
+        ]
+    )
+    corners = Surface(2 * points, np.repeat(np.arange(len(points)), 3).reshape(-1, 3))
+    found = scalp._cut_faces(corners, Volume(head, np.diag([2.0, 2, 2, 1])), 3)
+    assert found.tolist() == list(places.values())
