@@ -24,6 +24,7 @@ def assert_meets_the_targets(folder, truth):
     assert np.mean((result["depth error"] <= result["depth uncertainty"])[given]) > 0.9
 
 
+@pytest.mark.long
 def test_jesse_with_clipped_steel(data, jesse, tmp_path):
     head = Head(jesse.folder, data / "macaque/jesse/rebuilt_CT_skull.nii.gz")
     truth = operate(head, 1, tmp_path / "after.nii")

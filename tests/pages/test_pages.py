@@ -101,7 +101,7 @@ def chosen_marker(page):
     raise AssertionError("no electrode is marked")
 
 
-@pytest.mark.parametrize("width", [1366, 820])
+@pytest.mark.parametrize("width", [1366, pytest.param(820, marks=pytest.mark.long)])
 def test_the_first_screen(show, report, width):
     page = show(report.folder / "report.html", width)
     assert page.inner_text("h1") == HOSTILE

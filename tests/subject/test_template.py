@@ -55,6 +55,7 @@ def sphinx(tmp_path_factory):
     return Planned(nhpgrid.plan(spec).folder)
 
 
+@pytest.mark.long
 def test_init_with_both_scans_gives_the_sites_of_the_true_mask(sphinx, tmp_path):
     marks = {name: sphinx.record["landmarks_in_scan"][name] for name in ("tf", "fp")}
     truth = planned(tmp_path, example_spec(), landmarks=marks)
@@ -196,7 +197,11 @@ def test_afnis_layout_with_all_levels_in_one_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        (from_t1(MACAQUE / "ct.nii.gz"), ["ct.nii.gz", "not a T2 or a CT"]),
+        pytest.param(
+            from_t1(MACAQUE / "ct.nii.gz"),
+            ["ct.nii.gz", "not a T2 or a CT"],
+            marks=pytest.mark.long,
+        ),
         (from_t1(template=None, frame="auto"), ["template: nmt2"]),
         ({"anatomy": {"brain": "t1"}}, ["under `t1`"]),
         ({"template": MACAQUE.parent / "human"}, ["human", "NMT_v2.0"]),
