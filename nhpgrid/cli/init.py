@@ -54,9 +54,9 @@ def command(
     warn(result.warnings)
     say(f"Wrote {result.spec}")
     spec = f'"{result.spec}"' if " " in str(result.spec) else result.spec
-    ready = example or from_nhp1020 or ct or t1
-    tell(
-        f"Next, run: nhpgrid plan {spec}"
-        if ready
-        else f"Write the paths of your scans in it. Then run: nhpgrid check {spec}"
-    )
+    if ct or t1:
+        tell(f"Next, check the landmarks: nhpgrid landmarks {spec}\nThen run: nhpgrid plan {spec}")
+    elif example or from_nhp1020:
+        tell(f"Next, run: nhpgrid plan {spec}")
+    else:
+        tell(f"Write the paths of your scans in it. Then run: nhpgrid check {spec}")

@@ -26,7 +26,7 @@ from nhpgrid.measured.methods.comparison import compare_points
 from nhpgrid.measured.methods.matching import match_directions
 from nhpgrid.measured.methods.sloreta import Template, register_points
 from nhpgrid.measured.methods.spline import SplineScalp
-from nhpgrid.measured.template_scalps import measured_landmarks
+from nhpgrid.measured.template_scalps import LANDMARKS, measured_landmarks
 from nhpgrid.montages.cap import layout_of
 from nhpgrid.montages.layout import metric_fault
 from nhpgrid.montages.montage import Montage
@@ -283,6 +283,15 @@ def test_landmarks_with_no_names_must_be_five(tmp_path, rows, words):
     np.savetxt(file := tmp_path / "marks.txt", np.vstack([MARKS, 100 * way(40)])[:rows], "%.1f")
     electrodes = Montage(tuple("abcd"), CROSS)
     assert words in said(measured_landmarks, electrodes, Path("cap.tsv"), file, "RAS", "mm")
+
+
+def test_landmarks_stay_in_the_coordinates_of_their_electrodes(tmp_path):
+    """Their names would show that these axes are not RAS."""
+    turned = (MARKS @ pose([0, 0, 90], [0, 0, 0])[:3, :3]).round(1)
+    rows = (f"{name} {x} {y} {z}\n" for name, (x, y, z) in zip(LANDMARKS, turned, strict=True))
+    (file := tmp_path / "marks.txt").write_text("".join(rows), encoding="utf-8")
+    found = measured_landmarks(Montage(tuple("abcd"), CROSS), Path("cap.tsv"), file, None, "mm")
+    assert np.allclose(found, turned)
 
 
 @pytest.mark.parametrize(
