@@ -70,6 +70,13 @@ def test_a_step_under_the_rim_or_the_middle(share, stands):
         assert has_a_sleeve(view(bump)) == stands
 
 
+def test_a_pad_stands_on_the_plane_of_its_own_rim():
+    """Away from the origin, and with a normal that is given wrongly."""
+    point, leaning = np.array([[20.0, 10, 5]]), np.array([[0.6, 0, 0.8]])
+    (found,) = view(box([0, 0, -1], [40, 40, 5])).pads(point, leaning, 2, 3, own_normals=True)
+    assert np.allclose(found.normal, UP, atol=1e-3) and np.allclose(found.rim[:, 2], 5, atol=1e-3)
+
+
 @pytest.mark.parametrize(("gap", "stands"), [(1.04, True), (0.96, False)])
 @pytest.mark.parametrize("heights", [(-1, 0.1), (6.9, 9)])
 def test_the_gap_to_a_zone(gap, stands, heights):

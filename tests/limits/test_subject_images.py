@@ -153,6 +153,13 @@ def test_a_scan_that_ends_inside_the_braincase():
     assert verdict(braincase.find_braincase, half, about="ends inside the braincase") == REFUSAL
 
 
+@pytest.mark.parametrize(("top", "is_cut"), [(12, False), (11, True)])
+def test_how_much_of_the_braincase_a_scan_may_lack(top, is_cut):
+    """Its radius is 14, so 5% or 9% of all directions leave the scan."""
+    scan = pierced(0).cropped(np.zeros(3, int), np.array([37, 37, 19 + top]))
+    assert braincase.find_braincase(scan).is_cut == is_cut
+
+
 def beside_a_tube(radius, contents):
     """A full shell of bone on the right, and one with a fainter wall and a radius of 14."""
 

@@ -80,9 +80,10 @@ def test_how_high_something_may_stand_beside_the_tip(aside, height, part):
     assert part in hit(post=ledge(0.1)) and hit(post=ledge(-0.1)) is None
 
 
-def test_a_thin_plate_is_found_at_every_height():
-    for z in np.arange(100, 105, 0.25):
-        assert hit(post=box((-5, 5), (3.8, 6), (z, z + 0.01)))
+@pytest.mark.parametrize(("lowest", "gap"), [(43, 0.47), (100, 3.8)], ids=["tool", "holder"])
+def test_a_thin_plate_is_found_at_every_height(lowest, gap):
+    for z in lowest + np.arange(0, 5, 0.25):
+        assert hit(post=box((-5, 5), (gap, 6), (z, z + 0.01)))
 
 
 @pytest.mark.parametrize(("top", "gap"), [(65, 4 + 1.5), (120, 4 + 3)])
