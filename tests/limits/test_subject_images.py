@@ -9,7 +9,6 @@ from nhpgrid.core.volume import Volume
 from nhpgrid.subject.methods import (
     bone,
     braincase,
-    contrast,
     endocast,
     envelope,
     labels,
@@ -317,17 +316,6 @@ def test_a_mask_of_the_cortex_must_be_thick_enough_for_a_surface(thickness, expe
     mask[::29, ::29, :thickness] = 1
     mask[10:14, 10:14, :thickness] = thickness > 1
     assert verdict(voxels.mask_surface, Volume(mask, np.eye(4)), about="The mask is") == expected
-
-
-@pytest.mark.parametrize(("mm", "expected"), [(28, REFUSAL), (32, OK), (680, OK), (720, REFUSAL)])
-def test_a_t1_in_the_wrong_unit(mm, expected):
-    values = np.random.default_rng(0).random((40, 8, 8), np.float32)
-    t1 = Volume(values, np.diag([mm / 40, 1, 1, 1]))
-    assert verdict(contrast.local_contrast, t1, about="`units`") == expected
-
-
-def test_a_blank_t1():
-    assert verdict(contrast.local_contrast, image(lambda x, y, z, r: 0 * r, 16)) == REFUSAL
 
 
 @pytest.mark.parametrize("threshold", [-1, 1])

@@ -14,6 +14,7 @@ from theatres import CENTRE, LONG, box, left_arm, shell, sites_on_the_shell, tow
 
 from nhpgrid import NhpgridError
 from nhpgrid.sites.methods.exposure import Exposure
+from nhpgrid.surgery.operation.leading import tours
 from nhpgrid.surgery.operation.leading.checks import _dial_slips
 from nhpgrid.surgery.operation.leading.fit import _rows
 from nhpgrid.surgery.operation.leading.holes import nearest_safe_place
@@ -437,7 +438,8 @@ def test_a_hole_is_checked_wherever_its_mark_may_be(before):
         assert day.in_a_head(zones=wall_at(day, 0.8 * spread, heading)).step.flags
     flagged = day.in_a_head(zones=wall_at(day, 0.8 * spread))
     assert set(flagged.step.flags) == {"keep_out"} and "flagged" in flagged.step.alert
-    assert flagged.answer().now.flags("a") == flagged.step.flags
+    drilled = flagged.answer().in_a_head(zones=())
+    assert drilled.now.flags("a") == flagged.step.flags, "as they were shown at the drill"
     moved = flagged.answer("moved")
     assert moved.step.kind == "arcs" and moved.step.place[1] < day.step.place[1] - 0.9
 
@@ -472,11 +474,27 @@ def test_a_hole_is_checked_against_the_marks_beside_it(before):
         assert set(now.hole("a").flags) == flags
 
 
-def test_a_hole_is_moved_until_it_is_clear_over_its_whole_error(before):
+@pytest.mark.parametrize("heading", [0, 90])
+def test_a_hole_is_moved_until_it_is_clear_over_its_whole_error(before, heading):
     day = before("drill", "a")
-    theatre = day.in_a_head(zones=wall_at(day, -1)).now.theatre
+    theatre = day.in_a_head(zones=wall_at(day, -1, heading)).now.theatre
     place, _ = nearest_safe_place(theatre, "a", 1.5, [])
-    assert 2.3 < day.now.places["a"][1] - place[1] < 3.2
+    aside, away, _ = (day.now.places["a"] - place) @ pose([0, 0, heading], [0, 0, 0])[:3, :3]
+    assert 2.3 < away < 3.2 and abs(aside) < 1.5
+
+
+@pytest.mark.parametrize(("slant", "is_taken"), [(53, True), (57, False)])
+def test_a_later_set_up_takes_a_missed_site_if_the_tip_is_steep_enough(
+    before, monkeypatch, slant, is_taken
+):
+    """The tool leans 30 degrees to the left, and site a's normal leans to the right."""
+    now = before("set_up", count=2).now
+    normals = now.theatre.positions.normals.copy()
+    normals[0] = towards(slant - 30, 90)
+    theatre = replace(now.theatre, positions=replace(now.theatre.positions, normals=normals))
+    monkeypatch.setattr(tours, "needs_a_mark", lambda _, name, __: name in "ag")
+    monkeypatch.setattr(tours, "_serving_most", lambda _, __, rows, *___: rows)
+    assert tours.next_set_up(replace(now, theatre=theatre)) == ([6, 0] if is_taken else [6])
 
 
 def test_the_likeliest_suspect_comes_first(before):
