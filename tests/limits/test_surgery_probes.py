@@ -1,5 +1,7 @@
 """Where a probe may be put, and how many are asked for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from theatres import CENTRE, LONG, TOP, box, left_arm, shell, sites_at, towards, zone
@@ -39,6 +41,13 @@ def test_a_probe_is_8_mm_from_a_zone_even_one_that_is_high_above_it():
     for side, low, nearest in ((8.5, 30, 0), (7.5, 30, -2), (7.5, 80, -2)):
         points = spots_on(shell(zones=[zone(box((side, 60), (-60, 60), (low, 99)))]))
         assert points[:, 0].max() == nearest
+
+
+def test_no_probe_is_put_on_metal():
+    head = shell()
+    bone = head.outside.surface
+    metal = replace(head.outside, not_bone=bone.vertices[bone.faces, 0].min(axis=1) > 0)
+    assert spots_on(replace(head, outside=metal))[:, 0].max() < 0 < spots_on(head)[:, 0].max()
 
 
 def test_a_probe_is_3_mm_from_a_steep_slope():

@@ -67,6 +67,13 @@ def test_every_touch_misses_by_the_same_distance():
     assert "misses one by 2.1 mm" in refusal(SIX + 2.1 * CORNERS)
 
 
+@pytest.mark.parametrize(("slip", "is_named"), [(1.37, False), (1.47, True)])
+def test_a_wrong_touch_is_named_only_if_it_is_far_likelier_than_the_next(slip, is_named):
+    """The opposite corner is 1 mm off. Of five touches, 0.8 * (mm / 0.3) ** 2 shows as the cost."""
+    found = fitted(SIX + np.array([slip, 0, 0, 1, 0, 0])[:, None] * CORNERS)
+    assert ("t0" not in found.errors) == is_named != bool(found.doubt)
+
+
 @pytest.mark.parametrize(("slip", "left_out"), [(1.0, False), (1.2, True), (25, True)])
 def test_one_wrong_touch_is_left_out(slip, left_out):
     with gather_warnings() as warnings:
@@ -348,6 +355,7 @@ def test_readings_count_from_the_touch_origin(tmp_path):
         (ROWS, "name scan_x scan_y scan_z ml ap dv", "only if the plan's plan.json"),
         ([row[:4] for row in ROWS], "name ml ap dv", "'t0' is not a probe"),
         (ROWS[:2], "name x y z ml ap dv", "too few"),
+        ([*ROWS, ROWS[0]], "name x y z ml ap dv", "is repeated"),
     ],
 )
 def test_tables_that_are_refused(tmp_path, rows, titles, words):
