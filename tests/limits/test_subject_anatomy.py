@@ -232,6 +232,7 @@ def upright(monkeypatch):
         ([-1, 0, -0.3], 6, 12, WARNING, "on its left"),
         ([1, 0, -0.55], 6, 5, WARNING, "on its right"),
         ([1, 0, -0.7], 6, 5, OK, ""),
+        ([1, 0, -1.2], 6, 12, OK, ""),
         ([1, 0, 0.2], 11, 46, WARNING, "filled in"),
         ([1, 0, 0.2], 11, 55, DOUBT, "large part of the brain is missing"),
         ([0, 0, 1], 4.5, 12, OK, ""),

@@ -392,8 +392,10 @@ def test_the_sheet_has_a_mark_dialled_twice_if_no_distance_checks_it(method, par
     """No distance to a site far in front of a triangle shows a slip across their line."""
     triangle = (0, -28), (-6, -18), (6, -18)
     for places, names in ((triangle, []), ((*triangle, (0, 16)), ["d"]), ([(0, 0)], ["a"])):
-        text = " ".join(parts(on_a_plane(*places, method=method))[0].steps)
-        assert re.findall(r"sites: (.*)\. Dial each", text) == names
+        printed = parts(on_a_plane(*places, method=method))
+        assert printed
+        for part in printed:
+            assert re.findall(r"sites: (.*)\. Dial each", " ".join(part.steps)) == names
 
 
 def test_calipers_span_more_than_6_mm_and_no_zone():
