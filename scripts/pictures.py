@@ -14,7 +14,8 @@ from PIL import Image, ImageDraw, ImageFont, ImageOps
 from playwright.sync_api import Browser, sync_playwright
 
 import nhpgrid
-from nhpgrid.pages.style import INK, png_file
+from nhpgrid.pages.saving import png_file
+from nhpgrid.pages.style import INK
 from nhpgrid.surgery.operation.page.view import View
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
@@ -71,7 +72,7 @@ def write_pages(folder: Path) -> None:
     while practice.step.kind != "mark" or not practice.step.setup.tilt:
         practice.answer(**practice.would_read)
     (folder / "operate.html").write_text(View(practice, "", "").page(), "utf-8")
-    (folder / "glossary.png").write_bytes(png_file(glossary_figure(folder / "spec.yaml")))
+    (folder / "glossary.png").write_bytes(png_file(glossary_figure(folder / "spec.yaml")).result())
 
 
 def pictures(folder: Path, browser: Browser) -> dict[str, Image.Image]:

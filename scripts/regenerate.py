@@ -101,7 +101,7 @@ def template() -> Files:
 
 
 def drawings() -> Files:
-    from nhpgrid.pages.style import svg_file
+    from nhpgrid.pages.saving import svg_file
     from nhpgrid.surgery.arm.drawings import signs_figure
 
     return {"docs/images/signs.svg": svg_file(signs_figure())}

@@ -172,7 +172,7 @@ def write_electrodes(
     if name not in ("svg", "png"):
         with blame(path):
             return write_montage(montage, path, name, units, radius)
-    from nhpgrid.pages.style import png_file, svg_file
+    from nhpgrid.pages.saving import png_file, svg_file
     from nhpgrid.sites.flat_map import map_figure
 
     directions = montage_of(layout_of(montage)).points
@@ -181,7 +181,6 @@ def write_electrodes(
             f"The map leaves out {listing(undrawn)}. These electrodes are at fixed points in mm "
             "and have no (ap, ml)."
         )
-    write_file(
-        path, (svg_file if name == "svg" else png_file)(map_figure(montage.names, directions))
-    )
+    figure = map_figure(montage.names, directions)
+    write_file(path, svg_file(figure) if name == "svg" else png_file(figure).result())
     return "as a map"

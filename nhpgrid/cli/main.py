@@ -2,7 +2,6 @@
 
 import gc
 import io
-import os
 import sys
 from importlib import import_module
 from typing import Annotated, Any
@@ -12,7 +11,7 @@ from typer.core import TyperGroup
 
 from nhpgrid.cli.output import BAD_INPUT, say, tell
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.open3d_loader import leave_out_viewers
+from nhpgrid.core.own_process import claim_process
 from nhpgrid.core.version import __version__
 
 STAGES = {
@@ -79,11 +78,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def run() -> None:
     """The program's entry: `main`, in a process of its own."""
-    # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
-    gc.set_threshold(100_000)
-    leave_out_viewers()
-    # Or pydantic would read the list of every installed package, to look for its own plugins.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    claim_process()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a pipe gets UTF-8; a console what it can show
             stream.reconfigure(

@@ -24,7 +24,9 @@ def affine_from(linear: Floats, shift: Floats | float = 0.0) -> Floats:
 
 def transform_points(matrix: Floats, points: Floats) -> Floats:
     """(..., 3) through a 4 x 4."""
-    return points @ matrix[:3, :3].T + matrix[:3, 3]
+    moved = np.reshape(points, (-1, 3)) @ matrix[:3, :3].T  # one product, not one for each row
+    moved += matrix[:3, 3]
+    return moved.reshape(np.shape(points))
 
 
 def transform_directions(matrix: Floats, directions: Floats) -> Floats:

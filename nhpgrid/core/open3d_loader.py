@@ -5,7 +5,6 @@ import re
 import sys
 from contextlib import suppress
 from functools import cache
-from types import ModuleType
 from typing import Any
 
 from nhpgrid.core.errors import NhpgridError
@@ -19,13 +18,6 @@ _DEBIAN_PACKAGES = {
     "libusb": "libusb-1.0-0",
     "libudev": "libudev1",
 }
-_VIEWERS = ("open3d.visualization", "open3d.ml")
-
-
-def leave_out_viewers() -> None:
-    """For a process that is nhpgrid's alone. With Dash, they are most of the time of the import."""
-    for name in _VIEWERS:
-        sys.modules.setdefault(name, ModuleType(name))
 
 
 @cache

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from nhpgrid.core.matrices import transform_points
-from nhpgrid.core.open3d_loader import load_open3d
 from nhpgrid.core.rays import Scene
 from nhpgrid.core.vectors import Bools, Floats, Ints, cross, dots, extremes, lengths, unit
 
@@ -127,9 +126,9 @@ def is_closed(surface: Surface) -> bool:
 
 def coarsened(surface: Surface, cell: float) -> Surface:
     """For pictures: the vertices in each cube of side `cell` become one."""
-    open3d = load_open3d()
-    mesh = open3d.geometry.TriangleMesh(
-        open3d.utility.Vector3dVector(np.array(surface.vertices, float, order="C")),
-        open3d.utility.Vector3iVector(np.array(surface.faces, np.int32, order="C")),
-    ).simplify_vertex_clustering(cell)
-    return welded(Surface(np.array(mesh.vertices), np.array(mesh.triangles)))
+    cubes = ((surface.vertices - surface.bounds[0]) / cell + 0.5).astype(int).T
+    owner = np.unique(np.ravel_multi_index(cubes, cubes.max(axis=1) + 1), return_inverse=True)[1]
+    means = np.column_stack([np.bincount(owner, x) for x in surface.vertices.T])
+    a, b, c = corners = owner[surface.corners]
+    faces = corners[:, (a != b) & (b != c) & (c != a)].T
+    return welded(Surface(means / np.bincount(owner)[:, None], faces))

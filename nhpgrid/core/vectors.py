@@ -40,6 +40,12 @@ def cross(first: Floats, second: Floats) -> Floats:
     return product
 
 
+def along_lines(starts: Floats, directions: Floats, distances: Floats) -> Floats:
+    """(..., 3), (..., 3) and (k,) to (..., k, 3). By column, which is several times as fast."""
+    columns = [starts[..., i, None] + directions[..., i, None] * distances for i in range(3)]
+    return np.moveaxis(np.array(columns), 0, -1)
+
+
 def extremes(points: Floats) -> tuple[Floats, Floats]:
     """The least and the greatest x, y and z of (n, 3). By column, which is ten times as fast."""
     return np.array([each.min() for each in points.T]), np.array([each.max() for each in points.T])

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 
 from nhpgrid.core.matrices import affine_from, transform_points
-from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths
+from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths, where_true
 
 _POINTS_AT_ONCE = 16_384
 """So that the working arrays stay in the processor's cache."""
@@ -69,18 +71,32 @@ class Volume:
         inside = ((index >= 0) & (index <= last)).all(axis=0)
         index = index.compress(inside, axis=1)
         low = np.minimum(index.astype(np.intp), np.maximum(last - 1, 0))
-        shares, high = (index - low).astype(np.float32), np.minimum(low + 1, last)
+        shares = (index - low).astype(np.float32)
+        memory, origin, strides = self._in_memory
+        x, y, z = low * strides[:, None]
 
         # Not scipy's map_coordinates, whose import takes longer than a plan's checks.
-        def blend(*chosen: Ints) -> Floats:
-            if (axis := len(chosen)) == 3:
-                return np.asarray(self.values[chosen], np.float32)
-            first = blend(*chosen, low[axis])
-            return first + shares[axis] * (blend(*chosen, high[axis]) - first)
+        def blend(places: Ints, axis: int) -> Floats:
+            if axis == 3:
+                return np.asarray(memory.take(places), np.float32)
+            first = blend(places, axis + 1)
+            return first + shares[axis] * (blend(places + strides[axis], axis + 1) - first)
 
         values = np.full(inside.shape, outside, np.float32)
-        values[inside] = blend()
+        values[inside] = blend(origin + x + y + z, 0)
         return values
+
+    @cached_property
+    def _in_memory(self) -> tuple[NDArray[Any], int, Ints]:
+        """The values as one row, the first voxel's place in it, and the step along each axis.
+
+        One index is much quicker to look up than three. The row is a view, even of a cropped image.
+        """
+        values, last = self.values, np.array(self.values.shape) - 1
+        strides = np.array(values.strides) // values.itemsize * (last > 0)
+        forwards = np.flip(values, where_true(strides < 0))
+        row = as_strided(forwards, (np.abs(strides) @ last + 1,), (values.itemsize,))
+        return row, int(-strides.clip(max=0) @ last), strides
 
     def _index_rows(self, points: Floats) -> Floats:
         """(..., 3) to (3, n): numpy is several times as fast along rows as across short ones."""

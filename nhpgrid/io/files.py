@@ -12,6 +12,7 @@ Files = dict[str, str | bytes]
 """Contents by name."""
 IMPLANTED = "implanted.tsv"
 
+_PIECE_BYTES = 1 << 16
 _WAITS_FOR_A_HELD_FILE = (0.05, 0.2, 0.75)
 """Seconds. On Windows, a virus scanner or a sync program may hold a file for a moment."""
 
@@ -52,6 +53,16 @@ def writing(path: Path) -> Iterator[None]:
 
 def as_bytes(content: str | bytes) -> bytes:
     return content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+
+
+def holds(path: Path, content: str | bytes) -> bool:
+    """Whether a file has this content. It is compared a piece at a time, to spare memory."""
+    wanted = as_bytes(content)
+    if path.stat().st_size != len(wanted):
+        return False
+    with path.open("rb") as file:
+        starts = range(0, len(wanted), _PIECE_BYTES)
+        return all(file.read(_PIECE_BYTES) == wanted[at : at + _PIECE_BYTES] for at in starts)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -18,7 +18,7 @@ from nhpgrid.measured.methods.locate.implant import Implant
 from nhpgrid.montages.montage import Status
 from nhpgrid.pages.point_views import points_figure
 from nhpgrid.pages.render import render
-from nhpgrid.pages.style import inline, svg_file
+from nhpgrid.pages.saving import inline, svg_file
 from nhpgrid.sites.cuts import MOST_CUTS
 from nhpgrid.sites.methods.positions import Positions
 

@@ -10,6 +10,7 @@ from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.vectors import UP, Floats, lengths, tangents, unit
 from nhpgrid.measured.methods.locate.implant import Implant, Implanted
 from nhpgrid.measured.methods.locate.metal import MetalScan
+from nhpgrid.pages.pixels import show_image
 from nhpgrid.pages.render import image_url
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
 from nhpgrid.pages.style import panel, styled
@@ -86,11 +87,7 @@ def alignment_figure(implant: Implant) -> Figure:
         axes = panel(figure, place, (0, 0.09, 1, 0.9))
         # Brighter than the cuts, as these are for the bone.
         shades = 1.5 * _shades(implant.scan, middle, view.axes, half, _SLICE_PIXELS)
-        box = (-half, half, -half, half)
-        axes.imshow(
-            shades, "gray", vmin=0, vmax=1, extent=box, origin="lower", interpolation="none"
-        )
-        axes.set_autoscale_on(False)
+        show_image(axes, shades, half)
         draw_outline(axes, implant.head.skull.surface, middle, view.axes, BONE_LINE)
         name_view(axes, view)
     key = Line2D([], [], color=BONE_LINE, lw=2, label="the plan's skull")

@@ -12,6 +12,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 from numpy.typing import NDArray
 
+from nhpgrid.core.vectors import Ints
 from nhpgrid.core.version import __version__
 from nhpgrid.io.tsv import fixed
 
@@ -43,10 +44,15 @@ def packed(values: NDArray[Any], dtype: str) -> str:
     return base64.b64encode(np.ascontiguousarray(values, dtype).tobytes()).decode()
 
 
-def image_url(shades: NDArray[Any], kind: str = "JPEG", quality: int = 88) -> str:
-    """A data URL of (rows, columns) greys, or (rows, columns, 3) colours, from 0 to 1."""
+def colour_bytes(shades: NDArray[Any]) -> Ints:
+    """From 0 to 1, or as they are if they are bytes already."""
+    return shades if shades.dtype == np.uint8 else (255 * shades.clip(0, 1)).astype(np.uint8)
+
+
+def image_url(shades: NDArray[Any], kind: str = "JPEG", quality: int = 88, **options: int) -> str:
+    """A data URL of (rows, columns) greys or (rows, columns, 3) colours. `options` are Pillow's."""
     from PIL import Image
 
     content = io.BytesIO()
-    Image.fromarray((255 * shades.clip(0, 1)).astype(np.uint8)).save(content, kind, quality=quality)
+    Image.fromarray(colour_bytes(shades)).save(content, kind, quality=quality, **options)
     return f"data:image/{kind.lower()};base64," + base64.b64encode(content.getvalue()).decode()

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.vectors import NOSE, RIGHT, UP, Bools, Floats, Ints, dots, unit
+from nhpgrid.pages.pixels import show_image
 from nhpgrid.pages.style import INK, MUTED, mark_sides, note, panel, scale_bar
 
 Painter = Callable[[Floats, Floats, Ints], Floats]
@@ -64,14 +65,7 @@ def three_views(
             panel(figure, place, (0, 0.12, 1, 0.87)),
             view.axes @ upright[:3, :3],
         )
-        x, y = basis[:2] @ middle
-        axes.imshow(
-            image,
-            extent=(x - half, x + half, y - half, y + half),
-            origin="lower",
-            interpolation="none",
-        )
-        axes.set_autoscale_on(False)
+        show_image(axes, image, half, basis[:2] @ middle)
         mark_sides(axes, *view.sides)
         axes.text(0.975, 0.025, view.title, transform=axes.transAxes, ha="right", color=MUTED)
         scale_bar(axes)

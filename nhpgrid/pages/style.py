@@ -1,22 +1,16 @@
-"""The look that all figures share, and saving them."""
+"""The look that all figures share."""
 
-import base64
-import io
-import re
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from markupsafe import Markup
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
-from PIL import Image
 
 from nhpgrid.core.vectors import Floats
 
@@ -29,7 +23,6 @@ THICKNESS = LinearSegmentedColormap.from_list(
     "thickness", ["#8c3b04", "#dd9a44", "#f1e6c8", "#b9d9dc", "#6fa9c4"]
 ).with_extremes(bad=UNKNOWN)
 
-_DPI = 200
 _SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
@@ -113,66 +106,3 @@ def scale_bar(
     axes.annotate(
         label or f"{length:g} mm", (x, y), (0, 4), textcoords="offset points", size=9, color=colour
     )
-
-
-@styled()
-def svg_file(figure: Figure) -> str:
-    text = io.StringIO()
-    figure.savefig(
-        text, format="svg", metadata={"Date": None, "Creator": None, "Format": None, "Type": None}
-    )
-    return text.getvalue()
-
-
-def png_file(figure: Figure) -> bytes:
-    return _as_png(_pixels(figure))
-
-
-def svg_and_png_files(figures: dict[str, Figure]) -> tuple[dict[str, str], dict[str, bytes]]:
-    """Another thread compresses each PNG while the next figure is drawn."""
-    with ThreadPoolExecutor(1) as worker:
-        pngs = {name: worker.submit(_as_png, _pixels(figure)) for name, figure in figures.items()}
-        svgs = {name: svg_file(figure) for name, figure in figures.items()}
-    return svgs, {name: png.result() for name, png in pngs.items()}
-
-
-@styled()
-def _pixels(figure: Figure) -> Image.Image:
-    content = io.BytesIO()
-    figure.savefig(content, format="tiff", dpi=_DPI)  # a format that is not compressed
-    return Image.open(content)
-
-
-def _as_png(image: Image.Image) -> bytes:
-    content = io.BytesIO()
-    image.convert("RGB").save(content, "PNG", compress_level=3, dpi=(_DPI, _DPI))
-    return content.getvalue()
-
-
-def inline(svg: str, name: str) -> Markup:
-    """For a page: ids that clash with no other figure's, and electrodes that can be chosen."""
-
-    def own_ids(tag: re.Match[str]) -> str:
-        text = re.sub(r'id="(electrode|label)-(\d+)"', r'class="\1" data-electrode="\2"', tag[0])
-        return re.sub(r'( id="|href="#|url\(#)', rf"\1{name}-", text)
-
-    def shorter(path: re.Match[str]) -> str:
-        """A hundredth of a point cannot be seen, and a report must be small enough to mail."""
-        return re.sub(r"(?<=\.\d\d)\d+", "", path[0]).replace(" \n", "")
-
-    def smaller(picture: re.Match[str]) -> str:
-        content = io.BytesIO()
-        image = Image.open(io.BytesIO(base64.b64decode(picture[1])))
-        image.save(content, "WEBP", quality=90, method=1)  # quicker, for a larger file
-        return f"data:image/webp;base64,{base64.b64encode(content.getvalue()).decode()}"
-
-    svg = re.sub(r'<path d="[^"]*"', shorter, svg)
-    svg = re.sub(r'data:image/png;base64,([^"]*)', smaller, svg)
-    svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)
-    svg = re.sub(
-        r' width="[^"]*" height="[^"]*"',
-        f' role="img" id="{name}"',
-        re.sub(r"<[^>]+>", own_ids, svg),
-        count=1,
-    )
-    return Markup(svg)

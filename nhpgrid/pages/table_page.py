@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from nhpgrid.pages.render import render
-from nhpgrid.pages.style import inline, svg_file
+from nhpgrid.pages.saving import inline, svg_file
 
 PageTable = tuple[Sequence[str], Sequence[Sequence[str]]]
 

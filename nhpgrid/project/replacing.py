@@ -5,7 +5,7 @@ from pathlib import Path
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import warn
-from nhpgrid.io.files import Files, as_bytes, content_hash
+from nhpgrid.io.files import Files, as_bytes, content_hash, holds
 from nhpgrid.io.ownership import is_our_page, is_ours, not_ours
 from nhpgrid.project.plan_changes import is_regridded, plan_changes
 from nhpgrid.project.plan_record import PlanRecord, read_plan_record
@@ -30,11 +30,8 @@ def _write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Pat
     changes = plan_changes(earlier, record) if earlier else []
     ours = {"plan.json", *earlier.files, *earlier.file_hashes} if earlier else set()
     ours = {name for name in ours if is_safe_name(name) and (folder / name).is_file()}
-    changing = {
-        name
-        for name in files
-        if (folder / name).is_file() and (folder / name).read_bytes() != as_bytes(files[name])
-    }
+    there = {name for name in files if (folder / name).is_file()}
+    changing = {name for name in there if not holds(folder / name, files[name])}
     read = {path.resolve() for path in inputs}
     for name in sorted(changing):
         if (folder / name).resolve() in read:
@@ -65,7 +62,8 @@ def _write_plan(folder: Path, files: Files, record: PlanRecord, inputs: list[Pat
             "grid fixed, copy its layout to the spec's folder as grid.yaml, and write `layout: "
             f"grid.yaml`. The new layout is in layout.yaml, and the earlier one is in {kept}."
         )
-    replace_files(folder, files | copies, stale | outdated)
+    fresh = {name: files[name] for name in files if name in changing or name not in there}
+    replace_files(folder, fresh | copies, stale | outdated)
     for page in sorted(folder.glob("*/guide.html")):
         if is_ours(page, lambda text: is_our_page(text) and plan_id.encode() not in text):
             warn(

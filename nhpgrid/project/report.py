@@ -7,6 +7,7 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
+from nhpgrid.core.background import in_background
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.core.volume import Volume
@@ -17,7 +18,7 @@ from nhpgrid.io.files import Files
 from nhpgrid.montages.layout import Layout, to_directions
 from nhpgrid.montages.ten_five import on_sphere
 from nhpgrid.pages.render import plotly_script, render
-from nhpgrid.pages.style import inline, svg_and_png_files
+from nhpgrid.pages.saving import inline, png_file, svg_file
 from nhpgrid.project.head_cache import HeadCache
 from nhpgrid.project.plan_record import PlanRecord
 from nhpgrid.project.planner import Plan
@@ -70,9 +71,9 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
             figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
-    svgs, pngs = svg_and_png_files(figures)
-    written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
-    written |= {f"figures/{name}.png": png for name, png in pngs.items()}
+    svgs = {name: svg_file(figure) for name, figure in figures.items()}
+    inlined = {name: in_background(inline, svg, name) for name, svg in svgs.items()}
+    pngs = {name: png_file(figure) for name, figure in figures.items()}
     sites, settings = (
         plan.sites,
         [plan.surgery.cells(each) for each in plan.surgery.settings] if plan.surgery else [],
@@ -90,7 +91,6 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         warnings=[warning for warning in record.warnings if warning not in plan.subject.doubts],
         plan_id=record.plan_id,
         first_chosen=_most_worth_a_look(plan),
-        figures={name: inline(svg, name) for name, svg in svgs.items()},
         scene=scene_data(plan, kept),
         slices=_slices(plan, backdrop, kept),
         slice_key=colour_key(plan),
@@ -113,7 +113,10 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         ),
         hashes=plan.source.hashes(),
         plotly=plotly_script(),
+        figures={name: svg.result() for name, svg in inlined.items()},
     )
+    written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
+    written |= {f"figures/{name}.png": png.result() for name, png in pngs.items()}
     if plan.wires:
         written["wiring.html"] = wiring_page(plan, record.plan_id)
     return written | {"report.html": page}

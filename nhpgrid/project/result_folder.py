@@ -110,7 +110,7 @@ def require_whole(folder: Path) -> None:
 
 
 def _prepare(folder: Path, files: Files, outgoing: list[str]) -> None:
-    work = folder / JOURNAL.parent
+    (work := folder / JOURNAL.parent).mkdir(exist_ok=True)
     for name in outgoing:
         for side in ("new", "old"):
             (work / side / name).parent.mkdir(parents=True, exist_ok=True)

@@ -8,7 +8,7 @@ from matplotlib.colors import to_hex
 
 from nhpgrid.core.matrices import transform_directions, transform_points
 from nhpgrid.core.surface import Surface, area_vectors, offset, with_vertices
-from nhpgrid.core.vectors import Floats, lengths, unit
+from nhpgrid.core.vectors import Floats, Ints, lengths, unit
 from nhpgrid.pages import style
 from nhpgrid.pages.meshes import mesh_data, reduced
 from nhpgrid.pages.render import packed
@@ -21,6 +21,9 @@ from nhpgrid.sites.methods.relief import REACH, relief_of
 from nhpgrid.sites.methods.zones.standing_zone import DEFAULT_HEIGHT
 from nhpgrid.sites.sagittal import LANDMARK_NAMES, metric_lines
 from nhpgrid.subject.methods.tissues import Skull
+
+_SPOKES = 6
+"""Rays around the normal of a face, with which its open side is found."""
 
 
 def scene_data(plan: Plan, kept: HeadCache) -> dict[str, Any]:
@@ -118,12 +121,14 @@ def _outside(coarse: Surface, fine: Surface) -> Surface:
     areas = area_vectors(coarse)
     normals, lift = unit(areas), 0.4 * np.sqrt(np.median(lengths(areas)))
     middles = coarse.vertices[coarse.faces].mean(axis=1)
-    front, back = (
-        (~fine.scene.blocked((middles + lift * n)[:, None], cone(n, np.array([50.0]), 6))).sum(
-            axis=1
-        )
-        for n in (normals, -normals)
-    )
+
+    def free_ways(points: Floats, out: Floats) -> Ints:
+        rays = cone(out, np.array([50.0]), _SPOKES)
+        return np.asarray((~fine.scene.blocked((points + lift * out)[:, None], rays)).sum(axis=1))
+
+    front, back = free_ways(middles, normals), np.zeros(len(middles), int)
+    unsure = front <= _SPOKES  # no more can be free behind a face whose front is all free
+    back[unsure] = free_ways(middles[unsure], -normals[unsure])
     faces = np.where((front >= back)[:, None], coarse.faces, coarse.faces[:, ::-1])
     seen = np.zeros(len(coarse.vertices), bool)
     seen[faces[np.maximum(front, back) > 0]] = True

@@ -9,7 +9,8 @@ from nhpgrid.io.electrodes.wiring import wiring_text
 from nhpgrid.io.files import short_id
 from nhpgrid.montages.wiring import natural
 from nhpgrid.pages.render import render
-from nhpgrid.pages.style import inline, picture, styled, svg_file
+from nhpgrid.pages.saving import inline, svg_file
+from nhpgrid.pages.style import picture, styled
 from nhpgrid.project.planner import Plan
 from nhpgrid.surgery.operation.sheet.pictures import draw_map
 

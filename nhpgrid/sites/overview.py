@@ -8,9 +8,11 @@ from matplotlib.lines import Line2D
 
 from nhpgrid.core.section import section_segments
 from nhpgrid.core.surface import Surface
-from nhpgrid.core.vectors import UP, Floats
+from nhpgrid.core.vectors import UP, Floats, Ints
 from nhpgrid.core.volume import Volume
 from nhpgrid.pages.greys import between_percentiles, windowed
+from nhpgrid.pages.pixels import show_image
+from nhpgrid.pages.render import colour_bytes
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP, View
 from nhpgrid.pages.style import VERMILLION, panel, scale_bar, styled
 from nhpgrid.sites.methods.site_plan import SitePlan
@@ -69,9 +71,7 @@ def _draw_slice(
     anatomy, half = plan.subject.anatomy, _ROOM * length
     steps = np.linspace(-half, half, _PIXELS)
     points = middle + steps[:, None] * basis[0] + steps[:, None, None] * basis[1]
-    picture = slice_picture(anatomy.skull, scan, points)
-    axes.imshow(picture, extent=(-half, half, -half, half), origin="lower", interpolation="none")
-    axes.set_autoscale_on(False)
+    show_image(axes, slice_picture(anatomy.skull, scan, points), half)
     for surface, colour, _ in outlines(plan):
         draw_outline(axes, surface, middle, basis, colour)
     flags, sites = plan.flags, (plan.sites.points - middle) @ basis.T
@@ -82,12 +82,12 @@ def _draw_slice(
         axes.plot(*sites[chosen & ~near, :2].T, marker, mfc="none", mec=colour, alpha=0.55, ms=3.5)
 
 
-def slice_picture(skull: Skull | None, scan: Volume | None, points: Floats) -> Floats:
-    """(..., 3) points to their colours: the scan, with what was left out of it tinted."""
-    picture = np.repeat(_shades(skull, scan, points)[..., None], 3, axis=-1)
+def slice_picture(skull: Skull | None, scan: Volume | None, points: Floats) -> Ints:
+    """(..., 3) points to their colours as bytes: the scan, with what was left out of it tinted."""
+    picture = np.repeat(colour_bytes(_shades(skull, scan, points))[..., None], 3, axis=-1)
     if skull and skull.equipment and skull.equipment.values.any():
         left_out = skull.equipment.nearest_values(points, 0) > 0
-        picture[left_out] = (picture[left_out] + to_rgb(_LEFT_OUT)) / 2
+        picture[left_out] = (picture[left_out] + 255 * np.array(to_rgb(_LEFT_OUT))) / 2
     return picture
 
 

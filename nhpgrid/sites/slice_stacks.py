@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from nhpgrid.core.background import in_background
 from nhpgrid.core.section import section
-from nhpgrid.core.surface import Surface
+from nhpgrid.core.surface import Surface, with_faces
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.pages.render import image_url
@@ -47,9 +48,9 @@ def slice_stacks(plan: SitePlan, scan: Volume | None) -> dict[str, Any]:
         plane = across[:, None] * view.across - up[:, None, None] * view.up
         depths = np.linspace(-1, 1, _SLICES) * (reach[2] - 0.7 * (half - (high - low) / 2).min())
         centres = middle + depths[:, None] * view.axes[2]
-        pictures = slice_picture(
-            anatomy.skull, scan, upright.inverse.points(centres[:, None, None] + plane)
-        )
+        points = upright.inverse.points(centres[:, None, None] + plane)
+        pictures = slice_picture(anatomy.skull, scan, points)
+        images = in_background(lambda: [image_url(each, "WEBP", _QUALITY) for each in pictures])
         paths = [_paths(surface, centres, view.axes, per_mm) for surface, _ in parts]
         return {
             "title": view.title,
@@ -57,7 +58,7 @@ def slice_stacks(plan: SitePlan, scan: Volume | None) -> dict[str, Any]:
             "axes": view.axes.tolist(),
             "size": (2 * per_mm * reach[:2]).round().tolist(),
             "depths": depths.round(2).tolist(),
-            "images": [image_url(picture, "WEBP", _QUALITY) for picture in pictures],
+            "images": images.result(),
             "paths": list(zip(*paths, strict=True)),
         }
 
@@ -71,20 +72,14 @@ def slice_stacks(plan: SitePlan, scan: Volume | None) -> dict[str, Any]:
 
 
 def _paths(surface: Surface, centres: Floats, axes: Floats, per_mm: float) -> list[str]:
-    """One SVG path for each slice, with its centre at 0, 0."""
-    heights = (surface.vertices @ axes[2]).astype(np.float32)[surface.corners]
-    lowest, highest = heights.min(axis=0), heights.max(axis=0)
-    paths = []
-    for centre in centres:
-        level = centre @ axes[2]
-        near = (lowest < level + 1e-3) & (highest > level - 1e-3)
-        crossing = Surface(surface.vertices, surface.faces[near])
-        lines = (
-            (curve.points - centre) @ axes[:2].T * [per_mm, -per_mm]
-            for curve in section(crossing, centre, axes[2])
-        )
-        paths.append("".join(map(_path, lines)))
-    return paths
+    """One SVG path for each slice, with its centre at 0, 0. The centres rise along `axes[2]`."""
+    slabs = np.searchsorted(centres @ axes[2], surface.vertices @ axes[2], "right")[surface.corners]
+    crossing = with_faces(surface, (slabs != slabs[0]).any(axis=0))
+    to_page = axes[:2].T * [per_mm, -per_mm]
+    return [
+        "".join(_path((each.points - at) @ to_page) for each in section(crossing, at, axes[2]))
+        for at in centres
+    ]
 
 
 def _path(line: Floats) -> str:

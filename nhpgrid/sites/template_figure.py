@@ -5,6 +5,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from nhpgrid.core.volume import Volume
+from nhpgrid.pages.pixels import show_image
 from nhpgrid.pages.shading import BEHIND, RIGHT_SIDE, TOP
 from nhpgrid.pages.style import panel, styled
 from nhpgrid.sites.methods.site_plan import SitePlan
@@ -38,9 +39,7 @@ def template_figure(plan: SitePlan, scan: Volume | None, regions: Regions) -> Fi
         grey = (scan_shades(scan, points) if scan else np.zeros(labels.shape))[..., None]
         tinted = (1 - _TINT) * grey + _TINT * colormaps["tab20"](labels * 7 % 20)[..., :3]
         picture = np.where(labels[..., None] > 0, tinted, grey)
-        axes.imshow(
-            picture, extent=(-half, half, -half, half), origin="lower", interpolation="none"
-        )
+        show_image(axes, picture, half)
         cortex = Volume(regions.labels.values > 0, regions.labels.affine).interpolated(
             in_template, 0
         )

@@ -138,4 +138,18 @@ def _in_ras_order(volume: Volume) -> Volume:
     sampling = volume.sampling and tuple(
         volume.sampling[axis][:: int(order[axis, 1])] for axis in np.argsort(order[:, 0])
     )
-    return Volume(orientations.apply_orientation(volume.values, order), affine, sampling)
+    return Volume(_forwards(orientations.apply_orientation(volume.values, order)), affine, sampling)
+
+
+def _forwards(values: NDArray[Any]) -> NDArray[Any]:
+    """The same values, moved within their memory so that its rows do not run backwards.
+
+    numpy is several times as slow along such rows. A plane at a time needs no second array.
+    """
+    fastest, _, slowest = np.argsort(np.abs(values.strides))
+    if values.strides[fastest] >= 0:
+        return values
+    stored = np.flip(values, fastest)
+    for source, target in zip(*(np.moveaxis(x, slowest, 0) for x in (values, stored)), strict=True):
+        target[:] = source.copy(order="K")
+    return stored

@@ -22,9 +22,9 @@ def packing_of(name: str) -> Packing | None:
 def unpacked(stream: IO[bytes], packing: Packing | None) -> IO[bytes]:
     """What follows the stream's present position."""
     if packing == "gzip":
-        import gzip
+        from zlib_ng import gzip_ng  # ten times as fast as Python's own on a mask
 
-        return cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+        return cast(IO[bytes], gzip_ng.GzipFile(fileobj=stream))
     if packing == "bzip2":
         import bz2
 

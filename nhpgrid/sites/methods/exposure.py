@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats
+from nhpgrid.core.vectors import Bools, Floats, along_lines
 from nhpgrid.sites.methods.outer_table import once_a_skull
 from nhpgrid.subject.methods.tissues import BYTES_TO_BONE, SOFT_BYTE, Brain, Skull
 
@@ -46,7 +46,7 @@ def cover(bone: tuple[Skull, Brain] | None, points: Floats, normals: Floats) -> 
     depths, live = np.full(len(points), np.nan), np.flatnonzero(np.isfinite(points[:, 0]))
     for start in range(0, len(_HEIGHTS_MM) - 1, _HEIGHTS_AT_ONCE):
         heights = _HEIGHTS_MM[start : start + _HEIGHTS_AT_ONCE + 1]
-        above = bone[0].bone_share(points[live, None] + heights[:, None] * normals[live, None])
+        above = bone[0].bone_share(along_lines(points[live], normals[live], heights))
         beyond = ~(above[:, 1:] > level)
         ended = beyond.any(axis=1)
         last, rows = beyond[ended].argmax(axis=1), np.flatnonzero(ended)

@@ -6,24 +6,16 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from nhpgrid.core.background import in_background
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Floats, extremes, unit
 from nhpgrid.pages.meshes import mesh_data, reduced
+from nhpgrid.pages.pixels import show_image
 from nhpgrid.pages.render import plotly_script, render
+from nhpgrid.pages.saving import inline, svg_file
 from nhpgrid.pages.shading import shade_facets
-from nhpgrid.pages.style import (
-    BLUE,
-    BONE,
-    MUTED,
-    ORANGE,
-    PURPLE,
-    inline,
-    picture,
-    scale_bar,
-    styled,
-    svg_file,
-)
+from nhpgrid.pages.style import BLUE, BONE, MUTED, ORANGE, PURPLE, picture, scale_bar, styled
 from nhpgrid.sites.exposure_figure import exposure_figure
 from nhpgrid.surgery.guide.files import site_rows
 from nhpgrid.surgery.guide.guide import Guide
@@ -55,7 +47,7 @@ def _figure(solid: Surface, beneath: Surface | None, direction: Floats, colour: 
         middle, half = (low + high) / 2 @ basis, 0.56 * float((high - low).max())
         image = shade_facets(colours, basis, middle, half, _PIXELS)
         panel = picture(figure, (place / 3, 0, 0.33, 1))
-        panel.imshow(image, extent=(-half, half, -half, half), origin="lower", interpolation="none")
+        show_image(panel, image, half)
         panel.text(0.975, 0.025, title, transform=panel.transAxes, ha="right", color=MUTED)
         scale_bar(panel)
     return figure
@@ -76,6 +68,10 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
     head = replace(guide.head, upright=Transform.identity(Space.PLAN, Space.UPRIGHT))
     pads = [pad.point for piece in guide.pieces for pad in piece.layout.pads]
     figures["exposure"] = exposure_figure(head, guide.positions.holes, pads)
+    inlined = {
+        name: in_background(inline, svg_file(figure), f"figure-{name}")
+        for name, figure in figures.items()
+    }
     then = (
         "Run `nhpgrid guide` again with --touched and your table, and with the same -o if you gave "
         f"one. The guide keeps its sizes and its rig. If its ID is still {guide.id}, your printed "
@@ -96,13 +92,11 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         anchor_parts=pointer_parts(guide.readings) if guide.readings else [],
         about_the_numbers=about_the_numbers(guide.readings) if guide.readings else [],
         sinus=over_the_sinus(guide.positions),
-        figures={
-            name: inline(svg_file(figure), f"figure-{name}") for name, figure in figures.items()
-        }
-        | (pictures_of(parts, guide.on_the_day) if guide.on_the_day else {}),
         meshes=[
             mesh_data(reduced(s, most), np.eye(4)) | {"name": n, "colour": c}
             for n, s, c, most in layers
         ],
         plotly=plotly_script(),
+        figures=(pictures_of(parts, guide.on_the_day) if guide.on_the_day else {})
+        | {name: svg.result() for name, svg in inlined.items()},
     )

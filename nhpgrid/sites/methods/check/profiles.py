@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, Ints, dots, lengths
+from nhpgrid.core.vectors import Bools, Floats, Ints, along_lines, dots, lengths
 from nhpgrid.sites.methods.footprint import distance_to_brain
 from nhpgrid.sites.methods.outer_table import once_a_skull, outer_table_distance, vault_rays
 from nhpgrid.subject.methods.tissues import Brain, Skull
@@ -97,7 +97,7 @@ def _is_table_over_marrow(
     highest = np.maximum.accumulate(density, axis=-1)
     dipped = (density < highest - _DIP) & (depths < shoulder[..., None]) & (highest > _FOOT * peak)
     first_peak = np.take_along_axis(highest, dipped.argmax(axis=-1)[..., None], -1)
-    in_first_peak = (density > _SHOULDER * first_peak) & (np.cumsum(dipped, -1) == 0)
+    in_first_peak = (density > _SHOULDER * first_peak) & ~np.logical_or.accumulate(dipped, -1)
     wide = (depths[1] - depths[0]) * in_first_peak.sum(axis=-1) > _WIDE_LAYER * usual_edge
     faint = (first_peak < _FAINT_LAYER * peak)[..., 0]
     return np.asarray(dipped.any(axis=-1) & ~(faint & wide))
@@ -125,14 +125,13 @@ def voxel_along(skull: Skull, points: Floats, normals: Floats) -> Floats:
 def _own_density(skull: Skull, brain: Brain, points: Floats, normals: Floats) -> Floats:
     """(..., depths), with zero in the brain and above the first gap over the surface."""
     depths = _DEPTHS * brain.size
-    density = np.nan_to_num(
-        skull.bone_share(points[..., None, :] - depths[:, None] * normals[..., None, :])
-    )
+    density = skull.bone_share(along_lines(points, -normals, depths))
+    density[np.isnan(density)] = 0
     density[..., 1:-1] = (density[..., :-2] + density[..., 1:-1] + density[..., 2:]) / 3
     gaps = density < _FOOT / 2
-    over_a_gap = np.flip(np.cumsum(np.flip(gaps & (depths < 0), -1), -1), -1) > 0
+    over_a_gap = np.flip(np.logical_or.accumulate(np.flip(gaps & (depths < 0), -1), -1), -1)
     to_brain = distance_to_brain(brain, points, normals)[..., None]
-    under_the_bone = np.cumsum(gaps & (depths > to_brain), -1) > 0
+    under_the_bone = np.logical_or.accumulate(gaps & (depths > to_brain), -1)
     return np.where(over_a_gap | under_the_bone, 0, density)
 
 

@@ -1,5 +1,6 @@
 """The skull with all that it hides from one direction: what a piece must leave free to lift off."""
 
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -41,12 +42,14 @@ def shadow(view: HeadView, body: Surface) -> Surface:
     between = (grid[needed, None] + step * np.array([(0.5, 0.5), (0.5, 0), (0, 0.5)])).reshape(
         -1, 2
     )
-    peaks = np.vstack(
-        [_edge_points(view, axes, low, high), np.column_stack([between, heights_at(between)])]
-    )
-    index = (peaks[:, :2] - low[:2]) / step
-    wanted = needed[tuple(index.astype(int).clip(0, shape - 1).T)]
-    heights += _lift_needed(heights, index[wanted], np.minimum(peaks[wanted, 2], high[2]))
+    parts = [np.vstack([between.T, heights_at(between)]), *_edge_points(view, axes, low, high)]
+    lift = np.zeros(heights.shape)
+    for peaks in parts:
+        index = (peaks[:2] - low[:2, None]) / step
+        wanted = needed[tuple(index.astype(int).clip(0, shape[:, None] - 1))]
+        index, tops = index.compress(wanted, axis=1), np.minimum(peaks[2, wanted], high[2])
+        lift = np.maximum(lift, _lift_needed(heights, index, tops))
+    heights += lift
     heights[~needed] = low[2] - 1
     vertices = np.vstack(
         [np.dstack([grid, heights]).reshape(-1, 3), [*(low + high)[:2] / 2, low[2] - 2]]
@@ -66,23 +69,28 @@ def _near_triangles(corners: Floats, shape: tuple[int, ...]) -> Bools:
     return np.asarray(changes.cumsum(axis=0).cumsum(axis=1)[:-1, :-1] > 0)
 
 
-def _edge_points(view: HeadView, axes: Floats, low: Floats, high: Floats) -> Floats:
-    """Along the edges of the skull's faces that can be seen, or nearly, in the grid's axes."""
+def _edge_points(view: HeadView, axes: Floats, low: Floats, high: Floats) -> Iterator[Floats]:
+    """Along the edges of the skull's faces that can be seen, or nearly, in the grid's axes.
+
+    They come in several parts of (3, n), as all together are too many for the processor's cache.
+    """
     skull = view.head.skull
-    flat = skull.vertices @ axes.T
-    boxed = np.asarray(((flat > low) & (flat < high)).all(axis=1))
+    flat = axes @ skull.vertices.T
+    yield flat
+    boxed = np.asarray(((flat > low[:, None]) & (flat < high[:, None])).all(axis=0))
     boxed[boxed] = ~skull.scene.blocked(skull.vertices[boxed] + _HIDDEN_MM * axes[2], axes[2])
-    corners = flat[skull.faces[boxed[skull.faces].any(axis=1)]]
-    sides = np.roll(corners, 1, axis=1) - corners
+    seen = skull.corners[:, boxed[skull.corners].any(axis=0)]
+    corners = [flat.take(corner, axis=1) for corner in seen]
     # Each edge comes twice, once from each end.
-    return np.vstack([flat, *((corners + share * sides).reshape(-1, 3) for share in (0.2, 0.4))])
+    for corner, share in product(range(3), (0.2, 0.4)):
+        yield corners[corner] + share * (corners[corner - 1] - corners[corner])
 
 
 def _lift_needed(heights: Floats, index: Floats, peaks: Floats) -> Floats:
-    """How far to raise each node, so that (n,) `peaks` at (n, 2) places lie under the mesh."""
+    """How far to raise each node, so that (n,) `peaks` at (2, n) places lie under the mesh."""
     columns = heights.shape[1]
-    whole = np.floor(index.T)
-    (i, j), (u, v) = whole.astype(int), index.T - whole
+    whole = np.floor(index)
+    (i, j), (u, v) = whole.astype(int), index - whole
     first = i * columns + j
     corners = np.array([first, first + np.where(u >= v, columns, 1), first + columns + 1])
     now = heights.take(corners)

@@ -4,7 +4,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from nhpgrid.pages.render import render
-from nhpgrid.pages.style import inline, picture, styled, svg_file
+from nhpgrid.pages.saving import inline, svg_file
+from nhpgrid.pages.style import picture, styled
 from nhpgrid.surgery.arm.drawings import signs_figure
 from nhpgrid.surgery.operation.settings import Surgery
 from nhpgrid.surgery.operation.sheet.contents import Sheet

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from nhpgrid.core.curve import convex_outline
 from nhpgrid.core.vectors import UP, Floats, Ints, lengths
+from nhpgrid.pages.pixels import show_image
 from nhpgrid.pages.shading import TOP, Keeper, label_points, shade
 from nhpgrid.pages.style import (
     BLUE,
@@ -137,9 +138,7 @@ def draw_probes(
         image = shade(skull, TOP.axes, above, half, lambda *_: colour, True, _PIXELS)
         return np.asarray((image * _SHADES).round() * (255 / _SHADES), np.uint8)
 
-    extent = (middle[0] - half, middle[0] + half, middle[1] - half, middle[1] + half)
-    axes.imshow(keep(shaded), extent=extent, origin="lower", interpolation="none")
-    axes.set_autoscale_on(False)
+    show_image(axes, keep(shaded), half, middle)
     for name, points in _covered(head):
         _draw_zone(axes, name, points[:, :2])
     axes.plot(*positions.points[:, :2].T, "o", color=BLUE, ms=2.5)

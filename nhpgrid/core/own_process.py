@@ -1,0 +1,38 @@
+"""Shortcuts for the command line. The Python API takes none, as they change the whole process."""
+
+import gc
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import ModuleType
+
+_is_ours = False
+
+
+def claim_process() -> None:
+    """Say that no other program shares this process. Call it before numpy is imported."""
+    global _is_ours
+    _is_ours = True
+    # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
+    gc.set_threshold(100_000)
+    # With Dash, Open3D's viewers are most of the time of its import.
+    for name in ("open3d.visualization", "open3d.ml"):
+        sys.modules.setdefault(name, ModuleType(name))
+    # Or pydantic would read the list of every installed package, to look for its own plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # Or numpy's threads would keep all cores busy for 2^26 clock ticks after each matrix product.
+    os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
+
+
+@contextmanager
+def hiding(library: str) -> Iterator[None]:
+    """Keep what is imported inside from loading an optional library that nhpgrid does not need."""
+    if not _is_ours or library in sys.modules:
+        yield
+        return
+    sys.modules[library] = None  # type: ignore[assignment]
+    try:
+        yield
+    finally:
+        del sys.modules[library]
