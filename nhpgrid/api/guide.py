@@ -7,6 +7,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from nhpgrid.api.common import one_or_many, working_on
+from nhpgrid.core.background import in_background
 from nhpgrid.core.errors import File, NhpgridError
 from nhpgrid.core.progress import Progress, no_progress
 from nhpgrid.core.warning_log import warn
@@ -130,10 +131,9 @@ def guide(
             rig_source=choice.source,
         )  # fmt: skip
         progress("Drawing the pieces", 0.85)
-        files = guide_files(made) | {
-            "guide.html": guide_page(made, warnings),
-            RECORD: record.text(),
-        }
+        to_print = in_background(guide_files, made)
+        page = guide_page(made, warnings)
+        files = to_print.result() | {"guide.html": page, RECORD: record.text()}
         for name in files:
             require_ours(folder / name, is_guide_file)
         earlier = [

@@ -1,19 +1,24 @@
 """Work for the computer's second core."""
 
+import os
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
 from typing import Any, TypeVar
 
 Result = TypeVar("Result")
 
 
 def in_background(work: Callable[..., Result], *arguments: Any) -> Future[Result]:
-    """Start `work(*arguments)` on a thread of its own.
+    """Queue `work(*arguments)` for a second thread.
 
     This gains time only for work that lets other threads run, such as compressing or hashing.
-    It must not warn, as warnings are gathered by thread, nor use matplotlib.
+    It must not warn, use matplotlib, or wait for other such work.
     """
-    worker = ThreadPoolExecutor(1)
-    future = worker.submit(work, *arguments)
-    worker.shutdown(wait=False)
-    return future
+    return _worker(os.getpid()).submit(work, *arguments)
+
+
+@cache
+def _worker(_process: int) -> ThreadPoolExecutor:
+    """One for each process, as a fork does not copy threads. More would slow the main thread."""
+    return ThreadPoolExecutor(1)

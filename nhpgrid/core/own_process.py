@@ -3,8 +3,7 @@
 import gc
 import os
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from importlib import import_module
 from types import ModuleType
 
 _is_ours = False
@@ -15,7 +14,7 @@ def claim_process() -> None:
     global _is_ours
     _is_ours = True
     # Looking for garbage while libraries load, and again on the way out, is a fifth of a short run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(1_000_000)
     # With Dash, Open3D's viewers are most of the time of its import.
     for name in ("open3d.visualization", "open3d.ml"):
         sys.modules.setdefault(name, ModuleType(name))
@@ -25,14 +24,16 @@ def claim_process() -> None:
     os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
 
 
-@contextmanager
-def hiding(library: str) -> Iterator[None]:
-    """Keep what is imported inside from loading an optional library that nhpgrid does not need."""
-    if not _is_ours or library in sys.modules:
-        yield
+def load_nibabel() -> None:
+    """Import it before a scan is read, in less time and with less memory."""
+    if not _is_ours or "nibabel" in sys.modules:
         return
-    sys.modules[library] = None  # type: ignore[assignment]
+    # pydicom would be two thirds of the time, for a part of NIfTI headers that is never read.
+    if hides_pydicom := "pydicom" not in sys.modules:
+        sys.modules["pydicom"] = None  # type: ignore[assignment]
     try:
-        yield
+        import_module("nibabel")
     finally:
-        del sys.modules[library]
+        if hides_pydicom:
+            del sys.modules["pydicom"]
+    gc.collect()  # its failed imports leave tracebacks, which would keep each caller's scan alive

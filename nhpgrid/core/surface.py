@@ -9,6 +9,9 @@ from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.rays import Scene
 from nhpgrid.core.vectors import Bools, Floats, Ints, cross, dots, extremes, lengths, unit
 
+_FACES_AT_ONCE = 8192
+"""So that the working arrays stay in the processor's cache."""
+
 
 @dataclass(frozen=True, eq=False)
 class Surface:
@@ -44,8 +47,9 @@ class Surface:
 
 def area_vectors(surface: Surface) -> Floats:
     """(m, 3): each face's normal, as long as its area."""
-    a, b, c = surface.vertices.take(surface.corners, axis=0)
-    return cross(b - a, c - a) / 2
+    parts = np.split(surface.corners, range(_FACES_AT_ONCE, len(surface.faces), _FACES_AT_ONCE), 1)
+    corners = (surface.vertices.take(part, axis=0) for part in parts)
+    return np.concatenate([cross(b - a, c - a) / 2 for a, b, c in corners])
 
 
 def vertex_areas(surface: Surface) -> Floats:
@@ -83,11 +87,12 @@ def welded(surface: Surface) -> Surface:
     index = np.empty(len(order), np.intp)
     index[order] = np.cumsum(first) - 1
     merged = Surface(surface.vertices[order[first]], index[surface.faces])
-    ascending = np.sort(merged.faces, axis=1)
-    order, first = _sorted_rows(ascending)
+    low, high = merged.corners.min(axis=0), merged.corners.max(axis=0)
+    middle = merged.corners.sum(axis=0) - low - high
+    order, first = _sorted_rows(np.column_stack([low, high * len(index) + middle]))
     keep = np.zeros(len(order), bool)
     keep[order[first]] = True
-    return with_faces(merged, keep & (np.diff(ascending, axis=1) > 0).all(axis=1))
+    return with_faces(merged, keep & (low < middle) & (middle < high))
 
 
 def _sorted_rows(rows: Floats | Ints) -> tuple[Ints, Bools]:
@@ -117,11 +122,32 @@ def joined(surfaces: list[Surface]) -> Surface:
     )
 
 
-def is_closed(surface: Surface) -> bool:
-    """Whether no edge belongs to one face alone."""
+def faces_at_edges(surface: Surface) -> Ints:
+    """For each edge, how many faces it belongs to."""
     start, end = surface.corners, np.roll(surface.corners, 1, axis=0)
     edges = np.minimum(start, end) * len(surface.vertices) + np.maximum(start, end)
-    return bool(np.unique(edges, return_counts=True)[1].min() > 1)
+    return np.unique(edges, return_counts=True)[1]
+
+
+def is_closed(surface: Surface) -> bool:
+    """Whether no edge belongs to one face alone."""
+    return bool(faces_at_edges(surface).min() > 1)
+
+
+def largest_shell(surface: Surface) -> Surface:
+    """Of the parts that share no vertex, the one with most vertices.
+
+    Each vertex takes the lowest number in its part. Importing scipy for this would take longer.
+    """
+    parts = np.arange(len(surface.vertices))
+    start, end = surface.corners[:2].ravel(), surface.corners[1:].ravel()
+    while (apart := start != end).any():
+        start, end = start[apart], end[apart]
+        np.minimum.at(parts, np.maximum(start, end), np.minimum(start, end))
+        while ((lower := parts[parts]) != parts).any():
+            parts = lower
+        start, end = parts[start], parts[end]
+    return with_vertices(surface, parts == np.bincount(parts).argmax())
 
 
 def coarsened(surface: Surface, cell: float) -> Surface:

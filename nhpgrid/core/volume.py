@@ -15,6 +15,7 @@ from nhpgrid.core.vectors import Bools, Floats, Ints, extremes, lengths, where_t
 
 _POINTS_AT_ONCE = 16_384
 """So that the working arrays stay in the processor's cache."""
+_CORNERS = np.array(list(product((0, 1), repeat=3)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,17 +74,13 @@ class Volume:
         low = np.minimum(index.astype(np.intp), np.maximum(last - 1, 0))
         shares = (index - low).astype(np.float32)
         memory, origin, strides = self._in_memory
-        x, y, z = low * strides[:, None]
-
+        first = origin + (low * strides[:, None]).sum(axis=0)
         # Not scipy's map_coordinates, whose import takes longer than a plan's checks.
-        def blend(places: Ints, axis: int) -> Floats:
-            if axis == 3:
-                return np.asarray(memory.take(places), np.float32)
-            first = blend(places, axis + 1)
-            return first + shares[axis] * (blend(places + strides[axis], axis + 1) - first)
-
+        blends = [np.asarray(memory.take(first + step), np.float32) for step in _CORNERS @ strides]
+        for share in shares[::-1]:
+            blends = [a + share * (b - a) for a, b in zip(blends[::2], blends[1::2], strict=True)]
         values = np.full(inside.shape, outside, np.float32)
-        values[inside] = blend(origin + x + y + z, 0)
+        values[inside] = blends[0]
         return values
 
     @cached_property

@@ -3,11 +3,9 @@
 import html
 import io
 import zipfile
-from concurrent.futures import Future
 
 import numpy as np
 
-from nhpgrid.core.background import in_background
 from nhpgrid.core.surface import Surface, area_vectors
 from nhpgrid.core.vectors import Floats, Ints, unit
 
@@ -39,8 +37,7 @@ def stl_bytes(surface: Surface) -> bytes:
     return (_MARK + b", SPACE=RAS").ljust(80) + len(faces).to_bytes(4, "little") + faces.tobytes()
 
 
-def three_mf_file(surface: Surface, name: str) -> Future[bytes]:
-    """It is compressed in the background."""
+def three_mf_bytes(surface: Surface, name: str) -> bytes:
     vertices = _each('<vertex x="%.9g" y="%.9g" z="%.9g"/>', surface.vertices)
     faces = _each('<triangle v1="%d" v2="%d" v3="%d"/>', surface.faces)
     model = (
@@ -49,10 +46,6 @@ def three_mf_file(surface: Surface, name: str) -> Future[bytes]:
         f"<vertices>{vertices}</vertices><triangles>{faces}</triangles></mesh></object></resources>"
         '<build><item objectid="1"/></build></model>'
     )
-    return in_background(_package, model)
-
-
-def _package(model: str) -> bytes:
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for part, text in (_PACKAGE | {"3D/3dmodel.model": model}).items():

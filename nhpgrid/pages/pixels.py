@@ -32,7 +32,7 @@ class _QuickImage(AxesImage):
     def __init__(self, axes: Axes, rgb: Ints) -> None:
         super().__init__(axes, origin="lower", interpolation="none")
         self.set_data(rgb)
-        self._image = Image.fromarray(rgb)
+        self._image = Image.fromarray(rgb).convert("RGBA")
         self._png_url = in_background(lambda: image_url(rgb[::-1], "PNG", compress_level=3))
 
     def draw(self, renderer: Any) -> None:
@@ -40,7 +40,7 @@ class _QuickImage(AxesImage):
         if isinstance(renderer, RendererAgg):
             left, bottom, right, top = box.extents.round().astype(int).tolist()
             size = (right - left, top - bottom)
-            scaled = self._image.convert("RGBA").resize(size, Image.Resampling.NEAREST)
+            scaled = self._image.resize(size, Image.Resampling.NEAREST)
             renderer.draw_image(renderer.new_gc(), left, bottom, np.array(scaled))
         elif svg := getattr(renderer, "writer", None):
             place = {"x": box.x0, "y": renderer.height - box.y1}

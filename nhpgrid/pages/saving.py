@@ -9,6 +9,7 @@ import numpy as np
 from markupsafe import Markup
 from matplotlib.figure import Figure
 from PIL import Image
+from PIL.TiffImagePlugin import TiffImageFile
 
 from nhpgrid.core.background import in_background
 from nhpgrid.pages.render import image_url
@@ -31,12 +32,13 @@ def png_file(figure: Figure) -> Future[bytes]:
     """The figure is drawn at once, and compressed in the background."""
     drawn = io.BytesIO()
     figure.savefig(drawn, format="tiff", dpi=_DPI)  # a format that is not compressed
-    return in_background(_compressed, Image.open(drawn))
+    drawn.seek(0)
+    return in_background(_compressed, drawn)
 
 
-def _compressed(image: Image.Image) -> bytes:
+def _compressed(tiff: io.BytesIO) -> bytes:
     content = io.BytesIO()
-    image.convert("RGB").save(content, "PNG", compress_level=3, dpi=(_DPI, _DPI))
+    TiffImageFile(tiff).convert("RGB").save(content, "PNG", compress_level=3, dpi=(_DPI, _DPI))
     return content.getvalue()
 
 
@@ -52,8 +54,10 @@ def inline(svg: str, name: str) -> Markup:
         return re.sub(r"(?<=\.\d\d)\d+", "", path[0]).replace(" \n", "")
 
     def smaller(picture: re.Match[str]) -> str:
-        image = np.asarray(Image.open(io.BytesIO(base64.b64decode(picture[1]))))
-        return image_url(image, "WEBP", quality=90, method=1)  # quicker, for a larger file
+        image = Image.open(io.BytesIO(base64.b64decode(picture[1])))
+        if image.mode != "RGB":  # a colour bar, which is small and partly clear
+            return picture[0]
+        return image_url(np.asarray(image), subsampling=0)  # or narrow colours would fade
 
     svg = re.sub(r'<path d="[^"]*"', shorter, svg)
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :], flags=re.DOTALL)

@@ -107,13 +107,15 @@ def shade_facets(
     pixels: int,
 ) -> Ints:
     """As `shade`, in bytes, for solids whose edges and letters must stay sharp."""
-    origins = _pixel_origins(basis, middle, half, pixels)
-    image, depth = np.full((pixels, pixels, 3), 255, np.uint8), np.full((pixels, pixels), np.inf)
+    origins = _pixel_origins(basis, middle, half, pixels).reshape(-1, 3)
+    image, depth = np.full(origins.shape, 255, np.uint8), np.full(len(origins), np.inf)
     for solid, colour in colours.items():
         hits = solid.scene.cast(origins, -basis[2])
-        nearer, depth = hits.distance < depth, np.minimum(hits.distance, depth)
-        image[nearer] = 255 * (_lit(hits.normal[nearer], basis, True) * colour).clip(0, 1)
-    return image
+        nearer, depth = np.flatnonzero(hits.distance < depth), np.minimum(hits.distance, depth)
+        brightness = _lit(hits.normal.take(nearer, axis=0), basis, True)[:, 0]
+        for channel, share in zip(image.T, colour, strict=True):
+            channel[nearer] = 255 * np.minimum(brightness * share, 1)
+    return image.reshape(pixels, pixels, 3)
 
 
 def _pixel_origins(basis: Floats, middle: Floats, half: float, pixels: int) -> Floats:

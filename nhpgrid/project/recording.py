@@ -8,7 +8,7 @@ import numpy as np
 
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.version import __version__
-from nhpgrid.io.files import Files, content_hash
+from nhpgrid.io.files import Files, as_bytes, content_hash
 from nhpgrid.project.plan_record import (
     FORMAT_VERSION,
     AlignmentRecord,
@@ -96,6 +96,7 @@ def record_of(
 
 def with_files(record: PlanRecord, files: Files) -> Files:
     """The files, and the plan.json that lists them."""
+    files = {name: as_bytes(content) for name, content in files.items()}  # only once
     hashes = {n: record.file_hashes.get(n) or content_hash(files[n]) for n in sorted(files)}
     listed = {"files": sorted([*files, "plan.json"]), "file_hashes": hashes}
     return files | {"plan.json": record.model_copy(update=listed).text()}

@@ -7,7 +7,6 @@ import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
-from nhpgrid.core.background import in_background
 from nhpgrid.core.matrices import transform_points
 from nhpgrid.core.vectors import Floats, unit
 from nhpgrid.core.volume import Volume
@@ -71,9 +70,8 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         figures["proximity"] = cortex_figure(plan, coverage, coverage.proximity)
         if coverage.sensitivity:
             figures["sensitivity"] = cortex_figure(plan, coverage, coverage.sensitivity.parcels)
-    svgs = {name: svg_file(figure) for name, figure in figures.items()}
-    inlined = {name: in_background(inline, svg, name) for name, svg in svgs.items()}
     pngs = {name: png_file(figure) for name, figure in figures.items()}
+    svgs = {name: svg_file(figure) for name, figure in figures.items()}
     sites, settings = (
         plan.sites,
         [plan.surgery.cells(each) for each in plan.surgery.settings] if plan.surgery else [],
@@ -113,7 +111,7 @@ def report_files(plan: Plan, coverage: Coverage | None, record: PlanRecord, cach
         ),
         hashes=plan.source.hashes(),
         plotly=plotly_script(),
-        figures={name: svg.result() for name, svg in inlined.items()},
+        figures={name: inline(svg, name) for name, svg in svgs.items()},
     )
     written: Files = {f"figures/{name}.svg": svg for name, svg in svgs.items()}
     written |= {f"figures/{name}.png": png.result() for name, png in pngs.items()}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from nhpgrid.core.background import in_background
 from nhpgrid.core.surface import joined
 from nhpgrid.io.electrodes.layout_yaml import layout_yaml_text
 from nhpgrid.io.electrodes.toolbox import position_list_text
@@ -24,6 +25,7 @@ def plan_files(plan: Plan) -> Files:
     """All except plan.json, which lists them."""
     sites, anatomy = plan.sites, plan.subject.anatomy
     frame = plan.subject.frame
+    bone = plan.head.bone and in_background(bone_bytes, plan.head.bone[0])
     files: Files = {
         "positions.txt": positions_text(sites, frame.kind),
         "positionList_ISI.txt": position_list_text(sites.names, sites.brain_points, sites.points),
@@ -40,8 +42,6 @@ def plan_files(plan: Plan) -> Files:
     space = f"In the plan's frame ({frame.kind.word}); plan_to_scan.tfm moves it onto the scan."
     files |= {f"{name}.ply": ply_bytes(mesh, space) for name, mesh in surfaces.items() if mesh}
     files["plan_to_scan.tfm"] = itk_transform_text(frame.to_scan)
-    if bone := plan.head.bone:
-        files[BONE_FILE] = bone_bytes(bone[0])
     if anatomy.cavity_fit:
         files["plan_to_ct.tfm"] = itk_transform_text(anatomy.from_ct.inverse)
         files["plan_to_brain_scan.tfm"] = itk_transform_text(anatomy.from_brain_scan.inverse)
@@ -63,7 +63,7 @@ def plan_files(plan: Plan) -> Files:
         files["touch_points.tsv"] = touch_points_text(plan.touch_points)
     if plan.surgery:
         files["stereotax.tsv"] = tsv_text(plan.surgery.columns, plan.surgery.rows)
-    return files
+    return files | ({BONE_FILE: bone.result()} if bone else {})
 
 
 def _region_cells(region: RegionBeneath | None) -> list[str]:

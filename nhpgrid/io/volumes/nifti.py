@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.own_process import hiding
 from nhpgrid.core.vectors import Floats
 from nhpgrid.core.volume import Volume
 from nhpgrid.core.warning_log import warn
@@ -62,8 +61,7 @@ def describe(path: Path, choice: Choice) -> StoredVolume:
 
 
 def _header(path: Path, single: bool) -> Any:
-    with hiding("pydicom"):  # it would be two thirds of nibabel's import
-        from nibabel import Nifti1Header, Nifti2Header, Spm2AnalyzeHeader
+    from nibabel import Nifti1Header, Nifti2Header, Spm2AnalyzeHeader
 
     with path.open("rb") as file:
         start = unpacked(file, packing_of(path.name)).read(Nifti2Header.sizeof_hdr)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.limits import MAX_COORDINATE_MM
 from nhpgrid.core.matrices import MM_PER_UNIT, affine_from, axes_to_ras
+from nhpgrid.core.own_process import load_nibabel
 from nhpgrid.core.vectors import Floats, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.file_settings import SettingNeededError, how_to_give, how_to_remove, mm_per_unit
@@ -58,6 +59,7 @@ def read_volume(
     choice = Choice(series, segment, labels)
     found = _format(path, choice)
     with found.reading(path) as reader:
+        load_nibabel()
         stored = _in_ras_mm(reader.describe(path, choice), path, axes, units)
         grid = EvenGrid(stored)
         check_voxels(grid.voxels, path, "voxels once its slices are upright and evenly spaced")

@@ -2,7 +2,7 @@
 
 from nhpgrid.io.files import Files
 from nhpgrid.io.ownership import is_our_page
-from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_file
+from nhpgrid.io.print_files import is_our_print, stl_bytes, three_mf_bytes
 from nhpgrid.io.tsv import MISSING, fixed, tsv_text
 from nhpgrid.surgery.guide.guide import Guide
 from nhpgrid.surgery.guide.record import is_guide_record
@@ -83,9 +83,9 @@ def guide_files(guide: Guide) -> Files:
     }
     if guide.readings:
         files["anchor-readings.tsv"] = tsv_text(guide.readings.columns, guide.readings.rows)
-    packages = {f"{name}.3mf": three_mf_file(solid, name) for name, solid in solids.items()}
-    files |= {f"{name}.stl": stl_bytes(solid) for name, solid in solids.items()}
-    return files | {name: package.result() for name, package in packages.items()}
+    for name, solid in solids.items():
+        files |= {f"{name}.stl": stl_bytes(solid), f"{name}.3mf": three_mf_bytes(solid, name)}
+    return files
 
 
 def is_guide_file(content: bytes) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from nhpgrid.core.background import in_background
 from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Space, Transform
 from nhpgrid.core.vectors import UP, Floats, extremes, unit
@@ -68,10 +67,6 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
     head = replace(guide.head, upright=Transform.identity(Space.PLAN, Space.UPRIGHT))
     pads = [pad.point for piece in guide.pieces for pad in piece.layout.pads]
     figures["exposure"] = exposure_figure(head, guide.positions.holes, pads)
-    inlined = {
-        name: in_background(inline, svg_file(figure), f"figure-{name}")
-        for name, figure in figures.items()
-    }
     then = (
         "Run `nhpgrid guide` again with --touched and your table, and with the same -o if you gave "
         f"one. The guide keeps its sizes and its rig. If its ID is still {guide.id}, your printed "
@@ -92,11 +87,13 @@ def guide_page(guide: Guide, warnings: list[str]) -> str:
         anchor_parts=pointer_parts(guide.readings) if guide.readings else [],
         about_the_numbers=about_the_numbers(guide.readings) if guide.readings else [],
         sinus=over_the_sinus(guide.positions),
+        figures={
+            name: inline(svg_file(figure), f"figure-{name}") for name, figure in figures.items()
+        }
+        | (pictures_of(parts, guide.on_the_day) if guide.on_the_day else {}),
         meshes=[
             mesh_data(reduced(s, most), np.eye(4)) | {"name": n, "colour": c}
             for n, s, c, most in layers
         ],
         plotly=plotly_script(),
-        figures=(pictures_of(parts, guide.on_the_day) if guide.on_the_day else {})
-        | {name: svg.result() for name, svg in inlined.items()},
     )

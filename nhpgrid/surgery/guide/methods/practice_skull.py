@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 from manifold3d import Manifold
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nhpgrid.core.surface import Surface, volume_and_centre, wound_outwards
 from nhpgrid.core.vectors import RIGHT, Floats, extremes, unit
@@ -17,6 +17,8 @@ from nhpgrid.surgery.guide.methods.shapes import Lettering, hull, one_body, soli
 
 _NODES = 270
 """Across the map of directions: 0.4 to 0.7 mm apart on a macaque."""
+_BLUR_NODES = 1.5
+"""The standard deviation of the blur that rounds off a trimmed cliff."""
 _WIDEST_DEGREES = 150
 """From straight up, at the middle of the map's sides."""
 _THICKEST = 0.22
@@ -100,9 +102,26 @@ def _vault(head: Surfaces) -> Surface:
     usual = float(np.median(gaps[bone]))
     gaps = np.where(bone, gaps, usual)
     # Rays that just miss an arch or a brow would leave a comb of spikes, so cliffs are trimmed.
-    trimmed = ndimage.gaussian_filter(ndimage.grey_opening(gaps, 3), 1.5) + usual / 4
+    trimmed = _without_spikes(gaps) + usual / 4
     radii = brain + np.minimum(gaps, trimmed)
     vertices = np.vstack(
         [(centre + radii[..., None] * rays).reshape(-1, 3), centre - [0, 0, radii[0].mean()]]
     )
     return wound_outwards(Surface(vertices, closed_grid_faces(np.ones(radii.shape, bool))))
+
+
+def _without_spikes(grid: Floats) -> Floats:
+    """An opening by 3 x 3 nodes, and a blur. Importing scipy for this would take longer."""
+
+    def around(values: Floats, reach: int) -> Floats:
+        """Each node with its neighbours along the rows, first; the rows then become columns."""
+        padded = np.pad(values, ((reach, reach), (0, 0)), "symmetric")
+        return sliding_window_view(padded, 2 * reach + 1, axis=0).T
+
+    for extreme in (np.min, np.min, np.max, np.max):
+        grid = extreme(around(grid, 1), axis=0)
+    reach = round(4 * _BLUR_NODES)
+    weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / _BLUR_NODES) ** 2)
+    for _ in range(2):
+        grid = np.tensordot(weights / weights.sum(), around(grid, reach), 1)
+    return grid

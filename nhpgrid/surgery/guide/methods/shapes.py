@@ -5,12 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from manifold3d import CrossSection, Manifold, Mesh64, OpType
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.solids import cylinder
-from nhpgrid.core.surface import Surface, welded, with_vertices
+from nhpgrid.core.surface import Surface, faces_at_edges, largest_shell, welded
 from nhpgrid.core.vectors import Floats
 from nhpgrid.surgery.guide.methods.parts import LETTER_RISE
 
@@ -57,16 +55,9 @@ def one_body(solid: Manifold) -> Surface:
     """The largest part, without loose crumbs and closed bubbles."""
     for tolerance in _TOLERANCES_MM:
         whole = surface_of(solid.simplify(tolerance) if tolerance else solid.remove_degenerates())
-        vertices, faces = whole.vertices, whole.faces
-        edges = coo_array(
-            (np.ones(faces.size), (faces.ravel(), np.roll(faces, 1, 1).ravel())),
-            (len(vertices),) * 2,
-        )
         # Not manifold3d's `decompose`, whose largest part can still be several shells.
-        parts = connected_components(edges, directed=False)[1]
-        surface = welded(with_vertices(whole, parts == np.bincount(parts).argmax()))
-        ends = np.sort(np.stack([surface.faces, np.roll(surface.faces, 1, 1)], -1).reshape(-1, 2))
-        if (np.unique(ends @ [len(vertices), 1], return_counts=True)[1] == 2).all():
+        surface = welded(largest_shell(whole))
+        if (faces_at_edges(surface) == 2).all():
             return surface
     raise NhpgridError(
         "nhpgrid could not make a closed (watertight) solid that can be printed.",
