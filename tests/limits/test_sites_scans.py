@@ -128,14 +128,29 @@ def soft_edge(width):
 
 
 @pytest.mark.parametrize(
-    ("voxel", "sound", "faulty"), [(0.5, 1.7, 2.1), ((0.5, 0.5, 0.8), 2.8, 3.3)]
+    ("voxel", "sound", "faulty"), [(0.5, 1.7, 2.1), ((0.5, 0.5, 0.8), 2.1, 2.5)]
 )
 def test_an_outer_edge_that_is_much_wider_than_the_scans_blur_is_cement(voxel, sound, faulty):
-    """The limit is 1.5 times the usual edge, half a voxel, and twice what thick slices add."""
+    """The limit is half a pixel, plus 1.5 times the edge that the blur and the voxel would give."""
     assert words(checked(ct(soft_edge(sound), voxel=voxel), (3, 0.5, 0.5))) == [set()]
     checks = checked(ct(soft_edge(faulty), voxel=voxel), (3, 0.5, 0.5))
     assert "such as cement" in checks.flags[0]["foreign"]
     assert checks.thickness == near(3 - 0.35 * faulty, 0.15)
+
+
+@pytest.mark.parametrize(("wider", "is_foreign"), [(1, False), (1.5, True)])
+def test_the_blur_is_measured_where_the_voxels_are_short(wider, is_foreign):
+    """An edge may be a little sharper than a slice, so across the slices no blur would be found."""
+    voxel = np.array([0.3, 0.3, 1.6])
+
+    def share(at):
+        radius = apart(at, 0)
+        edge = np.hypot(0.6, 0.85 * apart(at * voxel, 0) / radius) / 0.65
+        return slab(radius, INNER, OUTER, edge * np.where(at[..., 2] < 3, wider, 1))
+
+    at_the_side = sites_at(leaning(np.radians([90])))
+    flags = check_sites(head(with_ct(share, voxel=voxel)), at_the_side).flags[0]
+    assert ("foreign" in flags) == is_foreign
 
 
 def test_a_cap_over_the_whole_vault_is_told_by_the_sharper_inner_edge():

@@ -59,6 +59,14 @@ def test_an_implant_is_foreign_and_is_not_thickness(tmp_path, implant, bone, thr
     assert plan.flags["left"] == plan.flags["right"] == set()
 
 
+@pytest.mark.parametrize("axis", [2, long(0), long(1)])
+def test_cement_is_seen_in_thick_slices_and_bare_bone_is_not_taken_for_it(tmp_path, axis):
+    voxel = np.where(np.arange(3) == axis, 1.5, 0.5)
+    plan = head(tmp_path, layer(0, 2.5, 850, 14), voxel=voxel)
+    assert "foreign" in plan.flags["top"] and not plan.thickness[0] > 4.5
+    assert "foreign" not in plan.flags["left"] | plan.flags["right"]
+
+
 def test_a_cap_as_dense_as_bone_is_raised_and_so_is_a_fixed_electrode_on_it(tmp_path):
     layout = LAYOUT | {"add": {"fixed": {"mm": CENTRE + [4, 0, OUTER + 3]}}}
     plan = head(tmp_path, layer(-1, 3, 1400), layout=layout, projection="normal")

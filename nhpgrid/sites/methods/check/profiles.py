@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nhpgrid.core.vectors import Bools, Floats, Ints, along_lines, dots, lengths
+from nhpgrid.core.vectors import TINY, Bools, Floats, Ints, along_lines, dots, lengths
 from nhpgrid.sites.methods.footprint import distance_to_brain
 from nhpgrid.sites.methods.outer_table import once_a_skull, outer_table_distance, vault_rays
 from nhpgrid.subject.methods.tissues import Brain, Skull
@@ -29,9 +29,7 @@ _FAINT_LAYER = 0.68
 _WIDE_LAYER = 1.2
 """Times the usual edge: a faint layer that is wider than this is not faint because of blur."""
 _SLOW_EDGE = 1.5
-"""Times the usual edge, plus half a voxel: what a slanting or a rough surface may add."""
-_STAIRS = 2.0
-"""Times what thick slices add to a voxel along the line, which may run along a stair."""
+"""Times the usual edge, plus half a pixel: what a slanting or a rough surface may add."""
 _THIN_PLATE = 3.0
 """In voxels. Blur makes a thinner plate look thicker and fainter, but keeps its total density."""
 _FAINTEST_PLATE = 0.85
@@ -71,10 +69,11 @@ def read_profiles(
         return depths[(density >= share * peak).argmax(axis=-1)]
 
     metal = is_denser_than_bone(skull, density)
-    foot, shoulder, usual = depth_at(_FOOT), depth_at(_SHOULDER), _usual_edge(skull, brain)
+    foot, shoulder = _edge(density, depths)
+    usual = np.hypot(_scanner_blur(skull, brain), voxel)  # two blurs add up as their squares
     assert skull.samples
-    stairs = _STAIRS * (voxel - lengths(skull.samples.sample_edges(points)).min(axis=-1))
-    slow = shoulder - foot > _SLOW_EDGE * usual + voxel / 2 + stairs
+    pixel = lengths(skull.samples.sample_edges(points)).min(axis=-1)
+    slow = shoulder - foot > _SLOW_EDGE * usual + pixel / 2
     layered = slow & ~_is_table_over_marrow(density, depths, peak, shoulder, usual)
     return Profiles(
         metal_to=np.where(metal.any(axis=-1), depths[_last(metal)] + voxel / 2, np.nan),
@@ -90,8 +89,21 @@ def is_denser_than_bone(skull: Skull, density: Floats) -> Bools:
     return density > _DENSEST_BONE * skull.dense_share
 
 
+def _edge(density: Floats, depths: Floats) -> tuple[Floats, Floats]:
+    """The depths at which (..., depths) profiles first reach their foot, and their shoulder."""
+    peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
+
+    def reaching(level: Floats) -> Floats:
+        after = (density >= level).argmax(axis=-1, keepdims=True)
+        low, high = (np.take_along_axis(density, at.clip(0), -1) for at in (after - 1, after))
+        early = ((high - level) / np.maximum(high - low, TINY)).clip(0, 1)
+        return np.asarray(depths[after] - early * (depths[1] - depths[0]))[..., 0]
+
+    return reaching(_FOOT * peak), reaching(_SHOULDER * peak)
+
+
 def _is_table_over_marrow(
-    density: Floats, depths: Floats, peak: Floats, shoulder: Floats, usual_edge: float
+    density: Floats, depths: Floats, peak: Floats, shoulder: Floats, usual_edge: Floats
 ) -> Bools:
     """Whether the density dips on its way up, after a first peak that is like an outer table."""
     highest = np.maximum.accumulate(density, axis=-1)
@@ -136,25 +148,23 @@ def _own_density(skull: Skull, brain: Brain, points: Floats, normals: Floats) ->
 
 
 @once_a_skull
-def _usual_edge(skull: Skull, brain: Brain) -> float:
-    """This scanner's blur: the width of the vault's sharper edge. A cap may widen all of the outer
-    one, but nothing is ever added to the inner table."""
+def _scanner_blur(skull: Skull, brain: Brain) -> float:
+    """The width of the vault's sharper edge in mm, without what the length of the voxels adds.
+
+    A cap may widen all of the outer edge, but nothing is ever added to the inner table.
+    """
     origins, rays = vault_rays(brain)
     heights = outer_table_distance(skull, brain, origins, rays)
-    found = np.isfinite(heights)
-    if not found.any():
+    if not (found := np.isfinite(heights)).any():
         return float(np.inf)
-    density = _own_density(
-        skull, brain, origins[found] + heights[found, None] * rays[found], rays[found]
-    )
-    peak = density.max(axis=-1, keepdims=True).clip(_DIP, 1)
-    widths = [
-        (side >= _SHOULDER * peak).argmax(axis=-1) - (side >= _FOOT * peak).argmax(axis=-1)
-        for side in (density, density[:, ::-1])
-    ]
+    points, rays = origins[found] + heights[found, None] * rays[found], rays[found]
+    density = _own_density(skull, brain, points, rays)
+    feet, shoulders = _edge(np.array([density, density[:, ::-1]]), _DEPTHS * brain.size)
+    voxels = voxel_along(skull, points, rays).round(3)
+    # Across thick slices, the voxels hide the blur.
+    squares = ((shoulders - feet) ** 2 - voxels**2)[:, voxels <= np.median(voxels)]
     # The sharpest quarter, as many rays cross the bone at a slant.
-    steps = max(np.percentile(widths, 25, axis=1).min(), 1)
-    return float(steps * (_DEPTHS[1] - _DEPTHS[0]) * brain.size)
+    return float(np.sqrt(np.percentile(squares, 25, axis=1).min().clip(0)))
 
 
 def _last(mask: Bools) -> Ints:
