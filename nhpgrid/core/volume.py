@@ -91,7 +91,7 @@ class Volume:
         """
         values, last = self.values, np.array(self.values.shape) - 1
         strides = np.array(values.strides) // values.itemsize * (last > 0)
-        forwards = np.flip(values, where_true(strides < 0))
+        forwards = np.flip(values, tuple(where_true(strides < 0)))
         row = as_strided(forwards, (np.abs(strides) @ last + 1,), (values.itemsize,))
         return row, int(-strides.clip(max=0) @ last), strides
 

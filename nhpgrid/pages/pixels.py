@@ -38,7 +38,7 @@ class _QuickImage(AxesImage):
     def draw(self, renderer: Any) -> None:
         box = self.get_window_extent(renderer)
         if isinstance(renderer, RendererAgg):
-            left, bottom, right, top = box.extents.round().astype(int).tolist()
+            left, bottom, right, top = map(round, box.extents)
             size = (right - left, top - bottom)
             scaled = self._image.resize(size, Image.Resampling.NEAREST)
             renderer.draw_image(renderer.new_gc(), left, bottom, np.array(scaled))

@@ -24,9 +24,13 @@ _STRETCH_TOLERANCE = 0.005
 _LAST_ROW_TOLERANCE = 1e-6
 """For rounding only, as 0 0 0 1 is exact however few decimals are written."""
 
-_NEEDS_TOUCHES = (
+_NEEDS_PROBES = (
     "So the skull must be probed in surgery, before any site is marked. `nhpgrid operate` does "
     "this in its first steps. For a printed sheet, use `nhpgrid stereotax --touched`."
+)
+_NEEDS_KNOWN_POINTS = (
+    "To get settings for the manipulator, touch at least four known points on the head, and use "
+    "`nhpgrid stereotax --touched`."
 )
 _GIVE_RIGID = (
     "Give a matrix that only turns and shifts the head (6 degrees of freedom). It must take RAS "
@@ -47,18 +51,20 @@ def resolve_frame(
             return Frame.of(FrameKind.MATRIX, _rigid(source, frame.matrix))
         if frame.kind is None:
             return Frame.of(FrameKind.POINTS, _from_points(frame, anatomy))
+        can_be_probed = anatomy.skull_kind in ("scanned", "t1") and fiducial_frame is None
+        advice = _NEEDS_PROBES if can_be_probed else _NEEDS_KNOWN_POINTS
         if frame.kind == "template":
             assert anatomy.template and anatomy.mirror_plane
             warn(
                 "The frame is an estimate from the template, so its origin may be several "
-                f"millimetres from the true ear-bar zero. {_NEEDS_TOUCHES}"
+                f"millimetres from the true ear-bar zero. {advice}"
             )
             return Frame.of(
                 FrameKind.TEMPLATE, anatomy.template.stereotaxic_frame(anatomy.mirror_plane)
             )
         warn(
             "The frame was found from the shape of the head, so its origin is not ear-bar zero. "
-            f"{_NEEDS_TOUCHES}"
+            f"{advice}"
         )
         if fiducial_frame is not None:
             return Frame.of(FrameKind.AUTO, fiducial_frame)

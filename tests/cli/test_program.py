@@ -1,4 +1,4 @@
-"""The program's list of commands, and a machine with no libusb."""
+"""The program's list of commands, its shortcuts, and a machine with no libusb."""
 
 import os
 import re
@@ -17,6 +17,15 @@ def test_help_lists_the_commands_by_when_they_are_used(cli):
     assert words[:5] == ["Planning", "init", "check", "landmarks", "plan"]
     assert words[words.index("After surgery") + 1] == "locate"
     assert set(COMMANDS) <= set(words)
+
+
+def test_dicom_can_be_read_after_nibabel_was_loaded_without_it():
+    program = (
+        "import sys; from nhpgrid.core import own_process as own; own.claim_process(); "
+        "own.load_nibabel(); assert 'nibabel' in sys.modules and 'pydicom' not in sys.modules; "
+        "from pydicom.filereader import read_dataset"
+    )
+    assert subprocess.run([sys.executable, "-c", program]).returncode == 0
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux's Open3D needs libusb")

@@ -116,7 +116,7 @@ def test_metal_that_is_left_over_is_listed(surgery, located):
 
 def test_the_page_has_two_cuts_of_each_electrode_and_keeps_names_as_text(located):
     page = (located.folder / "comparison.html").read_text("utf-8")
-    assert page.count("data:image/jpeg") == 2 * 31
+    assert page.count(' href="data:image/jpeg') == 2 * 31
     assert "<b>=31" not in page and "&lt;b&gt;=31: missing" in page
     assert "simulated" in page
 

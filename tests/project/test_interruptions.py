@@ -156,9 +156,9 @@ def test_a_full_or_read_only_disk(tmp_path, macaque, limit):
     if limit is bound_by_permissions:
         for each in (folder, tmp_path / "cache"):
             each.chmod(0o555)
-    run = planning(
-        write_spec(tmp_path, example_spec(), layout="midline"), tmp_path / "cache", limit
-    )
+    spec = example_spec()
+    spec["anatomy"]["skull"]["threshold"] += 20  # so that the large files must be written too
+    run = planning(write_spec(tmp_path, spec, layout="midline"), tmp_path / "cache", limit)
     message = run.communicate()[1]
     assert run.returncode == 2, message
     assert (

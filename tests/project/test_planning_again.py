@@ -1,5 +1,6 @@
 """Changing something after a plan was made: it is noticed, and it is said."""
 
+import os
 import shutil
 
 import pytest
@@ -34,6 +35,32 @@ def test_all_that_decides_a_hole_changes_the_id(tmp_path):
     assert len({each.record["id"] for each in plans}) == len(variants)
     noted = planned(tmp_path, SPEC, subject={"id": "s", "notes": "No hole depends on this."})
     assert noted.record["id"] == plans[0].record["id"]
+
+
+def test_only_the_files_that_change_are_written_again(tmp_path):
+    folder = planned(tmp_path, SPEC).folder
+    for path in folder.iterdir():
+        os.utime(path, (0, 0))
+    (folder / "brain.ply").unlink()
+    planned(tmp_path, SPEC)
+    assert [path.name for path in folder.iterdir() if path.stat().st_mtime] == ["brain.ply"]
+    damaged = bytearray(whole := (folder / "skull.ply").read_bytes())
+    damaged[-1] ^= 1
+    (folder / "skull.ply").write_bytes(damaged)
+    planned(tmp_path, SPEC)
+    assert (folder / "skull.ply").read_bytes() == whole
+    assert (folder / "edited-skull.ply").read_bytes() == damaged
+
+
+@pytest.mark.parametrize(
+    ("skull", "advice"),
+    [(SPEC["anatomy"]["skull"], "`nhpgrid operate` does"), ({"offset": 2}, "four known points")],
+)
+def test_an_estimated_frame_names_a_way_to_find_the_head_that_works(tmp_path, skull, advice):
+    anatomy = SPEC["anatomy"] | {"skull": skull}
+    plan = planned(tmp_path, SPEC, frame="auto", anatomy=anatomy)
+    assert advice in plan.warnings
+    assert (plan.folder / "probes.tsv").exists() == ("operate" in plan.warnings)
 
 
 def test_moving_a_post_outdates_the_guide_and_the_sheet(tmp_path, pieces_only, cli):
