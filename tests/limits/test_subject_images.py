@@ -205,7 +205,7 @@ def no_surface(monkeypatch):
 @pytest.mark.parametrize("voxel", [1, 0.4])
 @pytest.mark.parametrize(("slices", "is_cut"), [(1, False), (2, True)])
 def test_a_mask_that_its_image_cuts_off(no_surface, axis, end, side, slices, is_cut, voxel):
-    """A ball with a size of 39 voxels, so that 1.3 may be missing. Its tip is at 24.1."""
+    """A ball with a size of 39 voxels, so its tip, at 24.1, may be 1.6 beyond the last one."""
     ball = np.moveaxis(image(lambda x, y, z, r: r < 24.1, 25).values, axis, 0)
     cut = ball[: -1 - slices] if end else ball[1 + slices :]
     mask = Volume(np.moveaxis(cut, 0, axis), np.diag([voxel] * 3 + [1]))
@@ -213,10 +213,10 @@ def test_a_mask_that_its_image_cuts_off(no_surface, axis, end, side, slices, is_
     assert found == (DOUBT if is_cut and side else OK)
 
 
-@pytest.mark.parametrize(("voxels", "expected"), [(30, OK), (36, DOUBT)])
+@pytest.mark.parametrize(("voxels", "expected"), [(48, OK), (54, DOUBT)])
 def test_a_thin_stem_may_leave_the_image(no_surface, voxels, expected):
     mask = np.pad(np.ones((26, 40, 25)), 4)
-    mask[:4, 4 : 4 + voxels, 10] = 1
+    mask[:4, 4 : 4 + voxels // 2, 10:12] = 1
     assert verdict(envelope.brain_from_mask, Volume(mask, np.eye(4)), None) == expected
 
 

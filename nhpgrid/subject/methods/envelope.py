@@ -74,9 +74,9 @@ _PLATEAU_SHARE = 0.3
 
 _LEAST_PART_SHARE = 0.2
 """Of the largest part's voxels: a separate hemisphere is kept, and specks are not."""
-_DEEPEST_CUT = 0.033
-"""In Brain.size, 1.5 mm in a macaque. In benchmarks/margins.py, it passes nearly all tightly
-cropped masks, and doubts nearly all that lack 3 mm."""
+_DEEPEST_CUT = 0.015
+"""In Brain.size, 0.7 mm in a macaque, beyond the first slice that the image lacks. In
+benchmarks/margins.py, tight crops reach 0.005, and 69 of 70 masks that lack 3 mm are over it."""
 _TIP_LENGTH, _LEAST_TIP_GROWTH = 0.07, 0.07
 """A tip's growth is measured over the first, in Brain.size. It is taken as no less than the second,
 of the mask's outline, so that a brain stem may leave the image at any side. A guess."""
@@ -152,7 +152,8 @@ def _cut_sides(mask: Volume) -> Iterator[str]:
         steps = min(max(round(_TIP_LENGTH * size / voxel), 1), mask.values.shape[axis] - 1)
         for end, inner, name in zip((0, -1), (steps, -1 - steps), names, strict=True):
             first, second = (int(face_of(mask.values, axis, at).sum()) for at in (end, inner))
-            missing = steps * voxel * first / max(second - first, _LEAST_TIP_GROWTH * outline)
+            to_tip = steps * voxel * first / max(second - first, _LEAST_TIP_GROWTH * outline)
+            missing = to_tip - voxel  # a tip that ends before the next slice would not show in it
             if name and missing > _DEEPEST_CUT * size:
                 yield name
 
