@@ -1,4 +1,4 @@
-"""The figures of docs/validation.md: python benchmarks/accuracy.py [SHEET.png]
+"""The figures of docs/developers/benchmarks.md: python benchmarks/accuracy.py [SHEET.png]
 
 SHEET.png gets the sagittal previews of all the PRIME-DE animals.
 """

@@ -1,7 +1,8 @@
 """Whether a spoilt scan can give a wrong site marked ok: python benchmarks/safety.py [SEED...]
 
 The truth is the plan of the same scan before it was spoilt. With `caps` in place of the seeds, it
-tries cement caps of every width and density on Jesse.
+tries cement caps of every width and density on Jesse. With `slices`, it tries thick slices on
+Jesse, bare and under cement. Each row also gives the largest error of an `ok` site's normal.
 """
 
 import json
@@ -10,6 +11,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from multiprocessing import get_context
@@ -18,13 +20,13 @@ from typing import Any
 
 import nibabel
 import numpy as np
-from spoilings import SPOILINGS, Case, covered
+from spoilings import SPOILINGS, Case, covered, sliced
 from timing import data_folder
 
 from nhpgrid.core.errors import NhpgridError
-from nhpgrid.core.matrices import transform_points
+from nhpgrid.core.matrices import transform_directions, transform_points
 from nhpgrid.core.progress import no_progress
-from nhpgrid.core.vectors import Floats, lengths
+from nhpgrid.core.vectors import Floats, degrees_between, lengths
 from nhpgrid.core.volume import Volume
 from nhpgrid.io.cache import Cache
 from nhpgrid.io.volumes import read_volume
@@ -109,12 +111,24 @@ Outcome = tuple[str, str, list[int], str]
 """The counts are of sites: wrong and ok, sound, sound but flagged, and ok."""
 CAPS = list(product((450, 750, 900, 1050, 1200, 1350), (1.5, 3), (8, 25, 64)))
 """HU, height and radius."""
+SLICES = list(product((0, 1.5, 2.5), (2, 3, 4, 5), range(3)))
+"""The cement's height, the voxels of 0.5 mm in a slice, and their axis."""
 
 
 def cap_trial(number: int) -> Outcome:
     (value, height, radius), (good, truth) = CAPS[number], unspoilt("Jesse")
     case = covered(good, "cap", good.sites[good.sites[:, 2].argmax()], radius, height, value)
     return judged(f"{value} HU, {height} mm", case.what, case, truth)
+
+
+def slice_trial(number: int) -> Outcome:
+    (cement, count, axis), (case, truth) = SLICES[number], unspoilt("Jesse")
+    if cement:
+        case = covered(case, "cap", case.sites[case.sites[:, 2].argmax()], 64, cement, 800)
+    thick = sliced(case, axis, count)
+    thick = replace(thick, touched=case.touched) if cement else thick
+    kind = f"{cement} mm of cement, {thick.what}"
+    return judged(kind, f"{kind} along axis {axis}", thick, truth)
 
 
 def trial(seed: int) -> Outcome:
@@ -148,7 +162,11 @@ def judged(kind: str, about: str, case: Case, truth: Plan) -> Outcome:
     overstated[[bool(flags) for flags in truth.sites.flags]] = 0
     wrong = ~(off <= OFF_MM * case.size / MACAQUE_SIZE) | (overstated > OVERSTATED_MM)
     sound = may_be_sound & ~wrong
-    notes = [
+    normals = plan.subject.frame.to_scan.directions(sites.normals)
+    true = truth.subject.frame.to_scan.directions(truth.sites.normals)
+    true = transform_directions(case.pose, true)
+    notes = [f"normal {degrees_between(normals, true)[ok].max(initial=0):.1f}"]
+    notes += [
         f"WRONG {sites.names[i]}: {off[i]:.1f} mm off, bone {overstated[i]:+.1f}"
         for i in np.flatnonzero(wrong & ok)
     ]
@@ -163,7 +181,7 @@ def judged(kind: str, about: str, case: Case, truth: Plan) -> Outcome:
         kind,
         about,
         [(wrong & ok).sum(), sound.sum(), (sound & ~ok).sum(), ok.sum()],
-        "; ".join(notes[:4]),
+        "; ".join(notes[:5]),
     )
 
 
@@ -171,6 +189,8 @@ if __name__ == "__main__":
     os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
     if sys.argv[1:] == ["caps"]:
         run, seeds = cap_trial, range(len(CAPS))
+    elif sys.argv[1:] == ["slices"]:
+        run, seeds = slice_trial, range(len(SLICES))
     else:
         run, seeds = trial, list(map(int, sys.argv[1:])) or range(len(TURNS) * len(SPOILINGS))
     totals: dict[str, Any] = defaultdict(lambda: np.zeros(5, int))

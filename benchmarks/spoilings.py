@@ -159,7 +159,11 @@ def covered(
 
 def thick_slices(case: Case, random: Random) -> Case:
     axis, thickness = int(random.integers(1, 3)), random.uniform(1, 3.5)
-    count = max(round(thickness / case.ct.voxel_size[axis]), 2)
+    return sliced(case, axis, max(round(thickness / case.ct.voxel_size[axis]), 2))
+
+
+def sliced(case: Case, axis: int, count: int) -> Case:
+    """With each slice the mean of `count` of the scan's own."""
     slabs = np.moveaxis(case.ct.values, axis, 0)
     slabs = slabs[: len(slabs) // count * count].reshape(-1, count, *slabs.shape[1:]).mean(axis=1)
     scales = np.where(np.arange(3) == axis, float(count), 1)

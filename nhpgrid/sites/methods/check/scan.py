@@ -23,8 +23,8 @@ _WIDE_PATCH = 1.5
 """In voxels: the radius of a patch that spans several stairs."""
 _MOST_TILT_DEGREES = 8.0
 """Between the normals of the two. A guess: it makes the floor of a 3 mm hole 0.4 mm deeper at one
-side, which is nearly all of the usual margin. In benchmarks/margins.py, 5 of 47 sites on real scans
-are beyond it; their true normals are not known."""
+side, which is nearly all of the usual margin. `benchmarks/safety.py slices` gives the true error of
+the normals that pass."""
 
 _THINNER_SLICES = "Use a scan with thinner slices."
 
