@@ -9,6 +9,7 @@ from nhpgrid.io.spec_file import SpecFile
 from nhpgrid.montages.layout import Layout
 from nhpgrid.montages.wiring import Wire
 from nhpgrid.project.spec import Spec
+from nhpgrid.project.unused_entries import warn_of_unused_entries
 from nhpgrid.project.wiring_spec import wires_of
 from nhpgrid.sites.build import check_layout, plan_sites
 from nhpgrid.sites.methods.flags import Flags
@@ -77,7 +78,8 @@ def make_plan(source: SpecFile[Spec], cache: Cache, progress: Progress) -> Plan:
 
 
 def check_small_files(source: SpecFile[Spec]) -> Layout:
-    """The layout, and the names in `screws` and `wiring`."""
+    """The layout, the names in `screws` and `wiring`, and the entries that have no effect."""
+    warn_of_unused_entries(source.spec)
     layout, spec = check_layout(source), source.spec
     with source.blame("screws"):
         screws = screw_names(spec.screws, layout) if spec.screws else []

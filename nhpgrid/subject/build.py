@@ -31,7 +31,6 @@ from nhpgrid.subject.methods.posture import check_which_scan_is_stereotaxic
 from nhpgrid.subject.methods.subject import Anatomy, Subject
 from nhpgrid.subject.spec import SubjectSpec
 from nhpgrid.subject.steps import Scans
-from nhpgrid.subject.unused_entries import warn_of_unused_entries
 
 
 def build_subject(source: SpecFile[SubjectSpec], cache: Cache, progress: Progress) -> Subject:
@@ -39,7 +38,6 @@ def build_subject(source: SpecFile[SubjectSpec], cache: Cache, progress: Progres
     spec = source.spec
     on_scalp = spec.metric.kind == "scalp"
     with gather_warnings() as warnings:
-        warn_of_unused_entries(spec)
         needed = FIDUCIALS if on_scalp else () if spec.landmarks.suggests else POLES
         given = given_landmarks(source, needed)
         in_scan = make_anatomy(Scans(source, cache, progress))

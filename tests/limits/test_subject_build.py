@@ -33,11 +33,9 @@ from nhpgrid.subject.methods.template_fit import TemplateFit
 from nhpgrid.subject.methods.tissues import Brain, Skull
 from nhpgrid.subject.scan_files import load_mesh, load_tissue
 from nhpgrid.subject.steps import Scans
-from nhpgrid.subject.unused_entries import warn_of_unused_entries
 
 pytestmark = pytest.mark.decides(
     "subject/build.py",
-    "subject/unused_entries.py",
     "subject/landmarks.py::given_landmarks",
     "subject/landmarks.py::_from_file",
     "subject/landmarks.py::resolve_poles",
@@ -170,48 +168,6 @@ def test_each_refusal_reaches_the_user(built, given, words):
 def test_another_pose_names_the_axes_that_fix_it(built, keys, words):
     doubts, _ = built(pose([0, 0, 180], ZERO) @ IN_EAR_BARS, landmarks="auto", **keys)
     assert words in doubts
-
-
-@pytest.mark.parametrize(
-    ("keys", "words"),
-    [
-        (
-            {"anatomy": ENDOCAST | {"brain": {"path": "endocast", "align": True}}},
-            "`align` under `brain` has",
-        ),
-        (
-            {"anatomy": ENDOCAST | {"skull": {"path": "ct.nii", "align": True}}},
-            "`align` under `skull` has",
-        ),
-        (
-            {"anatomy": ENDOCAST | {"brain": {"path": "endocast", "axes": "LPS", "threshold": 0}}},
-            "`axes` and `threshold` under `brain` have",
-        ),
-        (
-            {"anatomy": {"brain": "b.ply", "skull": {"offset": 3, "units": "cm", "scanner": True}}},
-            "`units` and `scanner` under `skull`",
-        ),
-        ({"landmarks": {"auto": True, "nz": ZERO}}, "`nz` under `landmarks`"),
-        (
-            {"metric": "scalp", "landmarks": MARKS | {"tf": ZERO, "auto": True}},
-            "`tf` and `auto` under",
-        ),
-        ({"metric": {"kind": "scalp", "oz": 0.2}, "landmarks": MARKS}, "`oz` under `metric`"),
-    ],
-)
-def test_an_entry_that_changes_nothing_is_named(built, keys, words):
-    doubts, warnings = built(parts={"scalp": shell(50)} if "metric" in keys else {}, **keys)
-    assert words in warnings and warnings.count("no effect") == 1 and not doubts
-
-
-def test_entries_that_count_or_have_their_usual_values_are_not_named(tmp_path):
-    skull = {"path": "ct.nii", "align": True, "axes": "LPS", "threshold": 5}
-    for keys in (
-        {"anatomy": {"brain": {"path": "b.nii", "units": "cm"}, "skull": skull}},
-        {"anatomy": ENDOCAST | {"skull": skull | {"align": False}}, "metric": {"oz": 0}},
-        {"anatomy": {"scalp": "s.ply"}, "metric": {"kind": "scalp", "oz": 0.1}, "landmarks": MARKS},
-    ):
-        assert verdict(warn_of_unused_entries, spec_in(tmp_path, **keys).spec) == OK
 
 
 def exported(surface, path):

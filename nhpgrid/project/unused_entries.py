@@ -5,22 +5,25 @@ from collections.abc import Iterator
 from pydantic import BaseModel
 
 from nhpgrid.core.warning_log import warn
+from nhpgrid.project.spec import Spec
 from nhpgrid.subject.methods.fiducials import FIDUCIALS
-from nhpgrid.subject.spec import SubjectSpec
 
 _OF_A_FILE = ("axes", "units", "scanner", "threshold")
+_OF_THE_MODEL = ("conductivities", "vertices", "skull_thickness", "inner_skull", "outer_skull")
 
 
-def warn_of_unused_entries(spec: SubjectSpec) -> None:
+def warn_of_unused_entries(spec: Spec) -> None:
     """They are not refused, because specs of earlier releases may have them."""
     for name, section, keys, why in _unused(spec):
-        defaults = type(section).model_fields
-        if given := [f"`{key}`" for key in keys if getattr(section, key) != defaults[key].default]:
+        fields = type(section).model_fields
+        usual = {key: fields[key].get_default(call_default_factory=True) for key in keys}
+        if given := [f"`{key}`" for key in keys if getattr(section, key) != usual[key]]:
             verb, them = ("has", "it") if len(given) == 1 else ("have", "them")
-            warn(f"{' and '.join(given)} under `{name}` {verb} no effect. {why} Remove {them}.")
+            where = f" under `{name}`" if name else ""
+            warn(f"{' and '.join(given)}{where} {verb} no effect. {why} Remove {them}.")
 
 
-def _unused(spec: SubjectSpec) -> Iterator[tuple[str, BaseModel, tuple[str, ...], str]]:
+def _unused(spec: Spec) -> Iterator[tuple[str, BaseModel, tuple[str, ...], str]]:
     """Each section's name, the section, its keys that do not count, and the reason."""
     brain, skull = spec.anatomy.brain, spec.anatomy.skull
     if spec.anatomy.endocast and brain and skull:
@@ -37,3 +40,11 @@ def _unused(spec: SubjectSpec) -> Iterator[tuple[str, BaseModel, tuple[str, ...]
     else:
         why = "The nhp1020 metric uses only the landmarks tf and fp."
         yield "landmarks", spec.landmarks, FIDUCIALS, why
+    if spec.metric.kind == "scalp" or not (skull or spec.anatomy.scalp):
+        yield "", spec, ("projection",), "This plan takes no points from the brain outwards."
+    for zone in spec.keep_out:
+        if zone.at and not zone.at.mm:
+            yield "keep_out", zone, ("coordinates",), "A place as [ap, ml] is not a point in mm."
+    if (model := spec.coverage and spec.coverage.sensitivity) and model.lead_field:
+        why = "With `lead_field`, nhpgrid builds no model of the head."
+        yield "sensitivity", model, _OF_THE_MODEL, why
