@@ -29,6 +29,7 @@ from round_heads import (
 
 from nhpgrid.core.volume import Volume
 from nhpgrid.sites.methods.check.holes import check_holes
+from nhpgrid.sites.methods.check.profiles import _edge
 from nhpgrid.sites.methods.check.sites import check_sites
 from nhpgrid.sites.methods.check.survey import _not_bone
 from nhpgrid.sites.methods.exposure import Exposure, cover
@@ -68,8 +69,9 @@ def checked(skull, size=(3, 1.2, 0.5), **changes):
     return check_sites(head(skull), sites_at([TOP], hole=HoleSize(*size), **changes))
 
 
-def test_sound_bone_in_a_ct_is_as_thick_as_its_mesh():
-    checks = checked(ct())
+@pytest.mark.parametrize("peak", [1, 0.7])
+def test_sound_bone_in_a_ct_is_as_thick_as_its_mesh(peak):
+    checks = checked(ct(lambda r: peak * plain(r)))
     assert words(checks) == [set()]
     assert checks.least_thickness == near(3)
     assert checks.wander == near(0.25, 0.07), "from a threshold of 25% to the surface, at 50%"
@@ -121,6 +123,13 @@ def test_metal_in_a_gap_where_the_site_should_be(top, flags):
     assert words(check_sites(head(skull), fixed)) == [flags | {"displaced"}]
     whole = ct(lambda r: 2 * slab(r, start, 99, 0.01))
     assert words(check_sites(head(whole), sites)) == [{"displaced"}]
+
+
+@pytest.mark.parametrize("peak", [1, 0.6])
+def test_an_edge_is_found_between_the_samples(peak):
+    depths = np.arange(-2, 6, 0.5)
+    ramp = peak * ((depths - 0.1) / 3).clip(0, 1)
+    assert _edge(ramp, depths) == pytest.approx((0.1 + 0.2 * 3, 0.1 + 0.85 * 3))
 
 
 def soft_edge(width):
@@ -186,6 +195,12 @@ def over_a_dip(density, width, dip=0.3):
 )
 def test_a_table_over_marrow_is_dense_or_narrow_and_has_a_dip_behind_it(layer, is_foreign):
     assert ("foreign" in checked(ct(over_a_dip(*layer))).flags[0]) == is_foreign
+
+
+@pytest.mark.parametrize(("layer", "is_foreign"), [(0.62, True), (0.74, False)])
+def test_a_table_is_dense_if_it_is_so_beside_the_bone_beneath_it(layer, is_foreign):
+    skull = ct(lambda r: 0.7 * over_a_dip(layer, 1.5)(r))
+    assert ("foreign" in checked(skull).flags[0]) == is_foreign
 
 
 def test_metal_beyond_a_gap_or_in_the_brain_is_not_in_the_hole():
