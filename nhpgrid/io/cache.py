@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from platformdirs import user_cache_path
+from zlib_ng.zlib_ng import crc32
 
 from nhpgrid.core.errors import NhpgridError
 from nhpgrid.core.warning_log import Doubt, doubt, gather_warnings, warn
@@ -22,7 +23,8 @@ Arrays = dict[str, NDArray[Any]]
 
 _MOST_BYTES = 2_000_000_000
 """Beyond this, the entries that were used longest ago are deleted."""
-_DIGEST_BYTES = 32
+_CHECKSUM_BYTES = 4
+_PIECE_BYTES = 1 << 18
 
 
 def cache_folder() -> Path:
@@ -75,9 +77,12 @@ def _methods_digest() -> str:
     return digest.hexdigest()
 
 
-def _digest(path: Path, content: io.BufferedIOBase) -> bytes:
+def _checksum(path: Path, content: io.BufferedIOBase) -> bytes:
     """Of the rest of the content and of its name, so that no entry can stand in for another."""
-    return hashlib.file_digest(content, lambda: hashlib.sha256(path.name.encode())).digest()
+    checksum = crc32(path.name.encode())
+    while piece := content.read(_PIECE_BYTES):
+        checksum = crc32(piece, checksum)
+    return checksum.to_bytes(_CHECKSUM_BYTES)
 
 
 def _load(path: Path) -> Arrays | None:
@@ -87,9 +92,9 @@ def _load(path: Path) -> Arrays | None:
         if not path.is_file():
             return None
         with path.open("rb") as file:
-            if file.read(_DIGEST_BYTES) != _digest(path, file):
+            if file.read(_CHECKSUM_BYTES) != _checksum(path, file):
                 return None
-            file.seek(_DIGEST_BYTES)
+            file.seek(_CHECKSUM_BYTES)
             arrays = {name: np.load(file) for name in np.load(file).tolist()}
         path.touch()
     return arrays
@@ -103,7 +108,7 @@ def _store(path: Path, arrays: Arrays) -> None:
         np.save(packed, array, allow_pickle=False)
     packed.seek(0)
     with suppress(NhpgridError, OSError):
-        write_file(path, _digest(path, packed) + packed.getvalue())
+        write_file(path, _checksum(path, packed) + packed.getvalue())
         total = 0
         for entry in sorted(path.parent.glob("*.nhpgrid"), key=lambda p: -p.stat().st_mtime):
             total += entry.stat().st_size

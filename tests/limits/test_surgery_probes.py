@@ -20,6 +20,7 @@ from nhpgrid.surgery.operation.methods.seat import seat_of
 
 pytestmark = pytest.mark.decides(
     "surgery/operation/methods/probes.py::exposed_spots",
+    "surgery/operation/methods/probes.py::_clear_of",
     "surgery/operation/methods/probes.py::next_probes",
 )
 SEAT = seat_of(sites_at([TOP], [towards(0)]))
@@ -41,6 +42,8 @@ def test_a_probe_is_8_mm_from_a_zone_even_one_that_is_high_above_it():
     for side, low, nearest in ((8.5, 30, 0), (7.5, 30, -2), (7.5, 80, -2)):
         points = spots_on(shell(zones=[zone(box((side, 60), (-60, 60), (low, 99)))]))
         assert points[:, 0].max() == nearest
+        points = spots_on(shell(zones=[zone(box((-60, -side), (-60, 60), (low, 99)))]))
+        assert points[:, 0].min() == -nearest
 
 
 def test_no_probe_is_put_on_metal():

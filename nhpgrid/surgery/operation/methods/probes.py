@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nhpgrid.core.surface import Surface
 from nhpgrid.core.transform import Transform
 from nhpgrid.core.vectors import UP, Bools, Floats, dots, lengths, unit
 from nhpgrid.sites.methods.exposure import CORNERS, Exposure
@@ -95,11 +96,19 @@ def exposed_spots(head: Head, sites: Floats, rig: Rig, seat: Seat, exposure: Exp
     kept &= exposure.is_shallow(head.bone, points, normals[tuple(cells.T)])
     kept &= np.min([lengths(points - site) for site in sites], axis=0) <= CORNERS * exposure.margin
     kept &= in_upright_reach(seat.to_rig.points(points), rig)
-    for scene in (zone.shape.surface.scene for zone in head.zones):
-        line = points[:, None] + _ALONG_THE_HOLDER_MM[:, None] * UP
-        kept &= (scene.distance(line).min(axis=1) > _CLEAR_OF_ZONES_MM) & ~scene.blocked(points, UP)
+    for zone in head.zones:
+        kept &= _clear_of(zone.shape.surface, points)
     landed = tuple(np.moveaxis(cells[kept] + _LANDINGS[:, None], -1, 0))
     return Spots(points[kept], relief[landed], normals[landed])
+
+
+def _clear_of(zone: Surface, points: Floats) -> Bools:
+    """Whether an upright holder on each of (n, 3) points keeps its distance from the zone."""
+    line = points[:, None] + _ALONG_THE_HOLDER_MM[:, None] * UP
+    low, high = zone.bounds
+    near = ((line >= low - _CLEAR_OF_ZONES_MM) & (line <= high + _CLEAR_OF_ZONES_MM)).all(axis=-1)
+    near[near] = zone.scene.distance(line[near]) <= _CLEAR_OF_ZONES_MM  # far distances are slow
+    return np.asarray(~near.any(axis=1) & ~zone.scene.blocked(points, UP))
 
 
 def _around(grid: Floats | Bools, reach: int) -> Floats:
